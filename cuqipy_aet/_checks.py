@@ -1,0 +1,111 @@
+"""Checks of arguments, with errors that name the cause and the remedy."""
+
+import hashlib
+from collections.abc import Callable, Collection
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ._types import Array
+
+
+def real_array(value: Any, name: str) -> Array:
+    """Return `value` as a plain float array; masked entries become NaN."""
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError("it holds complex numbers")
+        if np.ma.isMaskedArray(value):
+            value = value.astype(float).filled(np.nan)
+        return np.asarray(value, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be an array of real numbers: {error}.") from None
+
+
+def number(value: Any, name: str) -> float:
+    """Return `value` as a finite float."""
+    try:
+        result = float(value)
+    except (TypeError, ValueError):
+        result = np.nan
+    if not np.isfinite(result):
+        raise ValueError(f"{name} must be a finite number, not {value!r}.")
+    return result
+
+
+def positive(value: Any, name: str, *, or_zero: bool = False) -> float:
+    """Return `value` as a finite float above zero."""
+    result = number(value, name)
+    if result < 0 or (result == 0 and not or_zero):
+        raise ValueError(f"{name} must be positive{' or zero' * or_zero}, not {value!r}.")
+    return result
+
+
+def fraction(value: Any, name: str) -> float:
+    """Return `value` as a float strictly between 0 and 1."""
+    result = number(value, name)
+    if not 0 < result < 1:
+        raise ValueError(f"{name} must be a fraction between 0 and 1, not {value!r}.")
+    return result
+
+
+def integer(value: Any, name: str, minimum: int = 1) -> int:
+    """Return `value` as an int of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    return int(value)
+
+
+def choice(value: Any, name: str, options: Collection[str]) -> str:
+    """Return the option that `value` spells, in any letter case."""
+    for option in options:
+        if isinstance(value, str) and value.lower() == option.lower():
+            return option
+    raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
+
+
+def planar_points(value: Any, name: str = "points") -> Array:
+    """Return `value` as finite coordinates of shape (n, 2)."""
+    points = real_array(value, name)
+    if points.ndim != 2 or points.shape[1] != 2 or len(points) == 0:
+        raise ValueError(
+            f"{name} must have shape (n, 2), one row of x, y per point, not {points.shape}."
+        )
+    bad = np.flatnonzero(~np.isfinite(points).all(axis=1))
+    if bad.size:
+        raise ValueError(f"{name} must be finite, but row {bad[0]} is {points[bad[0]]}. Remove it.")
+    return points
+
+
+def evaluate(function: Callable[..., Any], points: Array) -> Array:
+    """Values of `function(x, y)` at points, whether or not it takes arrays.
+
+    dolfin expressions and functions take one point at a time.
+    """
+    if not hasattr(function, "ufl_shape"):
+        try:
+            values = real_array(function(points[:, 0], points[:, 1]), "The function's result")
+            return np.broadcast_to(values, len(points)).copy()
+        except (TypeError, ValueError):
+            pass  # written for scalars, or wrong: the loop below shows which
+    return np.array([float(function(x, y)) for x, y in points])
+
+
+def frozen(array: Array) -> Array:
+    """A read-only, contiguous copy."""
+    result = np.array(array, order="C")
+    result.setflags(write=False)
+    return result
+
+
+def digest(*parts: Any) -> str:
+    """A hash of arrays and plain values that is the same in every process."""
+    state = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            state.update(f"{part.dtype.str}{part.shape}".encode())
+            state.update(np.ascontiguousarray(part).tobytes())
+        else:
+            state.update(repr(part).encode())
+        state.update(b"|")
+    return state.hexdigest()

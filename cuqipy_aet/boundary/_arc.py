@@ -1,0 +1,195 @@
+"""The accessible part Γ1 of the boundary."""
+
+from typing import Any
+
+import numpy as np
+
+from .._checks import frozen, number, real_array
+from .._types import Array
+from ..mesh._mesh import Mesh, as_mesh
+
+_ROUNDING = 1e-7  # of a full turn: a vertex this close to an end of the arc is on it
+
+
+class Arc:
+    """The accessible part Γ1 of a mesh's boundary.
+
+    Made by `arc_by_angle`, `arc_by_length` and `arc_by_group`, or from vertex numbers.
+
+    Parameters
+    ----------
+    mesh : Mesh
+    vertices : array_like of int
+        The boundary vertices on Γ1, in order along it.
+    parameter : array_like, optional
+        The position of each along Γ1, from 0 to 1. By default, the share of the arc's length.
+
+    Attributes
+    ----------
+    mesh, vertices, parameter
+        As above.
+    edges : ndarray, shape (k, 2)
+        The boundary edges between the arc's vertices, with the body on their left.
+
+    Examples
+    --------
+    >>> mesh = aet.mesh.unit_disc(4)
+    >>> aet.boundary.Arc(mesh, mesh.boundary_loops[0][:5])
+    Arc(5 of 24 boundary vertices)
+    """
+
+    def __init__(self, mesh: Mesh, vertices: Any, parameter: Any = None) -> None:
+        self.mesh = as_mesh(mesh)
+        self.vertices = frozen(np.asarray(vertices, dtype=np.int64).ravel())
+        if not np.isin(self.vertices, self.mesh.boundary_vertices).all():
+            raise ValueError("The arc must consist of boundary vertices; see mesh.boundary_loops.")
+        if len(np.unique(self.vertices)) < len(self.vertices):
+            raise ValueError("The arc lists a vertex twice. Give each vertex once.")
+        edges = loop_edges(self.mesh)
+        self.edges = frozen(edges[np.isin(edges, self.vertices).all(axis=1)])
+        if len(self.vertices) < 3 or len(self.edges) == 0:
+            raise ValueError(
+                f"The arc Γ1 is empty or too short: it holds {len(self.vertices)} boundary "
+                "vertices and needs a run of at least 3. Widen the arc or refine the mesh."
+            )
+        if parameter is None:
+            closed = len(self.edges) == len(self.vertices)
+            distance = _distances(self.mesh.vertices[self.vertices])
+            parameter = distance[:-1] / distance[-1 if closed else -2]
+        self.parameter = frozen(real_array(parameter, "parameter"))
+        if self.parameter.shape != self.vertices.shape:
+            raise ValueError("parameter must hold one position for each vertex of the arc.")
+
+    def __repr__(self) -> str:
+        return f"Arc({len(self.vertices)} of {len(self.mesh.boundary_vertices)} boundary vertices)"
+
+
+def loop_edges(mesh: Mesh) -> Array:
+    """The boundary edge that starts at each of ``mesh.boundary_vertices``."""
+    return np.vstack([np.column_stack([loop, np.roll(loop, -1)]) for loop in mesh.boundary_loops])
+
+
+def arc_by_angle(mesh: Mesh, start: float, stop: float) -> Arc:
+    """The outer boundary between two polar angles about ``mesh.center``.
+
+    Where rays from the centre meet the outline once, positions along the arc are angles.
+    Otherwise the arc runs between the outermost crossings, and positions are lengths.
+
+    Parameters
+    ----------
+    mesh : Mesh
+    start, stop : float
+        Angles in radians; the arc runs counter-clockwise from `start` to `stop`.
+
+    Examples
+    --------
+    >>> aet.boundary.arc_by_angle(aet.mesh.unit_disc(4), 0, np.pi / 2)
+    Arc(7 of 24 boundary vertices)
+    """
+    mesh = as_mesh(mesh)
+    start, stop = number(start, "start"), number(stop, "stop")
+    span = _span(start / (2 * np.pi), stop / (2 * np.pi), "2π (angles are in radians)")
+    x, y = (mesh.vertices[mesh.boundary_loops[0]] - mesh.center).T
+    if np.all(x * np.roll(y, -1) > y * np.roll(x, -1)):
+        return _stretch(mesh, (np.arctan2(y, x) - start) / (2 * np.pi), span)
+    first, last = _crossing(mesh, start), _crossing(mesh, stop)
+    return _stretch(mesh, _shares(mesh)[:-1] - first, 1 if span == 1 else (last - first) % 1)
+
+
+def arc_by_length(mesh: Mesh, start: float, stop: float) -> Arc:
+    """The outer boundary between two shares of its length.
+
+    Parameters
+    ----------
+    mesh : Mesh
+    start, stop : float
+        Fractions of the perimeter, counter-clockwise from the outermost point due east
+        (+x) of ``mesh.center``.
+
+    Examples
+    --------
+    >>> aet.boundary.arc_by_length(aet.mesh.unit_disc(4), 0.25, 0.75)
+    Arc(13 of 24 boundary vertices)
+    """
+    mesh = as_mesh(mesh)
+    start, stop = number(start, "start"), number(stop, "stop")
+    span = _span(start, stop, "1 (lengths are fractions of the perimeter)")
+    return _stretch(mesh, _shares(mesh)[:-1] - _crossing(mesh, 0) - start, span)
+
+
+def arc_by_group(mesh: Mesh, name: str | int) -> Arc:
+    """The boundary edges of a named group, such as a gmsh physical curve.
+
+    Parameters
+    ----------
+    mesh : Mesh
+    name : str or int
+        A key of ``mesh.groups``. Its edges must form one unbroken stretch of the boundary.
+
+    Examples
+    --------
+    >>> disc = aet.mesh.unit_disc(1)
+    >>> mesh = aet.mesh.Mesh(disc.vertices, disc.cells, groups={"top": [[1, 2], [2, 3], [3, 4]]})
+    >>> aet.boundary.arc_by_group(mesh, "top")
+    Arc(4 of 6 boundary vertices)
+    """
+    mesh = as_mesh(mesh)
+    if str(name) not in mesh.groups:
+        known = ", ".join(map(repr, mesh.groups)) or "none; choose Γ1 by angle or length"
+        raise ValueError(f"The mesh has no group of edges named {name!r}. Its groups: {known}.")
+    members = {frozenset(edge) for edge in mesh.groups[str(name)].tolist()}
+    following = {a: b for a, b in loop_edges(mesh).tolist() if frozenset((a, b)) in members}
+    if len(following) < len(members) or not following:
+        raise ValueError(
+            f"Group {name!r} is empty or has edges inside the body. Choose a boundary group."
+        )
+    open_ends = set(following) - set(following.values())
+    path = [min(open_ends) if open_ends else max(following, key=lambda v: mesh.vertices[v, 0])]
+    while path[-1] in following:
+        path.append(following.pop(path[-1]))
+    if following:
+        raise ValueError(
+            f"Group {name!r} falls into separate stretches of the boundary. Choose one stretch, "
+            "or give the voltages on the whole boundary with boundary.from_values."
+        )
+    return Arc(mesh, path[:-1] if path[0] == path[-1] else path)
+
+
+def _span(start: float, stop: float, full: str) -> float:
+    span = stop - start
+    if abs(span) > 1 + _ROUNDING:
+        raise ValueError(f"The arc is longer than the boundary: stop - start exceeds {full}.")
+    span = 1.0 if span > 1 - _ROUNDING else span % 1
+    if span == 0:
+        raise ValueError("The arc Γ1 is empty: it starts where it stops. Widen the arc.")
+    return span
+
+
+def _distances(points: Array) -> Array:
+    """The distance along a closed path to each point, and at last back to the first."""
+    return np.concatenate([[0], np.cumsum(np.hypot(*(np.roll(points, -1, axis=0) - points).T))])
+
+
+def _shares(mesh: Mesh) -> Array:
+    distance = _distances(mesh.vertices[mesh.boundary_loops[0]])
+    return distance / distance[-1]
+
+
+def _crossing(mesh: Mesh, angle: float) -> float:
+    """The share of the perimeter at the outline's farthest crossing of a line from the centre."""
+    x, y = (mesh.vertices[mesh.boundary_loops[0]] - mesh.center).T
+    here = (x + 1j * y) * np.exp(-1j * angle)
+    ahead = np.roll(here, -1)
+    edges = np.flatnonzero((here.imag <= 0) != (ahead.imag <= 0))
+    part = here.imag[edges] / (here - ahead).imag[edges]
+    best = np.argmax(here.real[edges] + part * (ahead - here).real[edges])
+    shares = _shares(mesh)
+    return float(shares[edges[best]] + part[best] * np.diff(shares)[edges[best]])
+
+
+def _stretch(mesh: Mesh, turns: Array, span: float) -> Arc:
+    """The outer vertices whose position, in turns from the arc's start, is within `span`."""
+    position = (turns + _ROUNDING) % 1 - _ROUNDING
+    order = np.argsort(position)
+    order = order[position[order] <= span + _ROUNDING]
+    return Arc(mesh, mesh.boundary_loops[0][order], np.clip(position[order] / (span or 1), 0, 1))

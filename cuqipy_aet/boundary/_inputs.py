@@ -1,0 +1,228 @@
+"""Voltages applied on Γ1; the rest of the boundary is grounded."""
+
+from collections.abc import Callable, Sequence
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from .._checks import digest, evaluate, frozen, integer, number, real_array
+from .._types import Array
+from ..mesh._mesh import Mesh, as_mesh
+from ._arc import Arc, arc_by_angle
+
+MAX_INPUTS = 64
+
+
+class Inputs:
+    """Boundary voltages f_1, ..., f_d: given on Γ1, zero on the rest of the boundary.
+
+    Made by `limited_view`, `harmonics`, `from_functions` and `from_values`. ``len(inputs)`` is
+    d, and ``inputs[i]`` or a slice gives some of the inputs.
+
+    Parameters
+    ----------
+    arc : Arc
+    values : array_like, shape (d, len(arc.vertices))
+        The voltages at the arc's vertices.
+    edge_values : array_like, shape (d, len(arc.edges)), optional
+        The voltages at the midpoints of the arc's edges, which only elements of degree 2 use.
+        By default, the mean of each edge's ends.
+
+    Attributes
+    ----------
+    arc, mesh, values, edge_values
+        As above.
+    pairs : list of (int, int)
+        The zero-based pairs i ≤ j, in the order of the power densities h11, h12, ..., h22, ...
+
+    Examples
+    --------
+    >>> inputs = aet.boundary.limited_view(aet.mesh.unit_disc(4), view=1 / 2, count=2)
+    >>> inputs.pairs
+    [(0, 0), (0, 1), (1, 1)]
+    """
+
+    def __init__(self, arc: Arc, values: Any, edge_values: Any = None) -> None:
+        self.arc, self.mesh = arc, arc.mesh
+        self.values = _voltages(values, len(arc.vertices), "vertex of the arc")
+        silent = np.flatnonzero(~self.values.any(axis=1))
+        if silent.size:
+            raise ValueError(
+                f"Input {silent[0] + 1} is zero at every vertex of Γ1, so no current flows. "
+                "Give other voltages, or refine the mesh until it resolves them."
+            )
+        if edge_values is None:
+            edge_values = self.vertex_values()[:, arc.edges].mean(axis=2)
+        self.edge_values = _voltages(edge_values, len(arc.edges), "edge of the arc")
+        if len(self.edge_values) != len(self):
+            raise ValueError("edge_values must have one row for each row of values.")
+        self.pairs = list(combinations_with_replacement(range(len(self)), 2))
+        self._digest = digest(self.mesh._digest, arc.vertices, self.values, self.edge_values)
+
+    def vertex_values(self) -> Array:
+        """The voltages on all vertices, zero off Γ1; shape (d, ``mesh.num_vertices``)."""
+        values = np.zeros((len(self), self.mesh.num_vertices))
+        values[:, self.arc.vertices] = self.values
+        return values
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: int | slice | list[int]) -> "Inputs":
+        return Inputs(self.arc, self.values[index], self.edge_values[index])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Inputs) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __repr__(self) -> str:
+        return f"Inputs({len(self)} on {self.arc})"
+
+
+def _voltages(values: Any, size: int, place: str) -> Array:
+    array = np.atleast_2d(real_array(values, "The voltages"))
+    if array.ndim != 2 or array.shape[1] != size or not 1 <= len(array) <= MAX_INPUTS:
+        raise ValueError(
+            f"The voltages must have shape (inputs, {size}), one value per {place} and 1 to "
+            f"{MAX_INPUTS} inputs, not {array.shape}."
+        )
+    if not np.isfinite(array).all():
+        raise ValueError(f"The voltages hold NaN or infinity. Give a number for every {place}.")
+    return frozen(array)
+
+
+def require_inputs(inputs: Any, mesh: Mesh | None = None) -> Inputs:
+    """Check that `inputs` are boundary inputs, and belong to `mesh` if that is given."""
+    if not isinstance(inputs, Inputs):
+        raise TypeError(
+            f"inputs must come from aet.boundary, not be a {type(inputs).__name__}. Use "
+            "limited_view, harmonics, from_functions or from_values."
+        )
+    if mesh is not None and inputs.mesh != mesh:
+        raise ValueError(
+            f"The inputs were made for another mesh, {inputs.mesh}, than {mesh}. "
+            "Build them on the same mesh."
+        )
+    return inputs
+
+
+def limited_view(mesh: Mesh, view: float = 1.0, count: int = 1, *, start: float = 0.0) -> Inputs:
+    """The paper's inputs: f1 = cos(θ/view) − 1 and f2 = sin(θ/view) for 0 ≤ θ ≤ 2π·view.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        Any mesh; θ is the polar angle about its centre.
+    view : float
+        The accessible share of the full turn: 1, 1/2, 1/4 and 1/8 in the paper.
+    count : int
+        The number of inputs; see `harmonics` for those after f2.
+    start : float
+        The angle at which Γ1 starts, in radians.
+
+    Examples
+    --------
+    >>> aet.boundary.limited_view(aet.mesh.unit_disc(8), view=1 / 4, count=2)
+    Inputs(2 on Arc(13 of 48 boundary vertices))
+    """
+    view, start = number(view, "view"), number(start, "start")
+    if not 0 < view <= 1:
+        raise ValueError(
+            f"view is the accessible share of the boundary, above 0 (an empty arc) and at most 1, "
+            f"not {view:g}. For a quarter, give 1/4."
+        )
+    return harmonics(arc_by_angle(mesh, start, start + 2 * np.pi * view), count)
+
+
+def harmonics(arc: Arc, count: int = 1) -> Inputs:
+    """The inputs cos(2πt) − 1, sin(2πt), cos(4πt) − 1, sin(4πt), ... along any arc.
+
+    Parameters
+    ----------
+    arc : Arc
+        Γ1, along which t is ``arc.parameter``. All inputs vanish at its ends.
+    count : int
+        The number of inputs.
+
+    Examples
+    --------
+    >>> arc = aet.boundary.arc_by_length(aet.mesh.unit_disc(8), 0.1, 0.4)
+    >>> len(aet.boundary.harmonics(arc, count=3))
+    3
+    """
+    if integer(count, "count") > MAX_INPUTS:
+        raise ValueError(f"count is {count}, but the limit is {MAX_INPUTS} inputs.")
+    index = np.arange(count)[:, None]
+
+    def waves(t: Array) -> Array:
+        phase = 2 * np.pi * (index // 2 + 1) * t
+        values = np.where(index % 2, np.sin(phase), np.cos(phase) - 1)
+        return np.where(np.abs(values) < 1e-13, 0, values)
+
+    position = np.zeros(arc.mesh.num_vertices)
+    position[arc.vertices] = arc.parameter
+    first, second = position[arc.edges].T
+    step = (second - first + 0.5) % 1 - 0.5  # the edge that closes a loop runs from 1 to 0
+    return Inputs(arc, waves(arc.parameter), waves(first + step / 2))
+
+
+def from_functions(
+    where: Arc | Mesh, functions: Callable[..., Any] | Sequence[Callable[..., Any]]
+) -> Inputs:
+    """Inputs from functions of position.
+
+    Parameters
+    ----------
+    where : Arc or Mesh
+        Γ1. A mesh stands for its whole boundary, holes included.
+    functions : callable or sequence of callables
+        Each is called as ``f(x, y)``; dolfin expressions and functions serve too.
+
+    Examples
+    --------
+    >>> aet.boundary.from_functions(aet.mesh.unit_disc(4), [lambda x, y: x, lambda x, y: y])
+    Inputs(2 on Arc(24 of 24 boundary vertices))
+    """
+    arc = _as_arc(where)
+    each = [functions] if callable(functions) else list(functions)
+    vertices = arc.mesh.vertices
+    midpoints = vertices[arc.edges].mean(axis=1)
+    return Inputs(
+        arc,
+        [evaluate(function, vertices[arc.vertices]) for function in each],
+        [evaluate(function, midpoints) for function in each],
+    )
+
+
+def from_values(where: Arc | Mesh, values: Any) -> Inputs:
+    """Inputs from voltages at vertices.
+
+    Parameters
+    ----------
+    where : Arc or Mesh
+        Γ1. A mesh stands for its whole boundary, in the order of ``mesh.boundary_vertices``.
+    values : array_like, shape (d, n) or (n,)
+        For each input, one voltage per vertex of Γ1, or one per vertex of the mesh, of which
+        those on Γ1 are used.
+
+    Examples
+    --------
+    >>> mesh = aet.mesh.unit_disc(4)
+    >>> aet.boundary.from_values(mesh, mesh.vertices[:, 0])
+    Inputs(1 on Arc(24 of 24 boundary vertices))
+    """
+    arc = _as_arc(where)
+    array = np.atleast_2d(real_array(values, "The voltages"))
+    if array.shape[-1] == arc.mesh.num_vertices != len(arc.vertices):
+        array = array[..., arc.vertices]
+    return Inputs(arc, array)
+
+
+def _as_arc(where: Any) -> Arc:
+    if isinstance(where, Arc):
+        return where
+    mesh = as_mesh(where)
+    return Arc(mesh, mesh.boundary_vertices)

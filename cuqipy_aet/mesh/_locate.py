@@ -1,0 +1,96 @@
+"""Find the cell that holds each point, and interpolate cell values there."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from matplotlib.tri import Triangulation
+from scipy.spatial import cKDTree
+
+from .._types import Array
+from ._mesh import Mesh
+from ._operators import cells_to_vertices, shape_gradients
+
+# A curved boundary bulges past its polygon, so a point may lie this far outside a cell,
+# as a fraction of the cell's height.
+_SLACK = 0.3
+
+
+class Location(NamedTuple):
+    cells: Array  # -1 for a point outside the mesh
+    barycentric: Array
+
+
+def locate(mesh: Mesh, points: Array) -> Location:
+    """The cell of each point and the point's barycentric coordinates in it."""
+    gradients = shape_gradients(mesh)
+
+    def coordinates(cells: Array, where: Array) -> Array:
+        return 1 / 3 + np.einsum("nkd,nd->nk", gradients[cells], where - mesh.centroids[cells])
+
+    cells = np.zeros(len(points), dtype=np.int64)
+    depth = np.full(len(points), -np.inf)  # the smallest coordinate: negative outside the cell
+
+    def offer(rows: Array, candidates: Array) -> None:
+        offered = coordinates(candidates, points[rows]).min(axis=1)
+        better = offered > depth[rows]
+        cells[rows[better]], depth[rows[better]] = candidates[better], offered[better]
+
+    tree = cKDTree(mesh.centroids)
+    for ranks in ([1], [2, 3, 4], range(5, 13)):
+        rows = np.flatnonzero(depth < -1e-9)
+        for candidates in tree.query(points[rows], k=list(ranks))[1].T:
+            offer(rows, np.minimum(candidates, mesh.num_cells - 1))
+    rows = np.flatnonzero(depth < -_SLACK)
+    if rows.size:  # among stretched cells the nearest centroids can all be wrong
+        finder = Triangulation(*mesh.vertices.T, mesh.cells).get_trifinder()
+        offer(rows, np.maximum(finder(*points[rows].T), 0))
+    barycentric = np.clip(coordinates(cells, points), 0, None)
+    barycentric /= barycentric.sum(axis=1, keepdims=True)
+    return Location(np.where(depth < -_SLACK, -1, cells), barycentric)
+
+
+def require_inside(mesh: Mesh, points: Array, location: Location) -> None:
+    """Raise an error that tells points outside the body from a mix-up of units."""
+    outside = np.flatnonzero(location.cells < 0)
+    if outside.size == 0:
+        return
+    x, y = points[outside[0]]
+    ratio = np.ptp(points, axis=0).max() / np.ptp(mesh.vertices, axis=0).max()
+    remedy = (
+        "Remove them or mark their values as missing, and check that the points and the mesh "
+        "share one origin."
+        if 0.5 < ratio < 1.5 or len(outside) < 0.25 * len(points)
+        else f"The points span {ratio:.3g} times the mesh, so they seem to be in other length "
+        "units. Convert one to the units of the other."
+    )
+    raise ValueError(
+        f"{outside.size} of {len(points)} points lie outside the mesh, first ({x:.6g}, {y:.6g}). "
+        f"The mesh spans {_span(mesh.vertices)}, the points {_span(points)}. {remedy}"
+    )
+
+
+def _span(points: Array) -> str:
+    low, high = points.min(axis=0), points.max(axis=0)
+    return f"x {low[0]:.4g} to {high[0]:.4g} and y {low[1]:.4g} to {high[1]:.4g}"
+
+
+def interpolation_matrix(mesh: Mesh, location: Location) -> sp.csr_matrix:
+    """From cell values to values at located points.
+
+    The interpolant is continuous. It takes a cell's value at its centroid and the area-weighted
+    mean of the adjoining cells at a vertex, and is linear on the three triangles between them.
+    """
+    size = len(location.cells)
+    smallest = location.barycentric.min(axis=1)
+    corner_weights = location.barycentric - smallest[:, None]
+    corner_weights[corner_weights < 1e-9] = 0  # keeps the matrix diagonal at centroids
+    rows = np.arange(size)
+    own = sp.csr_matrix(
+        (1 - corner_weights.sum(axis=1), (rows, location.cells)), shape=(size, mesh.num_cells)
+    )
+    corners = sp.csr_matrix(
+        (corner_weights.ravel(), (np.repeat(rows, 3), mesh.cells[location.cells].ravel())),
+        shape=(size, mesh.num_vertices),
+    )
+    return (own + corners @ cells_to_vertices(mesh)).tocsr()
