@@ -14,6 +14,10 @@ from ._operators import cells_to_vertices, shape_gradients
 # A curved boundary bulges past its polygon, so a point may lie this far outside a cell,
 # as a fraction of the cell's height.
 _SLACK = 0.3
+# Points that span less of the mesh than this are in other units: the nearest units in use,
+# centimetres and millimetres, leave a tenth.
+_COVERAGE = 0.125
+_CONVERT = "Convert one to the units of the other; for a file, give length_scale."
 
 
 class Location(NamedTuple):
@@ -62,12 +66,22 @@ def require_inside(mesh: Mesh, points: Array, location: Location) -> None:
         "share one origin."
         if 0.5 < ratio < 1.5 or len(outside) < 0.25 * len(points)
         else f"The points span {ratio:.3g} times the mesh, so they seem to be in other length "
-        "units. Convert one to the units of the other."
+        f"units. {_CONVERT}"
     )
     raise ValueError(
         f"{outside.size} of {len(points)} points lie outside the mesh, first ({x:.6g}, {y:.6g}). "
         f"The mesh spans {_span(mesh.vertices)}, the points {_span(points)}. {remedy}"
     )
+
+
+def require_coverage(mesh: Mesh, points: Array) -> None:
+    """Raise an error if the points span so little of the body that their units must differ."""
+    ratio = np.ptp(points, axis=0).max() / np.ptp(mesh.vertices, axis=0).max()
+    if 0 < ratio < _COVERAGE:
+        raise ValueError(
+            f"The points span only {ratio:.3g} times the mesh, so they seem to be in other length "
+            f"units. The mesh spans {_span(mesh.vertices)}, the points {_span(points)}. {_CONVERT}"
+        )
 
 
 def _span(points: Array) -> str:
