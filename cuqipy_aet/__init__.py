@@ -1,6 +1,29 @@
 """Acousto-electric tomography for CUQIpy."""
 
-from . import boundary, mesh, phantom
+from . import (
+    boundary,
+    distribution,
+    geometry,
+    likelihood,
+    mesh,
+    model,
+    noise,
+    pde,
+    phantom,
+    plotting,
+)
 from ._version import __version__
 
-__all__ = ["__version__", "boundary", "mesh", "phantom"]
+__all__ = [
+    "__version__",
+    "boundary",
+    "distribution",
+    "geometry",
+    "likelihood",
+    "mesh",
+    "model",
+    "noise",
+    "pde",
+    "phantom",
+    "plotting",
+]

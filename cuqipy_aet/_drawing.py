@@ -1,0 +1,57 @@
+"""Drawing one field on a mesh; geometries and `plotting` both build on it."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.tri import Triangulation
+
+from ._types import Array
+
+
+def draw_field(
+    ax: Axes,
+    mesh: Any,
+    values: Array,
+    *,
+    arc: Any = None,
+    points: Array | None = None,
+    colorbar: bool = True,
+    label: str | None = None,
+    **style: Any,
+) -> Any:
+    """Draw values on cells, vertices or `points`, with the outline, Γ1 and a colour bar."""
+    style.setdefault("rasterized", True)
+    triangles = Triangulation(*mesh.vertices.T, mesh.cells)
+    if points is not None:
+        style.setdefault("s", float(np.clip(40_000 / len(points), 1, 40)))
+        image: Any = ax.scatter(*points.T, c=values, marker="s", linewidths=0, **style)
+    elif len(values) == mesh.num_cells:
+        image = ax.tripcolor(triangles, facecolors=values, antialiased=False, **style)
+    else:
+        image = ax.tripcolor(triangles, values, shading="gouraud", **style)
+    outline = [mesh.vertices[np.append(loop, loop[0])] for loop in mesh.boundary_loops]
+    ax.add_collection(LineCollection(outline, colors="0.3", linewidths=0.6, label="boundary"))
+    if arc is not None:
+        segments = list(mesh.vertices[arc.edges])
+        style = {"colors": "red", "linewidths": 2.5, "capstyle": "round", "clip_on": False}
+        ax.add_collection(LineCollection(segments, label=r"$\Gamma_1$", **style))
+    ax.margins(0.02)
+    ax.autoscale_view()
+    ax.set_aspect("equal")
+    ax.set_axis_off()
+    if colorbar:
+        ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0.08, 0.045, 0.84)), label=label)
+    return image
+
+
+def panels(count: int, *, fresh: bool = False) -> list[Axes]:
+    """The current axes if one empty panel is needed, otherwise those of a new figure."""
+    if count == 1 and not fresh and not plt.gca().has_data():
+        return [plt.gca()]
+    columns = min(count, 3)
+    rows = -(-count // columns)
+    figure = plt.figure(figsize=(4.2 * columns, 3.6 * rows), layout="constrained")
+    return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]

@@ -1,0 +1,1 @@
+"""Sparse symmetric positive definite systems: factorisation and lowest eigenpairs."""

@@ -1,0 +1,55 @@
+"""The lowest eigenpairs of a stiffness matrix against a mass matrix."""
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+from scipy.sparse.linalg import eigsh
+
+from .._types import Array
+from .cholesky import Cholesky
+from .dense import multiply
+
+_BLOCK = 8  # above the multiplicities that symmetric domains give
+_TOLERANCE = 1e-9
+
+
+def lowest_eigenpairs(stiffness: sp.spmatrix, mass: sp.spmatrix, count: int) -> tuple[Array, Array]:
+    """Ascending eigenvalues, and mass-orthonormal eigenvectors as columns.
+
+    Both matrices are positive definite. Shift-invert block Lanczos does its orthogonalisation
+    in matrix products, so for hundreds of pairs it is several times faster than ARPACK.
+    """
+    size = stiffness.shape[0]
+    capacity = _BLOCK * ((4 * count + 300) // _BLOCK)
+    if capacity + _BLOCK >= size:
+        return la.eigh(stiffness.toarray(), mass.toarray(), subset_by_index=(0, count - 1))
+    cholesky, factor = Cholesky.of(stiffness)
+    given_mass, mass = mass, mass.tocsr()[cholesky.order][:, cholesky.order]
+    basis = np.empty((capacity + _BLOCK, size))  # rows; pages not reached cost no memory
+    projected = np.zeros((capacity + _BLOCK, capacity))
+
+    def normalise(block: Array) -> tuple[Array, Array]:
+        upper = la.cholesky(block.T @ multiply(mass, block))
+        return block @ la.inv(upper), upper
+
+    block = normalise(np.random.default_rng(0).standard_normal((size, _BLOCK)))[0]
+    check = 2.6 * count + 60
+    for end in range(_BLOCK, capacity + 1, _BLOCK):
+        new = slice(end - _BLOCK, end)
+        basis[new] = block.T
+        block = cholesky.solve(factor, multiply(mass, block))
+        # The last two blocks hold all but rounding errors, which the full pass then removes.
+        for rows in (slice(max(end - 2 * _BLOCK, 0), end), slice(end)):
+            overlap = multiply(mass, block).T @ basis[rows].T
+            block -= (overlap @ basis[rows]).T
+            projected[rows, new] += overlap.T
+        block, coupling = normalise(block)
+        if end >= min(check, capacity):
+            check = end + 0.2 * count + _BLOCK
+            inverses, ritz = la.eigh(projected[:end, :end], lower=False, driver="evd")
+            inverses, ritz = inverses[: -count - 1 : -1], ritz[:, : -count - 1 : -1]
+            if np.all(la.norm(coupling @ ritz[new], axis=0) < _TOLERANCE * inverses):
+                vectors = np.empty((size, count))
+                vectors[cholesky.order] = basis[:end].T @ np.ascontiguousarray(ritz)
+                return 1 / inverses, vectors
+    return eigsh(stiffness, count, given_mass, sigma=0, v0=basis[0])  # a tightly packed spectrum

@@ -1,0 +1,204 @@
+"""Compiled loops: the sparse Cholesky factorisation L Lᵀ, and products with a float32 matrix.
+
+L is stored by columns (`starts`, `rows`, `values`), each with its diagonal first. A supernode is
+a run of columns that share their rows below the run. Treating it as a dense block makes the
+factorisation about four times faster than QDLDL's, which goes column by column.
+Indices are unsigned, which spares Numba its check for negative ones and lets it vectorise.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from .._types import Array
+
+_ZERO, _ONE, _TWO, _THREE, _FOUR = (np.uint64(k) for k in range(5))
+
+
+def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp"}}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no writable folder for the machine code
+        return numba.njit(**options)(function)
+
+
+@_compile
+def find_targets(starts: Array, rows: Array, supernodes: Array, targets: Array) -> None:
+    """List where in `values` each entry of each supernode's update belongs."""
+    count = 0
+    for s in range(len(supernodes) - 1):
+        below, end = starts[supernodes[s + 1] - _ONE] + _ONE, starts[supernodes[s + 1]]
+        for i in range(below, end):
+            p = starts[rows[i]]
+            for r in range(i, end):
+                while rows[p] != rows[r]:
+                    p += _ONE
+                targets[count] = p
+                count += 1
+
+
+@_compile
+def factorize(starts: Array, values: Array, supernodes: Array, targets: Array, work: Array) -> bool:
+    """Overwrite the lower triangle in `values` by L; False if it is not positive definite."""
+    q = _ZERO
+    for s in range(len(supernodes) - 1):
+        first, last = supernodes[s], supernodes[s + 1]
+        for j in range(first, last):  # factorise the supernode's own columns
+            top = starts[j]
+            length = starts[j + _ONE] - top
+            k = first
+            while k + _FOUR <= j:
+                p0, p1 = starts[k + _ONE] - length, starts[k + _TWO] - length
+                p2, p3 = starts[k + _THREE] - length, starts[k + _FOUR] - length
+                a0, a1, a2, a3 = values[p0], values[p1], values[p2], values[p3]
+                for r in range(length):
+                    half = a0 * values[p0 + r] + a1 * values[p1 + r]
+                    values[top + r] -= half + a2 * values[p2 + r] + a3 * values[p3 + r]
+                k += _FOUR
+            while k < j:
+                k += _ONE
+                p0 = starts[k] - length
+                a0 = values[p0]
+                for r in range(length):
+                    values[top + r] -= a0 * values[p0 + r]
+            if not 0 < values[top] < np.inf:
+                return False
+            scale = 1 / np.sqrt(values[top])
+            for r in range(length):
+                values[top + r] *= scale
+        # Subtract B Bᵀ from later columns, where B is the block below the supernode.
+        width, height = last - first, starts[last] - starts[last - _ONE] - _ONE
+        p0, p2 = starts[first + _ONE] - height, starts[last] - height
+        if width == _ONE:
+            for i in range(height):
+                a0 = values[p0 + i]
+                for r in range(i, height):
+                    values[targets[q]] -= a0 * values[p0 + r]
+                    q += _ONE
+        elif width <= _THREE:
+            p1 = starts[first + _TWO] - height
+            for i in range(height):
+                a0, a1 = values[p0 + i], values[p1 + i]
+                a2 = values[p2 + i] if width == _THREE else 0.0
+                for r in range(i, height):
+                    half = a0 * values[p0 + r] + a1 * values[p1 + r]
+                    values[targets[q]] -= half + a2 * values[p2 + r]
+                    q += _ONE
+        elif height:
+            block = work[0, : width * height].reshape((np.int64(width), np.int64(height)))
+            product = work[1, : height * height].reshape((np.int64(height), np.int64(height)))
+            for k in range(width):
+                p0 = starts[first + k + _ONE] - height
+                for r in range(height):
+                    block[k, r] = values[p0 + r]
+            np.dot(block.T, block, product)
+            for i in range(height):
+                for r in range(i, height):
+                    values[targets[q]] -= product[i, r]
+                    q += _ONE
+    return True
+
+
+@_compile
+def solve_vector(starts: Array, rows: Array, values: Array, supernodes: Array, x: Array) -> None:
+    """Overwrite x by the solution of L Lᵀ y = x."""
+    part = np.empty(len(x))
+    for s in range(len(supernodes) - 1):
+        first, head = supernodes[s], starts[supernodes[s]]
+        height = starts[first + _ONE] - head
+        for r in range(height):
+            part[r] = x[rows[head + r]]
+        for i in range(supernodes[s + 1] - first):
+            p = starts[first + i] - i
+            part[i] = pivot = part[i] / values[p + i]
+            for r in range(i + _ONE, height):
+                part[r] -= pivot * values[p + r]
+        for r in range(height):
+            x[rows[head + r]] = part[r]
+    for s in range(len(supernodes) - 2, -1, -1):
+        first, head = supernodes[s], starts[supernodes[s]]
+        height = starts[first + _ONE] - head
+        for r in range(height):
+            part[r] = x[rows[head + r]]
+        i = supernodes[s + 1] - first
+        while i:
+            i -= _ONE
+            p = starts[first + i] - i
+            total = part[i]
+            for r in range(i + _ONE, height):
+                total -= part[r] * values[p + r]
+            x[first + i] = part[i] = total / values[p + i]
+
+
+@_compile
+def solve_block(starts: Array, rows: Array, values: Array, x: Array) -> None:
+    """As `solve_vector`, for every column of a C-ordered matrix at once."""
+    size, width = x.shape
+    line = np.empty(width)
+    for j in range(size):
+        scale = 1 / values[starts[j]]
+        for c in range(width):
+            x[j, c] = line[c] = x[j, c] * scale
+        for p in range(starts[j] + _ONE, starts[j + 1]):
+            row, value = rows[p], values[p]
+            for c in range(width):
+                x[row, c] -= value * line[c]
+    for j in range(size - 1, -1, -1):
+        for c in range(width):
+            line[c] = x[j, c]
+        for p in range(starts[j] + _ONE, starts[j + 1]):
+            row, value = rows[p], values[p]
+            for c in range(width):
+                line[c] -= value * x[row, c]
+        scale = 1 / values[starts[j]]
+        for c in range(width):
+            x[j, c] = line[c] * scale
+
+
+@_compile
+def sparse_product(starts: Array, columns: Array, values: Array, x: Array, out: Array) -> None:
+    """Add the product of a CSR matrix and the C-ordered matrix x to `out`."""
+    for i in range(out.shape[0]):
+        for p in range(starts[i], starts[i + 1]):
+            row, value = columns[p], values[p]
+            for c in range(out.shape[1]):
+                out[i, c] += value * x[row, c]
+
+
+@_compile
+def combine_rows(matrix: Array, weights: Array) -> Array:
+    """``weights @ matrix`` in double precision. The time goes into reading the matrix."""
+    count, size = matrix.shape
+    out = np.zeros(size)
+    for k in range(0, count - 3, 4):
+        a0, a1, a2, a3 = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
+        r0, r1, r2, r3 = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
+        for i in range(size):
+            out[i] += a0 * r0[i] + a1 * r1[i] + a2 * r2[i] + a3 * r3[i]
+    for k in range(count - count % 4, count):
+        for i in range(size):
+            out[i] += weights[k] * matrix[k, i]
+    return out
+
+
+@_compile
+def dot_rows(matrix: Array, vector: Array) -> Array:
+    """``matrix @ vector`` in double precision."""
+    count, size = matrix.shape
+    out = np.zeros(count)
+    for k in range(0, count - 3, 4):
+        a0 = a1 = a2 = a3 = 0.0
+        r0, r1, r2, r3 = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
+        for i in range(size):
+            a0 += r0[i] * vector[i]
+            a1 += r1[i] * vector[i]
+            a2 += r2[i] * vector[i]
+            a3 += r3[i] * vector[i]
+        out[k], out[k + 1], out[k + 2], out[k + 3] = a0, a1, a2, a3
+    for k in range(count - count % 4, count):
+        for i in range(size):
+            out[k] += matrix[k, i] * vector[i]
+    return out

@@ -1,0 +1,196 @@
+"""The Karhunen-Loève expansion of a Whittle-Matérn field."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.integrate import quad
+
+from .._checks import choice, fraction, frozen, integer, positive
+from .._linalg import kernels
+from .._linalg.dense import multiply
+from .._types import Array, PathLike
+from ..boundary._arc import loop_edges
+from ..mesh._mesh import Mesh, as_mesh
+from ..mesh._operators import vertices_to_cells
+from ._base import MeshGeometry
+from ._modes import laplace_modes, unknowns
+
+_MAX_TERMS = 5000
+_MAX_BASIS_VALUES = 500_000_000
+
+
+class MaternKL(MeshGeometry):
+    """A Gaussian field with covariance (τ − Δ)^(−α), from standard normal coefficients.
+
+    The field is Σ √λ_k x_k e_k, with L2-orthonormal eigenfunctions e_k of the Laplacian and the
+    λ_k scaled to sum to 1. Lengths are measured in ``mesh.radius``, so the prior is the same
+    in any unit of length.
+
+    Parameters
+    ----------
+    mesh : Mesh
+    num_terms : int, optional
+        The number of terms; 300 unless `variance` is given.
+    variance : float, optional
+        Keep the fewest terms that hold this share of the field's variance.
+    tau : float
+        The inverse square of the correlation length.
+    alpha : float
+        The smoothness, above 1.
+    boundary : {"dirichlet", "neumann"}
+        Whether the field or its normal derivative vanishes on the boundary.
+    cache : bool or path
+        Whether, or where, to keep the modes on disk. The default folder is the user's cache
+        folder, or the environment variable ``CUQIPY_AET_CACHE``.
+
+    Attributes
+    ----------
+    num_terms, tau, alpha, boundary
+        As above.
+    eigenvalues : ndarray
+        The λ_k.
+    laplace_eigenvalues : ndarray
+        The eigenvalues of −Δ, in the mesh's own units.
+    variance_kept : float
+        The share of the untruncated field's variance, whose tail follows Weyl's law.
+
+    Examples
+    --------
+    >>> field = aet.geometry.MaternKL(aet.mesh.unit_disc(12), variance=0.8)
+    >>> bool(field.variance_kept >= 0.8), field.par2fun(np.ones(field.num_terms)).shape
+    (True, (864,))
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        num_terms: int | None = None,
+        *,
+        variance: float | None = None,
+        tau: float = 25.0,
+        alpha: float = 2.0,
+        boundary: str = "dirichlet",
+        cache: bool | PathLike = True,
+    ) -> None:
+        self._configure(mesh, tau, alpha, boundary)
+        available = len(unknowns(self.mesh, self.boundary))
+        limit = min(available, _MAX_TERMS, _MAX_BASIS_VALUES // self.mesh.num_vertices)
+        if variance is None:
+            count = integer(300 if num_terms is None else num_terms, "num_terms")
+            if count > limit:
+                reason = f"the mesh has only {available} unknowns"
+                reason = reason if count > available else f"the limit on this mesh is {limit}"
+                raise ValueError(f"num_terms is {count}, but {reason}. Use fewer KL terms.")
+            self._adopt(*laplace_modes(self.mesh, count, self.boundary, cache))
+        elif num_terms is None:
+            self._adopt(*self._modes_holding(fraction(variance, "variance"), limit, cache))
+        else:
+            raise ValueError("Give either num_terms or variance, not both.")
+
+    @classmethod
+    def _from_modes(
+        cls, mesh: Mesh, spectrum: Array, modes: Array, tau: float, alpha: float, boundary: str
+    ) -> "MaternKL":
+        """Rebuild a field from its `_spectrum` and `_modes`, with no eigenproblem."""
+        self = cls.__new__(cls)
+        self._configure(mesh, tau, alpha, boundary)
+        self._adopt(spectrum, modes)
+        return self
+
+    def _configure(self, mesh: Mesh, tau: float, alpha: float, boundary: str) -> None:
+        self._mesh = as_mesh(mesh)
+        self.tau, self.alpha = positive(tau, "tau"), positive(alpha, "alpha")
+        if self.alpha <= 1:
+            raise ValueError(f"alpha must exceed 1, or the variance is infinite; got {alpha}.")
+        self.boundary = choice(boundary, "boundary", ("dirichlet", "neumann"))
+
+    def _adopt(self, spectrum: Array, modes: Array) -> None:
+        self.num_terms = len(spectrum)
+        # Single precision halves the time of a product, which still sums in double precision.
+        self._spectrum, self._modes = spectrum, np.ascontiguousarray(modes, dtype=np.float32)
+        weights = self._weights(spectrum)
+        self.eigenvalues = frozen(weights / weights.sum())
+        self.laplace_eigenvalues = frozen(spectrum / self.mesh.radius**2)
+        self.variance_kept = self._kept(spectrum)
+        self._amplitudes = np.sqrt(self.eigenvalues)
+        self._to_cells = vertices_to_cells(self.mesh)
+        self._from_cells = self._to_cells.T.tocsr()
+
+    def _weights(self, spectrum: Any) -> Any:
+        return (1 + spectrum / self.tau) ** -self.alpha
+
+    def _kept(self, spectrum: Array) -> float:
+        # Weyl: about μ/4 ∓ perimeter √μ / 4π eigenvalues lie below μ.
+        sides = np.diff(self.mesh.vertices[loop_edges(self.mesh)], axis=1)
+        edge = np.linalg.norm(sides, axis=2).sum() / (2 * np.pi * self.mesh.radius)
+        edge *= 1 if self.boundary == "dirichlet" else -1
+        root = edge + np.sqrt(edge**2 + 4 * len(spectrum))
+        tail = quad(lambda s: self._weights(s**2) * (s - edge) / 2, root, np.inf, full_output=1)[0]
+        head = self._weights(spectrum).sum()
+        return float(head / (head + tail))
+
+    def _modes_holding(
+        self, variance: float, limit: int, cache: bool | PathLike
+    ) -> tuple[Array, Array]:
+        guess = self.tau / 4 * (np.exp(min(-np.log1p(-variance) / (self.alpha - 1), 30)) - 1)
+        count = int(1.3 * guess) + 16
+        while 0.5 * guess <= limit and limit:
+            spectrum, modes = laplace_modes(self.mesh, min(count, limit), self.boundary, cache)
+            if self._kept(spectrum) >= variance:
+                sizes = range(1, len(spectrum) + 1)
+                size = next(k for k in sizes if self._kept(spectrum[:k]) >= variance)
+                return spectrum[:size], modes[:size]
+            if count >= limit:
+                break
+            count *= 2
+        raise ValueError(
+            f"Keeping {variance:.4g} of the variance needs more KL terms than the {limit} that "
+            "this mesh allows. Ask for less variance or refine the mesh."
+        )
+
+    @property
+    def _key(self) -> tuple[Any, ...]:
+        return (self.num_terms, self.tau, self.alpha, self.boundary)
+
+    @property
+    def par_shape(self) -> tuple[int]:
+        """One coefficient per term."""
+        return (self.num_terms,)
+
+    def par2fun(self, par: Any) -> Array:
+        """The field's mean on each cell."""
+        coefficients = self._parameters(par)
+        if coefficients.ndim == 1:
+            return self._to_cells @ kernels.combine_rows(
+                self._modes, self._amplitudes * coefficients
+            )
+        return multiply(self._to_cells, self._modes.T @ (self._amplitudes[:, None] * coefficients))
+
+    def fun2par(self, funvals: Any) -> Array:
+        """The coefficients of the nearest field, in the L2 norm, to values on cells."""
+        root = np.sqrt(self.mesh.areas)[:, None]
+        values = np.asarray(funvals, dtype=float)
+        fit = np.linalg.lstsq(root * self._cell_basis, root * values.reshape(len(root), -1), None)
+        return fit[0].reshape(self.num_terms, *values.shape[1:])
+
+    def gradient(self, direction: Any, wrt: Any) -> Array:
+        """The transpose of `par2fun`, applied to `direction`."""
+        on_vertices = self._from_cells @ np.asarray(direction, dtype=float)
+        return self._amplitudes * kernels.dot_rows(self._modes, on_vertices)
+
+    def jacobian(self, par: Any) -> Array:
+        """The matrix of `par2fun`, shape (cells, terms); read-only."""
+        return self._cell_basis
+
+    @cached_property
+    def _cell_basis(self) -> Array:
+        basis = multiply(self._to_cells, self._modes.T * self._amplitudes)
+        basis.setflags(write=False)
+        return basis
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_cell_basis"}
+
+    def __repr__(self) -> str:
+        return f"MaternKL[{self.num_terms} terms, {self.variance_kept:.1%} of the variance]"

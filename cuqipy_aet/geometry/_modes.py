@@ -1,0 +1,89 @@
+"""Eigenpairs of the Laplacian on a mesh scaled to the area of the unit disc, cached on disk."""
+
+import contextlib
+import os
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import platformdirs
+from threadpoolctl import threadpool_limits
+
+from .._checks import digest
+from .._linalg.eigen import lowest_eigenpairs
+from .._storage import atomic_write
+from .._types import Array, PathLike
+from ..mesh import Mesh
+from ..mesh._operators import mass_matrix, stiffness_matrix
+
+_CACHE_VERSION = 1
+_CACHE_BYTES = 2 * 2**30
+_SPARE = 6  # further pairs, so that the last wanted eigenvalue has all its modes
+
+
+def unknowns(mesh: Mesh, boundary: str) -> Array:
+    """The vertices at which modes are free to vary."""
+    every = np.arange(mesh.num_vertices)
+    return np.setdiff1d(every, mesh.boundary_vertices) if boundary == "dirichlet" else every
+
+
+def laplace_modes(
+    mesh: Mesh, count: int, boundary: str, cache: bool | PathLike
+) -> tuple[Array, Array]:
+    """Eigenvalues, and L2-orthonormal modes as float32 rows of vertex values."""
+    if cache is False:
+        return _compute(mesh, count, boundary)
+    default = os.environ.get("CUQIPY_AET_CACHE") or platformdirs.user_cache_dir("cuqipy_aet")
+    key = digest(_CACHE_VERSION, mesh._digest, count, boundary)
+    path = Path(default if cache is True else cache) / f"modes-{key[:32]}.npz"
+    # A missing, damaged or foreign file is computed anew; the archive's checksums find damage.
+    with (
+        contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile),
+        open(path, "rb") as file,
+    ):
+        stored = np.lib.npyio.NpzFile(file, allow_pickle=False)
+        values, modes = stored["eigenvalues"], stored["modes"]
+        if str(stored["key"]) == key and modes.shape == (count, mesh.num_vertices):
+            return values, modes
+    values, modes = _compute(mesh, count, boundary)
+    with contextlib.suppress(OSError):  # a full or read-only disk only costs time
+        with atomic_write(path) as temporary:
+            np.savez(temporary, version=_CACHE_VERSION, key=key, eigenvalues=values, modes=modes)
+        _trim(path.parent)
+    return values, modes
+
+
+def _trim(folder: Path) -> None:
+    total = 0
+    for path in sorted(folder.glob("modes-*.npz"), key=os.path.getmtime, reverse=True):
+        total += path.stat().st_size
+        if total > _CACHE_BYTES:
+            path.unlink()
+
+
+def _compute(mesh: Mesh, count: int, boundary: str) -> tuple[Array, Array]:
+    free = unknowns(mesh, boundary)
+    mass = mass_matrix(mesh)[free][:, free] / mesh.radius**2
+    shifted = stiffness_matrix(mesh)[free][:, free] + mass  # definite for Neumann too
+    with threadpool_limits(1):  # so that the bits do not depend on the number of cores
+        values, vectors = lowest_eigenpairs(shifted, mass, min(count + _SPARE, len(free)))
+        _settle(values, vectors, (mesh.vertices[free] - mesh.center) / mesh.radius)
+    modes = np.zeros((count, mesh.num_vertices), dtype=np.float32)
+    modes[:, free] = vectors[:, :count].T
+    return np.maximum(values[:count] - 1, 0), modes
+
+
+def _settle(values: Array, vectors: Array, points: Array) -> None:
+    """Fix the sign of each mode, and the basis of each multiple eigenvalue, in place.
+
+    The same coefficients then give the same field on every machine.
+    """
+    breaks = np.flatnonzero(np.diff(values) > 1e-7 * values[1:]) + 1
+    clusters = np.split(np.arange(len(values)), breaks)
+    k = np.arange(1, max(map(len, clusters)) + 1)
+    x, y = points[:, :1], points[:, 1:]
+    probes = np.cos(17 * (x - np.sin(k) / 2) ** 2 + 23 * (y - np.cos(2 * k) / 3) ** 2 + k * x * y)
+    overlaps = vectors.T @ probes
+    for cluster in clusters:
+        rotation, triangle = np.linalg.qr(overlaps[cluster, : len(cluster)])
+        vectors[:, cluster] = vectors[:, cluster] @ (rotation * np.copysign(1, triangle.diagonal()))

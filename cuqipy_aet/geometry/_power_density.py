@@ -1,0 +1,159 @@
+"""The geometry of the data: power densities on cells, at vertices or at points."""
+
+from functools import cached_property
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.spatial import cKDTree
+
+from .._checks import choice, digest, frozen, integer, planar_points, real_array
+from .._drawing import draw_field, panels
+from .._linalg.dense import multiply
+from .._types import Array
+from .._upstream import register_identity_geometry
+from ..mesh._locate import interpolation_matrix, locate, require_inside
+from ..mesh._mesh import Mesh, as_mesh
+from ..mesh._operators import cells_to_vertices, mass_matrix, vertex_areas
+from ._base import KeyedGeometry
+
+
+class PowerDensityField(KeyedGeometry):
+    """Power densities as one flat vector, pair after pair: h11, h12, ..., h22, ...
+
+    This is the range geometry of `model.PowerDensityModel`, which builds it.
+
+    Parameters
+    ----------
+    mesh : Mesh
+    num_inputs : int
+    points : None, "vertices" or array_like of shape (n, 2)
+        Where each pair is observed: on the cells, at the vertices, or at points in the body.
+        A vertex sees the area-weighted mean of its cells. Between centroids and vertices
+        the values are interpolated linearly.
+
+    Attributes
+    ----------
+    location : {"cells", "vertices", "points"}
+    points : ndarray, shape (n, 2)
+        The positions of the values; centroids for cells.
+    pairs : list of (int, int)
+        The zero-based pairs of inputs.
+
+    Examples
+    --------
+    >>> field = aet.geometry.PowerDensityField(aet.mesh.unit_disc(2), 2, points="vertices")
+    >>> field.split(np.zeros(field.par_dim)).shape
+    (3, 19)
+    """
+
+    def __init__(self, mesh: Mesh, num_inputs: int = 1, *, points: Any = None) -> None:
+        self._mesh = mesh = as_mesh(mesh)
+        self.num_inputs = integer(num_inputs, "num_inputs")
+        self.pairs = list(combinations_with_replacement(range(self.num_inputs), 2))
+        self._matrix: sp.csr_matrix | None = None  # from cell values to one pair's values
+        if points is None or isinstance(points, str):
+            self.location = choice(points or "cells", "points", ("cells", "vertices"))
+            self.points = mesh.centroids
+            if self.location == "vertices":
+                self.points, self._matrix = mesh.vertices, cells_to_vertices(mesh)
+        else:
+            self.location, self.points = "points", frozen(planar_points(points))
+            found = locate(mesh, self.points)
+            require_inside(mesh, self.points, found)
+            self._cells, self._matrix = found.cells, interpolation_matrix(mesh, found)
+        self._points_digest = digest(self.points)
+
+    @property
+    def _key(self) -> tuple[Any, ...]:
+        return (self.num_inputs, self.location, self._points_digest)
+
+    @property
+    def par_shape(self) -> tuple[int]:
+        """Pairs times points."""
+        return (len(self.pairs) * len(self.points),)
+
+    @property
+    def fun_shape(self) -> tuple[int]:
+        """Pairs times points."""
+        return self.par_shape
+
+    def fun2par(self, funvals: Any) -> Any:
+        """The values themselves."""
+        return funvals
+
+    @cached_property
+    def weights(self) -> Array:
+        """The area that each point stands for; the weights sum to the body's area."""
+        mesh = self.mesh
+        if self.location != "points":
+            return mesh.areas if self.location == "cells" else vertex_areas(mesh)
+        held = np.bincount(self._cells, minlength=mesh.num_cells)
+        weights = mesh.areas[self._cells] / held[self._cells]
+        nearest = cKDTree(self.points).query(mesh.centroids[held == 0])[1]
+        return weights + np.bincount(nearest, mesh.areas[held == 0], len(weights))
+
+    @cached_property
+    def _mass(self) -> sp.csr_matrix:
+        """M, such that one pair's squared L2 norm is fᵀ M f."""
+        if self.location == "vertices":
+            return mass_matrix(self.mesh)
+        return sp.diags(self.weights, format="csr")
+
+    def split(self, values: Any) -> Array:
+        """Flat values as an array of shape (pairs, points), after checking their number."""
+        array = real_array(values, "The data")
+        shape = (len(self.pairs), len(self.points))
+        if array.shape in (self.par_shape, shape) or (shape[0] == 1 and array.shape[::-1] == shape):
+            return array.reshape(shape)
+        raise ValueError(
+            f"The data have shape {array.shape}, but {self.num_inputs} input(s) observed at "
+            f"{shape[1]} {self.location} give a length of {self.par_dim}: {shape[0]} pair(s), one "
+            "after the other (h11, h12, ..., h22, ...). Check the inputs and the points."
+        )
+
+    def norm(self, values: Any, order: int = 2) -> Array:
+        """The L1 or L2 function norm of each pair; missing values count as zero.
+
+        L1 norms use `weights`, as do L2 norms except at vertices, which use the mass matrix.
+        """
+        pairs = self.split(values)
+        pairs = np.where(np.isnan(pairs), 0, pairs)
+        if order == 1:
+            return np.abs(pairs) @ self.weights
+        if order == 2:
+            return np.sqrt(np.einsum("pn,np->p", pairs, self._mass @ pairs.T))
+        raise ValueError(f"order must be 1 or 2, not {order!r}.")
+
+    def _observe(self, on_cells: Array) -> Array:
+        """From shape (pairs, cells) or (pairs, cells, k) to (pairs * points,) or (..., k)."""
+        if self._matrix is None:
+            return on_cells.reshape(-1, *on_cells.shape[2:])
+        if on_cells.ndim == 2:
+            return np.concatenate([self._matrix @ pair for pair in on_cells])
+        out = np.zeros((len(self.pairs), len(self.points), on_cells.shape[2]))
+        for pair, onto in zip(on_cells, out, strict=True):
+            multiply(self._matrix, pair, onto)
+        return out.reshape(self.par_dim, -1)
+
+    def _observe_adjoint(self, direction: Any) -> Array:
+        """The transpose of `_observe`, with shape (pairs, cells)."""
+        pairs = self.split(direction)
+        return pairs if self._matrix is None else np.array([pair @ self._matrix for pair in pairs])
+
+    def _plot(self, values: Any, **style: Any) -> list[Any]:
+        fields = np.asarray(values, dtype=float).T.reshape(-1, len(self.points))
+        points = self.points if self.location == "points" else None
+        images = []
+        for k, (ax, field) in enumerate(zip(panels(len(fields)), fields, strict=True)):
+            i, j = self.pairs[k % len(self.pairs)]
+            options = {"label": f"$h_{{{i + 1},{j + 1}}}$", **style}
+            images.append(draw_field(ax, self.mesh, field, arc=self._arc, points=points, **options))
+        return images
+
+    def __repr__(self) -> str:
+        return f"PowerDensityField[{len(self.pairs)} pair(s) at {len(self.points)} {self.location}]"
+
+
+register_identity_geometry(PowerDensityField)

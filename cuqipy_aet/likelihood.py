@@ -1,0 +1,84 @@
+"""Likelihoods of observed power densities: a distribution and its data in one step."""
+
+from typing import Any
+
+import cuqi
+
+from .distribution import L1Noise, L2Noise, PointwiseNoise
+from .distribution._base import ResidualLikelihood
+
+__all__ = ["L1Likelihood", "L2Likelihood", "PointwiseLikelihood"]
+
+
+class L1Likelihood(ResidualLikelihood):
+    """`distribution.L1Noise` with its data set. Where the solve fails, `logd` is −∞.
+
+    Parameters
+    ----------
+    model : Model
+        ``A(x)``: the model applied to the prior.
+    data : array_like
+        Flat, pair after pair; NaN marks a missing value.
+    scale : float or array_like
+        τ: one value, or one per pair.
+    name : str
+
+    Examples
+    --------
+    >>> mesh = aet.mesh.unit_disc(4)
+    >>> A = aet.model.PowerDensityModel(aet.geometry.CellField(mesh), aet.boundary.limited_view(mesh))
+    >>> likelihood = aet.likelihood.L1Likelihood(A, A(np.ones(96)), scale=0.1)
+    >>> likelihood.logd(np.ones(96)), likelihood.logd(-np.ones(96))
+    (0.0, -inf)
+    """
+
+    def __init__(self, model: cuqi.model.Model, data: Any, scale: Any, *, name: str = "y") -> None:
+        super().__init__(L1Noise(model, scale, name=name), data)
+
+
+class L2Likelihood(ResidualLikelihood):
+    """`distribution.L2Noise` with its data set; the parameters are those of `L1Likelihood`.
+
+    Examples
+    --------
+    >>> mesh = aet.mesh.unit_disc(4)
+    >>> A = aet.model.PowerDensityModel(aet.geometry.CellField(mesh), aet.boundary.limited_view(mesh))
+    >>> aet.likelihood.L2Likelihood(A, A(np.ones(96)), scale=0.1).logd(np.ones(96))
+    0.0
+    """
+
+    def __init__(self, model: cuqi.model.Model, data: Any, scale: Any, *, name: str = "y") -> None:
+        super().__init__(L2Noise(model, scale, name=name), data)
+
+
+class PointwiseLikelihood(ResidualLikelihood):
+    """`distribution.PointwiseNoise` with its data set.
+
+    Parameters
+    ----------
+    model : Model
+    data : array_like
+    scale, model_error, dof, size, name
+        As for `distribution.PointwiseNoise`. An estimated scale is at ``.distribution.scale``.
+
+    Examples
+    --------
+    >>> mesh = aet.mesh.unit_disc(4)
+    >>> A = aet.model.PowerDensityModel(aet.geometry.CellField(mesh), aet.boundary.limited_view(mesh))
+    >>> aet.likelihood.PointwiseLikelihood(A, A(np.ones(96))).distribution.scale.shape
+    (1,)
+    """
+
+    def __init__(
+        self,
+        model: cuqi.model.Model,
+        data: Any,
+        scale: Any = None,
+        *,
+        model_error: float = 0.03,
+        dof: float | None = 4.0,
+        size: Any = None,
+        name: str = "y",
+    ) -> None:
+        noise = PointwiseNoise(model, scale, model_error=model_error, dof=dof, size=size, name=name)
+        super().__init__(noise, data)

@@ -1,0 +1,5 @@
+"""Figures of fields, inputs and results."""
+
+from ._fields import plot_field, plot_inputs
+
+__all__ = ["plot_field", "plot_inputs"]

@@ -1,0 +1,36 @@
+import importlib.util
+import os
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+os.environ["MPLBACKEND"] = "Agg"
+
+import matplotlib.pyplot as plt  # noqa: E402
+import pytest  # noqa: E402
+from hypothesis import settings  # noqa: E402
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("quick")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--require-fenics", action="store_true", help="fail, rather than skip, without dolfin"
+    )
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("fenics") and importlib.util.find_spec("dolfin") is None:
+        outcome = pytest.fail if item.config.getoption("--require-fenics") else pytest.skip
+        outcome("dolfin is not installed")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_cache(tmp_path_factory):
+    os.environ["CUQIPY_AET_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
