@@ -7,6 +7,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
+from .._arrays import TooLarge
 from .._checks import real_array
 from .._types import Array
 
@@ -38,7 +39,7 @@ def check_size(num_vertices: int, num_cells: int) -> None:
     """Refuse a mesh past the stated limits."""
     # Formats such as STL repeat each vertex for every cell.
     if num_cells > MAX_CELLS or num_vertices > max(MAX_VERTICES, 3 * num_cells):
-        raise ValueError(
+        raise TooLarge(
             f"The mesh has {num_vertices:,} vertices and {num_cells:,} cells; the limits are "
             f"{MAX_VERTICES:,} and {MAX_CELLS:,}. Use a coarser mesh."
         )
@@ -93,9 +94,15 @@ def _triangulate(points: Array, cells: Array, base: int) -> Triangulation:
     return Triangulation(vertices, cells, vertex_map, base)
 
 
-def _flatten(points: Array) -> Array:
+def is_flat(points: Array) -> bool:
+    """Whether z, if there is one, is nearly constant."""
     extent = np.ptp(points, axis=0)
-    if points.shape[1] == 3 and extent[2] > _FLATNESS * extent.max():
+    return points.shape[1] == 2 or bool(extent[2] <= _FLATNESS * extent.max())
+
+
+def _flatten(points: Array) -> Array:
+    if not is_flat(points):
+        extent = np.ptp(points, axis=0)
         raise ValueError(
             f"The mesh is not flat: z varies by {extent[2]:.3g} over an extent of "
             f"{extent.max():.3g}. Give a two-dimensional mesh in the x-y plane."

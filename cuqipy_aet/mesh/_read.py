@@ -1,0 +1,45 @@
+"""Read a mesh from a file."""
+
+import warnings
+
+from .._arrays import ARRAY_SUFFIXES, load_arrays, reading
+from .._types import PathLike
+from ._mesh import Mesh
+from ._read_arrays import from_arrays
+from ._read_cells import from_blocks
+from ._read_meshio import load_blocks
+
+
+def read(path: PathLike) -> Mesh:
+    """Read a two-dimensional mesh, keeping the order of its cells.
+
+    Quadrilaterals are split in two and curved cells straightened, each with a warning.
+    The physical curves of a gmsh file become ``mesh.groups``, by name and by number.
+
+    Parameters
+    ----------
+    path : str or path
+        The suffix gives the format: .msh (gmsh 2 and 4), .xdmf, .vtk, .vtu, .xml or .xml.gz
+        (dolfin), .ply, .stl, .mat or .npz. The last two hold arrays named ``vertices`` and
+        ``cells``, ``nodes`` and ``elements``, ``p`` and ``t`` or the like, in rows or in
+        columns, numbered from 0 or from 1.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged or too large, or holds no flat, connected mesh.
+
+    Examples
+    --------
+    >>> np.savez("square.npz", p=[[0, 1, 1, 0], [0, 0, 1, 1]], t=[[1, 1], [2, 3], [3, 4]])
+    >>> aet.mesh.read("square.npz")
+    Mesh(4 vertices, 2 cells)
+    """
+    with reading(path) as file:
+        if file.suffix.lower() in ARRAY_SUFFIXES:
+            mesh, notes = from_arrays(load_arrays(file))
+        else:
+            mesh, notes = from_blocks(*load_blocks(file))
+    for note in notes:
+        warnings.warn(f"{file}: {note}", stacklevel=2)
+    return mesh

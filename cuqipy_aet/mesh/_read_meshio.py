@@ -1,0 +1,148 @@
+"""Load mesh files through meshio.
+
+Each format's reader is called by name, because ``meshio.read`` guesses among formats, prints
+and exits. None of these readers evaluates or unpickles what it reads.
+"""
+
+import codecs
+import gzip
+import io
+import math
+import re
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from .. import _arrays
+from .._arrays import check_unpacked, parsing
+from .._types import Array
+from ._clean import MAX_CELLS, check_size
+from ._read_cells import Blocks, Groups
+from ._read_gmsh import edge_groups, split_tags, without_repeats
+
+_FORMATS = {
+    ".msh": "gmsh",
+    ".xdmf": "xdmf",
+    ".xmf": "xdmf",
+    ".vtk": "vtk",
+    ".vtu": "vtu",
+    ".xml": "dolfin",
+    ".xml.gz": "dolfin",
+    ".ply": "ply",
+    ".stl": "stl",
+}
+# Where a file declares its numbers of vertices and of cells.
+_COUNTS = {
+    "gmsh": (rb"\$Nodes\s+(?:\d+ )?(\d+)", rb"\$Elements\s+(?:\d+ )?(\d+)"),
+    "vtk": (rb"\nPOINTS\s+(\d+)", rb"\nCELLS\s+(\d+)"),
+    "vtu": (rb"NumberOfPoints=.\s*(\d+)", rb"NumberOfCells=.\s*(\d+)"),
+    "dolfin": (rb"<vertices size=.(\d+)", rb"<cells size=.(\d+)"),
+    "ply": (rb"element vertex (\d+)", rb"element face (\d+)"),
+}
+# Without these, meshio returns part of a mesh or never returns.
+_ENDINGS = {"gmsh": b"$EndElements", "ply": b"\nend_header", "stl": b"endsolid"}
+
+
+def load_blocks(file: Path) -> tuple[Array, Blocks, Groups]:
+    """The points, the blocks of cells and the named edges of a file."""
+    kind = next((_FORMATS[end] for end in _FORMATS if file.name.lower().endswith(end)), None)
+    if kind is None:
+        raise ValueError(
+            f"The suffix {file.suffix!r} names no supported mesh format. "
+            f"Use {', '.join(_FORMATS)}, .mat or .npz."
+        )
+    with parsing(kind), _silence():
+        content = _content(file, kind)
+        if kind == "gmsh":
+            content, names, curves = split_tags(content)
+        raw = _read_xdmf(file, content) if kind == "xdmf" else _read_copy(kind, content)
+        blocks = [(block.type, block.data) for block in raw.cells]
+        if kind == "gmsh":
+            return raw.points, without_repeats(blocks), edge_groups(raw, names, curves)
+    return raw.points, blocks, {}
+
+
+@contextmanager
+def _silence() -> Iterator[None]:
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def _content(file: Path, kind: str) -> bytes:
+    """The file's bytes, unpacked, without a byte-order mark, whole and within the limits."""
+    content = file.read_bytes()
+    if file.suffix.lower() == ".gz":
+        with gzip.open(io.BytesIO(content)) as stream:
+            content = stream.read(_arrays.MAX_UNPACKED_BYTES + 1)
+        check_unpacked(len(content))
+    if kind == "stl" and len(content) == 84 + 50 * (n := int.from_bytes(content[80:84], "little")):
+        check_size(0, n)
+        return content
+    if kind in ("gmsh", "ply", "stl", "vtk"):  # XML parsers see to their own text
+        content = _plain(content)
+    if kind == "gmsh" and b"$MeshFormat" not in content:
+        raise ValueError("it has no $MeshFormat; ANSYS and gmsh 1 files are not supported")
+    if kind in _ENDINGS and _ENDINGS[kind] not in content:
+        raise ValueError(f"it ends before {_ENDINGS[kind].decode().strip()}")
+    if kind in _COUNTS:
+        found = [re.search(pattern, content) for pattern in _COUNTS[kind]]
+        vertices, cells = (int(match[1]) if match else 0 for match in found)
+        if max(vertices / 3, cells) > 1.1 * MAX_CELLS:  # the counts include lines and midpoints
+            check_size(vertices, cells)
+    return content
+
+
+def _plain(content: bytes) -> bytes:
+    """Undo what editors do to a text file; binary content is left alone."""
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        content = content.decode("utf-16").encode()
+    content = content.removeprefix(codecs.BOM_UTF8).lstrip()
+    if b"\0" in content:
+        return content
+    return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip() + b"\n"
+
+
+def _read_copy(kind: str, content: bytes) -> Any:
+    """Read from a folder of its own, where meshio finds no other files to take for mesh data."""
+    import meshio
+
+    if kind in ("ply", "stl") and b"\0" not in content:
+        content = re.sub(rb"\n\s*\n", b"\n", content)
+    if kind == "ply":  # both spellings are in use
+        content = re.sub(rb"(property list \w+ \w+ vertex_ind)ex\b", rb"\1ices", content, count=1)
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "mesh")
+        copy.write_bytes(content)
+        return getattr(meshio, kind).read(str(copy))
+
+
+def _read_xdmf(file: Path, content: bytes) -> Any:
+    """Read the first grid alone: FEniCS adds others, for markers and for time steps."""
+    from meshio.xdmf.main import XdmfReader
+
+    root = ElementTree.fromstring(content)
+    grids = ([grid.find("Topology"), grid.find("Geometry")] for grid in root.iter("Grid"))
+    parts = next((parts for parts in grids if None not in parts), None)
+    if parts is None:
+        raise ValueError("it has no grid with a topology and a geometry")
+    if any(grid.get("CollectionType") == "Spatial" and len(grid) > 1 for grid in root.iter("Grid")):
+        raise ValueError("it is a collection of several grids, which must be merged first")
+    pruned = ElementTree.Element("Xdmf")
+    grid = ElementTree.SubElement(ElementTree.SubElement(pruned, "Domain"), "Grid")
+    grid.extend(part for part in parts if part is not None)
+    for item in grid.iter("DataItem"):
+        check_unpacked(8 * math.prod(map(int, item.get("Dimensions", "").split())))
+        if item.get("Format") == "Binary":  # meshio would look in the working directory
+            item.text = str(file.parent / (item.text or "").strip())
+        elif item.get("Format") == "HDF":
+            name = (item.text or "").strip().partition(":")[0]
+            if not (file.resolve().parent / name).is_file():
+                raise ValueError(f"its arrays are in {name}, which must be beside it")
+    reader = XdmfReader(file)
+    old = root.get("Version", "3").startswith("2")
+    return reader.read_xdmf2(pruned) if old else reader.read_xdmf3(pruned)
