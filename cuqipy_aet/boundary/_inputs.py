@@ -165,7 +165,9 @@ def harmonics(arc: Arc, count: int = 1) -> Inputs:
     position = np.zeros(arc.mesh.num_vertices)
     position[arc.vertices] = arc.parameter
     first, second = position[arc.edges].T
-    step = (second - first + 0.5) % 1 - 0.5  # the edge that closes a loop runs from 1 to 0
+    step = second - first
+    if len(arc.edges) == len(arc.vertices):
+        step -= np.rint(step)  # the edge that closes a loop runs from 1 to 0
     return Inputs(arc, waves(arc.parameter), waves(first + step / 2))
 
 
