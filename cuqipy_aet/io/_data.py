@@ -1,0 +1,163 @@
+"""Read measured power densities."""
+
+import warnings
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from .._arrays import reading
+from .._checks import choice, frozen, integer, positive
+from .._types import Array, PathLike
+from ..mesh._locate import locate, require_coverage, require_inside
+from ..mesh._mesh import Mesh, as_mesh
+from ._load import coordinates, load_table, match, vertex_count, vertex_rows
+from ._table import Table, last_input, pair_name
+
+
+@dataclass(frozen=True, eq=False)
+class PowerDensities:
+    """Power densities and where they were measured, as `read_data` returns them.
+
+    Attributes
+    ----------
+    values : ndarray
+        Flat, pair after pair: h11, h12, ..., h22, ... NaN marks a missing value.
+    points : None, "vertices" or ndarray of shape (n, 2)
+        None stands for one value per cell, in the order of ``mesh.cells``.
+    num_inputs : int
+        The number of boundary inputs.
+
+    Examples
+    --------
+    >>> aet.io.PowerDensities(np.ones(18), None, num_inputs=2)
+    PowerDensities(2 inputs, 6 cells)
+    """
+
+    values: Array
+    points: Array | str | None
+    num_inputs: int
+
+    def __repr__(self) -> str:
+        size = 2 * len(self.values) // (self.num_inputs * (self.num_inputs + 1))
+        place = self.points if isinstance(self.points, str) else "points"
+        missing = np.isnan(self.values).sum()
+        return (
+            f"PowerDensities({self.num_inputs} input{'s' * (self.num_inputs > 1)}, {size} "
+            f"{'cells' if self.points is None else place}"
+            f"{f', {missing} missing' if missing else ''})"
+        )
+
+
+def read_data(
+    path: PathLike,
+    mesh: Mesh,
+    *,
+    num_inputs: int | None = None,
+    length_scale: float = 1.0,
+    decimal: str | None = None,
+    at: str | None = None,
+) -> PowerDensities:
+    """Read power densities at cells, vertices, scattered points or pixels.
+
+    Parameters
+    ----------
+    path : str or path
+        A text table, or an .npz or .mat file, with columns or arrays x, y, h11 and, for more
+        inputs, h12, h22, ... Without x and y there is one row per cell or per vertex. Arrays
+        may be pixel grids, with x and y as meshgrids or as axes; where both ways fit the axes,
+        ``h11[j, i]`` belongs to ``(x[i], y[j])``. Empty cells and NaN are missing values.
+    mesh : Mesh
+        The body, which must hold every point that has a value.
+    num_inputs : int, optional
+        Read the pairs of the first `num_inputs` inputs. By default, those of all in the file.
+    length_scale : float
+        The factor from the file's unit of length to the mesh's: 1000 for metres on a mesh in
+        millimetres. It multiplies x and y only.
+    decimal : {".", ","}, optional
+        The decimal mark of a text table; needed only for ambiguous numbers such as 1,234.
+    at : {"cells", "vertices"}, optional
+        Where rows without x and y belong; needed only if the mesh has equally many of both.
+
+    Returns
+    -------
+    PowerDensities
+        For ``aet.reconstruct(mesh, inputs, data.values, points=data.points)``.
+
+    Examples
+    --------
+    >>> np.savez("data.npz", x=[-0.5, 0, 0.5], y=[0, 0.5, 0], h11=[1.5, 2, 2.5])
+    >>> aet.io.read_data("data.npz", aet.mesh.unit_disc(4))
+    PowerDensities(1 input, 3 points)
+    """
+    mesh, length_scale = as_mesh(mesh), positive(length_scale, "length_scale")
+    num_inputs = None if num_inputs is None else integer(num_inputs, "num_inputs")
+    decimal = None if decimal is None else choice(decimal, "decimal", (".", ","))
+    places = ("cells", "vertices") if at is None else (choice(at, "at", ("cells", "vertices")),)
+    with reading(path) as file:
+        table = load_table(file, "h", decimal)
+        names = _pair_names(table, num_inputs)
+        values = table.stack(names)
+        given = ~np.isnan(values)
+        if not given.any():
+            raise ValueError(f"Every value of {', '.join(names)} is empty or NaN.")
+        points: Array | str | None
+        if "x" in table.columns:
+            rows, points = _by_position(table, mesh, given.any(axis=0), length_scale)
+        else:
+            rows, points = _by_count(table, mesh, places)
+    if empty := [name for name, row in zip(names, given, strict=True) if not row.any()]:
+        table.notes.append(f"Every value of {', '.join(empty)} is missing.")
+    for note in table.notes:
+        warnings.warn(f"{file}: {note}", stacklevel=2)
+    return PowerDensities(frozen(values[:, rows].ravel()), points, last_input(names[-1]))
+
+
+def _pair_names(table: Table, num_inputs: int | None) -> list[str]:
+    found = [name for name in table.columns if name[0] == "h"]
+    count = num_inputs or max(map(last_input, found))
+    # No column names an input past 99, so the first missing pair lies within these.
+    pairs = combinations_with_replacement(range(1, min(count, 100) + 1), 2)
+    names = [pair_name(i, j) for i, j in pairs]
+    if missing := [name for name in names if name not in found]:
+        raise ValueError(
+            f"{count} input(s) need {count * (count + 1) // 2} power densities, but "
+            f"{table.heading} has only {', '.join(found)} and lacks {', '.join(missing[:6])}"
+            f"{', ...' * (len(missing) > 6)}. Add what is missing, or give a smaller num_inputs."
+        )
+    return names
+
+
+def _by_position(
+    table: Table, mesh: Mesh, measured: Array, length_scale: float
+) -> tuple[Array, Array | str | None]:
+    rows = np.flatnonzero(measured)
+    points = coordinates(table, rows, length_scale)
+    for place, label in (("cells", None), ("vertices", "vertices")):
+        order = match(mesh, points, place)
+        if order is not None:
+            return order, label
+    points = points[rows]
+    require_inside(mesh, points, locate(mesh, points))
+    require_coverage(mesh, points)
+    return rows, frozen(points)
+
+
+def _by_count(table: Table, mesh: Mesh, places: tuple[str, ...]) -> tuple[Array, str | None]:
+    for rows in table.countings():
+        order = vertex_rows(mesh, rows) if "vertices" in places else None
+        if "cells" in places and len(rows) == mesh.num_cells:
+            if order is not None:
+                raise ValueError(
+                    f"The {len(rows)} rows could belong to the cells or to the vertices. "
+                    "Give at='cells' or at='vertices', or add columns x and y."
+                )
+            return rows, None
+        if order is not None:
+            return order, "vertices"
+    raise ValueError(
+        f"The file has no x and y, so it needs one row for each of the {' or '.join(places)}, "
+        f"but it has {len(table.countings()[0])} rows and the mesh has {mesh.num_cells} cells and "
+        f"{vertex_count(mesh)}. Add x and y, write NaN for missing values, or check that the "
+        "file is not truncated and belongs to this mesh."
+    )

@@ -1,0 +1,157 @@
+"""Load a table from text or from named arrays, and relate its rows to a mesh."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .._arrays import ARRAY_SUFFIXES, describe, load_arrays
+from .._checks import real_array
+from .._types import Array
+from ..mesh._clean import is_flat
+from ..mesh._mesh import Mesh
+from ..mesh._operators import vertex_areas
+from ._table import EXAMPLES, Table, check_rows, standard_name
+from ._text import read_text
+
+_POINTS = ("points", "xy", "coordinates", "coords")
+_SAME_PLACE = 2e-3  # of the size of a cell: allows for rounded coordinates
+
+
+def load_table(file: Path, letter: str, decimal: str | None) -> Table:
+    """The known columns of a file whose value columns start with `letter`."""
+    if file.suffix.lower() in ARRAY_SUFFIXES:
+        table = _from_arrays(load_arrays(file), letter)
+    else:
+        table = read_text(file, letter, decimal)
+    if ("x" in table.columns) != ("y" in table.columns):
+        have, lack = "xy" if "x" in table.columns else "yx"
+        raise ValueError(f"The file has {have} but no {lack}. Give both coordinates.")
+    for name in table.columns:
+        if name[0] == letter and name[1] == "0":
+            raise ValueError(f"The file has {name}, but inputs are numbered from 1. Rename it.")
+    return table
+
+
+def _from_arrays(arrays: dict[str, Array], letter: str) -> Table:
+    found: dict[str, dict[str, Array]] = {}
+    units = {}
+    for label, array in arrays.items():
+        if known := standard_name(label.rpartition(".")[2], letter):
+            name, units[name] = known
+            check_rows(array.size)
+            found.setdefault(name, {})[label] = np.atleast_1d(real_array(array, label).squeeze())
+    shape = next((a.shape for n in found if n[0] == letter for a in found[n].values()), None)
+    if shape is None:
+        raise ValueError(
+            f"The file has no array {EXAMPLES[letter][6:]}. Name the arrays "
+            f"{EXAMPLES[letter]} and so on. {describe(arrays)}"
+        )
+    columns = {name: _choose(name, each, shape, letter) for name, each in found.items()}
+    if "z" in columns and columns["z"].shape != shape:
+        del columns["z"]
+    if len(shape) > (2 if letter == "h" else 1):
+        raise ValueError(
+            f"The values have shape {shape}. Save each quantity as a vector of its own"
+            f"{', or as a two-dimensional grid' * (letter == 'h')}."
+        )
+    if len(shape) == 2:
+        _spread_axes(columns, shape)
+    elif "x" not in columns and "y" not in columns:
+        columns |= _listed_points(arrays, shape[0])
+    for name, column in columns.items():
+        if column.shape != shape:
+            raise ValueError(
+                f"{name} has shape {column.shape}, but the values have shape {shape}. "
+                "Give every array one entry per point."
+            )
+        if np.isinf(column).any():
+            entry = np.isinf(column).argmax()
+            raise ValueError(
+                f"{name} is {column.flat[entry]} in entry {entry + 1}, which is infinite. "
+                "Correct it, or use NaN if the value is missing."
+            )
+    return Table({name: column.ravel() for name, column in columns.items()}, units)
+
+
+def _choose(name: str, arrays: dict[str, Array], shape: tuple[int, ...], letter: str) -> Array:
+    """Of axes x and a meshgrid X, the meshgrid serves; any other repeated name is an error."""
+    fitting = [array for array in arrays.values() if array.shape == shape]
+    if len(arrays) == 1:
+        return next(iter(arrays.values()))
+    if name[0] != letter and len(fitting) == 1:
+        return fitting[0]
+    raise ValueError(f"The arrays {' and '.join(arrays)} each stand for {name}. Keep only one.")
+
+
+def _spread_axes(columns: dict[str, Array], shape: tuple[int, ...]) -> None:
+    """Replace the axes of a pixel grid by meshgrids. If both ways fit, rows run along y."""
+    if "x" not in columns or "y" not in columns:
+        raise ValueError(
+            f"The values form a grid of shape {shape}, which needs arrays x and y: "
+            "the pixel centres, as axes or as meshgrids."
+        )
+    x, y = columns["x"], columns["y"]
+    if x.ndim == y.ndim == 1:
+        if shape not in ((len(y), len(x)), (len(x), len(y))):
+            raise ValueError(
+                f"The grid has shape {shape}, but x has {len(x)} entries and y has {len(y)}. "
+                "Give the centres of the pixels, not their edges."
+            )
+        rows_along_y = shape == (len(y), len(x))
+        columns["x"], columns["y"] = np.meshgrid(x, y, indexing="xy" if rows_along_y else "ij")
+
+
+def _listed_points(arrays: dict[str, Array], size: int) -> dict[str, Array]:
+    for label, array in arrays.items():
+        if label.rpartition(".")[2].lower() in _POINTS:
+            for layout in (array.T, array):
+                if layout.shape in ((2, size), (3, size)):
+                    return dict(zip("xyz", real_array(layout, label), strict=False))
+    return {}
+
+
+def coordinates(table: Table, rows: Array, length_scale: float) -> Array:
+    """The points of all rows, in the mesh's units; those of `rows` must be given."""
+    table.require("xy", rows)
+    x_unit, y_unit = table.units.get("x"), table.units.get("y")
+    if x_unit and y_unit and x_unit != y_unit:
+        raise ValueError(f"x is in {x_unit!r} but y in {y_unit!r}. Give both in the same unit.")
+    if "z" in table.columns:
+        space = table.stack("xyz").T[rows]
+        space = space[~np.isnan(space[:, 2])]
+        if len(space) and not is_flat(space):
+            raise ValueError(
+                f"z runs from {space[:, 2].min():.4g} to {space[:, 2].max():.4g}, so the points "
+                "are not in one plane. Keep one slice, or rename z if it is no coordinate."
+            )
+    return length_scale * table.stack("xy").T
+
+
+def match(mesh: Mesh, points: Array, place: str) -> Array | None:
+    """The row at each of the "cells" or "vertices", if the points are just those."""
+    cells = place == "cells"
+    targets = mesh.centroids if cells else mesh.vertices
+    rows = np.flatnonzero(~np.isnan(points).any(axis=1))
+    if len(rows) != len(targets):
+        return None
+    distance, nearest = cKDTree(points[rows]).query(targets)
+    size = np.sqrt(mesh.areas if cells else vertex_areas(mesh))
+    same = np.all(distance <= _SAME_PLACE * size) and len(np.unique(nearest)) == len(rows)
+    return rows[nearest] if same else None
+
+
+def vertex_rows(mesh: Mesh, rows: Array) -> Array | None:
+    """The row of each vertex, if `rows` follow the mesh's vertices or those of its file."""
+    if len(rows) == mesh.num_vertices:
+        return rows
+    if len(rows) == len(mesh.vertex_map):
+        vertices, first = np.unique(mesh.vertex_map, return_index=True)
+        return rows[first[vertices >= 0]]
+    return None
+
+
+def vertex_count(mesh: Mesh) -> str:
+    """The number of vertices, for messages."""
+    given = len(mesh.vertex_map)
+    return f"{mesh.num_vertices} vertices" + f" ({given} as given)" * (given != mesh.num_vertices)

@@ -1,0 +1,225 @@
+"""Read the voltages applied on the boundary."""
+
+import warnings
+from contextlib import suppress
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .._arrays import reading
+from .._checks import choice, positive
+from .._types import Array, PathLike
+from ..boundary._arc import Arc
+from ..boundary._inputs import MAX_INPUTS, Inputs
+from ..mesh._mesh import Mesh, as_mesh
+from ._along import Profile, cast, driven_arc, edge_lengths, interpolate, project
+from ._load import coordinates, load_table, match, vertex_count, vertex_rows
+from ._table import Table, last_input
+from ._write import arc_nodes
+
+MAX_SAMPLES = 100_000
+_FULL_TURN = {"degrees": 360.0, "radians": 2 * np.pi}
+_SPELLINGS = dict.fromkeys(["deg", "degree", "degrees", "°"], "degrees") | dict.fromkeys(
+    ["rad", "radian", "radians"], "radians"
+)
+# A point may miss the boundary by these shares of the body's radius, or of the nearest edge.
+_NEAR_BODY, _NEAR_EDGE = 0.05, 0.2
+
+
+def read_inputs(
+    path: PathLike,
+    mesh: Mesh,
+    *,
+    arc: Arc | None = None,
+    length_scale: float = 1.0,
+    angle_unit: str | None = None,
+    decimal: str | None = None,
+) -> Inputs:
+    """Read boundary voltages, and interpolate them along the boundary.
+
+    Parameters
+    ----------
+    path : str or path
+        A text table, or an .npz or .mat file, with columns or arrays f1, f2, ... and either
+        x and y (points on or near the boundary, in any order), or angle (polar, about
+        ``mesh.center``), or else one row per vertex of the mesh or of `arc`.
+    mesh : Mesh
+    arc : Arc, optional
+        Γ1; voltages elsewhere are ignored. By default, the part of the boundary that the rows
+        cover, less any stretch where all inputs are zero.
+    length_scale : float
+        The factor from the file's unit of length to the mesh's. It multiplies x and y.
+    angle_unit : {"degrees", "radians"}, optional
+        Needed unless the name gives it, as in angle_deg or "angle (rad)". With neither, angles
+        that span more than 2π are read as degrees and others as radians, with a warning.
+    decimal : {".", ","}, optional
+        The decimal mark of a text table; needed only for ambiguous numbers such as 1,234.
+
+    Examples
+    --------
+    >>> angle = np.linspace(0, 90, 31)
+    >>> np.savez("voltages.npz", angle_deg=angle, f1=np.cos(np.radians(4 * angle)) - 1)
+    >>> aet.io.read_inputs("voltages.npz", aet.mesh.unit_disc(8))
+    Inputs(1 on Arc(13 of 48 boundary vertices))
+    """
+    mesh, length_scale = as_mesh(mesh), positive(length_scale, "length_scale")
+    angle_unit = None if angle_unit is None else choice(angle_unit, "angle_unit", _FULL_TURN)
+    decimal = None if decimal is None else choice(decimal, "decimal", (".", ","))
+    if arc is not None and not (isinstance(arc, Arc) and arc.mesh == mesh):
+        raise ValueError("arc must be an Arc of this mesh; see aet.boundary.arc_by_angle.")
+    with reading(path) as file:
+        table = load_table(file, "f", decimal)
+        names = _input_names(table)
+        values = table.stack(names)
+        rows = np.flatnonzero(~np.isnan(values).all(axis=0))
+        if rows.size == 0:
+            raise ValueError(f"Every value of {', '.join(names)} is empty or NaN.")
+        table.require(names, rows)
+        if "x" in table.columns:
+            points = coordinates(table, rows, length_scale)
+            inputs = _by_position(table, mesh, arc, rows, points, values)
+        elif "angle" in table.columns:
+            inputs = _by_angle(table, mesh, arc, rows, angle_unit, values)
+        else:
+            inputs = _by_count(table, mesh, arc, values)
+    for note in table.notes:
+        warnings.warn(f"{file}: {note}", stacklevel=2)
+    return inputs
+
+
+def _input_names(table: Table) -> list[str]:
+    found = [name for name in table.columns if name[0] == "f"]
+    count = max(map(last_input, found))
+    if count > MAX_INPUTS:
+        raise ValueError(f"The file has f{count}, but the limit is {MAX_INPUTS} inputs.")
+    names = [f"f{index + 1}" for index in range(count)]
+    if missing := [name for name in names if name not in found]:
+        raise ValueError(
+            f"There is f{count} but no {missing[0]} in {table.heading}. "
+            "Number the inputs f1, f2, ... without gaps."
+        )
+    return names
+
+
+def _by_position(
+    table: Table, mesh: Mesh, arc: Arc | None, rows: Array, points: Array, values: Array
+) -> Inputs:
+    written = _as_written(mesh, points[rows], values[:, rows])
+    if written and (arc is None or np.array_equal(arc.vertices, written.arc.vertices)):
+        return Inputs(arc or written.arc, written.values, written.edge_values)
+    order = match(mesh, points, "vertices")
+    if order is not None:
+        return _at_vertices(mesh, arc, values[:, order])
+    _check_samples(table, rows, points[rows] / mesh.radius, values)
+    samples, distance = project(mesh, points[rows])
+    lengths = edge_lengths(mesh)
+    far = distance > np.maximum(_NEAR_BODY * mesh.radius, _NEAR_EDGE * lengths[samples.edges])
+    if far.any():
+        x, y = points[rows[far][0]]
+        ratio = np.ptp(points[rows], axis=0).max() / np.ptp(mesh.vertices, axis=0).max()
+        raise ValueError(
+            f"{far.sum()} of {len(rows)} points are not on the boundary, first ({x:.6g}, {y:.6g}) "
+            f"in {table.where(rows[far][0])}, at a distance of {distance[far][0]:.3g}. The points "
+            f"span {ratio:.3g} times the mesh. Check that both share one origin; for other "
+            "length units, give length_scale."
+        )
+    return _build(mesh, arc, interpolate(mesh, samples, values[:, rows], lengths, arc))
+
+
+def _as_written(mesh: Mesh, points: Array, values: Array) -> Inputs | None:
+    """The inputs that `write_inputs` stored, if the points are exactly those it writes."""
+    distance, nearest = cKDTree(mesh.vertices[mesh.boundary_vertices]).query(points)
+    with suppress(ValueError):
+        arc = Arc(mesh, mesh.boundary_vertices[nearest[distance == 0]])
+        nodes, order = arc_nodes(arc)
+        if np.array_equal(nodes, points):
+            at_vertices, at_edges = np.split(values[:, np.argsort(order)], [len(arc.vertices)], 1)
+            return Inputs(arc, at_vertices, at_edges)
+    return None
+
+
+def _by_angle(
+    table: Table, mesh: Mesh, arc: Arc | None, rows: Array, unit: str | None, values: Array
+) -> Inputs:
+    table.require(["angle"], rows)
+    angles = table.columns["angle"][rows]
+    angles = angles * (2 * np.pi / _FULL_TURN[_angle_unit(table, angles, unit)])
+    _check_samples(table, rows, np.column_stack([np.cos(angles), np.sin(angles)]), values)
+    samples, spans = cast(mesh, angles)
+    return _build(mesh, arc, interpolate(mesh, samples, values[:, rows], spans, arc))
+
+
+def _angle_unit(table: Table, angles: Array, unit: str | None) -> str:
+    label, span = table.units.get("angle", ""), np.ptp(angles)
+    stated = _SPELLINGS.get(label)
+    extent = f"The angles run from {angles.min():.6g} to {angles.max():.6g}"
+    remedy = "Name the column angle_deg or angle_rad, or give angle_unit."
+    if unit and stated and unit != stated:
+        raise ValueError(f"The file gives its angles in {stated}, but angle_unit is {unit!r}.")
+    unit = unit or stated
+    if unit is None:
+        unit = "degrees" if span > 1.01 * _FULL_TURN["radians"] else "radians"
+        if label or np.abs(angles).max() > 2 * _FULL_TURN[unit]:
+            raise ValueError(f"{extent} {label}".strip() + f", in no known unit. {remedy}")
+        table.notes.append(f"{extent} without a unit, and are read as {unit}. {remedy}")
+    if span > 1.01 * _FULL_TURN[unit]:
+        raise ValueError(f"{extent}, which is more than a full turn in {unit}. Check the unit.")
+    return unit
+
+
+def _check_samples(table: Table, rows: Array, places: Array, values: Array) -> None:
+    """Refuse too many samples, and two at one place that disagree."""
+    if len(rows) > MAX_SAMPLES:
+        raise ValueError(
+            f"The file has {len(rows):,} boundary points; the limit is {MAX_SAMPLES:,}. Thin them."
+        )
+    _, first, group = np.unique(
+        np.round(places, 9) @ [1, 1j], return_index=True, return_inverse=True
+    )
+    values = values[:, rows]
+    spread = np.abs(values - values[:, first[group]])
+    clash = np.argwhere(spread > 1e-3 * np.abs(values).max(axis=1, keepdims=True))
+    if clash.size:
+        index, later = clash[0]
+        earlier = first[group[later]]
+        raise ValueError(
+            f"f{index + 1} has two values at one point: {values[index, earlier]:g} in "
+            f"{table.where(rows[earlier])} and {values[index, later]:g} in "
+            f"{table.where(rows[later])}. Keep one."
+        )
+
+
+def _by_count(table: Table, mesh: Mesh, arc: Arc | None, values: Array) -> Inputs:
+    for rows in table.countings():
+        order = vertex_rows(mesh, rows)
+        if order is not None:
+            return _at_vertices(mesh, arc, values[:, order])
+        if arc is not None and len(rows) == len(arc.vertices):
+            return Inputs(arc, values[:, rows])
+    raise ValueError(
+        f"The file has neither x and y nor angle, so it needs one row per vertex, but it has "
+        f"{len(table.countings()[0])} rows and the mesh has {vertex_count(mesh)}"
+        f"{f', the arc {len(arc.vertices)}' if arc else ''}. Add x and y, or angle."
+    )
+
+
+def _at_vertices(mesh: Mesh, arc: Arc | None, values: Array) -> Inputs:
+    on_boundary = values[:, mesh.boundary_vertices]
+    return _build(mesh, arc, Profile(on_boundary, np.full_like(on_boundary, np.nan)))
+
+
+def _build(mesh: Mesh, arc: Arc | None, profile: Profile) -> Inputs:
+    arc = arc or driven_arc(mesh, profile)
+    index = np.zeros(mesh.num_vertices, dtype=np.int64)
+    index[mesh.boundary_vertices] = np.arange(len(mesh.boundary_vertices))
+    values = profile.at_vertices[:, index[arc.vertices]]
+    bare = arc.vertices[np.isnan(values[0])]
+    if bare.size:
+        x, y = mesh.vertices[bare[0]]
+        raise ValueError(
+            f"The voltages do not reach {bare.size} of the arc's {len(arc.vertices)} vertices, "
+            f"first ({x:.6g}, {y:.6g}). Add rows there, or narrow the arc."
+        )
+    middle = profile.at_edges[:, index[arc.edges[:, 0]]]
+    mean = profile.at_vertices[:, index[arc.edges]].mean(axis=2)
+    return Inputs(arc, values, np.where(np.isnan(middle), mean, middle))

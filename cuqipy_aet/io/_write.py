@@ -1,0 +1,115 @@
+"""Write power densities and boundary voltages as CSV files that the readers take back."""
+
+import errno
+import math
+from itertools import combinations_with_replacement
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arrays import ARRAY_SUFFIXES
+from .._checks import choice, planar_points, real_array
+from .._storage import atomic_write
+from .._types import Array, PathLike
+from ..boundary._arc import Arc
+from ..boundary._inputs import Inputs, require_inputs
+from ..mesh._mesh import Mesh, as_mesh
+from ._table import pair_name
+
+
+def write_data(
+    path: PathLike, mesh: Mesh, values: Any, *, points: Any = None, overwrite: bool = False
+) -> None:
+    """Write power densities as CSV with the columns x, y, h11, h12, ..., in full precision.
+
+    Parameters
+    ----------
+    path : str or path
+    mesh : Mesh
+    values : array_like
+        Flat, pair after pair, or with one row per pair. NaN marks a missing value.
+    points : None, "vertices" or array_like of shape (n, 2)
+        Where the values belong; None stands for the cells.
+    overwrite : bool
+        Whether to replace an existing file.
+
+    Examples
+    --------
+    >>> mesh = aet.mesh.unit_disc(2)
+    >>> aet.io.write_data("ones.csv", mesh, np.ones(3 * mesh.num_cells))
+    >>> aet.io.read_data("ones.csv", mesh)
+    PowerDensities(2 inputs, 24 cells)
+    """
+    mesh, values = as_mesh(mesh), real_array(values, "values")
+    if points is None:
+        places = mesh.centroids
+    elif isinstance(points, str):
+        choice(points, "points", ("vertices",))
+        places = mesh.vertices
+    else:
+        places = planar_points(points)
+    size = len(places)
+    count = math.isqrt(2 * (values.size // size))  # of inputs, which form this many pairs:
+    num_pairs = count * (count + 1) // 2
+    if count == 0 or values.shape not in ((num_pairs * size,), (num_pairs, size)):
+        raise ValueError(
+            f"values must hold {size} numbers for each of 1, 3, 6, ... pairs of inputs, flat or "
+            f"with one row per pair, not have shape {values.shape}."
+        )
+    if np.isinf(values).any():
+        raise ValueError("values hold infinity. Use NaN for a missing value.")
+    names = [pair_name(i, j) for i, j in combinations_with_replacement(range(1, count + 1), 2)]
+    _write_csv(path, places, names, values.reshape(num_pairs, size), overwrite)
+
+
+def write_inputs(path: PathLike, inputs: Inputs, *, overwrite: bool = False) -> None:
+    """Write boundary voltages as CSV with the columns x, y, f1, f2, ..., in full precision.
+
+    The rows run along Γ1, through its vertices and the midpoints of its edges.
+
+    Parameters
+    ----------
+    path : str or path
+    inputs : Inputs
+    overwrite : bool
+        Whether to replace an existing file.
+
+    Examples
+    --------
+    >>> inputs = aet.boundary.limited_view(aet.mesh.unit_disc(4), view=1 / 2, count=2)
+    >>> aet.io.write_inputs("half.csv", inputs)
+    >>> aet.io.read_inputs("half.csv", inputs.mesh) == inputs
+    True
+    """
+    points, order = arc_nodes(require_inputs(inputs).arc)
+    values = np.hstack([inputs.values, inputs.edge_values])[:, order]
+    _write_csv(path, points, [f"f{index + 1}" for index in range(len(inputs))], values, overwrite)
+
+
+def arc_nodes(arc: Arc) -> tuple[Array, Array]:
+    """The arc's vertices, each followed by the midpoint of the edge that starts there.
+
+    Also returns the index of each in the list of all vertices and then all edges.
+    """
+    rank = np.zeros(arc.mesh.num_vertices)
+    rank[arc.vertices] = np.arange(len(arc.vertices))
+    order = np.argsort(np.concatenate([rank[arc.vertices], rank[arc.edges[:, 0]] + 0.5]))
+    vertices = arc.mesh.vertices
+    return np.vstack([vertices[arc.vertices], vertices[arc.edges].mean(axis=1)])[order], order
+
+
+def _write_csv(
+    path: PathLike, points: Array, names: list[str], values: Array, overwrite: bool
+) -> None:
+    target = Path(path).expanduser()
+    if target.suffix.lower() in ARRAY_SUFFIXES:
+        raise ValueError(f"The file is written as CSV, so name it {target.stem}.csv.")
+    if target.exists() and not overwrite:
+        raise FileExistsError(
+            errno.EEXIST, "The file exists; choose another name or give overwrite=True", str(target)
+        )
+    with atomic_write(target) as temporary, temporary.open("w", encoding="ascii") as file:
+        file.write(",".join(["x", "y", *names]) + "\n")
+        for row in np.column_stack([points, values.T]):
+            file.write(",".join(map(repr, row.tolist())) + "\n")
