@@ -1,0 +1,24 @@
+PYTHON ?= python3
+export PYTHON
+MAKEFLAGS += --no-print-directory
+BIN := .venv/bin
+
+.PHONY: demo test
+.NOTPARALLEL:
+
+# Reconstruct the reference phantom and write figures to out/demo. Needs only Python.
+demo:
+	@.ci/venv-plain
+	@.ci/install
+	$(BIN)/cuqipy-aet demo --out out/demo --overwrite
+
+# Every check, FEniCS included. Installs Debian's FEniCS if it is missing.
+test:
+	@.ci/venv-fenics
+	@.ci/install fenics,dask,test
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	.ci/check-wheel
+	$(BIN)/pytest -n 2 --require-fenics
