@@ -45,9 +45,10 @@ def locate(mesh: Mesh, points: Array) -> Location:
         rows = np.flatnonzero(depth < -1e-9)
         for candidates in tree.query(points[rows], k=list(ranks))[1].T:
             offer(rows, np.minimum(candidates, mesh.num_cells - 1))
-    rows = np.flatnonzero(depth < -_SLACK)
+    rows = np.flatnonzero(depth < -1e-9)
     if rows.size:  # among stretched cells the nearest centroids can all be wrong
-        finder = Triangulation(*mesh.vertices.T, mesh.cells).get_trifinder()
+        x, y = mesh.vertices.T
+        finder = Triangulation(x, y, mesh.cells).get_trifinder()
         offer(rows, np.maximum(finder(*points[rows].T), 0))
     barycentric = np.clip(coordinates(cells, points), 0, None)
     barycentric /= barycentric.sum(axis=1, keepdims=True)
