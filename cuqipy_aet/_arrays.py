@@ -72,6 +72,14 @@ def parsing(kind: str, remedy: str = "Export it again.") -> Iterator[None]:
         ) from error
 
 
+def decode(content: bytes) -> str:
+    """UTF-8 or else Windows text: numbers and keywords are the same in all legacy code pages."""
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
 def load_arrays(file: Path) -> dict[str, Array]:
     """The numeric arrays of an NPZ or MAT file; a struct's fields are named ``struct.field``."""
     if file.suffix.lower() == ".npz":

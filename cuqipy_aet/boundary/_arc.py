@@ -40,9 +40,10 @@ class Arc:
 
     def __init__(self, mesh: Mesh, vertices: Any, parameter: Any = None) -> None:
         self.mesh = as_mesh(mesh)
-        self.vertices = frozen(np.asarray(vertices, dtype=np.int64).ravel())
-        if not np.isin(self.vertices, self.mesh.boundary_vertices).all():
+        vertices = real_array(vertices, "vertices").ravel()
+        if not np.isin(vertices, self.mesh.boundary_vertices).all():
             raise ValueError("The arc must consist of boundary vertices; see mesh.boundary_loops.")
+        self.vertices = frozen(vertices.astype(np.int64))
         if len(np.unique(self.vertices)) < len(self.vertices):
             raise ValueError("The arc lists a vertex twice. Give each vertex once.")
         edges = loop_edges(self.mesh)

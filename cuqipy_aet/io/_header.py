@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .._arrays import decode
 from ._table import EXAMPLES, check_rows, standard_name
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
@@ -51,19 +52,17 @@ def _decode(content: bytes) -> str:
     if encoding is None and content[:4].count(0) == 2:
         encoding = "utf-16-le" if content[0] else "utf-16-be"
     try:
-        return content.decode(encoding or "utf-8-sig")
+        return content.decode(encoding) if encoding else decode(content)
     except UnicodeDecodeError:
-        if encoding:
-            raise ValueError("The UTF text is truncated or damaged. Export it again.") from None
-        # Numbers and column names are the same in all legacy code pages.
-        return content.decode("cp1252", errors="replace")
+        raise ValueError("The Unicode text is truncated or damaged. Export it again.") from None
 
 
 def split(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> Any:
     """A ``csv.reader`` of the lines; the delimiter " " stands for any run of white space."""
     if delimiter == " ":
         lines = (" ".join(line.split()) for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    ended = (line + "\n" for line in lines)  # a quoted cell keeps its line breaks
+    return csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
 def find_header(lines: list[str], letter: str) -> Header:
@@ -103,7 +102,7 @@ def _labels(line: str, delimiter: str) -> list[str]:
     line = re.sub(r"^\s*[#%]+ +", "", line)  # NumPy and COMSOL write the header as a comment
     if delimiter == " ":
         line = re.sub(r"(?<!\s)\s+(?=[(\[])", "", line)  # a unit belongs to its label
-    labels = next(split([line], delimiter), [])
+    labels: list[str] = next(split([line], delimiter), [])
     while labels and not labels[-1].strip():
         labels.pop()
     return labels

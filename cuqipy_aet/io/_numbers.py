@@ -9,14 +9,10 @@ from .._types import Array
 
 MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "<na>", "null", "none"])
 _OPTION = "Give decimal=',' or decimal='.' to say which mark starts the decimals."
-
-
-def _mark_pattern(mark: str) -> re.Pattern[str]:
-    """Finds a cell in which `mark` cannot be a separator of thousands."""
-    return re.compile(rf"(?m)^(?! *[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}} *$).*[{mark}]")
-
-
-_CERTAIN = {mark: _mark_pattern(mark) for mark in ".,"}
+# Cells in which the mark could group thousands, and cells in which it cannot.
+_GROUPED = {mark: rf" *[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}} *$" for mark in ".,"}
+_AMBIGUOUS = {mark: re.compile(rf"(?m)\n{cell}") for mark, cell in _GROUPED.items()}
+_CERTAIN = {mark: re.compile(rf"(?m)\n(?!{cell}).*[{mark}]") for mark, cell in _GROUPED.items()}
 
 
 class Numbers:
@@ -24,21 +20,26 @@ class Numbers:
 
     def __init__(self, decimal: str | None, delimiter: str) -> None:
         self._decimal, self._delimiter = decimal, delimiter
-        self._first: dict[str, str] = {}  # where each mark first occurs
+        self._ambiguous: dict[str, str] = {}  # where each mark first could group thousands
         self._certain: set[str] = set()  # the marks that have occurred as decimal marks
 
     def convert(self, name: str, cells: Sequence[str], lines: Sequence[int]) -> Array:
         """The numbers in a run of one column's cells; NaN where they are missing."""
-        text = "\n".join(cells).replace("−", "-")
+        text = "\n".join(cells)
+        if text.count("\n") >= len(cells):
+            text = "\n".join(cell.replace("\n", " ") for cell in cells)
+        text = text.replace("−", "-")
 
         def place(row: int) -> str:
             return f"{name} in line {lines[row]} is {cells[row].strip()[:40]!r}"
 
         for mark in ".,":
-            if mark not in self._certain and mark in text:
-                self._first.setdefault(mark, place(text.count("\n", 0, text.index(mark))))
-                if _CERTAIN[mark].search(text):
-                    self._certain.add(mark)
+            if mark not in text:
+                continue
+            if mark not in self._certain and _CERTAIN[mark].search("\n" + text):
+                self._certain.add(mark)
+            if mark not in self._ambiguous and (match := _AMBIGUOUS[mark].search("\n" + text)):
+                self._ambiguous[mark] = place(text.count("\n", 0, match.start()))
         # float() would take 1_000 for a number.
         words = self._with_points(text).replace("_", "?").split("\n")
         try:
@@ -80,15 +81,11 @@ class Numbers:
         """Raise an error if the cells converted so far could mean other numbers."""
         if self._decimal is not None:
             return
-        if len(self._first) == 2:
-            raise ValueError(
-                f"The numbers mix commas and points: {self._first[',']}, but {self._first['.']}. "
-                f"{_OPTION}"
-            )
-        for mark in self._first.keys() - self._certain:
+        for mark, place in self._ambiguous.items():
+            mixed = len(self._certain | self._ambiguous.keys()) == 2
             # Semicolons come from countries where a point may group thousands.
-            if mark == "," or self._delimiter == ";":
+            if mixed or (mark not in self._certain and (mark == "," or self._delimiter == ";")):
                 raise ValueError(
-                    f"{self._first[mark]}, which is ambiguous: {mark!r} may start the decimals "
-                    f"or group thousands. {_OPTION}"
+                    f"{place}, which is ambiguous: {mark!r} may start the decimals or group "
+                    f"thousands{', and the file has both commas and points' * mixed}. {_OPTION}"
                 )

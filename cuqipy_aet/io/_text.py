@@ -13,8 +13,8 @@ from ._numbers import MISSING, Numbers
 from ._table import Table, standard_name
 
 _CHUNK = 2000  # rows converted at a time
-_COMMENT = ("#", "%", "```")
-_UNIT = re.compile(r"(?i)(?!inf)[(\[]?(?:[^\W\d]|[°%]|-$|-[)\]]|1/).*")
+_COMMENT = ("# ", "% ", "```")
+_UNIT = re.compile(r"(?i)(?!inf|.*\s[-+]?\d)[(\[]?(?:[^\W\d]|[°%]|-$|-[)\]]|1/).*")
 
 
 def read_text(file: Path, letter: str, decimal: str | None) -> Table:
@@ -56,7 +56,7 @@ def _rows(lines: list[str], header: Header, letter: str) -> Iterator[tuple[int, 
     try:
         for row in reader:
             line = header.line + reader.line_num
-            if len(row) != width or row[0][:2] in ("# ", "% ") or width == 1:
+            if len(row) != width or row[0].startswith(_COMMENT) or width == 1:
                 row = _fit(row, header, line, lines)
                 if not row:
                     continue
@@ -77,12 +77,14 @@ def _rows(lines: list[str], header: Header, letter: str) -> Iterator[tuple[int, 
 def _fit(row: list[str], header: Header, line: int, lines: list[str]) -> list[str]:
     """The cells of an irregular row, or none if it is to be skipped."""
     text = lines[line - 1].strip()
-    if not text or (text.startswith(_COMMENT) and not re.match(r"#[A-Z/0]+[!?]|#N/A", text)):
+    if not text or text.startswith(_COMMENT):
         return []
     if not "".join(row).strip():
         return [""] * header.width
     if len(row) >= header.width and not "".join(row[header.width :]).strip():
         return row
+    if re.match(r"[#%](?!\d|[A-Z/0]+[!?]|N/A)", text):  # not a label or a spreadsheet's error
+        return []
     if len(row) > header.width:
         remedy = "Name every column; with decimal commas, separate the cells by semicolons."
     elif any(later.strip() for later in islice(lines, line, None)):
@@ -101,7 +103,8 @@ def _take_units(row: list[str], header: Header) -> bool:
     given = {name: cell for name, cell in cells.items() if cell not in MISSING}
     if not given or not all(_UNIT.fullmatch(cell) for cell in given.values()):
         return False
-    header.units.update({name: cell.strip("()[]") for name, cell in given.items()})
+    for name, cell in given.items():
+        header.units[name] = header.units[name] or cell.strip("()[]-")
     return True
 
 

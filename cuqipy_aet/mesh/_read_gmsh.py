@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import decode
 from .._types import Array
 from ._read_cells import Blocks, Groups
 
@@ -28,10 +29,7 @@ def split_tags(content: bytes) -> tuple[bytes, Names, Curves | None]:
         content = content[: header.end(1)] + b".0" + content[header.end(1) :]
     content, listed = _cut(content, b"PhysicalNames")
     content, entities = _cut(content, b"Entities")
-    try:
-        text = listed.decode()
-    except UnicodeDecodeError:
-        text = listed.decode("cp1252", errors="replace")
+    text = decode(listed)
     names = {int(tag): name for tag, name in re.findall(r'(?m)^\s*1\s+(\d+)\s+"(.*)"', text)}
     if not entities:
         return content, names, None

@@ -18,7 +18,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from .. import _arrays
-from .._arrays import check_unpacked, parsing
+from .._arrays import check_unpacked, decode, parsing
 from .._types import Array
 from ._clean import MAX_CELLS, check_size
 from ._read_cells import Blocks, Groups
@@ -104,6 +104,7 @@ def _plain(content: bytes) -> bytes:
     content = content.removeprefix(codecs.BOM_UTF8).lstrip()
     if b"\0" in content:
         return content
+    content = decode(content).encode()
     return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip() + b"\n"
 
 
