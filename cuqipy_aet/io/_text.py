@@ -12,7 +12,7 @@ from ._header import Header, find_header, read_lines, split
 from ._numbers import MISSING, Numbers
 from ._table import Table, standard_name
 
-_CHUNK = 2000  # rows converted at a time
+_CHUNK = 200  # rows converted at a time; more would keep the garbage collector busy
 _COMMENT = ("# ", "% ", "```")
 _UNIT = re.compile(r"(?i)(?!inf|.*\s[-+]?\d)[(\[]?(?:[^\W\d]|[°%]|-$|-[)\]]|1/).*")
 
