@@ -1,5 +1,6 @@
 """Other packages' geometries and fields, seen as values on cells."""
 
+from functools import cached_property
 from typing import Any
 
 import cuqi
@@ -32,6 +33,14 @@ def cell_values(mesh: Mesh, field: Any, name: str = "The conductivity") -> Array
     return values
 
 
+def same_cells(mesh: Mesh, vertices: Array, cells: Array) -> bool:
+    """Whether arrays hold the mesh's cells in the same order; dolfin reorders their corners."""
+    if cells.shape != mesh.cells.shape or vertices.shape[1] != 2:
+        return False
+    distances = np.abs(vertices[cells].mean(axis=1) - mesh.centroids)
+    return bool(distances.max() <= 1e-9 * mesh.radius)
+
+
 class ArrayGeometryView(MeshGeometry):
     """Any CUQIpy geometry whose function values are an array with one value per cell."""
 
@@ -43,7 +52,7 @@ class ArrayGeometryView(MeshGeometry):
             )
         self._geometry, self._mesh = geometry, mesh
 
-    @property
+    @cached_property
     def _key(self) -> tuple[Any, ...]:
         probe = self.par2fun(np.cos(np.arange(self.par_dim)) + 2)
         return (self.par_dim, probe.tobytes())
@@ -75,8 +84,15 @@ def on_cells(geometry: Any, mesh: Mesh | None = None) -> MeshGeometry:
             f"Expected a geometry, not {type(geometry).__name__}. Use, for example, "
             "aet.geometry.CellField(mesh) or aet.geometry.MaternKL(mesh)."
         )
-    if hasattr(geometry, "function_space"):
+    if _wraps_fenics(geometry):
         from ..fenics._geometry import FEniCSGeometryView
 
         return FEniCSGeometryView(geometry)
     return ArrayGeometryView(geometry, mesh or as_mesh(getattr(geometry, "mesh", None)))
+
+
+def _wraps_fenics(geometry: Any) -> bool:
+    """Whether this is a CUQIpy-FEniCS geometry, or one of CUQIpy's maps over one."""
+    if geometry is None or isinstance(geometry, MeshGeometry):
+        return False
+    return hasattr(geometry, "function_space") or _wraps_fenics(getattr(geometry, "geometry", None))

@@ -10,7 +10,7 @@ from .._checks import choice
 from .._types import Array
 from ..boundary._inputs import Inputs, require_inputs
 from ..geometry import CellField, MeshGeometry
-from ..geometry._foreign import on_cells
+from ..geometry._foreign import on_cells, same_cells
 from ..pde import ConductivityPDE
 
 
@@ -77,7 +77,9 @@ class PowerDensityModel(cuqi.model.PDEModel):
             geometry = copy(geometry)
             geometry._arc = self.inputs.arc
         self._cells = on_cells(geometry, self.mesh)
-        require_inputs(self.inputs, self._cells.mesh)
+        mesh = self._cells.mesh
+        if mesh != self.mesh and not same_cells(self.mesh, mesh.vertices, mesh.cells):
+            require_inputs(self.inputs, mesh)
         self.domain_geometry = geometry
 
     def _forward_func_pde(self, conductivity: Any) -> Array:
@@ -88,8 +90,9 @@ class PowerDensityModel(cuqi.model.PDEModel):
 
         A function of (x, y), such as a phantom or a dolfin function, is a conductivity.
         """
-        if len(args) == 1 and not kwargs:
-            (value,) = args
+        values = [*args, *kwargs.values()]
+        if len(values) == 1 and set(kwargs) <= set(self._non_default_args):
+            (value,) = values
             if type(value) is np.ndarray and is_par:
                 return self.pde.power_density(self._conductivity(value))
             if _is_field(value):

@@ -1,0 +1,147 @@
+"""Meshes, fields and matrices, between arrays and dolfin."""
+
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._checks import real_array
+from .._types import Array
+from ..geometry._foreign import same_cells
+from ..mesh._mesh import Mesh, as_mesh
+from ._load import load_dolfin
+from ._transfer import transferred_means
+
+# UFL combines functions only if they live on one dolfin mesh, so each of ours has one twin.
+_TWINS: WeakKeyDictionary[Mesh, Any] = WeakKeyDictionary()
+
+
+def to_dolfin(mesh: Mesh) -> Any:
+    """The ``dolfin.Mesh`` with the same numbering of vertices and cells.
+
+    A mesh always gives the same object, on which `to_function` and the FEniCS back end put their
+    functions too. Copy it, with ``dolfin.Mesh(...)``, before moving its vertices.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        A dolfin mesh is returned as it is.
+
+    Examples
+    --------
+    >>> aet.fenics.to_dolfin(aet.mesh.unit_disc(2)).num_cells()
+    24
+    """
+    dl = load_dolfin()
+    if isinstance(mesh, dl.Mesh):
+        return mesh
+    mesh = as_mesh(mesh)
+    twin = _TWINS.get(mesh)
+    if twin is None or not np.array_equal(twin.coordinates(), mesh.vertices):
+        twin, editor = dl.Mesh(dl.MPI.comm_self), dl.MeshEditor()
+        editor.open(twin, "triangle", 2, 2)
+        editor.init_vertices(mesh.num_vertices)
+        editor.init_cells(mesh.num_cells)
+        for index, vertex in enumerate(mesh.vertices.tolist()):
+            editor.add_vertex(index, vertex)
+        for index, cell in enumerate(mesh.cells.tolist()):
+            editor.add_cell(index, cell)
+        editor.close()
+        _TWINS[mesh] = twin
+    return twin
+
+
+def from_dolfin(mesh: Any) -> Mesh:
+    """The `Mesh` of a ``dolfin.Mesh`` of triangles, with the same numbering of cells.
+
+    Functions that ask for a mesh do this themselves.
+
+    Parameters
+    ----------
+    mesh : dolfin.Mesh
+
+    Examples
+    --------
+    >>> import dolfin
+    >>> aet.fenics.from_dolfin(dolfin.UnitSquareMesh(2, 2))
+    Mesh(9 vertices, 8 cells)
+    """
+    return as_mesh(mesh)
+
+
+def to_function(mesh: Mesh, values: Any) -> Any:
+    """A ``dolfin.Function``: piecewise constant from cell values, linear from vertex values.
+
+    Parameters
+    ----------
+    mesh : Mesh or dolfin.Mesh
+        The function lives on ``to_dolfin(mesh)``.
+    values : array_like
+        One per cell or one per vertex, in the mesh's order. If a mesh has as many cells as
+        vertices, they are taken for cell values.
+
+    Examples
+    --------
+    >>> mesh = aet.mesh.unit_disc(2)
+    >>> round(float(aet.fenics.to_function(mesh, mesh.vertices[:, 0])(0.3, 0.1)), 6)
+    0.3
+    """
+    dl, twin, array = load_dolfin(), to_dolfin(mesh), real_array(values, "values")
+    if array.shape == (twin.num_cells(),):
+        space = dl.FunctionSpace(twin, "DG", 0)
+        dofs = entity_dofs(space, 2)
+    elif array.shape == (twin.num_vertices(),):
+        space = dl.FunctionSpace(twin, "Lagrange", 1)
+        dofs = entity_dofs(space, 0)
+    else:
+        raise ValueError(
+            f"values has shape {array.shape}. Give one per cell ({twin.num_cells()}) or one per "
+            f"vertex ({twin.num_vertices()}); model.range_geometry.split parts the pairs of data."
+        )
+    return assign(dl.Function(space), array, dofs)
+
+
+def cell_means(mesh: Mesh, field: Any) -> Array:
+    """The mean on each cell of a scalar dolfin function, expression or UFL expression."""
+    dl = load_dolfin()
+    if field.ufl_shape != ():
+        raise ValueError(
+            f"The field has values of shape {field.ufl_shape}, but must be scalar. "
+            "Anisotropic conductivities are not supported."
+        )
+    try:
+        (domain,) = field.ufl_domains() or [None]
+    except (TypeError, ValueError):  # UFL fails to sort several domains
+        raise ValueError(
+            "The expression mixes functions on several meshes. Interpolate them to one."
+        ) from None
+    home = to_dolfin(mesh) if domain is None else domain.ufl_cargo()
+    if not same_cells(mesh, home.coordinates(), home.cells()):
+        return transferred_means(mesh, field, home)
+    space = dl.FunctionSpace(home, "DG", 0)
+    integrals = dl.assemble(field * dl.TestFunction(space) * dl.dx(domain=home))
+    return integrals.get_local()[entity_dofs(space, 2)] / mesh.areas
+
+
+def entity_dofs(space: Any, dimension: int) -> Array:
+    """The degree of freedom on each vertex (0), edge (1) or cell (2), in the mesh's order."""
+    space.mesh().init(dimension)
+    return np.array(space.dofmap().entity_dofs(space.mesh(), dimension), dtype=np.int64)
+
+
+def assign(function: Any, values: Array, dofs: Array | slice = slice(None)) -> Any:
+    """Set a function to `values` at `dofs` and to zero elsewhere, and return it."""
+    vector = function.vector()
+    local = np.zeros(vector.local_size())
+    local[dofs] = values
+    vector.set_local(local)
+    vector.apply("insert")
+    return function
+
+
+def assemble_sparse(form: Any) -> sp.csr_matrix:
+    """The matrix of a bilinear form."""
+    dl = load_dolfin()
+    matrix = dl.as_backend_type(dl.assemble(form)).mat()
+    return sp.csr_matrix(matrix.getValuesCSR()[::-1], shape=matrix.getSize())

@@ -1,0 +1,33 @@
+"""Import dolfin on demand, or say how to install it."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+_INSTALL = """On Debian or Ubuntu:
+    sudo apt-get install --no-install-recommends python3-dolfin python3-venv
+    /usr/bin/python3 -m venv --system-site-packages .venv
+Then install cuqipy-aet into that environment with its extra, as in: pip install ".[fenics]"
+The PyPI package named fenics does not hold dolfin. The default sparse back end needs none of this.
+See docs/fenics.md."""
+
+
+@cache
+def load_dolfin() -> Any:
+    """The dolfin module, with CUQIpy-FEniCS set to the UFL that dolfin uses."""
+    try:
+        import dolfin
+    except ImportError as error:
+        raise ImportError(
+            f"This needs FEniCS (dolfin 2019), which cannot be imported: {error}. {_INSTALL}"
+        ) from error
+    if int(np.__version__.split(".")[0]) >= 2:
+        raise ImportError(
+            f"dolfin's form compiler fails under NumPy {np.__version__}. Install an older one: "
+            'pip install "numpy<2". The extra cuqipy-aet[fenics] holds this pin.'
+        )
+    from cuqipy_fenics import config
+
+    config.UFL_LEGACY = type(dolfin.dx).__module__.startswith("ufl_legacy")
+    return dolfin
