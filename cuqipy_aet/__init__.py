@@ -1,6 +1,7 @@
 """Acousto-electric tomography for CUQIpy."""
 
 from . import (
+    acoustics,
     boundary,
     distribution,
     geometry,
@@ -16,6 +17,7 @@ from ._version import __version__
 
 __all__ = [
     "__version__",
+    "acoustics",
     "boundary",
     "distribution",
     "geometry",

@@ -1,0 +1,20 @@
+"""The coupled step: ultrasound, the boundary signals it causes, and their inversion."""
+
+from ._models import LinearSignalModel, SignalModel
+from ._recover import recover_power_density
+from ._recovered import RecoveredPowerDensity
+from ._signals import cross_correlation
+from ._sources import Source, ring_sources
+from ._waves import Waves, propagate
+
+__all__ = [
+    "LinearSignalModel",
+    "RecoveredPowerDensity",
+    "SignalModel",
+    "Source",
+    "Waves",
+    "cross_correlation",
+    "propagate",
+    "recover_power_density",
+    "ring_sources",
+]

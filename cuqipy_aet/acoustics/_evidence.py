@@ -1,0 +1,57 @@
+"""Compressed signals, and combinations of them whose errors are independent."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg as la
+
+from .._linalg.dense import gram
+from .._types import Array
+from ..geometry import PowerDensityField
+from ._models import SignalModel, SignalOperator, require_cell_model
+
+_MESH_ERROR = 0.1  # of h on each cell, relative to its local size
+
+
+class SignalProblem(NamedTuple):
+    model: SignalModel
+    data: Array
+    noise_std: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The signals along the operator's leading directions, and what is known of their errors."""
+
+    geometry: PowerDensityField
+    weights: Array  # (directions, cells)
+    signals: Array  # (pairs, directions)
+    noise: Array  # (pairs,), white
+    bias: Array  # (pairs, directions), the expected size of the linearisation error
+    size: Array  # (pairs, cells), the local size of h
+
+    @cached_property
+    def _principal_errors(self) -> tuple[Array, Array]:
+        """For each pair, the eigenvectors of the errors' covariance as rows, and its roots."""
+        axes, deviations = [], []
+        for noise, bias, size in zip(self.noise, self.bias, self.size, strict=True):
+            covariance = gram(self.weights.T, (_MESH_ERROR * size) ** 2) + np.outer(bias, bias)
+            variances, vectors = la.eigh(covariance, driver="evd")
+            axes.append(vectors.T)
+            deviations.append(np.sqrt(noise**2 + np.maximum(variances, 0)))
+        return np.array(axes), np.array(deviations)
+
+    def problem(self, power_density_model: Any) -> SignalProblem:
+        """See `RecoveredPowerDensity.signal_problem`."""
+        inner = require_cell_model(power_density_model)
+        if inner.range_geometry != self.geometry:
+            raise ValueError(
+                f"The power densities were recovered for {self.geometry.num_inputs} input(s) on "
+                f"{self.geometry.mesh}, but the model has {len(inner.inputs)} on {inner.mesh}. "
+                "Use the mesh of the pressure fields and the inputs that made the signals."
+            )
+        axes, deviations = self._principal_errors
+        model = SignalModel._of(inner, SignalOperator(self.weights, axes))
+        return SignalProblem(model, (axes @ self.signals[..., None]).ravel(), deviations.flatten())

@@ -1,0 +1,120 @@
+"""Where ultrasound is emitted, and the pulse."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._checks import frozen, integer, planar_points, positive, real_array
+from .._types import Array
+from ..mesh._mesh import Mesh, as_mesh
+
+RICKER_DELAY = 1.25  # periods from t = 0, where the wavelet is 6e-6 of its peak, to the peak
+RICKER_BAND = 2.76  # multiples of the peak frequency at which the spectrum has fallen to 1%
+_RAY_POINTS = 128
+
+
+class Source:
+    """One shot: a point transducer, or an array of them that emit the same pulse.
+
+    Parameters
+    ----------
+    positions : array_like, shape (2,) or (elements, 2)
+    focus : (float, float), optional
+        The elements are delayed so that their pulses reach this point together, along straight
+        rays.
+    delays, amplitudes : float or array_like
+        For each element, a further delay and the factor on the pulse.
+
+    Attributes
+    ----------
+    positions, focus, delays, amplitudes
+        As above, with a row or value for each element.
+
+    Examples
+    --------
+    >>> aet.acoustics.Source((1.2, 0))
+    Source(at (1.2, 0))
+    >>> aet.acoustics.Source(np.linspace((1.2, -0.5), (1.2, 0.5), 9), focus=(0.3, 0))
+    Source(9 elements, focus (0.3, 0))
+    """
+
+    def __init__(
+        self, positions: Any, *, focus: Any = None, delays: Any = 0.0, amplitudes: Any = 1.0
+    ) -> None:
+        self.positions = frozen(_points(positions, "positions"))
+        self.focus = None if focus is None else frozen(_points(focus, "focus").squeeze())
+        if self.focus is not None and self.focus.shape != (2,):
+            raise ValueError("focus must be one point (x, y). Make a Source for each focus.")
+        self.delays = self._per_element(delays, "delays")
+        self.amplitudes = self._per_element(amplitudes, "amplitudes")
+        if self.delays.min() < 0:
+            raise ValueError("delays must not be negative. Add a constant to all of them.")
+
+    def _per_element(self, value: Any, name: str) -> Array:
+        values, count = real_array(value, name), len(self.positions)
+        if values.shape not in ((), (count,)) or not np.isfinite(values).all():
+            raise ValueError(f"{name} must be one finite number, or one per element ({count}).")
+        return frozen(np.broadcast_to(values, count))
+
+    def _firing_times(self, speed: Callable[[Array], Array]) -> Array:
+        """Each element's whole delay, given the speed of sound at points."""
+        if self.focus is None:
+            return self.delays
+        rays = self.focus - self.positions
+        along = (np.arange(_RAY_POINTS)[:, None, None] + 0.5) / _RAY_POINTS
+        slowness = 1 / speed((self.positions + along * rays).reshape(-1, 2))
+        travel = np.hypot(*rays.T) * slowness.reshape(_RAY_POINTS, -1).mean(axis=0)
+        return self.delays + travel.max() - travel
+
+    def __repr__(self) -> str:
+        count = len(self.positions)
+        where = f"{count} elements" if count > 1 else f"at {_show(self.positions[0])}"
+        return f"Source({where}{'' if self.focus is None else f', focus {_show(self.focus)}'})"
+
+
+def ring_sources(mesh: Mesh, count: int, *, radius: float | None = None) -> list[Source]:
+    """Point sources at equal angles on a circle around the body.
+
+    Parameters
+    ----------
+    mesh : Mesh
+    count : int
+    radius : float, optional
+        About ``mesh.center``; by default 1.2 times the distance to the farthest vertex.
+
+    Examples
+    --------
+    >>> sources = aet.acoustics.ring_sources(aet.mesh.unit_disc(4), 8)
+    >>> len(sources), sources[1]
+    (8, Source(at (0.8485, 0.8485)))
+    """
+    mesh = as_mesh(mesh)
+    angles = np.linspace(0, 2 * np.pi, integer(count, "count"), endpoint=False)
+    if radius is None:
+        radius = 1.2 * np.hypot(*(mesh.vertices - mesh.center).T).max()
+    offsets = positive(radius, "radius") * np.column_stack([np.cos(angles), np.sin(angles)])
+    return [Source(position) for position in mesh.center + offsets]
+
+
+def as_sources(sources: Any) -> list[Source]:
+    """A list of sources from one, from several, or from positions of point sources."""
+    if isinstance(sources, Source):
+        return [sources]
+    if isinstance(sources, list | tuple) and any(isinstance(each, Source) for each in sources):
+        return [each if isinstance(each, Source) else Source(each) for each in sources]
+    return [Source(position) for position in _points(sources, "sources")]
+
+
+def ricker(periods: Array) -> Array:
+    """The Ricker wavelet, at times measured in periods of its peak frequency."""
+    square = (np.pi * (periods - RICKER_DELAY)) ** 2
+    return (1 - 2 * square) * np.exp(-square)
+
+
+def _points(value: Any, name: str) -> Array:
+    return planar_points(np.atleast_2d(real_array(value, name)), name)
+
+
+def _show(point: Array) -> str:
+    return f"({point[0]:.4g}, {point[1]:.4g})"
