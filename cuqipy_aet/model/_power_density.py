@@ -93,7 +93,7 @@ class PowerDensityModel(cuqi.model.PDEModel):
         values = [*args, *kwargs.values()]
         if len(values) == 1 and set(kwargs) <= set(self._non_default_args):
             (value,) = values
-            if type(value) is np.ndarray and is_par:
+            if type(value) in (np.ndarray, list, tuple) and is_par:
                 return self.pde.power_density(self._conductivity(value))
             if _is_field(value):
                 return self.pde.power_density(value)

@@ -1,0 +1,8 @@
+import pytest
+
+from cuqipy_aet.fenics._load import load_dolfin
+
+
+@pytest.fixture(scope="session")
+def dl():
+    return load_dolfin()
