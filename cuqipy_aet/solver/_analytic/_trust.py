@@ -1,0 +1,42 @@
+"""Where the analytic reconstruction can be believed."""
+
+import warnings
+
+import numpy as np
+
+from ..._types import Array
+from ._evidence import Evidence, spread
+
+_MAX_ERROR = 0.12
+_MAX_MISMATCH = 0.1
+_MAX_DRIFT = 0.1
+_ALARMING_MISMATCH = 0.25
+
+
+def well_measured(evidence: Evidence) -> Array:
+    """The cells where the data matrix stands clear of the noise, the mesh error and the floor."""
+    return (spread(evidence.mesh, evidence.error) <= _MAX_ERROR) & ~evidence.floored
+
+
+def typical(evidence: Evidence, values: Array) -> float:
+    """The median of cell values, each counted by its area and the precision of its data."""
+    order = np.argsort(values)
+    total = np.cumsum((evidence.mesh.areas / np.hypot(evidence.error, _MAX_ERROR) ** 2)[order])
+    return float(values[order[np.searchsorted(total, total[-1] / 2)]])
+
+
+def reliable(evidence: Evidence, log_ratio: Array, drift: Array, *, warn: bool) -> Array:
+    """The well-measured cells where the result gives back the data, and the method has no drift.
+
+    `log_ratio` compares the data with those simulated from the result. `drift` is the method's
+    error on a uniform body, which shows what the way in from the boundary adds up to.
+    """
+    measured, mismatch = well_measured(evidence), np.abs(log_ratio)
+    if warn and measured.any() and (usual := np.median(mismatch[measured])) > _ALARMING_MISMATCH:
+        warnings.warn(
+            "The reconstruction does not explain the data: they typically differ by a factor of "
+            f"{np.exp(usual):.3g}. Check the inputs, the order and the units of the data, and "
+            "boundary_conductivity.",
+            stacklevel=3,
+        )
+    return measured & (mismatch <= _MAX_MISMATCH) & (np.abs(drift) <= _MAX_DRIFT)
