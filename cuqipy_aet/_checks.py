@@ -82,12 +82,13 @@ def evaluate(function: Callable[..., Any], points: Array) -> Array:
 
     dolfin expressions and functions take one point at a time.
     """
-    if not hasattr(function, "ufl_shape"):
-        try:
-            values = real_array(function(points[:, 0], points[:, 1]), "The function's result")
-            return np.broadcast_to(values, len(points)).copy()
-        except (TypeError, ValueError):
-            pass  # written for scalars, or wrong: the loop below shows which
+    if hasattr(function, "ufl_shape"):
+        return np.array([float(function(tuple(point))) for point in points.tolist()])
+    try:
+        values = real_array(function(points[:, 0], points[:, 1]), "The function's result")
+        return np.broadcast_to(values, len(points)).copy()
+    except (TypeError, ValueError):
+        pass  # written for scalars, or wrong: the loop below shows which
     return np.array([float(function(x, y)) for x, y in points])
 
 

@@ -26,7 +26,8 @@ class L1Likelihood(ResidualLikelihood):
     Examples
     --------
     >>> mesh = aet.mesh.unit_disc(4)
-    >>> A = aet.model.PowerDensityModel(aet.geometry.CellField(mesh), aet.boundary.limited_view(mesh))
+    >>> inputs = aet.boundary.limited_view(mesh)
+    >>> A = aet.model.PowerDensityModel(aet.geometry.CellField(mesh), inputs)
     >>> likelihood = aet.likelihood.L1Likelihood(A, A(np.ones(96)), scale=0.1)
     >>> likelihood.logd(np.ones(96)), likelihood.logd(-np.ones(96))
     (0.0, -inf)
@@ -42,7 +43,8 @@ class L2Likelihood(ResidualLikelihood):
     Examples
     --------
     >>> mesh = aet.mesh.unit_disc(4)
-    >>> A = aet.model.PowerDensityModel(aet.geometry.CellField(mesh), aet.boundary.limited_view(mesh))
+    >>> inputs = aet.boundary.limited_view(mesh)
+    >>> A = aet.model.PowerDensityModel(aet.geometry.CellField(mesh), inputs)
     >>> aet.likelihood.L2Likelihood(A, A(np.ones(96)), scale=0.1).logd(np.ones(96))
     0.0
     """
@@ -64,7 +66,8 @@ class PointwiseLikelihood(ResidualLikelihood):
     Examples
     --------
     >>> mesh = aet.mesh.unit_disc(4)
-    >>> A = aet.model.PowerDensityModel(aet.geometry.CellField(mesh), aet.boundary.limited_view(mesh))
+    >>> inputs = aet.boundary.limited_view(mesh)
+    >>> A = aet.model.PowerDensityModel(aet.geometry.CellField(mesh), inputs)
     >>> aet.likelihood.PointwiseLikelihood(A, A(np.ones(96))).distribution.scale.shape
     (1,)
     """
@@ -76,7 +79,7 @@ class PointwiseLikelihood(ResidualLikelihood):
         scale: Any = None,
         *,
         model_error: float = 0.03,
-        dof: float | None = 4.0,
+        dof: float | None = 8.0,
         size: Any = None,
         name: str = "y",
     ) -> None:

@@ -32,8 +32,9 @@ class PointwiseNoise(ResidualNoise):
         The degrees of freedom of Student's t distribution, whose heavy tails forgive the large
         errors at edges. None makes the errors Gaussian.
     size : array_like, optional
-        What `model_error` is relative to, for each datum. By default the local mean of the data,
-        or of `mean` when sampling.
+        What `model_error` is relative to, for each datum. By default the local mean of the data
+        (of `mean` when sampling), raised where they are steep: the hypotenuse of that mean and
+        their change over ten cells.
     geometry : Geometry, optional
         Needed when `mean` is not a model and the data are power densities.
     name : str, optional
@@ -51,7 +52,7 @@ class PointwiseNoise(ResidualNoise):
         scale: Any = None,
         *,
         model_error: float = 0.03,
-        dof: float | None = 4.0,
+        dof: float | None = 8.0,
         size: Any = None,
         geometry: Any = None,
         name: str | None = None,
@@ -90,7 +91,7 @@ class PointwiseNoise(ResidualNoise):
         if self.scale is None:
             noise.scale = estimate_std(geometry, data)
         if self._size is None:
-            smooth = isinstance(geometry, PowerDensityField) and self._model_error
+            smooth = isinstance(geometry, PowerDensityField)
             noise._size = local_size(geometry, data) if smooth else np.nan_to_num(np.abs(data))
         return noise
 

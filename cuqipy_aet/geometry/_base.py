@@ -109,7 +109,10 @@ class MeshGeometry(KeyedGeometry):
 
     def jacobian(self, par: Any) -> Array:
         """The derivative of `par2fun`, shape (cells, parameters); treat it as read-only."""
-        return np.array([self.gradient(row, par) for row in np.eye(self.mesh.num_cells)])
+        par = self._parameters(par)
+        steps = 1e-6 * np.maximum(np.abs(par), 1)  # central differences, unless overridden
+        ahead, behind = (self.par2fun(par[:, None] + sign * np.diag(steps)) for sign in (1, -1))
+        return (ahead - behind) / (2 * steps)
 
     def _plot(self, values: Any, **style: Any) -> list[Any]:
         columns = np.asarray(values, dtype=float).reshape(self.mesh.num_cells, -1).T

@@ -11,6 +11,8 @@ from .._types import Array
 from ._base import MeshGeometry
 from ._foreign import on_cells
 
+PAPER_THRESHOLD = 0.25  # gives the boundary the background's value, as the paper intends
+
 
 class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
     """Base of the geometries that apply a function to a field, cell by cell.
@@ -193,10 +195,13 @@ class LevelSet(FieldMap):
 
     def par2fun(self, par: Any) -> Array:
         """The conductivity on each cell."""
+        par = self._parameters(par)
         background, inclusion = self.levels(par)
         with np.errstate(invalid="ignore"):
-            share = self._share(self._field(self._parameters(par)))
-            return background + (inclusion - background) * share
+            return background + (inclusion - background) * self._share_at(par)
+
+    def _share_at(self, par: Array) -> Array:
+        return self._share(self._field(par))
 
 
 class Heaviside(LevelSet):
@@ -256,6 +261,20 @@ class Sigmoid(LevelSet):
             field, background, inclusion, threshold=threshold, level_spread=level_spread
         )
         self.sharpness = positive(sharpness, "sharpness")
+        self._last_share: tuple[Any, Array] = (None, np.empty(0))
+
+    def _share_at(self, par: Array) -> Array:
+        """That of the last vector is kept for the gradient."""
+        if par.ndim == 2:
+            return super()._share_at(par)
+        key, last = (par.tobytes(), self.sharpness, self.threshold), self._last_share
+        if last[0] != key:
+            last = self._last_share = (key, super()._share_at(par))
+        return last[1]
+
+    def _share_slope(self, par: Array) -> Array:
+        share = self._share_at(par)
+        return self.sharpness * share * (1 - share)
 
     def _share(self, field: Array) -> Array:
         with np.errstate(over="ignore"):  # np.exp is vectorised; scipy's expit is not
@@ -268,8 +287,8 @@ class Sigmoid(LevelSet):
 
     def _slopes(self, par: Array) -> tuple[Array, Array]:
         """The conductivity's derivatives by the field, and by the levels' own parameters."""
-        share, levels = self._share(self._field(par)), self.levels(par)
-        slope = (levels[1] - levels[0]) * self.sharpness * share * (1 - share)
+        share, levels = self._share_at(par), self.levels(par)
+        slope = (levels[1] - levels[0]) * self._share_slope(par)
         if not self.level_spread:
             return slope, np.empty((len(share), 0))
         return slope, self.level_spread * levels * np.column_stack([1 - share, share])

@@ -70,12 +70,21 @@ def clean(vertices: Any, cells: Any) -> Triangulation:
             errors.append(error)
     if not readings:
         raise errors[0]
-    if len(readings) > 1:
+    readings.sort(key=_worst_shape)  # the wrong numbering ties distant vertices together
+    if len(readings) > 1 and _worst_shape(readings[1]) < 2 * _worst_shape(readings[0]):
         raise ValueError(
             "The cells form a mesh whether vertices are numbered from 0 or from 1. "
             "Remove the unused first or last vertex to settle it."
         )
     return readings[0]
+
+
+def _worst_shape(mesh: Triangulation) -> float:
+    return float((_longest_squared(*mesh[:2]) / signed_areas(*mesh[:2])).max())
+
+
+def _longest_squared(vertices: Array, cells: Array) -> Array:
+    return np.square(vertices[cells] - vertices[np.roll(cells, 1, axis=1)]).sum(axis=2).max(axis=1)
 
 
 def _triangulate(points: Array, cells: Array, base: int) -> Triangulation:
@@ -131,8 +140,7 @@ def _merge(points: Array, cells: Array) -> tuple[Array, Array]:
 
 def _orient(vertices: Array, cells: Array) -> Array:
     areas = signed_areas(vertices, cells)
-    longest = np.square(vertices[cells] - vertices[np.roll(cells, 1, axis=1)]).sum(axis=2).max(1)
-    flat = np.flatnonzero(np.abs(areas) <= 1e-10 * longest)
+    flat = np.flatnonzero(np.abs(areas) <= 1e-10 * _longest_squared(vertices, cells))
     if flat.size:
         raise ValueError(
             f"The mesh is degenerate: {flat.size} cell(s) have zero area, first cell {flat[0]} "

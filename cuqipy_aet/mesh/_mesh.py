@@ -57,7 +57,7 @@ class Mesh:
                 raise ValueError(f"Group {name!r} refers to a vertex that the mesh does not have.")
             ends = self.vertex_map[ends]
             self.groups[str(name)] = frozen(ends[(ends >= 0).all(axis=1)])
-        self._digest = digest(self.vertices, self.cells)
+        self._digest = digest(self.vertices, np.sort(self.cells, axis=1))
 
     @property
     def num_vertices(self) -> int:

@@ -56,3 +56,11 @@ def cells_to_vertices(mesh: Mesh) -> sp.csr_matrix:
     return (
         sp.diags(1 / vertex_areas(mesh)) @ corner_matrix(mesh, mesh.areas[:, None] / 3).T
     ).tocsr()
+
+
+def smooth_cells(mesh: Mesh, values: Array, passes: int) -> Array:
+    """Average cell values with their neighbours', over about √passes cells."""
+    down, up = vertices_to_cells(mesh), cells_to_vertices(mesh)
+    for _ in range(passes):
+        values = down @ (up @ values)
+    return values

@@ -104,8 +104,8 @@ class ConductivityPDE(cuqi.pde.PDE):
             factor = self._cholesky.factorize(self._positions, self._stiffness_entries(sigma))
         except np.linalg.LinAlgError:
             raise ConductivityError(
-                f"The solve failed for a conductivity from {sigma.min():.3g} to {sigma.max():.3g}: "
-                "the contrast is beyond double precision. Narrow the range."
+                "The solve failed in double precision. Narrow the conductivity's range, or "
+                "rescale its unit."
             ) from None
         interior = np.array([self._cholesky.solve(factor, load @ sigma) for load in self._loads])
         fields = np.array([(self._gradient @ values).reshape(2, -1) for values in interior])

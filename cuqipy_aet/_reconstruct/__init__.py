@@ -1,0 +1,5 @@
+"""The whole job in one call: from data to conductivity, uncertainty and trust."""
+
+from ._main import reconstruct
+
+__all__ = ["reconstruct"]

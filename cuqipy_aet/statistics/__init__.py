@@ -1,0 +1,6 @@
+"""Statistics of the conductivity, and diagnostics of chains."""
+
+from ._diagnostics import ConvergenceWarning, Diagnostics, diagnose
+from ._summary import Summary, summarize
+
+__all__ = ["ConvergenceWarning", "Diagnostics", "Summary", "diagnose", "summarize"]

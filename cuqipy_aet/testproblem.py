@@ -1,0 +1,221 @@
+"""Ready-made problems, and simulated data for your own."""
+
+from collections.abc import Callable
+from typing import Any
+
+import cuqi
+import numpy as np
+
+from ._checks import choice, integer
+from ._types import Array
+from .boundary import Arc, Inputs, limited_view
+from .boundary._inputs import require_inputs
+from .distribution import L1Noise, L2Noise, PointwiseNoise
+from .geometry import CellField, Exp, Heaviside, MaternKL, PowerDensityField, Sigmoid
+from .geometry._foreign import cell_values
+from .geometry._maps import PAPER_THRESHOLD
+from .mesh import Mesh, unit_disc
+from .mesh._clean import directed_edges
+from .model import PowerDensityModel
+from .noise import add_noise
+from .phantom import reference
+from .plotting import plot_summary
+from .sampler import PCN, ChainSampler, LaplaceHMC
+from .solver import GaussNewton
+from .statistics import summarize
+
+__all__ = ["AET2D", "simulate"]
+
+_NOISE = {
+    "L1": (L1Noise, "L1", 0.001),
+    "L2": (L2Noise, "L2", 0.01),
+    "pointwise": (PointwiseNoise, "L1", 0.001),
+}
+
+
+class AET2D(cuqi.problem.BayesianProblem):
+    """The paper's experiment on the unit disc, as a `BayesianProblem`.
+
+    The data come from a mesh with twice the rings. `MAP`, `sample_posterior` and `UQ` use this
+    package's solver and samplers.
+
+    Parameters
+    ----------
+    view : float
+        The accessible share of the boundary.
+    likelihood : {"L1", "L2", "pointwise"}
+        The paper's misfits, or `distribution.PointwiseNoise` on the data of "L1".
+    prior : {"sigmoid", "heaviside", "exp"}
+    seed : int
+        For the noise, and for sampling.
+    rings, num_terms, num_inputs : int
+    phantom : callable, optional
+        The true conductivity, as a function of (x, y); by default `phantom.reference()`.
+    noise_level : float, optional
+        By default the paper's: 0.01 for "L2", otherwise 0.001.
+    points : "vertices", None or array_like
+        Where the data lie; the paper has them at the vertices, and None puts them on cells.
+    corrected : bool
+        Shift the prior so that the boundary has the background's conductivity, as the paper
+        intends. False gives its formulas as printed.
+    backend : {"sparse", "fenics"}
+
+    Attributes
+    ----------
+    mesh, inputs
+    exactSolution : CUQIarray
+        The true conductivity on the cells.
+    exactData : CUQIarray
+    noise_std : ndarray
+        τ, for each pair.
+
+    Examples
+    --------
+    >>> problem = aet.testproblem.AET2D(view=1 / 2, likelihood="L2", rings=8, num_terms=10)
+    >>> problem.sample_posterior(50).shape
+    (10, 50)
+    """
+
+    def __init__(
+        self,
+        view: float = 1 / 4,
+        likelihood: str = "L1",
+        prior: str = "sigmoid",
+        seed: int = 0,
+        *,
+        rings: int = 50,
+        num_terms: int = 300,
+        num_inputs: int = 1,
+        phantom: Callable[..., Any] | None = None,
+        noise_level: float | None = None,
+        points: Any = "vertices",
+        corrected: bool = True,
+        backend: str = "sparse",
+    ) -> None:
+        likelihood = choice(likelihood, "likelihood", _NOISE)
+        prior = choice(prior, "prior", ("sigmoid", "heaviside", "exp"))
+        noise, norm, level = _NOISE[likelihood]
+        level = level if noise_level is None else noise_level
+        phantom = phantom or reference()
+        self._seed = integer(seed, "seed", 0)
+        self.mesh = unit_disc(rings)
+        self.inputs = limited_view(self.mesh, view, num_inputs)
+        field = MaternKL(self.mesh, num_terms)
+        if prior == "exp":
+            geometry: Any = Exp(field, shift=-np.log(2) * corrected)
+        else:
+            kind = Sigmoid if prior == "sigmoid" else Heaviside
+            geometry = kind(field, threshold=PAPER_THRESHOLD * corrected)
+        model = PowerDensityModel(geometry, self.inputs, points=points, backend=backend)
+        observed = model.range_geometry
+        exact = _observe(limited_view(unit_disc(2 * rings), view, num_inputs), phantom, observed)
+        data, self.noise_std = add_noise(observed, exact, level, norm=norm, seed=seed)
+        x = cuqi.distribution.Gaussian(np.zeros(num_terms), 1, geometry=geometry, name="x")
+        super().__init__(noise(model(x), self.noise_std, name="y").to_likelihood(data), x)
+        truth = cell_values(self.mesh, phantom)
+        self.exactSolution = cuqi.array.CUQIarray(truth, False, model.domain_geometry)
+        self.exactData = cuqi.array.CUQIarray(exact, geometry=observed)
+        self.infoString = f"AET, view {view:g}, {likelihood} likelihood, {prior} prior"
+
+    def MAP(self, disp: bool = True, x0: Any = None) -> cuqi.array.CUQIarray:
+        """The MAP point by `solver.GaussNewton`, whose report is the result's `info`.
+
+        The Heaviside prior has no gradient and no isolated mode, so it gets that of the
+        sigmoid with the same threshold.
+        """
+        posterior, geometry = self.posterior, self.posterior.geometry
+        if isinstance(geometry, Heaviside):
+            levels = geometry.background, geometry.inclusion
+            soft = Sigmoid(geometry.geometry, *levels, threshold=geometry.threshold)
+            x = cuqi.distribution.Gaussian(self.prior.mean, self.prior.cov, geometry=soft, name="x")
+            noise = self.likelihood.distribution
+            y = type(noise)(self.model.with_geometry(soft)(x), noise.scale, name="y")
+            posterior = cuqi.distribution.Posterior(y.to_likelihood(self.data), x, name="x")
+        mode, info = GaussNewton(posterior, x0, progress=disp).solve()
+        result = cuqi.array.CUQIarray(np.asarray(mode), geometry=geometry)
+        result.info = info
+        return result
+
+    def sample_posterior(
+        self, Ns: int, Nb: int | None = None, callback: Any = None, legacy: bool = False
+    ) -> cuqi.samples.Samples:
+        """Draw `Ns` samples after `Nb` warm-up steps, by default a fifth as many.
+
+        The sampler is `sampler.LaplaceHMC`, or `sampler.PCN` for the Heaviside prior.
+        """
+        if legacy:
+            return super().sample_posterior(Ns, Nb, callback, legacy)
+        warmup = integer(Ns, "Ns") // 5 if Nb is None else Nb
+        options = {"seed": np.random.SeedSequence([self._seed, 1]), "callback": callback}
+        sampler: ChainSampler
+        if isinstance(self.posterior.geometry, Heaviside):
+            sampler = PCN(self.posterior, initial_point=self.MAP(), **options)
+        else:
+            sampler = LaplaceHMC(self.posterior, **options)
+        return sampler.run(warmup, Ns)
+
+    def UQ(
+        self,
+        Ns: int = 1000,
+        Nb: int | None = None,
+        percent: float = 95,
+        exact: Any = None,
+        legacy: bool = False,
+    ) -> cuqi.samples.Samples:
+        """Sample, plot the truth with the mean, deviation and interval width of σ, and return
+        the samples."""
+        samples = self.sample_posterior(Ns, Nb, legacy=legacy)
+        truth = self.exactSolution if exact is None else getattr(exact, "funvals", exact)
+        plot_summary(summarize(samples, percent), truth=truth)
+        return samples
+
+    def __repr__(self) -> str:
+        return f"AET2D({self.infoString}, {self.mesh})"
+
+
+def simulate(mesh: Mesh, conductivity: Any, inputs: Inputs, *, points: Any = None) -> Array:
+    """Exact power densities, from a mesh whose cells are those of `mesh` split in four.
+
+    Data made on the inversion's own mesh flatter every method. `noise.add_noise` adds noise.
+
+    Parameters
+    ----------
+    mesh : Mesh
+    conductivity : callable or array_like
+        A function of (x, y), such as a phantom, or one value per cell of `mesh`.
+    inputs : Inputs
+    points : None, "vertices" or array_like of shape (n, 2), optional
+        Where to observe; by default at the centroids of `mesh`.
+
+    Examples
+    --------
+    >>> mesh = aet.mesh.unit_disc(4)
+    >>> inputs = aet.boundary.limited_view(mesh, count=2)
+    >>> aet.testproblem.simulate(mesh, aet.phantom.reference(), inputs).shape
+    (288,)
+    """
+    observed = PowerDensityField(mesh, len(require_inputs(inputs, mesh)), points=points)
+    if not callable(conductivity):
+        conductivity = np.tile(cell_values(observed.mesh, conductivity), 4)
+    return _observe(_refined(inputs), conductivity, observed)
+
+
+def _observe(fine: Inputs, conductivity: Any, observed: PowerDensityField) -> Array:
+    model = PowerDensityModel(CellField(fine.mesh), fine, points=observed.points)
+    return model(cell_values(fine.mesh, conductivity))
+
+
+def _refined(inputs: Inputs) -> Inputs:
+    """The same voltages on the mesh with a new vertex in the middle of every edge."""
+    mesh, arc = inputs.mesh, inputs.arc
+
+    def code(edges: Array) -> Array:
+        return edges.min(axis=1) * mesh.num_vertices + edges.max(axis=1)
+
+    codes, middle = np.unique(code(directed_edges(mesh.cells)), return_inverse=True)
+    midpoints = mesh.vertices[np.column_stack(np.divmod(codes, mesh.num_vertices))].mean(axis=1)
+    (a, b, c), (ab, bc, ca) = mesh.cells.T, mesh.num_vertices + middle.reshape(-1, 3).T
+    cells = np.hstack([[a, ab, ca], [b, bc, ab], [c, ca, bc], [ab, bc, ca]]).T
+    fine = Mesh(np.vstack([mesh.vertices, midpoints]), cells)
+    on_arc = np.append(arc.vertices, mesh.num_vertices + np.searchsorted(codes, code(arc.edges)))
+    return Inputs(Arc(fine, on_arc), np.hstack([inputs.values, inputs.edge_values]))
