@@ -11,8 +11,11 @@ from .._linalg.dense import gram
 from .._types import Array
 from ..geometry import PowerDensityField
 from ._models import SignalModel, SignalOperator, require_cell_model
+from ._waves import cell_width
 
-_MESH_ERROR = 0.1  # of h on each cell, relative to its local size
+# The model's error in h, relative to its local size and independent from cell to cell. The width
+# of a cell over the body's radius is added in quadrature, which matters on coarse meshes.
+_MODEL_ERROR = 0.04
 
 
 class SignalProblem(NamedTuple):
@@ -35,9 +38,11 @@ class Evidence:
     @cached_property
     def _principal_errors(self) -> tuple[Array, Array]:
         """For each pair, the eigenvectors of the errors' covariance as rows, and its roots."""
+        mesh = self.geometry.mesh
+        share = np.hypot(_MODEL_ERROR, cell_width(mesh) / mesh.radius)
         axes, deviations = [], []
         for noise, bias, size in zip(self.noise, self.bias, self.size, strict=True):
-            covariance = gram(self.weights.T, (_MESH_ERROR * size) ** 2) + np.outer(bias, bias)
+            covariance = gram(self.weights.T, (share * size) ** 2) + np.outer(bias, bias)
             variances, vectors = la.eigh(covariance, driver="evd")
             axes.append(vectors.T)
             deviations.append(np.sqrt(noise**2 + np.maximum(variances, 0)))

@@ -217,8 +217,13 @@ def _time_step(given: float | None, crossing: float, frequency: float, duration:
     return float(given)
 
 
+def cell_width(mesh: Mesh) -> float:
+    """The typical width of a cell; large cells weigh more."""
+    return float(np.sqrt(2 * np.average(mesh.areas, weights=mesh.areas)))
+
+
 def _require_resolved(mesh: Mesh, wavelength: float) -> None:
-    size = np.sqrt(2 * (mesh.areas @ mesh.areas) / mesh.areas.sum())
+    size = cell_width(mesh)
     if wavelength < _FEWEST_CELLS * size:
         raise ValueError(
             f"The mesh, with cells about {size:.3g} wide, cannot resolve the wavelength "

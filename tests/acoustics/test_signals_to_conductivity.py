@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+import cuqipy_aet as aet
+
+MESH, FINE = aet.mesh.unit_disc(16), aet.mesh.unit_disc(32)
+PHANTOM, LEVELS = aet.phantom.reference(), (4, 8)
+TRUTH = PHANTOM.on(MESH)
+
+
+@pytest.fixture(scope="module")
+def waves():
+    return aet.acoustics.propagate(MESH, aet.acoustics.ring_sources(MESH, 12), frequency=2)
+
+
+def measure(waves, **options):
+    inputs, applied = (aet.boundary.limited_view(mesh, **options) for mesh in (MESH, FINE))
+    signals = aet.acoustics.cross_correlation(FINE, PHANTOM, applied, waves)
+    noise = np.random.default_rng(0).standard_normal(signals.shape)
+    signals += 0.01 * np.sqrt(np.mean(signals**2, axis=1, keepdims=True)) * noise
+    return inputs, aet.acoustics.recover_power_density(MESH, waves, signals)
+
+
+@pytest.mark.parametrize(("view", "least_trusted"), [(1, 0.7), (1 / 4, 0.15)])
+def test_the_trusted_area_is_classified_correctly(waves, view, least_trusted):
+    result = aet.reconstruct(MESH, *measure(waves, view=view), levels=LEVELS, progress=False)
+    right = (result.mean > 6) == (TRUTH > 6)
+    assert np.average(result.trusted, weights=MESH.areas) > least_trusted
+    assert np.average(right, weights=MESH.areas * result.trusted) >= 0.98
+    if view == 1:
+        assert aet.phantom.dice(MESH, result.mean, TRUTH, levels=LEVELS) >= 0.9
+
+
+def test_the_analytic_method_takes_recovered_power_densities(waves):
+    solver = aet.solver.AnalyticSolver(MESH, *measure(waves, count=2), boundary_conductivity=4)
+    assert aet.phantom.relative_error(MESH, solver.solve()[0], TRUTH) < 0.12
