@@ -8,8 +8,7 @@ from ..._types import Array
 from ._evidence import Evidence, spread
 
 _MAX_ERROR = 0.12
-_MAX_MISMATCH = 0.1
-_MAX_DRIFT = 0.1
+_MAX_OFFSET = 0.12  # in log σ: mismatch and drift together
 _ALARMING_MISMATCH = 0.25
 
 
@@ -39,4 +38,4 @@ def reliable(evidence: Evidence, log_ratio: Array, drift: Array, *, warn: bool) 
             "boundary_conductivity.",
             stacklevel=3,
         )
-    return measured & (mismatch <= _MAX_MISMATCH) & (np.abs(drift) <= _MAX_DRIFT)
+    return measured & (mismatch + np.abs(drift) <= _MAX_OFFSET)
