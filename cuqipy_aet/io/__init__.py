@@ -1,7 +1,18 @@
-"""Files of power densities and of boundary voltages."""
+"""Files of power densities, of boundary voltages and of results."""
 
 from ._data import PowerDensities, read_data
+from ._outputs import write_outputs
+from ._result import load_result, save_result
 from ._voltages import read_inputs
 from ._write import write_data, write_inputs
 
-__all__ = ["PowerDensities", "read_data", "read_inputs", "write_data", "write_inputs"]
+__all__ = [
+    "PowerDensities",
+    "load_result",
+    "read_data",
+    "read_inputs",
+    "save_result",
+    "write_data",
+    "write_inputs",
+    "write_outputs",
+]

@@ -1,6 +1,5 @@
 """Write power densities and boundary voltages as CSV files that the readers take back."""
 
-import errno
 import math
 from itertools import combinations_with_replacement
 from pathlib import Path
@@ -15,6 +14,7 @@ from .._types import Array, PathLike
 from ..boundary._arc import Arc
 from ..boundary._inputs import Inputs, require_inputs
 from ..mesh._mesh import Mesh, as_mesh
+from ._destination import require_free
 from ._table import pair_name
 
 
@@ -105,11 +105,14 @@ def _write_csv(
     target = Path(path).expanduser()
     if target.suffix.lower() in ARRAY_SUFFIXES:
         raise ValueError(f"The file is written as CSV, so name it {target.stem}.csv.")
-    if target.exists() and not overwrite:
-        raise FileExistsError(
-            errno.EEXIST, "The file exists; choose another name or give overwrite=True", str(target)
-        )
-    with atomic_write(target) as temporary, temporary.open("w", encoding="ascii") as file:
-        file.write(",".join(["x", "y", *names]) + "\n")
-        for row in np.column_stack([points, values.T]):
-            file.write(",".join(map(repr, row.tolist())) + "\n")
+    require_free(target.parent, [target.name], overwrite)
+    with atomic_write(target) as temporary:
+        write_columns(temporary, points, dict(zip(names, values, strict=True)))
+
+
+def write_columns(path: Path, points: Array, columns: dict[str, Array]) -> None:
+    """Write x, y and named columns as CSV, in full precision; integers stay integers."""
+    with path.open("w", encoding="ascii") as file:
+        file.write(",".join(["x", "y", *columns]) + "\n")
+        for row in zip(*points.T, *columns.values(), strict=True):
+            file.write(",".join(repr(value.item()) for value in row) + "\n")

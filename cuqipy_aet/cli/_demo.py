@@ -1,0 +1,103 @@
+"""``cuqipy-aet demo``: the reference phantom, by our default method or by the paper's."""
+
+from argparse import ArgumentParser, Namespace
+
+import numpy as np
+
+from .. import io, phantom
+from .._reconstruct import reconstruct
+from .._storage import atomic_write
+from .._types import Array
+from .._version import __version__
+from ..boundary import limited_view
+from ..geometry import PowerDensityField
+from ..io._destination import require_free
+from ..io._outputs import OUTPUTS, save_figure
+from ..io._write import write_columns
+from ..mesh import Mesh, unit_disc
+from ..noise import add_noise
+from ..plotting import plot_summary
+from ..sampler import PCN
+from ..statistics import summarize
+from ..testproblem import AET2D, _observe
+from . import _report, _shared
+from ._resume import checkpoints
+
+PURPOSE = "reconstruct the reference phantom from simulated data"
+USAGE = "[--quick] [--paper] --out DIR [options]"
+DESCRIPTION = """\
+Reconstruct eight inclusions from one input on an eighth of the boundary, with
+0.1% noise and data from a finer mesh. DIR/reconstruction.png shows the truth, the
+reconstruction, its standard deviation and the part that can be trusted."""
+EXAMPLES = """\
+examples:
+  cuqipy-aet demo --out demo
+  cuqipy-aet demo --paper --quick --out demo"""
+_LEVELS = (4, 8)
+_PAPER_FILES = ("paper.csv", "paper.png")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--quick", action="store_true", help="a coarser and faster run")
+    parser.add_argument(
+        "--paper",
+        action="store_true",
+        help="the paper's run instead: quarter view, L1 misfit, sigmoid prior and 1,000 + 20,000 "
+        "pCN steps; writes paper.png and paper.csv",
+    )
+    _shared.add_output(parser)
+
+
+def run(args: Namespace) -> _report.Report:
+    require_free(args.out, _PAPER_FILES if args.paper else OUTPUTS, args.overwrite)
+    return _paper(args) if args.paper else _eighth_view(args)
+
+
+def _eighth_view(args: Namespace) -> _report.Report:
+    rings, terms = (32, 150) if args.quick else (_shared.RINGS, None)
+    mesh, truth = unit_disc(rings), phantom.reference()
+    field = PowerDensityField(mesh)
+    exact = _observe(limited_view(unit_disc(2 * rings), 1 / 8), truth, field)
+    data = add_noise(field, exact, 0.001, norm="L1", seed=0).data
+    inputs = limited_view(mesh, 1 / 8)
+    result = reconstruct(
+        mesh, inputs, data, levels=_LEVELS, num_terms=terms, progress=not args.quiet
+    )
+    paths = io.write_outputs(args.out, result, overwrite=args.overwrite, truth=truth)
+    return {
+        "Data": f"eighth view, one input, 0.1% noise, simulated on {2 * rings} rings",
+        **_report.describe(result),
+        "Error": _error(mesh, result.mean),
+        **_report.files(paths),
+    }
+
+
+def _paper(args: Namespace) -> _report.Report:
+    rings, terms, warmup, draws = (20, 100, 1000, 5000) if args.quick else (50, 300, 1000, 20_000)
+    table, picture = (args.out / name for name in _PAPER_FILES)
+    identity = {"the release": __version__, "--paper": True, "--quick": args.quick}
+    with checkpoints(args.out, identity, args.overwrite) as folder:
+        problem = AET2D(1 / 4, "L1", "sigmoid", seed=0, rings=rings, num_terms=terms)
+        sampler = PCN(problem.posterior, seed=1, progress=not args.quiet)
+        samples = sampler.run(warmup, draws, checkpoint=folder / "chain-1.npz")
+        summary = summarize(samples, warn=False, progress=not args.quiet)
+        with atomic_write(table) as temporary:
+            columns = {name: getattr(summary, name) for name in ("mean", "std", "lower", "upper")}
+            write_columns(temporary, problem.mesh.centroids, columns)
+        drawn = save_figure(picture, lambda: plot_summary(summary, truth=phantom.reference()))
+    return {
+        "Data": f"quarter view, one input, 0.1% noise, simulated on {2 * rings} rings",
+        "Method": f"L1 misfit, sigmoid prior, {warmup:,} + {draws:,} pCN steps",
+        "Steps": f"size {sampler.scale:.2g}, {sampler.acceptance_rate:.0%} accepted",
+        "Convergence": str(summary.diagnostics),
+        "Error": _error(problem.mesh, summary.mean),
+        **_report.files([table, *drawn]),
+    }
+
+
+def _error(mesh: Mesh, mean: Array) -> str:
+    truth = phantom.reference().on(mesh)
+    error = phantom.relative_error(mesh, mean, truth)
+    blind = phantom.relative_error(mesh, np.full_like(truth, _LEVELS[0]), truth)
+    dice = phantom.dice(mesh, mean, truth, _LEVELS)
+    return f"relative L2 error {error:.3f} (the background alone: {blind:.2f}), Dice {dice:.3f}"

@@ -1,0 +1,166 @@
+"""``cuqipy-aet reconstruct``: from files of data to files of results."""
+
+import warnings
+from argparse import ArgumentParser, Namespace
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+
+from .. import io
+from .._checks import digest
+from .._reconstruct._main import METHODS, PRIORS, reconstruct
+from .._version import __version__
+from ..boundary import Inputs
+from ..io._destination import require_free
+from ..io._outputs import OUTPUTS
+from . import _report, _shared, _values
+from ._resume import checkpoints
+
+PURPOSE = "recover the conductivity from a file of power densities"
+USAGE = "DATA (--view SHARE | --arc-... | --voltages FILE)\n         --out DIR [options]"
+DESCRIPTION = """\
+Recover the conductivity from power densities. DIR receives conductivity.csv
+(x, y, mean, std, trusted), reconstruction.png, conductivity.vtu and result.nc.
+Chains are saved as they run: after Ctrl-C or a kill, the same command resumes."""
+EXAMPLES = """\
+examples:
+  cuqipy-aet reconstruct data.csv --view 1/8 --levels 4 8 --out result
+  cuqipy-aet reconstruct data.csv --arc-degrees -45 45 --method mcmc --out result
+  cuqipy-aet reconstruct scan.mat --mesh body.msh --voltages f.csv --out result"""
+_UNUSED = {
+    "laplace": ("chains", "warmup"),
+    "analytic": ("levels", "terms", "chains", "warmup", "draws"),
+}
+# Not --jobs, which leaves the chains as they are, nor --draws, which only extends them.
+_SHAPES_CHAINS = ("method", "prior", "levels", "noise_std", "terms", "chains", "warmup", "seed")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "data",
+        type=_values.path,
+        metavar="DATA",
+        help="a text table, .npz or .mat with x, y, h11 and, for more inputs, h12, h22, ...",
+    )
+    parser.add_argument(
+        "--at",
+        choices=["cells", "vertices"],
+        help="where rows without x and y belong, if their number does not tell",
+    )
+    _shared.add_body(parser)
+    _shared.add_boundary(parser)
+    add = parser.add_argument_group("the method").add_argument
+    add(
+        "--method",
+        type=str.lower,
+        choices=METHODS,
+        default="laplace",
+        help="laplace (default) takes seconds; mcmc samples the same posterior exactly; pcn is "
+        "the paper's method; analytic needs two inputs and gives no deviation",
+    )
+    add(
+        "--levels",
+        type=_values.positive,
+        nargs=2,
+        metavar=("BACKGROUND", "INCLUSION"),
+        help="the two conductivities (default: estimated)",
+    )
+    add(
+        "--prior",
+        type=str.lower,
+        choices=PRIORS,
+        default="auto",
+        help="two levels, or a smooth field (default: the one that the data favour)",
+    )
+    add(
+        "--noise-std",
+        type=float,
+        nargs="+",
+        metavar="STD",
+        help="in the data's unit: one for all, or one for each column (default: estimated)",
+    )
+    for flag, least, text in (
+        ("--terms", 1, "terms of the prior's expansion (default: up to 300)"),
+        ("--chains", 1, "default: 4 for mcmc, 1 for pcn"),
+        ("--warmup", 0, "steps of each chain (default: 150 for mcmc, 1000 for pcn)"),
+        ("--draws", 2, "of each chain (default: 600 for mcmc, 20000 for pcn, 500 for laplace)"),
+        ("--seed", 0, "default: 0"),
+        ("--jobs", -1, "the most chains to run at once (default: one per core)"),
+    ):
+        add(flag, type=_values.whole(least), metavar="N", help=text)
+    parser.set_defaults(seed=0, jobs=-1)
+    _shared.add_reading(parser)
+    _shared.add_output(parser)
+
+
+def run(args: Namespace) -> _report.Report:
+    _shared.require_boundary(args)
+    require_free(args.out, OUTPUTS, args.overwrite)
+    for name in _UNUSED.get(args.method, ()):
+        if getattr(args, name) is not None:
+            warnings.warn(f"--{name} has no effect with --method {args.method}.", stacklevel=1)
+    inputs, data = _load(args)
+    with _checkpoints(args, inputs, data) as folder:
+        result = reconstruct(
+            inputs.mesh,
+            inputs,
+            data.values,
+            points=data.points,
+            levels=args.levels,
+            method=args.method,
+            prior=args.prior,
+            noise_std=args.noise_std,
+            num_terms=args.terms,
+            chains=args.chains,
+            warmup=args.warmup,
+            draws=args.draws,
+            seed=args.seed,
+            n_jobs=args.jobs,
+            checkpoint=folder,
+            progress=not args.quiet,
+        )
+        paths = io.write_outputs(args.out, result, overwrite=args.overwrite)
+    return {"Data": _describe(inputs, data)} | _report.describe(result) | _report.files(paths)
+
+
+def _load(args: Namespace) -> tuple[Inputs, io.PowerDensities]:
+    mesh = _shared.load_mesh(args)
+    options = {name: getattr(args, name) for name in ("length_scale", "decimal", "at")}
+    try:
+        data = io.read_data(args.data, mesh, num_inputs=args.inputs, **options)
+    except ValueError as error:
+        if not args.mesh and "the mesh" in str(error):
+            rings = args.rings or _shared.RINGS
+            hint = f"The mesh is the unit disc of {rings} rings; --mesh or --rings gives another."
+            raise ValueError(f"{error} {hint}") from error
+        raise
+    inputs = _shared.load_inputs(args, mesh, data.num_inputs)
+    if len(inputs) != data.num_inputs:
+        raise ValueError(
+            f"{args.voltages} holds {len(inputs)} input(s), but {args.data} has the power "
+            f"densities of {data.num_inputs}. Add the missing columns, or give "
+            f"--inputs {min(len(inputs), data.num_inputs)} to use only what both have."
+        )
+    return inputs, data
+
+
+def _checkpoints(
+    args: Namespace, inputs: Inputs, data: io.PowerDensities
+) -> AbstractContextManager[Path | None]:
+    if args.method not in ("mcmc", "pcn"):
+        return nullcontext()
+    identity = {
+        "the release": __version__,
+        "the mesh or the voltages": inputs._digest,
+        "the data": digest(data.values, data.points),
+    } | {f"--{name.replace('_', '-')}": getattr(args, name) for name in _SHAPES_CHAINS}
+    return checkpoints(args.out, identity, args.overwrite)
+
+
+def _describe(inputs: Inputs, data: io.PowerDensities) -> str:
+    """Enough to notice a file that was cut short, or an arc that is not the one meant."""
+    mesh, size = inputs.mesh, len(data.values) // len(inputs.pairs)
+    place = data.points if isinstance(data.points, str) else "points"
+    return (
+        f"{size:,} {'cells' if data.points is None else place}, {len(inputs)} input(s) on "
+        f"{len(inputs.arc.vertices)} of {len(mesh.boundary_vertices)} boundary vertices"
+    )

@@ -1,0 +1,145 @@
+"""``cuqipy-aet simulate``: example data that ``reconstruct`` reads as they are."""
+
+import math
+import shlex
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .. import io, phantom
+from .._storage import atomic_write
+from .._types import Array
+from ..boundary._arc import loop_edges
+from ..geometry import PowerDensityField
+from ..io._destination import require_free
+from ..io._outputs import save_figure
+from ..io._table import MAX_ROWS
+from ..io._write import write_columns
+from ..mesh import Mesh
+from ..mesh._locate import locate
+from ..noise import add_noise
+from ..plotting import plot_field
+from ..testproblem import simulate
+from . import _report, _shared, _values
+from ._messages import usage_error
+
+PURPOSE = "write example data for a known conductivity"
+USAGE = "(--view SHARE | --arc-... | --voltages FILE)\n         --out DIR [options]"
+DESCRIPTION = """\
+Simulate noisy power densities, on a mesh with four times the cells. DIR receives
+data.csv, voltages.csv, truth.csv and truth.png, and the command that reconstructs
+them is printed."""
+EXAMPLES = """\
+examples:
+  cuqipy-aet simulate --view 1/8 --out example
+  cuqipy-aet simulate --view 1 --inputs 2 --noise 1% --pixels 128 --out example
+  cuqipy-aet simulate --mesh body.msh --arc-length 0 0.3 --phantom random --out example"""
+_FILES = ("data.csv", "voltages.csv", "truth.csv", "truth.png")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    _shared.add_body(parser)
+    _shared.add_boundary(parser)
+    group = parser.add_argument_group("the phantom and the data")
+    add = group.add_argument
+    add(
+        "--phantom",
+        choices=["reference", "random"],
+        default="reference",
+        help="eight discs (default), or two to five sharp-edged shapes; fitted into the body",
+    )
+    add(
+        "--levels",
+        type=_values.positive,
+        nargs=2,
+        default=[4.0, 8.0],
+        metavar=("BACKGROUND", "INCLUSION"),
+        help="the two conductivities (default: 4 8)",
+    )
+    add(
+        "--noise",
+        type=_values.share,
+        default=0.001,
+        metavar="LEVEL",
+        help="relative to the data, in the L1 norm: 0.01 or 1%% (default: 0.1%%)",
+    )
+    add("--seed", type=_values.whole(0), default=0, metavar="N", help="default: 0")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--at", choices=["cells", "vertices"], help="where the data lie (default: cells)")
+    add("--pixels", type=_values.whole(4), metavar="N", help="or on a grid N pixels across")
+    _shared.add_reading(parser)
+    _shared.add_output(parser)
+
+
+def run(args: Namespace) -> _report.Report:
+    _shared.require_boundary(args)
+    if args.levels[0] == args.levels[1]:
+        raise usage_error("The two --levels are equal, which shows no inclusion. Change one.")
+    if args.pixels and args.pixels**2 > MAX_ROWS:
+        raise usage_error(f"--pixels is {args.pixels}; the limit is {math.isqrt(MAX_ROWS)}.")
+    require_free(args.out, _FILES, args.overwrite)
+    mesh = _shared.load_mesh(args)
+    inputs = _shared.load_inputs(args, mesh, args.inputs or 1)
+    truth = _phantom(args, mesh)
+    points: Any = "vertices" if args.at == "vertices" else None
+    points = _pixels(mesh, args.pixels) if args.pixels else points
+    field = PowerDensityField(mesh, len(inputs), points=points)
+    exact = simulate(mesh, truth, inputs, points=points)
+    stream = np.random.default_rng([args.seed, 1])  # not the phantom's
+    values, std = add_noise(field, exact, args.noise, norm="L1", seed=stream)
+
+    data, voltages, table, picture = (args.out / name for name in _FILES)
+    io.write_data(data, mesh, values, points=points, overwrite=args.overwrite)
+    io.write_inputs(voltages, inputs, overwrite=args.overwrite)
+    with atomic_write(table) as temporary:
+        write_columns(temporary, mesh.centroids, {"conductivity": truth.on(mesh)})
+    style: dict[str, Any] = {"title": "Truth", "label": r"$\sigma$"}
+    drawn = save_figure(picture, lambda: plot_field(mesh, truth, inputs, **style).figure)
+
+    body = ["--mesh", args.mesh] if args.mesh else ["--rings", args.rings] if args.rings else []
+    levels = [f"{level:.12g}" for level in args.levels]
+    command = ["cuqipy-aet", "reconstruct", data, *body, "--voltages", voltages]
+    command += ["--levels", *levels, "--out", args.out / "result"]
+    return {
+        "Phantom": f"{len(truth.inclusions)} inclusions of {levels[1]} in {levels[0]}",
+        "Data": f"{len(field.points):,} {field.location}, {len(inputs)} input(s)",
+        "Noise": f"{100 * args.noise:g}%, standard deviation {std[0]:.3g} in h11",
+        **_report.files([data, voltages, table, *drawn]),
+        "Next": shlex.join(map(str, command)),
+    }
+
+
+def _phantom(args: Namespace, mesh: Mesh) -> phantom.Phantom:
+    background, value = args.levels
+    if args.phantom == "random":
+        return phantom.random(args.seed, levels=(background, value), mesh=mesh)
+    (x, y), size = _widest_circle(mesh) if args.mesh else ((0.0, 0.0), 1.0)
+    unit = phantom.reference()
+    discs = [
+        replace(
+            disc, x=x + size * disc.x, y=y + size * disc.y, radius=size * disc.radius, value=value
+        )
+        for disc in unit.inclusions
+    ]
+    return phantom.Phantom(background, discs, size * unit.edge_width)
+
+
+def _widest_circle(mesh: Mesh) -> tuple[Array, float]:
+    """The centre and radius of about the largest circle in the body."""
+    start, stop = mesh.vertices[loop_edges(mesh).T]
+    outline = cKDTree(np.linspace(start, stop, 32).reshape(-1, 2))
+    centres = np.vstack([mesh.vertices, mesh.centroids])
+    radii = outline.query(centres)[0]
+    return centres[radii.argmax()], float(radii.max())
+
+
+def _pixels(mesh: Mesh, count: int) -> Array:
+    """The centres, within the body, of square pixels: `count` across its longer side."""
+    low, high = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
+    step = (high - low).max() / count
+    axes = (np.arange(start + step / 2, stop, step) for start, stop in zip(low, high, strict=True))
+    points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+    return points[locate(mesh, points).cells >= 0]

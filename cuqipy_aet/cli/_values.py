@@ -1,0 +1,47 @@
+"""The kinds of value that flags take."""
+
+import math
+from argparse import ArgumentTypeError
+from collections.abc import Callable
+from pathlib import Path
+
+
+def number(text: str) -> float:
+    """A finite number, written as a decimal, a fraction or a percentage."""
+    top, slash, bottom = text.removesuffix("%").partition("/")
+    try:
+        value = float(top) / (float(bottom) if slash else 1) / (100 if text.endswith("%") else 1)
+    except (ValueError, ZeroDivisionError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise ArgumentTypeError(f"expected a number such as 0.125 or 1/8, not {text!r}")
+    return value
+
+
+def positive(text: str) -> float:
+    if number(text) <= 0:
+        raise ArgumentTypeError(f"must be positive, not {text}")
+    return number(text)
+
+
+def share(text: str) -> float:
+    if not 0 <= number(text) <= 1:
+        raise ArgumentTypeError(f"must be a share from 0 to 1, such as 1/8 or 1%, not {text}")
+    return number(text)
+
+
+def whole(least: int) -> Callable[[str], int]:
+    """A converter to whole numbers from `least` up."""
+
+    def convert(text: str) -> int:
+        if not text.removeprefix("-").isdecimal() or int(text) < least:
+            raise ArgumentTypeError(f"must be a whole number of at least {least}, not {text}")
+        return int(text)
+
+    return convert
+
+
+def path(text: str) -> Path:
+    if not text:  # an unset shell variable must not mean the current folder
+        raise ArgumentTypeError("the name is empty")
+    return Path(text).expanduser()

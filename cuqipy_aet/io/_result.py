@@ -1,0 +1,162 @@
+"""Save a reconstruction whole, and load it back."""
+
+from pathlib import Path
+from typing import Any
+
+import cuqi
+import numpy as np
+
+from .._checks import frozen
+from .._storage import atomic_write
+from .._types import Array, PathLike
+from ..boundary import Arc, Inputs
+from ..geometry import Exp, Heaviside, MaternKL, Sigmoid
+from ..mesh import Mesh
+from ..statistics._diagnostics import Diagnostics
+from ..statistics._reconstruction import Reconstruction
+from ._destination import require_free
+from ._netcdf import decode, encode
+
+FIELDS = ("mean", "std", "trusted", "lower", "upper", "inclusion_probability")
+_DIAGNOSTICS = ("ess", "rhat", "hdi")
+_MAPS = {kind.__name__: kind for kind in (Exp, Heaviside, Sigmoid)}
+
+
+def save_result(path: PathLike, result: Reconstruction, *, overwrite: bool = False) -> None:
+    """Write all of a reconstruction to one netCDF file, atomically and with no pickles.
+
+    ``arviz.from_netcdf`` opens the file; docs/formats.md gives its layout.
+
+    Parameters
+    ----------
+    path : str or path
+    result : Reconstruction
+    overwrite : bool
+        Whether to replace an existing file.
+
+    Examples
+    --------
+    >>> problem = aet.testproblem.AET2D(rings=12, num_terms=10, points=None)
+    >>> result = aet.reconstruct(problem.mesh, problem.inputs, problem.data, levels=(4, 8))
+    >>> aet.io.save_result("saved.nc", result)
+    """
+    content, target = result_bytes(result), Path(path).expanduser()
+    require_free(target.parent, [target.name], overwrite)
+    with atomic_write(target) as temporary:
+        temporary.write_bytes(content)
+
+
+def load_result(path: PathLike) -> Reconstruction:
+    """Read a file of `save_result`, or the result.nc of `write_outputs` or of the command line.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Reconstruction
+        Its `chains` and `samples` are CUQIpy's `Samples`, with the geometry that was sampled.
+
+    Raises
+    ------
+    ValueError
+        If the file is truncated, damaged, of another kind or of a newer version.
+
+    Examples
+    --------
+    >>> problem = aet.testproblem.AET2D(rings=12, num_terms=10, points=None)
+    >>> result = aet.reconstruct(problem.mesh, problem.inputs, problem.data, levels=(4, 8))
+    >>> aet.io.save_result("kept.nc", result)
+    >>> aet.statistics.summarize(aet.io.load_result("kept.nc").samples).mean.shape
+    (864,)
+    """
+    file = Path(path).expanduser()
+    try:
+        return _assemble(*decode(file))
+    except ValueError as error:
+        raise ValueError(f"{file}: {error}") from error.__cause__
+
+
+def result_bytes(result: Reconstruction) -> bytes:
+    """The content of the result file."""
+    if not isinstance(result, Reconstruction):
+        raise TypeError(
+            f"Expected the result of aet.reconstruct after the path, not a {type(result).__name__}."
+        )
+    mesh, inputs = result.mesh, result.inputs
+    header = {
+        "settings": result.settings,
+        "info": result.info,
+        "levels": result.levels,
+        "groups": {name: len(edges) for name, edges in mesh.groups.items()},
+        "geometry": None,
+    }
+    arrays = {f"conductivity/{name}": getattr(result, name) for name in FIELDS} | {
+        "conductivity/trusted": np.asarray(result.trusted, dtype=np.int8),
+        "noise/std": result.noise_std,
+        "mesh/vertices": mesh.vertices,
+        "mesh/cells": mesh.cells,
+        "mesh/vertex_map": mesh.vertex_map,
+        "mesh/group_edges": np.vstack([np.empty((0, 2), np.int64), *mesh.groups.values()]),
+        "inputs/vertices": inputs.arc.vertices,
+        "inputs/parameter": inputs.arc.parameter,
+        "inputs/values": inputs.values,
+        "inputs/edge_values": inputs.edge_values,
+    }
+    if result.diagnostics is not None:
+        arrays |= {f"diagnostics/{key}": getattr(result.diagnostics, key) for key in _DIAGNOSTICS}
+    if result.chains:
+        geometry = result.chains[0].geometry
+        header["geometry"] = _describe(geometry)
+        draws = np.array([chain.samples.T for chain in result.chains])
+        arrays |= {
+            "posterior/chain": np.arange(draws.shape[0]),
+            "posterior/draw": np.arange(draws.shape[1]),
+            "posterior/x": draws,
+            "basis/spectrum": geometry.geometry._spectrum,
+            "basis/modes": geometry.geometry._modes,
+        }
+    present = {k: np.asarray(v) for k, v in arrays.items() if v is not None and np.size(v)}
+    return encode(header, present)
+
+
+def _describe(geometry: Any) -> dict[str, Any]:
+    if type(geometry) not in _MAPS.values() or type(geometry.geometry) is not MaternKL:
+        raise ValueError(
+            f"Chains on {geometry!r} cannot be stored: the file holds only "
+            f"{', '.join(_MAPS)} over MaternKL. Save their arrays with numpy.savez."
+        )
+    field = {name: getattr(geometry.geometry, name) for name in ("tau", "alpha", "boundary")}
+    return {"map": type(geometry).__name__, "options": geometry._settings, "field": field}
+
+
+def _assemble(header: dict[str, Any], arrays: dict[str, Array]) -> Reconstruction:
+    arc = Arc(_mesh(header, arrays), arrays["inputs/vertices"], arrays["inputs/parameter"])
+    fields: dict[str, Any] = {name: arrays.get(f"conductivity/{name}") for name in FIELDS}
+    fields["trusted"] = fields["trusted"].astype(bool)
+    if "diagnostics/ess" in arrays:
+        fields["diagnostics"] = Diagnostics(*(arrays[f"diagnostics/{k}"] for k in _DIAGNOSTICS))
+    if stored := header["geometry"]:
+        basis = arrays["basis/spectrum"], arrays["basis/modes"]
+        field = MaternKL._from_modes(arc.mesh, *basis, **stored["field"])
+        geometry = _MAPS[stored["map"]](field, **stored["options"])
+        geometry._arc = arc
+        fields["chains"] = [cuqi.samples.Samples(x.T, geometry) for x in arrays["posterior/x"]]
+    return Reconstruction(
+        Inputs(arc, arrays["inputs/values"], arrays["inputs/edge_values"]),
+        **fields,
+        levels=header["levels"] and tuple(header["levels"]),
+        noise_std=arrays.get("noise/std"),
+        settings=header["settings"],
+        info=header["info"],
+    )
+
+
+def _mesh(header: dict[str, Any], arrays: dict[str, Array]) -> Mesh:
+    edges = arrays.get("mesh/group_edges", np.empty((0, 2), np.int64))
+    parts = np.split(edges, np.cumsum(list(header["groups"].values()), dtype=int))
+    groups = dict(zip(header["groups"], parts, strict=False))
+    mesh = Mesh(arrays["mesh/vertices"], arrays["mesh/cells"], groups=groups)
+    mesh.vertex_map = frozen(arrays["mesh/vertex_map"])
+    return mesh
