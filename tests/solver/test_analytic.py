@@ -70,7 +70,7 @@ def test_reliable_cells_are_right(view, least, level, boundary):
     wrong = np.abs(np.log(found / SOFT.on(MESH))) > 0.15
     reliable = info["reliable"]
     assert reliable.dtype == bool and reliable.mean() >= least
-    assert (wrong & reliable).sum() <= 1 + 0.01 * reliable.sum()
+    assert (wrong & reliable).sum() <= 0.01 * reliable.sum()
     assert not (reliable & info["floored"]).any()
     if view <= 1 / 4:
         assert wrong[~reliable].mean() > 0.1

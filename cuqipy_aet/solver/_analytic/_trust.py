@@ -38,4 +38,7 @@ def reliable(evidence: Evidence, log_ratio: Array, drift: Array, *, warn: bool) 
             "boundary_conductivity.",
             stacklevel=3,
         )
-    return measured & (mismatch + np.abs(drift) <= _MAX_OFFSET)
+    offset = mismatch + np.abs(drift)
+    if measured.any():  # an offset is shared, so a cell that escapes it does so by chance
+        offset = np.maximum(offset, np.median(offset[measured]))
+    return measured & (offset <= _MAX_OFFSET)
