@@ -7,6 +7,7 @@ import numpy as np
 import cuqipy_aet as aet
 
 LEVELS = (4, 8)
+CASES = [("full", 1, [0, 0.01, 0.03, 0.1, 0.3]), ("quarter", 1 / 4, [0, 0.003, 0.01, 0.03])]
 
 
 def scores(mesh, inputs, h, truth):
@@ -36,11 +37,11 @@ def main():
     print(f"{waves} on {mesh}; exact signals from {fine}.\n")
     print("| view | noise | SNR | error of h11 | Dice | area trusted | correct where trusted |")
     print("| --- " * 7 + "|")
-    for name, view in {"full": 1, "quarter": 1 / 4}.items():
+    for name, view, noises in CASES:
         applied, inputs = (aet.boundary.limited_view(each, view) for each in (fine, mesh))
         signals = aet.acoustics.cross_correlation(fine, phantom, applied, waves)
         draw = np.random.default_rng(0).standard_normal(signals.shape)
-        for noise in [0.01] if quick else [0, 0.001, 0.01, 0.03, 0.1, 0.3]:
+        for noise in [0.01] if quick else noises:
             noisy = signals + noise * np.sqrt(np.mean(signals**2)) * draw
             h = aet.acoustics.recover_power_density(mesh, pressure, noisy)
             snr = f"{-20 * np.log10(noise):.0f} dB" if noise else "∞"

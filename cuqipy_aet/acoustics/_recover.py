@@ -13,12 +13,15 @@ from ._arguments import as_coupling, as_pressure, as_signals, count_inputs
 from ._evidence import Evidence
 from ._models import SignalOperator
 from ._recovered import RecoveredPowerDensity
-from ._tikhonov import Tikhonov
+from ._tikhonov import Fit, Tikhonov, envelope_of
 
 # No mesh explains signals better than this share of their size. Its error is smooth, so it does
 # not show as noise, and without a floor it would be amplified.
 _FLOOR = 1e-3
-_FAINTEST = 0.1  # a direction is kept if its signal's variance is this share of the noise's
+# In a limited view the power is this uneven or more, and one weight cannot suit the whole body.
+# The weaker penalty on the peaks must not let them follow the mesh's error on single cells.
+_UNEVEN, _PEAK_ERROR = 10.0, 0.02
+_FAINTEST = 0.01  # a direction is kept if its signal's variance is this share of the noise's
 _MAX_DIRECTIONS = 1200
 
 
@@ -28,7 +31,8 @@ def recover_power_density(
     """Solve signals = η ∫ p h dx for the power densities h, with a penalty on their curvature.
 
     For each pair, the penalty's weight and the noise are those of greatest marginal likelihood,
-    so the result does not depend on the units.
+    so the result does not depend on the units. Where the power is very uneven, as in a limited
+    view, the penalty is relative to its local size.
 
     Parameters
     ----------
@@ -68,27 +72,41 @@ def recover_power_density(
     floors = _FLOOR * _pair_sizes(geometry, signals)
 
     weights = SignalOperator.of(mesh, fields, coupling).weights
-    problem = Tikhonov(mesh, weights)
-    bias = np.zeros_like(signals)
-    for _ in range(2):  # the first pass tells how large the linearisation error is
-        errors = np.hypot(floors, _rms(bias))
-        fits = [problem.fit(*each) for each in zip(signals, errors, given, strict=True)]
-        h = np.array([problem.solve(y, fit.ratio) for y, fit in zip(signals, fits, strict=True)])
-        size = geometry.split(local_size(geometry, h))
-        # The term of second order in η is at most η² ∫ p² √(h_ii h_jj) dx, and typically half.
-        bias = np.array([np.einsum("fc,fc,c->f", weights, fields, s) for s in size]) * coupling / 2
 
-    visible = np.sum(problem.eigenvalues > _FAINTEST * min(fit.ratio for fit in fits))
+    def fit(problem: Tikhonov, floors: Array) -> list[Fit]:
+        return [problem.fit(*each) for each in zip(signals, floors, given, strict=True)]
+
+    def solve(problem: Tikhonov, floors: Array) -> Array:
+        ratios = [each.ratio for each in fit(problem, floors)]
+        return np.array([problem.solve(*each) for each in zip(signals, ratios, strict=True)])
+
+    # A first estimate tells where the power lies, and with that how large the model's errors are.
+    problem = Tikhonov(mesh, weights)
+    h = solve(problem, floors)
+    size = geometry.split(local_size(geometry, h))
+    # The term of second order in η is at most η² ∫ p² √(h_ii h_jj) dx, and typically half that.
+    bias = np.array([np.einsum("fc,fc,c->f", weights, fields, s) for s in size]) * coupling / 2
+    floors, at_peaks = np.hypot(floors, _rms(bias)), 0.0
+    envelope = envelope_of(mesh, h[[i == j for i, j in geometry.pairs]])
+    if envelope.max() > _UNEVEN * envelope.min():
+        del problem  # as large as the pressure
+        problem = Tikhonov(mesh, weights, envelope)
+        mean_squares = np.einsum("fc,fc->c", weights, weights) / len(weights)
+        at_peaks = _PEAK_ERROR * np.sqrt(size**2 @ mean_squares)
+    h = solve(problem, np.hypot(floors, at_peaks))
+
+    fits = fit(problem, floors)  # the evidence has its own account of the mesh's error
+    visible = np.sum(problem.eigenvalues > _FAINTEST * min(each.ratio for each in fits))
     kept = problem.directions[:, : np.clip(visible, 1, _MAX_DIRECTIONS)]
     evidence = Evidence(
         geometry,
         weights=kept.T @ weights,
         signals=signals @ kept,
-        noise=np.array([fit.noise_bound for fit in fits]),
+        noise=np.array([each.noise_bound for each in fits]),
         bias=bias @ kept,
-        size=size,
+        size=geometry.split(local_size(geometry, h)),
     )
-    return RecoveredPowerDensity._of(h.ravel(), evidence, np.array([fit.noise for fit in fits]))
+    return RecoveredPowerDensity._of(h.ravel(), evidence, np.array([each.noise for each in fits]))
 
 
 def _rms(rows: Array) -> Array:

@@ -30,7 +30,7 @@ class RecoveredPowerDensity(np.ndarray):
         of compressed signals, their values, and the standard deviation of the independent
         Gaussian error on each. That covers the noise and the errors of mesh and linearisation.
     signal_noise : ndarray
-        For each pair, the standard deviation of the signals' errors that the recovery assumed.
+        For each pair, the standard deviation of the signals' errors, estimated or given.
 
     Examples
     --------

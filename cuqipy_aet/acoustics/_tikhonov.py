@@ -1,8 +1,9 @@
 """Tikhonov regularisation of signals = A h, with the weight of greatest marginal likelihood.
 
-The penalty is that of the Gaussian prior h ~ N(0, γC), C = (τ − Δ)⁻². In the eigenvectors of
-A C Aᵀ, the signals are independent with variances γ·eigenvalue + noise², so both γ and the noise
-follow from a search along their ratio (Wahba's generalised maximum likelihood).
+The penalty is that of the Gaussian prior h ~ N(0, γC), C = E (τ − Δ)⁻² E, where the envelope E
+says where h is large. In the eigenvectors of A C Aᵀ, the signals are independent with variances
+γ·eigenvalue + noise², so both γ and the noise follow from a search along their ratio (Wahba's
+generalised maximum likelihood).
 """
 
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
+from scipy.sparse.linalg import spsolve
 
 from .._linalg.cholesky import Cholesky
 from .._types import Array
@@ -17,6 +19,7 @@ from ..mesh import Mesh
 
 MAX_RANK = 5000
 _TAU = 4.0  # in units of mesh.radius⁻²: correlated over half the radius
+_ENVELOPE_TAU, _ENVELOPE_FLOOR = 100.0, 0.02
 _RATIOS = np.logspace(-14, 4, 721)  # noise² / γ, over the largest eigenvalue
 _PLAUSIBLE = 4.0  # in −2 log likelihood: two standard deviations
 _REFUTED = 16.0  # four
@@ -39,13 +42,16 @@ class Tikhonov:
         The prior variance of the signal in each, for γ = 1.
     """
 
-    def __init__(self, mesh: Mesh, weights: Array) -> None:
-        self._cholesky, self._factor = Cholesky.of(_smoothness(mesh))
+    def __init__(self, mesh: Mesh, weights: Array, envelope: Array | None = None) -> None:
+        self._cholesky, self._factor = Cholesky.of(_helmholtz(mesh, _TAU))
+        self._envelope = np.ones(mesh.num_cells) if envelope is None else envelope
         order = self._cholesky.order
         self._root_areas = np.sqrt(mesh.areas[order])[:, None] / mesh.radius
         span = _span(weights)
         reduced = weights if span is None else span.T @ weights
-        self._whitened = self._cholesky.solve(self._factor, reduced.T[order])  # C^½ Aᵀ
+        columns = reduced.T[order]
+        columns *= self._envelope[order, None]
+        self._whitened = self._cholesky.solve(self._factor, columns)  # C^½ Aᵀ
         self._whitened *= self._root_areas
         values, vectors = la.eigh(self._whitened.T @ self._whitened, driver="evd")
         self.eigenvalues, self._vectors = np.maximum(values[::-1], 0), vectors[:, ::-1].copy()
@@ -81,7 +87,15 @@ class Tikhonov:
         values = np.empty(len(self._whitened))
         right = self._root_areas[:, 0] * (self._whitened @ dual)
         values[self._cholesky.order] = self._cholesky.solve(self._factor, right)
-        return values
+        return self._envelope * values
+
+
+def envelope_of(mesh: Mesh, powers: Array) -> Array:
+    """The smoothed size of the rows of `powers` together, with a mean near 1."""
+    loads = np.abs(powers) * mesh.areas
+    load = (loads / loads.sum(axis=1, keepdims=True)).mean(axis=0)
+    smooth = spsolve(_helmholtz(mesh, _ENVELOPE_TAU), load)
+    return smooth / np.average(smooth, weights=mesh.areas) + _ENVELOPE_FLOOR
 
 
 def _span(weights: Array) -> Array | None:
@@ -97,7 +111,7 @@ def _span(weights: Array) -> Array | None:
     return la.qr(weights, mode="economic")[0]
 
 
-def _smoothness(mesh: Mesh) -> sp.csr_matrix:
+def _helmholtz(mesh: Mesh, tau: float) -> sp.csr_matrix:
     """The finite-volume matrix of τ − Δ on cells, with no flux through the boundary."""
     ends = np.sort(np.stack([mesh.cells, np.roll(mesh.cells, 1, axis=1)], axis=-1).reshape(-1, 2))
     order = np.lexsort(ends.T)
@@ -108,5 +122,5 @@ def _smoothness(mesh: Mesh) -> sp.csr_matrix:
     coupling = 1.5 * (edges**2).sum(axis=1) / (mesh.areas[one] + mesh.areas[other])
     links = sp.coo_matrix((coupling, (one, other)), shape=(mesh.num_cells,) * 2)
     links = links + links.T
-    diagonal = np.asarray(links.sum(axis=1)).ravel() + _TAU * mesh.areas / mesh.radius**2
+    diagonal = np.asarray(links.sum(axis=1)).ravel() + tau * mesh.areas / mesh.radius**2
     return (sp.diags(diagonal) - links).tocsr()

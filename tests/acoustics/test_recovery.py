@@ -109,7 +109,7 @@ def test_one_field_gives_the_mean():
 
 def test_the_solution_minimises_the_penalised_misfit():
     weights, signal = small_case(40)[0], small_case(40)[1][0]
-    root = _tikhonov._smoothness(SMALL).toarray() / np.sqrt(SMALL.areas)[:, None] * SMALL.radius
+    root = _tikhonov._helmholtz(SMALL, 4).toarray() / np.sqrt(SMALL.areas)[:, None] * SMALL.radius
     expected = np.linalg.solve(weights.T @ weights + 3 * root.T @ root, weights.T @ signal)
     np.testing.assert_allclose(_tikhonov.Tikhonov(SMALL, weights).solve(signal, 3), expected)
 
@@ -185,3 +185,12 @@ def test_refusals(change, message):
     pressure, signals = small_case(60)
     with pytest.raises(ValueError, match=message):
         recover_power_density(SMALL, **{"pressure": pressure, "signals": signals, **change})
+
+
+def test_a_limited_view_is_recovered_where_the_power_is_faint_too():
+    inputs, applied = (aet.boundary.limited_view(mesh, view=1 / 4) for mesh in (MESH, FINE))
+    noisy, std = with_noise(cross_correlation(FINE, PHANTOM, applied, bumps(FINE)), 0.01)
+    h = recover_power_density(MESH, bumps(MESH), noisy)
+    truth = aet.model.PowerDensityModel(aet.geometry.CellField(MESH), inputs)(PHANTOM)
+    assert np.median(np.abs(h / truth - 1)) < 0.2
+    np.testing.assert_allclose(h.signal_noise, std, rtol=0.2)
