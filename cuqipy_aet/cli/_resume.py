@@ -49,7 +49,8 @@ def _changes(folder: Path, run: dict[str, Any]) -> str:
     with suppress(OSError, ValueError, KeyError, TypeError):
         record = json.loads((folder / _RECORD).read_bytes())
         if all(record[key] == value for key, value in _HEADER.items()):
-            return ", ".join(name for name, value in run.items() if record["run"][name] != value)
+            stored = dict(record["run"])
+            return ", ".join(name for name, value in run.items() if stored.get(name) != value)
     return f"its {_RECORD} is missing, damaged or of another version"
 
 

@@ -2,6 +2,7 @@
 
 import math
 import shlex
+import warnings
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from typing import Any
@@ -38,6 +39,7 @@ examples:
   cuqipy-aet simulate --view 1 --inputs 2 --noise 1% --pixels 128 --out example
   cuqipy-aet simulate --mesh body.msh --arc-length 0 0.3 --phantom random --out example"""
 _FILES = ("data.csv", "voltages.csv", "truth.csv", "truth.png")
+_RESOLVED = 6  # cells
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -84,6 +86,12 @@ def run(args: Namespace) -> _report.Report:
     mesh = _shared.load_mesh(args)
     inputs = _shared.load_inputs(args, mesh, args.inputs or 1)
     truth = _phantom(args, mesh)
+    if min(np.pi * shape.radius**2 for shape in truth.inclusions) < _RESOLVED * mesh.areas.mean():
+        warnings.warn(
+            f"The mesh is too coarse for the phantom: an inclusion covers under {_RESOLVED} "
+            "cells, so expect a poor reconstruction. Use a finer mesh.",
+            stacklevel=1,
+        )
     points: Any = "vertices" if args.at == "vertices" else None
     points = _pixels(mesh, args.pixels) if args.pixels else points
     field = PowerDensityField(mesh, len(inputs), points=points)

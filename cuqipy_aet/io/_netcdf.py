@@ -64,7 +64,10 @@ def encode(header: dict[str, Any], arrays: dict[str, Array]) -> bytes:
 def decode(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
     """The header and the arrays of a file, once its format, version and checksum are checked."""
     with path.open("rb") as stream, parsing(_KIND, _REMEDY), h5py.File(stream, "r") as file:
-        kind, version = _text(file, "format"), int(file.attrs.get("format_version", 0))
+        kind, version = (
+            _text(file, "format"),
+            np.asarray(file.attrs.get("format_version", 0)).item(),
+        )
         if kind == FORMAT and version <= VERSION:
             text = _text(file, "header")
             arrays = {key: file[key][()] for key in DIMENSIONS if key in file}

@@ -1,0 +1,31 @@
+import shlex
+from typing import NamedTuple
+
+import pytest
+
+import cuqipy_aet as aet
+from cuqipy_aet.cli import main
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Run a command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    return lambda line: Outcome(main(shlex.split(line)), *capsys.readouterr())
+
+
+@pytest.fixture
+def example(tmp_path):
+    """Write data.csv and voltages.csv: two inputs on half of the disc with 8 rings."""
+    inputs = aet.boundary.limited_view(aet.mesh.unit_disc(8), 1 / 2, count=2)
+    phantom = aet.phantom.Phantom(4, [aet.phantom.Inclusion(0.1, 0.3, 0.4, 8)], 0.05)
+    values = aet.testproblem.simulate(inputs.mesh, phantom, inputs)
+    aet.io.write_data(tmp_path / "data.csv", inputs.mesh, values)
+    aet.io.write_inputs(tmp_path / "voltages.csv", inputs)
+    return inputs.mesh, inputs, values

@@ -1,0 +1,103 @@
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import cuqipy_aet as aet
+from cuqipy_aet.cli._main import _parser
+
+
+def column(path, name):
+    return np.genfromtxt(path, delimiter=",", names=True)[name]
+
+
+@pytest.mark.parametrize("command", ["", "demo", "reconstruct", "simulate"])
+def test_help_has_examples_that_parse(run, command):
+    status, out, _ = run(f"{command} --help")
+    examples = re.findall(r"^  cuqipy-aet (.*)", out, re.MULTILINE)
+    assert status == 0 and examples
+    for line in examples:
+        assert _parser().parse_args(shlex.split(line)).out
+
+
+def test_version_and_no_command(run):
+    assert run("--version") == (0, f"cuqipy-aet {aet.__version__}\n", "")
+    assert run("").status == 2
+
+
+def test_the_printed_command_recovers_the_simulated_body(run):
+    disc = aet.mesh.unit_disc(16)
+    np.savez("my body.npz", p=disc.vertices * [150, 100] + 500, t=disc.cells)
+    status, out, _ = run(
+        "simulate --mesh 'my body.npz' --arc-length 0 1/2 --phantom random --levels 2 1 --out 'a b'"
+    )
+    assert status == 0
+    assert run(out.split("cuqipy-aet ")[1]).status == 0
+    result, truth = (
+        aet.io.load_result("a b/result/result.nc"),
+        column("a b/truth.csv", "conductivity"),
+    )
+    assert aet.phantom.dice(result.mesh, result.mean, truth, (2, 1)) > 0.8
+
+
+@pytest.mark.parametrize(
+    ("flags", "kind"),
+    [("", "384 cells"), ("--at vertices", "217 vertices"), ("--pixels 4", "12 points")],
+)
+def test_simulated_data_have_the_place_and_the_noise_asked_for(run, flags, kind):
+    _, _, err = run(f"simulate --rings 8 --view 1/4 --inputs 2 --noise 2% {flags} --out out")
+    assert "too coarse for the phantom" in err
+    mesh = aet.mesh.unit_disc(8)
+    data, inputs = (
+        aet.io.read_data("out/data.csv", mesh),
+        aet.io.read_inputs("out/voltages.csv", mesh),
+    )
+    assert repr(data) == f"PowerDensities(2 inputs, {kind})"
+    assert inputs == aet.boundary.limited_view(mesh, 1 / 4, 2)
+    exact = aet.testproblem.simulate(mesh, aet.phantom.reference(), inputs, points=data.points)
+    field = aet.geometry.PowerDensityField(mesh, 2, points=data.points)
+    assert_allclose(field.norm(data.values - exact, 1) / field.norm(exact, 1), 0.02)
+
+
+def test_the_seed_fixes_the_data_and_earlier_data_are_kept(run):
+    def data(flags):
+        status = run(f"simulate --rings 4 --view 1 --out out {flags}").status
+        return status, Path("out/data.csv").read_text()
+
+    _, first = data("--seed 1")
+    assert data("--seed 2") == (1, first)
+    assert data("--seed 2 --overwrite")[1] != first
+    assert data("--seed 1 --overwrite") == (0, first)
+
+
+def test_the_reference_phantom_is_fitted_into_a_body_with_a_hole(run):
+    disc = aet.mesh.unit_disc(40)
+    ring = np.hypot(*disc.centroids.T) > 0.2
+    np.savez("ring.npz", p=30 * disc.vertices + 100, t=disc.cells[ring])
+    assert run("simulate --mesh ring.npz --view 1 --out out").status == 0
+    mesh, inside = aet.mesh.read("ring.npz"), column("out/truth.csv", "conductivity") > 6
+    assert not np.isin(mesh.cells[inside], mesh.boundary_vertices).any()
+    whole = sum(np.pi * (12 * shape.radius) ** 2 for shape in aet.phantom.reference().inclusions)
+    assert mesh.areas @ inside == pytest.approx(whole, rel=0.15)
+
+
+def test_the_quick_demo_finds_the_phantom_and_prints_its_true_error(run):
+    status, out, err = run("demo --quick --out out --overwrite")
+    assert status == 0 and "warning" not in err and Path("out/reconstruction.png").exists()
+    result = aet.io.load_result("out/result.nc")
+    truth = aet.phantom.reference().on(result.mesh)
+    error = aet.phantom.relative_error(result.mesh, result.mean, truth)
+    assert error < 0.08 and f"error {error:.3f}" in out
+    assert "--overwrite" in run("demo --quick --out out").err
+
+
+def test_the_papers_demo_is_sure_near_the_arc_only(run):
+    status, out, _ = run("demo --paper --quick --out out")
+    assert status == 0 and "pCN" in out
+    assert {path.name for path in Path("out").iterdir()} == {"paper.csv", "paper.png"}
+    x, y, mean, std = (column("out/paper.csv", name) for name in ("x", "y", "mean", "std"))
+    assert mean[np.hypot(x - 0.72, y - 0.3) < 0.08].mean() > 6.5
+    assert std[x + y < -0.5].mean() > 2 * std[x + y > 0.5].mean()

@@ -1,0 +1,38 @@
+import cuqi
+import numpy as np
+import pytest
+
+import cuqipy_aet as aet
+
+
+@pytest.fixture
+def tiny():
+    """A result on four cells with every field set by hand: that of fixtures/result-v1.nc."""
+    vertices = [[9, 9], [0, 0], [2, 0], [2, 2], [0, 2], [1, 1]]
+    cells = [[1, 2, 5], [2, 3, 5], [3, 4, 5], [4, 1, 5]]
+    groups = {"Γ1/east": [[1, 2], [2, 3]], "none": [], "7": [[3, 4]]}
+    mesh = aet.mesh.Mesh(
+        vertices, np.add(cells, 1), groups={k: np.add(v, 1) for k, v in groups.items()}
+    )
+    arc = aet.boundary.Arc(mesh, [0, 1, 2], [0, 0.4, 1])
+    modes = np.array([[1, 1, 1, 1, 1], [-1, 1, 1, -1, 0]]) / 2
+    field = aet.geometry.MaternKL._from_modes(mesh, np.array([0, 3.0]), modes, 9, 2, "neumann")
+    geometry = aet.geometry.Sigmoid(field, 4, 8, sharpness=3, threshold=0.25, level_spread=0.5)
+    draws = np.arange(40).reshape(2, 4, 5) / 32 - 0.5
+    return aet.Reconstruction(
+        aet.boundary.Inputs(arc, [[0, 1, 0.5]], [[0.75, 0.875]]),
+        mean=np.array([4, 5, 6, 1 / 3]),
+        std=np.array([0.5, 0.25, np.nan, 1e-20]),
+        trusted=np.array([True, False, False, True]),
+        lower=np.array([3, 4, 5, 0.25]),
+        upper=np.array([5, 6, 7, 0.5]),
+        inclusion_probability=np.array([0, 0.25, 0.5, 1]),
+        levels=(4.5, 7.5),
+        noise_std=np.array([0.125]),
+        chains=[cuqi.samples.Samples(chain, geometry) for chain in draws],
+        diagnostics=aet.statistics.Diagnostics(
+            np.array([5.0, 6, 7, 0]), np.array([1, 1.5, 2, np.inf]), np.arange(8.0).reshape(4, 2)
+        ),
+        settings={"method": "mcmc", "seed": 2**70, "levels": None},
+        info={"fits": True, "misfit_ratio": np.float64(1.25), "warnings": ["σ is <odd>"]},
+    )
