@@ -24,10 +24,12 @@ def draw_field(
 ) -> Any:
     """Draw values on cells, vertices or `points`, with the outline, Γ1 and a colour bar."""
     style.setdefault("rasterized", True)
-    triangles = Triangulation(*mesh.vertices.T, mesh.cells)
+    triangles = Triangulation(mesh.vertices[:, 0], mesh.vertices[:, 1], mesh.cells)
     if points is not None:
         style.setdefault("s", float(np.clip(40_000 / len(points), 1, 40)))
-        image: Any = ax.scatter(*points.T, c=values, marker="s", linewidths=0, **style)
+        image: Any = ax.scatter(
+            points[:, 0], points[:, 1], c=values, marker="s", linewidths=0, **style
+        )
     elif len(values) == mesh.num_cells:
         image = ax.tripcolor(triangles, facecolors=values, antialiased=False, **style)
     else:

@@ -20,8 +20,9 @@ def gram(jacobian: Array, weights: Array | sp.spmatrix) -> Array:
     if sp.issparse(weights):
         return jacobian.T @ multiply(weights, jacobian)
     total = np.zeros((jacobian.shape[1],) * 2)
-    for start in range(0, len(jacobian), 2048):
-        rows = slice(start, start + 2048)
-        block = jacobian[rows] * np.sqrt(weights[rows, None])
+    used = np.flatnonzero(weights)
+    for rows in np.array_split(used, 1 + len(used) // 512):
+        block = jacobian[rows]
+        block *= np.sqrt(weights[rows, None])
         total += block.T @ block
     return total

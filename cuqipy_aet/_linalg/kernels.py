@@ -18,7 +18,11 @@ _ZERO, _ONE, _TWO, _THREE, _FOUR = (np.uint64(k) for k in range(5))
 
 
 def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp"}}
+    options: Any = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": {"contract", "reassoc", "arcp"},
+    }
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable folder for the machine code

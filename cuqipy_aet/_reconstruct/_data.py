@@ -21,7 +21,8 @@ _CROWDED = 1.5  # points per cell, above which those in a cell are averaged
 class Data:
     """Power densities, or the signals from which they were recovered.
 
-    `model` maps a conductivity on cells to `values`, whose distribution is `noise`.
+    `model` maps a conductivity on cells to the `values` that a posterior fits. The
+    `power_densities` at `points` are as the user gave them.
     """
 
     def __init__(self, inputs: Inputs, data: Any, points: Any, noise_std: Any) -> None:
@@ -30,7 +31,8 @@ class Data:
             raise ValueError(
                 f"There are {np.size(data):,} data; the limit is {MAX_VALUES:,}. Thin them."
             )
-        values, counts, cells = real_array(data, "The data"), 1, CellField(self.mesh)
+        values, counts, cells = real_array(data, "The data"), np.ones(1), CellField(self.mesh)
+        self._options: dict[str, Any]
         if points is not None and not isinstance(points, str):
             points, values = _drop_empty(planar_points(points), values, len(inputs.pairs))
             require_inside(self.mesh, points, locate(self.mesh, points))
@@ -40,6 +42,7 @@ class Data:
         self.values = PointwiseNoise(self.model, 1.0, name="y")._checked(values)
         _require_power(field, self.values)
         self.typical = _typical_conductivity(self.model, self.values)
+        self.points, self.power_densities = points, self.values
         if points is None and hasattr(data, "signal_problem"):
             # Recovered power densities have correlated errors; the signals' are independent.
             self.model, self.values, scale = data.signal_problem(self.model)
@@ -106,7 +109,7 @@ def _noise_std(field: PowerDensityField, values: Array, given: Any) -> Array:
 
 
 def _average_in_cells(field: PowerDensityField, values: Array) -> tuple[Array, Array, Array]:
-    """One point per cell. Points in one cell share the mesh's error, so they are not independent."""
+    """One point per cell: points in one cell share the mesh's error."""
     group = np.unique(field._cells, return_inverse=True)[1]
     points = np.column_stack([np.bincount(group, axis) for axis in field.points.T])
     pairs = field.split(values)

@@ -11,6 +11,7 @@ from ..geometry import Exp, MaternKL, Sigmoid
 from ..solver import GaussNewton, LaplaceApproximation
 from ..statistics import Summary
 from ._data import Data
+from ._trust import has_plateaus
 
 _TAU = 60.0
 _THRESHOLD = 0.8  # a tenth of the area is inclusion, a priori
@@ -29,11 +30,13 @@ class Fit:
     summary: Summary
     info: dict[str, Any]
 
-    def levels(self, x: Array) -> tuple[float, float] | None:
-        """The two levels at these parameters, if the prior has any."""
+    def levels(self, x: Array | None = None) -> tuple[float, float] | None:
+        """The two levels, if the prior has any; by default at the approximation's centre."""
         if self.prior != "levels":
             return None
-        background, inclusion = self.posterior.geometry.levels(x)
+        background, inclusion = self.posterior.geometry.levels(
+            self.laplace.mean if x is None else x
+        )
         return float(background), float(inclusion)
 
     @property
@@ -102,4 +105,9 @@ def best_fit(
     if prior == "smooth":
         return smooth
     stepped = fit_levels(data, field, guess_levels(data, smooth.summary), False, progress)
-    return stepped if prior == "levels" or stepped.surprise <= smooth.surprise else smooth
+    estimated = stepped.levels()
+    assert estimated is not None
+    suits = stepped.surprise <= smooth.surprise and not has_plateaus(
+        data.mesh, stepped.summary, estimated
+    )
+    return stepped if suits or prior == "levels" else smooth

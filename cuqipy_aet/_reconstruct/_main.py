@@ -11,20 +11,12 @@ from .._checks import choice, integer, positive
 from .._types import PathLike
 from .._version import __version__
 from ..boundary._inputs import Inputs, require_inputs
-from ..distribution import L1Noise
-from ..geometry import MaternKL, Sigmoid
-from ..geometry._maps import PAPER_THRESHOLD
 from ..geometry._modes import unknowns
 from ..mesh._mesh import Mesh, as_mesh
-from ..sampler import PCN, ChainSampler, LaplaceHMC, run_chains
 from ..sampler._parallel import worker_count
-from ..solver import AnalyticSolver, ModelFitWarning
-from ..solver._gauss_newton import POOR_FIT, poor_fit_message
-from ..statistics import ConvergenceWarning, summarize
 from ..statistics._reconstruction import Reconstruction
 from ._data import Data
-from ._fit import best_fit, default_field
-from ._trust import audit, trusted_cells
+from ._methods import Running, analytic, bayesian
 
 METHODS = ("laplace", "mcmc", "pcn", "analytic")
 PRIORS = ("auto", "levels", "smooth")
@@ -63,7 +55,8 @@ def reconstruct(
     points : None, "vertices" or array_like of shape (n, 2), optional
         Where the data lie; by default there is one value per cell.
     levels : (float, float), optional
-        The conductivity of the background and of the inclusions; estimated by default.
+        The conductivity of the background and of the inclusions; estimated by default. The analytic
+        method takes the background's for the boundary.
     method : {"laplace", "mcmc", "pcn", "analytic"}
         "laplace" fits a Gaussian to the posterior, in seconds. "mcmc" samples that posterior
         exactly. "pcn" is the paper's method: L1 misfit, sigmoid prior and pCN. "analytic" needs
@@ -123,12 +116,17 @@ def reconstruct(
     )
     with threadpool_limits(1):  # small products gain little from threads, and results stay alike
         if method == "analytic":
-            result = _analytic(observed, data, points, noise_std, levels)
+            result, alerts = analytic(observed, levels)
         else:
             settings |= _sizes(observed, method, num_terms, chains, warmup, draws)
             worker_count(n_jobs, 1)
-            result = _bayesian(observed, levels, settings, n_jobs, checkpoint, progress)
-    return replace(result, settings=settings)
+            result, alerts = bayesian(
+                observed, levels, settings, Running(n_jobs, checkpoint, progress)
+            )
+    for alert in alerts:
+        warnings.warn(alert, stacklevel=2)
+    info = result.info | {"warnings": [str(alert) for alert in alerts]}
+    return replace(result, settings=settings, info=info)
 
 
 def _checked_levels(levels: Any) -> tuple[float, float] | None:
@@ -158,98 +156,3 @@ def _sizes(data: Data, method: str, num_terms: int | None, *lengths: int | None)
     for (name, least), given, default in zip(names.items(), lengths, _LENGTHS[method], strict=True):
         sizes[name] = integer(default if given is None else given, name, least)
     return sizes
-
-
-def _analytic(
-    observed: Data, data: Any, points: Any, noise_std: Any, levels: Any
-) -> Reconstruction:
-    if points is not None and not isinstance(points, str):
-        points, data, noise_std = observed.model.range_geometry.points, observed.values, None
-    solver = AnalyticSolver(
-        observed.mesh,
-        observed.inputs,
-        data,
-        points=points,
-        boundary_conductivity=None,
-        noise_std=noise_std,
-    )
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        mean, found = solver.solve()
-    for warning in caught:
-        warnings.warn(warning.message, stacklevel=3)
-    info = {"pair": list(found["pair"]), "warnings": [str(warning.message) for warning in caught]}
-    std = np.full(len(mean), np.nan)
-    return Reconstruction(
-        observed.inputs, mean, std, found["reliable"], noise_std=observed.noise_std, info=info
-    )
-
-
-def _bayesian(
-    data: Data,
-    levels: tuple[float, float] | None,
-    settings: dict[str, Any],
-    n_jobs: int,
-    checkpoint: PathLike | None,
-    progress: bool,
-) -> Reconstruction:
-    method, seed = settings["method"], settings["seed"]
-    if method == "pcn" and data.noise_std is None:
-        raise ValueError(
-            'method="pcn" needs independent noise. Fit signals with "laplace" or "mcmc".'
-        )
-    field = default_field(data, settings["num_terms"])
-    info: dict[str, Any] = {"prior": "levels"}
-    if method != "pcn" or levels is None:
-        fit = best_fit(
-            data, field, levels, "levels" if method == "pcn" else settings["prior"], progress
-        )
-        info = {"prior": fit.prior, **{key: fit.info[key] for key in ("reason", "nit", "nfev")}}
-        levels = fit.levels(np.asarray(fit.laplace.mean))
-    if method == "laplace":
-        summary = fit.summary
-        chains = [fit.laplace.sample(settings["draws"], rng=seed)]
-    else:
-        sampler: ChainSampler
-        if method == "pcn":
-            assert levels is not None
-            paper = Sigmoid(
-                MaternKL(data.mesh, field.num_terms), *levels, threshold=PAPER_THRESHOLD
-            )
-            start = np.zeros(paper.par_dim) if settings["chains"] == 1 else None
-            sampler = PCN(data.posterior(paper, L1Noise), initial_point=start, progress=progress)
-        else:
-            sampler = LaplaceHMC(fit.posterior, laplace=fit.laplace, progress=progress)
-        lengths = {name: settings[name] for name in ("warmup", "draws", "chains")}
-        chains = run_chains(sampler, **lengths, seed=seed, n_jobs=n_jobs, checkpoint=checkpoint)
-        summary = summarize(chains, warn=False, progress=progress)
-        if method == "mcmc":
-            levels = fit.levels(np.mean([chain.mean() for chain in chains], axis=0))
-
-    found = audit(data, field, summary.mean)
-    fits = found.misfit_ratio <= POOR_FIT
-    info |= {"misfit_ratio": found.misfit_ratio, "fits": fits, "warnings": []}
-    alerts: list[Warning] = []
-    if not fits and method != "pcn":  # the paper's misfit is not meant to fit the data closely
-        alerts.append(ModelFitWarning(poor_fit_message(found.misfit_ratio)))
-    if not summary.converged:
-        alerts.append(ConvergenceWarning(f"The sampling has {summary.diagnostics}. Raise draws."))
-    elif method == "laplace" and fits and not fit.info["success"]:
-        alerts.append(ConvergenceWarning(f"The solver stopped early: {fit.info['reason']}."))
-    for alert in alerts:
-        info["warnings"].append(str(alert))
-        warnings.warn(alert, stacklevel=3)
-    return Reconstruction(
-        data.inputs,
-        summary.mean,
-        summary.std,
-        trusted_cells(summary, levels, found) & (fits or method == "pcn"),
-        summary.lower,
-        summary.upper,
-        summary.inclusion_probability,
-        levels,
-        data.noise_std,
-        chains,
-        summary.diagnostics,
-        info=info,
-    )

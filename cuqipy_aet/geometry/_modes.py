@@ -38,10 +38,10 @@ def laplace_modes(
     path = Path(default if cache is True else cache) / f"modes-{key[:32]}.npz"
     # A missing, damaged or foreign file is computed anew; the archive's checksums find damage.
     with (
-        contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile),
+        contextlib.suppress(OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile),
         open(path, "rb") as file,
     ):
-        stored = np.lib.npyio.NpzFile(file, allow_pickle=False)
+        stored = np.load(file, allow_pickle=False)
         values, modes = stored["eigenvalues"], stored["modes"]
         if str(stored["key"]) == key and modes.shape == (count, mesh.num_vertices):
             return values, modes

@@ -33,15 +33,20 @@ def estimate_std(geometry: PowerDensityField, data: Array) -> Array:
     >>> aet.noise.estimate_std(geometry, data).round(2)
     array([0.1])
     """
-    return np.array([_estimate(geometry.points, values) for values in geometry.split(data)])
+    pairs = geometry.split(data)
+    if not np.isnan(pairs).any():
+        return _estimate(geometry.points, pairs)
+    masks = ~np.isnan(pairs)
+    return np.concatenate(
+        [_estimate(geometry.points[m], p[None, m]) for p, m in zip(pairs, masks, strict=True)]
+    )
 
 
-def _estimate(points: Array, values: Array) -> float:
-    points, values = points[~np.isnan(values)], values[~np.isnan(values)]
-    if len(values) < _PATCH:
+def _estimate(points: Array, pairs: Array) -> Array:
+    if len(points) < _PATCH:
         raise ValueError(
             f"Estimating the noise needs {_PATCH} values of each pair, but one has "
-            f"{len(values)}. Give the noise's standard deviation."
+            f"{len(points)}. Give the noise's standard deviation."
         )
     centres = points[np.linspace(0, len(points) - 1, min(len(points), _MAX_PATCHES)).astype(int)]
     distances, patches = cKDTree(points).query(centres, _PATCH)
@@ -49,13 +54,15 @@ def _estimate(points: Array, values: Array) -> float:
     x, y = (points[patches] - centres[:, None]).transpose(2, 0, 1) / reach[:, None]
     monomials = [x ** (n - k) * y**k for n in range(_DEGREE + 1) for k in range(n + 1)]
     basis = np.linalg.qr(np.stack(monomials, axis=2))[0]
-    fit = np.einsum("npk,np->nk", basis, values[patches])
-    squares = np.square(values[patches] - np.einsum("npk,nk->np", basis, fit)).sum(axis=1)
-    # A fit and its residual are independent, so choosing by the fit adds no bias.
-    variation = np.square(fit[:, 1:]).sum(axis=1)
-    calm = variation <= np.quantile(variation, _CALM_SHARE)
-    estimate = np.sqrt(np.median(squares[calm]) / chi2.median(_PATCH - len(monomials)))
-    return float(max(estimate, 1e-9 * np.abs(values).max()))
+    estimates = []
+    for values in pairs:
+        fit = np.einsum("npk,np->nk", basis, values[patches])
+        squares = np.square(values[patches] - np.einsum("npk,nk->np", basis, fit)).sum(axis=1)
+        # A fit and its residual are independent, so choosing by the fit adds no bias.
+        variation = np.square(fit[:, 1:]).sum(axis=1)
+        calm = variation <= np.quantile(variation, _CALM_SHARE)
+        estimates.append(np.sqrt(np.median(squares[calm]) / chi2.median(_PATCH - len(monomials))))
+    return np.maximum(estimates, 1e-9 * np.abs(pairs).max(axis=1))
 
 
 def local_size(geometry: PowerDensityField, data: Array) -> Array:

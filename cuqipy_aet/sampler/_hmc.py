@@ -58,6 +58,8 @@ class LaplaceHMC(ChainSampler):
         "_whitener",
         "_num_hessians",
     }
+    current_point: Array
+    _gradient: Array
 
     def __init__(
         self,

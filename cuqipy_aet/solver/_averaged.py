@@ -27,7 +27,7 @@ class _MeanSigmoid(Sigmoid):
     """The mean of a `Sigmoid` over a field with a given variance on each cell."""
 
     def __init__(self, sigmoid: Sigmoid, variance: Array) -> None:
-        vars(self).update(vars(sigmoid), _last_share=(None, np.empty(0)))
+        self.__dict__.update(vars(sigmoid), _last_share=(None, np.empty(0)))
         self._width = np.sqrt(variance + (_PROBIT / self.sharpness) ** 2)
         # The share's variance is about this times p(1 − p); that is exact at the threshold.
         self._spread = 2 / np.pi * np.arcsin(variance / self._width**2)
@@ -47,17 +47,23 @@ class _ExpectedObjective(Objective):
     """`Objective` at the mean conductivity, plus the cost of its variance."""
 
     def __init__(self, objective: Objective, mean: _MeanSigmoid, information: Array) -> None:
-        vars(self).update(vars(objective))
+        self.__dict__.update(vars(objective))
         self.model = objective.model.with_geometry(mean)
         self._mean, self._cost = mean, information * mean._spread / 2
         self._terms = mean.geometry.par_dim
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         value, gradient = super().__call__(x)
-        share, slope = self._mean._share_at(x), self._mean._share_slope(x)
-        push = self._cost * (1 - 2 * share) * slope
-        gradient[: self._terms] += self._mean.geometry.gradient(push, x[: self._terms])
-        return value + float(self._cost @ (share * (1 - share))), gradient
+        mean, levels = self._mean, self._mean.levels(x)
+        if not np.isfinite(value):
+            return value, gradient
+        share, slope, contrast = mean._share_at(x), mean._share_slope(x), levels[1] - levels[0]
+        push = contrast**2 * self._cost * (1 - 2 * share) * slope
+        gradient[: self._terms] += mean.geometry.gradient(push, x[: self._terms])
+        cost = float(self._cost @ (share * (1 - share)))
+        if mean.level_spread:
+            gradient[-2:] += 2 * cost * contrast * mean.level_spread * levels * [-1, 1]
+        return value + cost * contrast**2, gradient
 
     def hessian(self, x: Array) -> Array:
         mean, field = self._mean, slice(self._terms)
@@ -65,7 +71,8 @@ class _ExpectedObjective(Objective):
         bend = -slope * (2 * slope + (1 - 2 * share) * mean._distance(x) / mean._width)
         self.last_hessian = super().hessian(x)
         basis = mean.geometry.jacobian(x[field])
-        self.last_hessian[field, field] += gram(basis, self._cost * np.maximum(bend, 0))
+        weights = np.diff(mean.levels(x)) ** 2 * self._cost * np.maximum(bend, 0)
+        self.last_hessian[field, field] += gram(basis, weights * (weights > 1e-6))
         return self.last_hessian
 
 
@@ -86,9 +93,7 @@ def averaged_fit(objective: Objective, x: Array) -> tuple[Array, Array]:
     variance = np.minimum(variance, (_PROBIT / sigmoid.sharpness) ** 2)
     precision = None
     for _ in range(_ROUNDS):
-        contrast = np.diff(sigmoid.levels(x))[0]
-        mean = _MeanSigmoid(sigmoid, variance)
-        expected = _ExpectedObjective(objective, mean, information * contrast**2)
+        expected = _ExpectedObjective(objective, _MeanSigmoid(sigmoid, variance), information)
         x = descend(expected, x, 1, 3.0).x
         # The Hessian at a wall is stiff and off it slack; their running mean settles.
         new = expected.last_hessian

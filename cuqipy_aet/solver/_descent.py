@@ -68,8 +68,9 @@ def positive_factor(hessian: Array) -> Array:
 def marginal_variances(factor: Array, jacobian: Array) -> Array:
     """The diagonal of J (L Lᵀ)⁻¹ Jᵀ."""
     inverse = la.solve_triangular(factor, np.eye(len(factor)), lower=True)
-    blocks = np.array_split(jacobian, 1 + len(jacobian) // 2048)
-    return np.concatenate([np.square(block @ inverse.T).sum(axis=1) for block in blocks])
+    blocks = np.array_split(jacobian, 1 + len(jacobian) // 512)
+    whitened = (la.blas.dtrmm(1.0, inverse, block.T, lower=True) for block in blocks)
+    return np.concatenate([np.einsum("kc,kc->c", white, white) for white in whitened])
 
 
 def _apply_inverse(factor: Array, pairs: list[tuple[Array, Array]], vector: Array) -> Array:

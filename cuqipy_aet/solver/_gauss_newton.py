@@ -124,7 +124,7 @@ class GaussNewton:
 def poor_fit_message(ratio: float) -> str:
     """What to tell the user of a large `misfit_ratio`."""
     return (
-        f"The model does not fit the data: the squared residual is {ratio:.1f} times what noise and "
-        "mesh error explain. Check the inputs (view, voltages), the units, the levels and the "
+        f"The model does not fit the data: the squared residual is {ratio:.1f} times what noise "
+        "and mesh error explain. Check the inputs (view, voltages), the units, the levels and the "
         "noise level; a body with more than two values needs the smooth prior."
     )

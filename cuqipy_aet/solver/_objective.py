@@ -98,17 +98,21 @@ class Objective:
             return keep @ weights @ keep
         return weights * self.present
 
-    def standardised(self, x: Array) -> Array | None:
-        """Each residual over its expected size; None for a misfit that has no such size."""
+    def squared_errors(self, x: Array) -> Array:
+        """Each squared residual over its expected size, with outliers capped at 25.
+
+        NaN for a misfit that has no expected size.
+        """
         residual = self.residual(x)
         if isinstance(self.noise, PointwiseNoise):
-            return residual / np.sqrt(self.noise._variances)
-        return self.noise.root @ residual if isinstance(self.noise, _GaussianMisfit) else None
+            return np.minimum(residual**2 / self.noise._variances, 25)
+        if isinstance(self.noise, _GaussianMisfit):
+            return np.minimum(np.square(self.noise.root @ residual), 25)
+        return np.full(len(residual), np.nan)
 
     def misfit_ratio(self, x: Array) -> float:
-        """The mean square of `standardised`, outliers capped: about 1 or less if the model fits."""
-        errors = self.standardised(x)
-        return np.nan if errors is None else float(np.minimum(errors[self.present] ** 2, 25).mean())
+        """The mean of `squared_errors`: about 1 or less if the model fits."""
+        return float(self.squared_errors(x)[self.present].mean())
 
     def hessian(self, x: Array) -> Array:
         return self.precision + gram(self.jacobian(x), self.weights(self.residual(x)))

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from ..._types import Array
+from .._gauss_newton import ModelFitWarning
 from ._evidence import Evidence, spread
 
 _MAX_ERROR = 0.12
@@ -36,6 +37,7 @@ def reliable(evidence: Evidence, log_ratio: Array, drift: Array, *, warn: bool) 
             "The reconstruction does not explain the data: they typically differ by a factor of "
             f"{np.exp(usual):.3g}. Check the inputs, the order and the units of the data, and "
             "boundary_conductivity.",
+            ModelFitWarning,
             stacklevel=3,
         )
     offset = mismatch + np.abs(drift)
