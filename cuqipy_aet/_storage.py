@@ -1,12 +1,17 @@
 """Atomic writes: a file is either whole or as it was before."""
 
+import glob
 import os
+import tempfile
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ._types import PathLike
+
+_ABANDONED = 3600  # seconds after which nobody is still writing a temporary file
 
 
 @contextmanager
@@ -14,6 +19,7 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path beside `path`, which replaces `path` when the block succeeds."""
     target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
+    remove_leftovers(target, older_than=_ABANDONED)
     # The suffix stays last, because writers choose their format by it.
     temporary = target.with_name(f".{target.stem}.{uuid.uuid4().hex[:8]}.partial{target.suffix}")
     try:
@@ -23,3 +29,29 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
         os.replace(temporary, target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def remove_leftovers(path: PathLike, *, older_than: float | None = None) -> None:
+    """Delete the temporary files of killed writes to `path`.
+
+    Only the sole writer of `path` may leave out `older_than`, an age in seconds.
+    """
+    target = Path(path)
+    pattern = f".{glob.escape(target.stem)}.{'[0-9a-f]' * 8}.partial{glob.escape(target.suffix)}"
+    for leftover in target.parent.glob(pattern):
+        with suppress(OSError):  # another writer was quicker, or owns the file
+            if older_than is None or time.time() - leftover.stat().st_mtime > older_than:
+                leftover.unlink()
+
+
+def require_writable(folder: PathLike, name: str) -> None:
+    """Create `folder` and try a write there, so that long work does not end in a failed one."""
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as file:
+            file.write(b"\0")
+    except OSError as error:
+        taken = isinstance(error, FileExistsError)
+        cause = "it is a file, not a folder" if taken else error.strerror
+        message = f"Cannot write {name} in {folder}: {cause}. Choose another folder."
+        raise OSError(error.errno, message) from None

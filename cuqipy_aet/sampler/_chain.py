@@ -1,8 +1,8 @@
-"""The loop, the random state and the checkpoints that all our samplers share."""
+"""The loop and the random state that all our samplers share."""
 
 import sys
-import time
-from collections.abc import Iterator
+from collections.abc import Generator
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,11 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from .._checks import digest, integer, positive, real_array
+from .._storage import atomic_write, require_writable
 from .._types import Array, PathLike, Seed
 from ..distribution._prior import GaussianPrior
 from ..pde import ConductivityError
-from . import _checkpoint
+from . import _checkpoint, _resume
 
 
 class ChainSampler(cuqi.sampler.Sampler):
@@ -45,6 +46,10 @@ class ChainSampler(cuqi.sampler.Sampler):
     """
 
     _STATE_KEYS = cuqi.sampler.Sampler._STATE_KEYS | {"random_state", "num_steps", "num_warmup"}
+    _HISTORY_KEYS = cuqi.sampler.Sampler._HISTORY_KEYS | {"_warmup_end"}
+    initial_point: Any
+    _samples: list[Array]
+    _acc: list[float]
 
     def __init__(
         self,
@@ -60,10 +65,13 @@ class ChainSampler(cuqi.sampler.Sampler):
         self._reseed(seed)
         self._label = type(self).__name__
         self._line = 0  # of the terminal, for the progress bar
+        self._one_of_several = False
 
     def _reseed(self, seed: Seed) -> None:
+        if not isinstance(seed, np.random.SeedSequence | np.random.Generator | None):
+            seed = integer(seed, "seed", 0)
         self.rng = np.random.default_rng(seed)
-        self._seed = None if seed is None else digest(self.random_state)
+        self._seed = None if seed is None else digest(_checkpoint.as_json(self.random_state))
 
     def validate_target(self) -> None:
         """Check that the target is a posterior with a Gaussian prior."""
@@ -82,28 +90,40 @@ class ChainSampler(cuqi.sampler.Sampler):
     @property
     def acceptance_rate(self) -> float:
         """The mean acceptance probability since the warm-up."""
-        rates = self._acc[1 + self.num_warmup :]
+        rates = self._acc[self._warmup_end[1] :] if self._is_initialized else []
         return float(np.mean(rates)) if rates else np.nan
 
     def log_likelihood(self, x: Array) -> float:
         """The target's log-likelihood; −∞ where it is NaN or the solve fails."""
         try:
             value = float(np.ravel(self.target.likelihood.logd(x))[0])
-        except ConductivityError:
+        except (ConductivityError, np.linalg.LinAlgError):
             return -np.inf
-        return -np.inf if np.isnan(value) else value
+        return value if np.isfinite(value) else -np.inf
 
     def initialize(self) -> None:
         """Check the starting point and prepare the first step."""
-        if self.initial_point is None:
-            self.initial_point = self._get_default_initial_point(self.dim)
-        self.initial_point = real_array(self.initial_point, "initial_point")
-        if self.initial_point.shape != (self.dim,):
-            raise ValueError(f"initial_point must have {self.dim} values, one per parameter.")
-        if not np.isfinite(self.log_likelihood(self.initial_point)):
+        if self._is_initialized:
+            raise ValueError("The sampler is already initialized. Use reinitialize to start anew.")
+        start = self.initial_point
+        self._start_repeats = start is not None or self._seed is not None
+        if start is None and self._one_of_several:
+            start = self._dispersed_point()
+        elif start is None:
+            start = self._get_default_initial_point(self.dim)
+        start = np.atleast_1d(real_array(start, "initial_point")).copy()
+        if start.shape != (self.dim,) or not np.isfinite(start).all():
+            raise ValueError(f"initial_point must be {self.dim} finite values, one per parameter.")
+        if self.log_likelihood(start) == -np.inf:
             raise ValueError("The likelihood is zero at the start. Give another initial_point.")
-        self.num_steps = self.num_warmup = self._num_warmup_samples = 0
+        self.initial_point, self.num_steps, self.num_warmup = start, 0, 0
+        self._warmup_end = (0, 1)  # in `_samples`, and in `_acc`, which CUQIpy starts with a 1
         super().initialize()
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        """Go on from what `get_state` returned, with the same random numbers."""
+        self._ensure_initialized()
+        super().set_state(state)
 
     def _initialize(self) -> None:
         pass
@@ -115,8 +135,10 @@ class ChainSampler(cuqi.sampler.Sampler):
         return self._prior.mean
 
     def _dispersed_point(self) -> Array:
-        """A start for one of several chains."""
-        return self._prior.mean + self._prior.deviation(self.rng)
+        """A start for one of several chains: a draw of the prior, drawn in until it is possible."""
+        mean, offset = self._prior.mean, self._prior.deviation(self.rng)
+        points = (mean + offset / 2**halvings for halvings in range(20))
+        return next((x for x in points if self.log_likelihood(x) > -np.inf), mean)
 
     def _settings(self) -> dict[str, Any]:
         """The options that a resumed run must share."""
@@ -127,46 +149,74 @@ class ChainSampler(cuqi.sampler.Sampler):
 
         `tune_freq` is accepted as CUQIpy's samplers do, but every step adapts.
         """
+        count, thin = integer(Nb, "Nb", 0), integer(Nt, "Nt", 0)
         self._ensure_initialized()
-        self.num_warmup = self.num_steps + integer(Nb, "Nb", 0)
-        for _ in self._advance(self.num_warmup, Nt):
-            pass
-        self._num_warmup_samples = len(self._samples)
-        return self
-
-    def sample(self, Ns: int, Nt: int = 1, batch_size: int = 0, **kwargs: Any) -> "ChainSampler":
-        """Take `Ns` steps, keeping every `Nt`-th."""
-        self._ensure_initialized()
-        if batch_size:
-            return super().sample(Ns, Nt, batch_size, **kwargs)
-        for _ in self._advance(self.num_steps + integer(Ns, "Ns", 0), Nt):
+        if count:
+            self.num_warmup = self.num_steps + count
+        for _ in self._advance(count, thin):
             pass
         return self
 
-    def _advance(self, end: int, thin: int = 1) -> Iterator[None]:
-        """Step until `end` steps are done in all, yielding after each."""
-        first, total = self.num_steps, 0.0
+    def sample(
+        self, Ns: int, Nt: int = 1, batch_size: int = 0, sample_path: PathLike = "CUQI_samples"
+    ) -> "ChainSampler":
+        """Take `Ns` steps, keeping every `Nt`-th.
+
+        With a `batch_size`, all steps also go to ``batch_0000.npz`` and so on in the folder
+        `sample_path`, as in CUQIpy. The last batch may be shorter.
+        """
+        count, thin = integer(Ns, "Ns", 0), integer(Nt, "Nt", 0)
+        if integer(batch_size, "batch_size", 0):
+            require_writable(sample_path, "batches")
+        self._ensure_initialized()
+        self.num_warmup = min(self.num_warmup, self.num_steps)  # an interrupted warm-up ends here
+        batch = []
+        for index in self._advance(count, thin):
+            if batch_size:
+                batch.append(self.current_point)
+                if len(batch) == batch_size or index + 1 == count:
+                    number = index // batch_size
+                    with atomic_write(Path(sample_path, f"batch_{number:04d}.npz")) as file:
+                        np.savez(file, samples=batch, batch_id=number)
+                    batch = []
+        return self
+
+    def _advance(self, end: int, thin: int = 1, first: int = 0) -> Generator[int, None, None]:
+        """Take the steps numbered from `first` to before `end`, yielding each one's number."""
         options = {"position": self._line, "delay": 1, "leave": False, "disable": not self.progress}
-        interval = 0.2 if sys.stderr is not None and sys.stderr.isatty() else 5
-        with tqdm(
-            desc=self._label, total=end, initial=first, mininterval=interval, **options
-        ) as bar:
-            for index in range(end - first):
-                self._acc.append(float(self.step()))
-                if self.num_steps < self.num_warmup:
-                    self.tune(1, self.num_steps)
-                if thin > 0 and index % thin == 0:
-                    self._samples.append(self.current_point)
-                self.num_steps += 1
-                total += self._acc[-1]
-                bar.set_postfix_str(f"accepted {total / (index + 1):.0%}", refresh=False)
+        pause = 0.2 if sys.stderr is not None and sys.stderr.isatty() else 5
+        accepted = 0.0
+        with tqdm(desc=self._label, total=end, initial=first, mininterval=pause, **options) as bar:
+            for index in range(first, end):
+                self._whole_step(keep=thin > 0 and index % thin == 0)
+                accepted += self._acc[-1]
+                bar.set_postfix_str(f"accepted {accepted / (index - first + 1):.0%}", refresh=False)
                 bar.update()
-                yield
-                self._call_callback(index, end - first)
+                self._call_callback(index, end)
+                yield index
+
+    def _whole_step(self, keep: bool) -> None:
+        """Step, tune and record; or, if Ctrl-C or an error strikes midway, do none of it."""
+        state, warmup_end = self.get_state(), self._warmup_end
+        num_samples, num_rates = len(self._samples), len(self._acc)
+        try:
+            self._acc.append(float(self.step()))
+            if keep:
+                self._samples.append(self.current_point)
+            if self.num_steps < self.num_warmup:
+                self.tune(1, self.num_steps)
+                self._warmup_end = len(self._samples), len(self._acc)
+            self.num_steps += 1
+        except BaseException:
+            self.set_state(state)
+            self._warmup_end = warmup_end
+            del self._samples[num_samples:], self._acc[num_rates:]
+            raise
 
     def get_samples(self, *, warmup: bool = True) -> cuqi.samples.Samples:
         """The chain so far. As in CUQIpy it includes the warm-up, unless ``warmup=False``."""
-        kept = self._samples[0 if warmup else self._num_warmup_samples :]
+        self._ensure_initialized()
+        kept = self._samples[0 if warmup else self._warmup_end[0] :]
         return cuqi.samples.Samples(np.reshape(kept, (-1, self.dim)).T, self.target.geometry)
 
     def run(
@@ -179,96 +229,42 @@ class ChainSampler(cuqi.sampler.Sampler):
         warmup, draws : int
             The numbers of steps.
         checkpoint : path, optional
-            A file that is written every `interval` seconds, on Ctrl-C and at the end. If it
-            exists the run resumes from it, and gives exactly the uninterrupted chain; `draws`
-            may be raised to extend it. A file of other data or settings is refused.
+            A file that is written at the start, as the chain runs, on Ctrl-C or an error, and at
+            the end. If it exists the run resumes, and gives exactly the uninterrupted chain;
+            `draws` may be raised to extend it. A file of other data or settings is refused.
         interval : float
+            The seconds between checkpoints.
         """
         warmup, draws = integer(warmup, "warmup", 0), integer(draws, "draws")
         interval = positive(interval, "interval", or_zero=True)
+        if checkpoint is not None:
+            require_writable(Path(checkpoint).parent, "checkpoints")
         with threadpool_limits(1):  # the rounding of a product depends on the number of threads
             self._ensure_initialized()
-            if checkpoint is not None and Path(checkpoint).exists():
-                self.load_checkpoint(checkpoint)
             if self.num_steps and self.num_warmup != warmup:
                 raise ValueError(
-                    f"Cannot resume: the chain was started with other settings, a warm-up of "
-                    f"{self.num_warmup} steps, not {warmup}. Use the same, or a new checkpoint."
+                    f"Cannot go on: this sampler's chain has a warm-up of {self.num_warmup} "
+                    f"steps, not {warmup}. Give the same, or use a new sampler."
                 )
-            self.num_warmup, self._num_warmup_samples = warmup, self._num_warmup_samples or warmup
-            self._run_to(warmup + draws, checkpoint, interval)
+            if checkpoint is not None and Path(checkpoint).exists():
+                _resume.catch_up(self, checkpoint, warmup)
+            self.num_warmup = warmup
+            missing = draws - (len(self._samples) - self._warmup_end[0])
+            end = max(warmup, self.num_steps) + missing
+            with closing(self._advance(end, first=self.num_steps)) as steps:
+                _resume.follow(self, steps, checkpoint, interval)
         kept = self.get_samples(warmup=False)
         return cuqi.samples.Samples(kept.samples[:, :draws], kept.geometry)
-
-    def _run_to(self, end: int, checkpoint: PathLike | None, interval: float) -> None:
-        whole, saved = self._snapshot(), -np.inf
-        try:
-            for _ in self._advance(end):
-                whole = self._snapshot()
-                due = self.num_steps == end or time.monotonic() - saved >= interval
-                if checkpoint is not None and due:
-                    self.save_checkpoint(checkpoint)
-                    saved = time.monotonic()
-        except KeyboardInterrupt:  # which may strike in the middle of a step
-            self._restore(*whole)
-            if checkpoint is not None:
-                self.save_checkpoint(checkpoint)
-            raise
-
-    def _snapshot(self) -> tuple[dict[str, Any], int]:
-        return self.get_state()["state"], len(self._samples)
-
-    def _restore(self, state: dict[str, Any], num_samples: int) -> None:
-        self.set_state({"metadata": {"sampler_type": type(self).__name__}, "state": state})
-        del self._samples[num_samples:], self._acc[self.num_steps + 1 :]
-
-    def _identity(self) -> dict[str, Any]:
-        return {
-            "sampler": type(self).__name__,
-            "data": digest(np.asarray(self.target.data, dtype=float)),
-            "dimension": self.dim,
-            "seed": self._seed,
-            **self._settings(),
-        }
-
-    def _probes(self, start: Array) -> list[float]:
-        points = [start, start + 0.1 * self._prior.deviation(np.random.default_rng(0))]
-        priors = [np.linalg.norm(self._prior.root @ (x - self._prior.mean)) for x in points]
-        return [*map(self.log_likelihood, points), *map(float, priors)]
 
     def save_checkpoint(self, path: PathLike) -> None:
         """Write the state, the history and the random state atomically, with no pickles."""
         self._ensure_initialized()
-        own = {"start": self.initial_point, "warmup_samples": self._num_warmup_samples}
-        contents = _checkpoint.Checkpoint(
-            self._identity(),
-            self._probes(self.initial_point),
-            self.get_state()["state"] | own,
-            np.reshape(self._samples, (-1, self.dim)),
-            np.array(self._acc, dtype=float),
-        )
-        _checkpoint.write(path, contents)
+        _checkpoint.write(path, _resume.capture(self))
 
     def load_checkpoint(self, path: PathLike) -> None:
         """Continue the chain in a checkpoint, if it has the same posterior and settings."""
         self._ensure_initialized()
-        stored = _checkpoint.read(path)
-        start = stored.state.pop("start")
-        changed = [
-            name for name, value in self._identity().items() if stored.identity.get(name) != value
-        ]
-        if not changed and not np.allclose(self._probes(start), stored.probes, rtol=1e-7, atol=0):
-            changed = ["posterior"]
-        if not changed and self._seed and not np.allclose(start, self.initial_point, atol=1e-3):
-            changed = ["starting point"]
-        if changed:
-            raise ValueError(
-                f"Cannot resume from {path}: it belongs to a run with other data or settings "
-                f"({', '.join(changed)}). Repeat that run's settings, or use a new checkpoint."
-            )
-        self.initial_point, self._num_warmup_samples = start, stored.state.pop("warmup_samples")
-        self._samples, self._acc = list(stored.samples), stored.accepted.tolist()
-        self._restore(stored.state, len(self._samples))
+        _resume.restore(self, _resume.read_matching(self, path))
 
     def __repr__(self) -> str:
         steps = self.num_steps if self._is_initialized else 0

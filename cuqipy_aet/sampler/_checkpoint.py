@@ -1,7 +1,6 @@
 """The checkpoint file: a NumPy archive of arrays and one JSON header, with no pickles."""
 
 import json
-import zipfile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +14,17 @@ _VERSION = 1
 
 class Checkpoint(NamedTuple):
     identity: dict[str, Any]  # what must match for a run to resume
-    probes: list[float]  # log-densities that show whether the posterior is the same
+    points: Array  # rows: the start, and others at which to compare the posterior
+    probes: Array  # the likelihood and the prior at those points
     state: dict[str, Any]
-    samples: Array
-    accepted: Array
+    samples: list[Array]
+    accepted: list[float]
+    warmup_end: tuple[int, int]  # how many of `samples` and of `accepted` are of the warm-up
+
+
+def as_json(value: Any) -> str:
+    """Plain values, and NumPy's, as text that is the same in every process."""
+    return json.dumps(value, default=lambda item: item.tolist(), sort_keys=True)
 
 
 def write(path: PathLike, checkpoint: Checkpoint) -> None:
@@ -27,39 +33,43 @@ def write(path: PathLike, checkpoint: Checkpoint) -> None:
         "format": _FORMAT,
         "version": _VERSION,
         "identity": checkpoint.identity,
-        "probes": checkpoint.probes,
+        "warmup_end": checkpoint.warmup_end,
         "state": {k: v for k, v in checkpoint.state.items() if k not in arrays},
     }
-    contents: dict[str, Any] = {f"state.{name}": value for name, value in arrays.items()}
-    contents.update(samples=checkpoint.samples, accepted=checkpoint.accepted)
+    samples = checkpoint.samples  # a rejection repeats the same array, which is stored once
+    moves = [k for k, x in enumerate(samples) if k == 0 or x is not samples[k - 1]]
+    contents: dict[str, Any] = {
+        "header": as_json(header),
+        "points": checkpoint.points,
+        "probes": checkpoint.probes,
+        "draws": np.array([samples[k] for k in moves], dtype=float),
+        "repeats": np.diff([*moves, len(samples)]),
+        "accepted": np.array(checkpoint.accepted, dtype=float),
+        **{f"state.{name}": value for name, value in arrays.items()},
+    }
     try:
         with atomic_write(path) as temporary, open(temporary, "wb") as file:
-            np.savez(file, header=json.dumps(header, default=lambda v: v.item()), **contents)
+            np.savez(file, **contents)
     except OSError as error:
         raise OSError(
             error.errno,
-            f"Cannot write the checkpoint {path}: {error.strerror or error}. Any earlier checkpoint "
-            "is whole. Free some space or mend the folder, then run again to resume",
+            f"Cannot write the checkpoint {path}: {error.strerror or error}. Any earlier one is "
+            "whole. Free some space or mend the folder, then run again to resume.",
         ) from error
 
 
 def read(path: PathLike) -> Checkpoint:
     with open(path, "rb") as file:
         try:
-            archive = np.lib.npyio.NpzFile(file, allow_pickle=False)
-            header = json.loads(str(archive["header"]))
-            if header["format"] != _FORMAT:
-                raise ValueError("another format")
-            if header["version"] <= _VERSION:
-                arrays = {k[6:]: archive[k] for k in archive.files if k.startswith("state.")}
-                return Checkpoint(
-                    header["identity"],
-                    header["probes"],
-                    header["state"] | arrays,
-                    archive["samples"],
-                    archive["accepted"],
-                )
-        except (ValueError, KeyError, TypeError, EOFError, OSError, zipfile.BadZipFile) as error:
+            with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+                header = json.loads(str(archive["header"]))
+                if header["format"] != _FORMAT:
+                    raise ValueError("another format")
+                if header["version"] <= _VERSION:
+                    return _unpack(header, archive)
+        except MemoryError:
+            raise
+        except Exception as error:  # zipfile and NumPy raise a dozen kinds for damaged bytes
             raise ValueError(
                 f"{path} is damaged, truncated or not a checkpoint ({error}). "
                 "Move it away to start the chain anew."
@@ -67,4 +77,18 @@ def read(path: PathLike) -> Checkpoint:
     raise ValueError(
         f"{path} has format version {header['version']}, newer than the version {_VERSION} that "
         "this release reads. Upgrade cuqipy-aet."
+    )
+
+
+def _unpack(header: dict[str, Any], archive: Any) -> Checkpoint:
+    names = [name for name in archive.files if name.startswith("state.")]
+    runs = zip(archive["draws"], archive["repeats"].tolist(), strict=True)
+    return Checkpoint(
+        header["identity"],
+        archive["points"],
+        archive["probes"],
+        header["state"] | {name.removeprefix("state."): archive[name] for name in names},
+        [repeat for draw, count in runs for repeat in [draw] * count],
+        archive["accepted"].tolist(),
+        tuple(header["warmup_end"]),
     )

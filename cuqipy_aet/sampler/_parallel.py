@@ -5,12 +5,15 @@ from pathlib import Path
 
 import cuqi
 import joblib
-import numpy as np
+from numpy.random import SeedSequence
 from threadpoolctl import threadpool_limits
 
 from .._checks import integer
-from .._types import PathLike
+from .._storage import require_writable
+from .._types import Array, PathLike
 from ._chain import ChainSampler
+from ._resume import read_matching
+from ._workers import Leash, leash
 
 
 def run_chains(
@@ -39,7 +42,7 @@ def run_chains(
     seed : int, optional
         By default the streams derive from the template's.
     n_jobs : int
-        The most workers to use; -1 is one per core.
+        The most workers to use; -1 is one per core. A Dask cluster uses all that it has.
     checkpoint : path, optional
         A folder for one checkpoint per chain; see `ChainSampler.run`.
 
@@ -53,17 +56,21 @@ def run_chains(
         raise ValueError("run_chains takes a sampler of aet.sampler that has not yet been run.")
     warmup, draws = integer(warmup, "warmup", 0), integer(draws, "draws")
     workers = worker_count(n_jobs, integer(chains, "chains"))
-    entropy = deepcopy(sampler.rng).integers(2**63) if seed is None else integer(seed, "seed", 0)
-    jobs = []
-    for k, stream in enumerate(np.random.SeedSequence(int(entropy)).spawn(chains)):
-        own = copy(sampler)
-        own._reseed(stream)
-        if seed is None and sampler._seed is None:
-            own._seed = None  # an unseeded run may resume any unseeded checkpoint
-        own._label, own._line = f"chain {k + 1} of {chains}", k % workers
-        path = None if checkpoint is None else Path(checkpoint, f"chain-{k + 1}.npz").absolute()
-        jobs.append(joblib.delayed(_run_chain)(own, warmup, draws, path))
-    results = joblib.Parallel(workers, max_nbytes=None, batch_size=1)(jobs)
+    copies = _copies(sampler, chains, seed, workers)
+    paths: list[Path | None] = [None] * chains
+    with threadpool_limits(1):  # also for workers that are threads of this process
+        if checkpoint is not None:
+            require_writable(checkpoint, "checkpoints")
+            paths = [Path(checkpoint, f"chain-{k + 1}.npz").absolute() for k in range(chains)]
+        for own, path in zip(copies, paths, strict=True):
+            own.initialize()
+            if path is not None and path.exists():  # before any chain adds a file of another run
+                read_matching(own, path, warmup)
+        with leash(workers) as held:
+            results = joblib.Parallel(workers, max_nbytes=None, batch_size=1)(
+                joblib.delayed(_run_chain)(own, warmup, draws, path, held)
+                for own, path in zip(copies, paths, strict=True)
+            )
     return [cuqi.samples.Samples(draws, sampler.geometry) for draws in results]
 
 
@@ -74,9 +81,37 @@ def worker_count(n_jobs: int, tasks: int) -> int:
     return min(joblib.effective_n_jobs(n_jobs), tasks)
 
 
-def _run_chain(sampler: ChainSampler, warmup: int, draws: int, path: Path | None) -> np.ndarray:
-    sampler = deepcopy(sampler)  # threads of one process must not share a model's last solve
-    with threadpool_limits(1):
-        if sampler.initial_point is None:
-            sampler.initial_point = sampler._dispersed_point()
+def _copies(
+    template: ChainSampler, count: int, seed: int | None, workers: int
+) -> list[ChainSampler]:
+    """Samplers on the template's posterior, each with its own stream."""
+    if workers > 1:
+        try:
+            deepcopy(template.target)
+        except TypeError as error:
+            raise ValueError(
+                f"The posterior cannot be sent to workers ({error}). Pass n_jobs=1, or, if it "
+                "holds dolfin objects, use the maps of aet.geometry in place of FEniCS ones."
+            ) from None
+    if seed is not None:
+        seed = integer(seed, "seed", 0)
+    elif template._seed is not None:
+        seed = int(deepcopy(template.rng).integers(2**63))
+    copies = [copy(template) for _ in range(count)]
+    for k, (own, stream) in enumerate(zip(copies, SeedSequence(seed).spawn(count), strict=True)):
+        own._reseed(None if seed is None else stream)
+        own._label, own._line, own._one_of_several = f"chain {k + 1} of {count}", k % workers, True
+    return copies
+
+
+def _run_chain(
+    sampler: ChainSampler, warmup: int, draws: int, path: Path | None, held: Leash | None
+) -> Array:
+    if held is not None:
+        callback, sampler.callback = sampler.callback, None
+        sampler = deepcopy(sampler)  # threads of one process must not share a model's last solve
+        sampler.callback = held.attach(callback)
+    try:
         return sampler.run(warmup, draws, checkpoint=path).samples
+    finally:
+        sampler._samples = []  # the caller still holds the sampler, and needs the draws only once

@@ -52,19 +52,28 @@ def as_chains(samples: Chains) -> list[cuqi.samples.Samples]:
     chains = list(samples) if isinstance(samples, list | tuple) else [samples]
     if not chains or not all(isinstance(chain, cuqi.samples.Samples) for chain in chains):
         raise TypeError("Expected cuqi Samples, such as sampler.get_samples(), or a list of them.")
-    chains = [chain.vector for chain in chains]
+    chains = [_as_columns(chain) for chain in chains]
     if any((c.shape, c.geometry) != (chains[0].shape, chains[0].geometry) for c in chains):
         raise ValueError("The chains must have the same geometry and the same length.")
     if chains[0].Ns < 2:
         raise ValueError("Statistics need at least 2 draws. Sample for longer.")
+    if not all(np.isfinite([c.samples.min(), c.samples.max()]).all() for c in chains):
+        raise ValueError("Some draws are NaN or infinite. Leave them out, or sample again.")
     return chains
+
+
+def _as_columns(chain: cuqi.samples.Samples) -> cuqi.samples.Samples:
+    if chain.is_vec or not isinstance(chain.samples, np.ndarray):
+        return chain.vector
+    flat = chain.samples.reshape(-1, chain.Ns)  # not every geometry of images has `fun2vec`
+    return cuqi.samples.Samples(flat, chain.geometry, is_par=False)
 
 
 def share_of(percent: float) -> float:
     """A percentage as a fraction."""
     if not 1 <= number(percent, "percent") < 100:
         raise ValueError(f"percent must be from 1 to below 100, such as 95, not {percent}.")
-    return percent / 100
+    return float(percent) / 100
 
 
 def diagnose(samples: Chains, percent: float = 95) -> Diagnostics:
@@ -73,7 +82,8 @@ def diagnose(samples: Chains, percent: float = 95) -> Diagnostics:
     Parameters
     ----------
     samples : Samples or list of Samples
-        Without the warm-up. A single chain's halves are compared with each other.
+        Without the warm-up. A single chain's halves are compared with each other. A parameter
+        that some chain never moves gets an effective sample size of 0 and an infinite R-hat.
     percent : float
         The mass of the intervals.
 
@@ -88,11 +98,14 @@ def diagnose(samples: Chains, percent: float = 95) -> Diagnostics:
     chains, share = as_chains(samples), share_of(percent)
     size, half = chains[0].shape[0], chains[0].Ns // 2
     ess, rhat, hdi = np.zeros(size), np.full(size, np.inf), np.empty((size, 2))
+    constant = np.zeros(size, dtype=bool)
     for k in range(size):
-        draws = np.array([chain.samples[k] for chain in chains])
-        hdi[k] = arviz.hdi(draws.ravel(), share)
+        draws = np.array([chain.samples[k] for chain in chains], dtype=float)
+        hdi[k], constant[k] = arviz.hdi(draws.ravel(), share), np.ptp(draws) == 0
         split = draws if len(draws) > 1 else draws[0, -2 * half :].reshape(2, half)
         if half >= 4 and np.ptp(split, axis=1).all():  # ArviZ gives a stuck chain full marks
             with np.errstate(divide="ignore", invalid="ignore"):
                 ess[k], rhat[k] = arviz.ess(draws), arviz.rhat(split)
-    return Diagnostics(ess, np.where(np.isnan(rhat), np.inf, rhat), hdi)
+    if not chains[0].is_par and not constant.all():  # a prior may pin some values of a field
+        ess[constant], rhat[constant] = len(chains) * chains[0].Ns, 1
+    return Diagnostics(np.nan_to_num(ess), np.where(np.isnan(rhat), np.inf, rhat), hdi)

@@ -1,7 +1,7 @@
 """Statistics of the conductivity itself, in bounded memory."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,8 @@ from tqdm import tqdm
 
 from .._checks import choice
 from .._types import Array
-from ..geometry._foreign import on_cells
+from ..geometry._base import MeshGeometry
+from ..geometry._foreign import _wraps_fenics, cell_values, on_cells
 from ..geometry._maps import LevelSet
 from ._diagnostics import Chains, ConvergenceWarning, Diagnostics, as_chains, diagnose, share_of
 
@@ -31,7 +32,8 @@ class Summary:
         The bounds of the pointwise interval that holds `percent` of the draws.
     percent : float
     inclusion_probability : ndarray or None
-        For a level-set prior, the share of draws nearer to the inclusion's level.
+        For a level-set prior, the share of draws nearer to the inclusion's level. Function
+        values do not tell unknown levels, and then give None.
     diagnostics : Diagnostics or None
         None if the statistics come from a formula rather than from chains.
     geometry : Geometry
@@ -72,7 +74,7 @@ def summarize(
     Parameters
     ----------
     samples : Samples or list of Samples
-        One or several chains, without the warm-up.
+        One or several chains of parameters or of function values, without the warm-up.
     percent : float
         The mass of the intervals.
     interval : {"equal-tailed", "hdi"}
@@ -90,41 +92,44 @@ def summarize(
     """
     chains, share = as_chains(samples), share_of(percent)
     interval = choice(interval, "interval", ("equal-tailed", "hdi"))
-    geometry = chains[0].geometry
-    if hasattr(geometry, "function_space"):
-        geometry = on_cells(geometry)
-    size = geometry.fun_dim if chains[0].is_par else chains[0].shape[0]
-    total = len(chains) * chains[0].Ns
-    stride = -(-total // max(_KEPT_VALUES // size, 200))
-    kept = np.empty((size, -(-total // stride)), dtype=np.float32)
-    mean, squares, inside, seen = np.zeros(size), np.zeros(size), np.zeros(size), 0
-    has_levels = isinstance(geometry, LevelSet) and chains[0].is_par
-    bar = tqdm(desc="Statistics", total=total, delay=2, leave=False, disable=not progress)
-    for draws, counts in _batches(chains, max(_BATCH_VALUES // size, 1)):
-        fields = _fields(geometry, draws) if chains[0].is_par else draws
-        count = counts.sum()
-        own = fields @ counts / count  # Chan's update of the moments
-        squares += np.square(fields - own[:, None]) @ counts
-        squares += np.square(own - mean) * seen * count / (seen + count)
-        mean += (own - mean) * count / (seen + count)
-        if has_levels:
-            background, inclusion = geometry.levels(draws)
-            inside += (
-                (fields - (background + inclusion) / 2) * (inclusion - background) > 0
-            ) @ counts
-        slots = np.arange(-(-seen // stride), -(-(seen + count) // stride))
-        kept[:, slots] = fields[:, np.searchsorted(seen + counts.cumsum(), slots * stride, "right")]
-        seen += count
-        bar.update(count)
-    bar.close()
+    geometry, to_fields = _field_map(chains[0])
+    is_par, total = chains[0].is_par, len(chains) * chains[0].Ns
+    size = len(to_fields(np.asarray(chains[0].samples[:, :1], dtype=float)))
+    moments, thinned, inside = _Moments(size), _Thinned(size, total), np.zeros(size)
+    has_levels = isinstance(geometry, LevelSet) and (is_par or not geometry.level_spread)
+    with tqdm(desc="Statistics", total=total, delay=2, leave=False, disable=not progress) as bar:
+        for draws, counts in _batches(chains, max(_BATCH_VALUES // size, 1)):
+            fields = to_fields(draws)
+            moments.add(fields, counts)
+            thinned.add(fields, counts)
+            if has_levels:
+                low, high = geometry.levels(draws if is_par else np.zeros(geometry.par_dim))
+                inside += ((fields - (low + high) / 2) * (high - low) > 0) @ counts
+            bar.update(int(counts.sum()))
     diagnostics = diagnose(chains, percent)
     if warn and not diagnostics.converged:
         message = f"The sampling has {diagnostics}. Sample for longer, or use sampler.LaplaceHMC."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    lower, upper = _intervals(kept, share, interval)
+    lower, upper = thinned.interval(share, interval)
     probability = inside / total if has_levels else None
-    std = np.sqrt(squares / (total - 1))
-    return Summary(mean, std, lower, upper, percent, probability, diagnostics, geometry)
+    std = np.sqrt(moments.squares / (total - 1))
+    return Summary(moments.mean, std, lower, upper, percent, probability, diagnostics, geometry)
+
+
+def _field_map(chain: cuqi.samples.Samples) -> tuple[Any, Callable[[Array], Array]]:
+    """The geometry of the summary, and the map from draws to fields, both as columns."""
+    own = chain.geometry
+    geometry = on_cells(own) if _wraps_fenics(own) else own
+
+    def one_by_one(function: Callable[[Array], Any]) -> Callable[[Array], Array]:
+        return lambda draws: np.array([np.ravel(function(x)) for x in draws.T], dtype=float).T
+
+    if chain.is_par:  # other packages' maps may mix up the columns of a batch
+        batched = isinstance(geometry, MeshGeometry)
+        return geometry, geometry.par2fun if batched else one_by_one(geometry.par2fun)
+    if geometry is not own:
+        return geometry, one_by_one(lambda x: cell_values(geometry.mesh, own.vec2fun(x)))
+    return geometry, np.asarray
 
 
 def _batches(chains: list[cuqi.samples.Samples], size: int) -> Iterator[tuple[Array, Array]]:
@@ -137,13 +142,47 @@ def _batches(chains: list[cuqi.samples.Samples], size: int) -> Iterator[tuple[Ar
             yield draws[:, moves[start : start + size]], counts[start : start + size]
 
 
-def _fields(geometry: Any, draws: Array) -> Array:
-    return np.asarray(geometry.par2fun(draws)).reshape(-1, draws.shape[1])
+class _Moments:
+    """The running mean and sum of squared deviations, by Chan's update."""
+
+    def __init__(self, size: int) -> None:
+        self.mean, self.squares, self.count = np.zeros(size), np.zeros(size), 0
+
+    def add(self, fields: Array, counts: Array) -> None:
+        count = int(counts.sum())
+        own, share = fields @ counts / count, count / (self.count + count)
+        self.squares += np.square(fields - own[:, None]) @ counts
+        self.squares += np.square(own - self.mean) * self.count * share
+        self.mean += (own - self.mean) * share
+        self.count += count
 
 
-def _intervals(kept: Array, share: float, interval: str) -> Array:
-    if interval == "hdi":
-        return np.array([arviz.hdi(values, share) for values in kept], dtype=float).T
-    levels = [(1 - share) / 2, (1 + share) / 2]
-    blocks = np.array_split(kept, -(-kept.size // _BATCH_VALUES))
-    return np.hstack([np.quantile(block, levels, axis=1) for block in blocks]).astype(float)
+class _Thinned:
+    """Evenly spaced fields in single precision, with each value's exact extremes."""
+
+    def __init__(self, size: int, total: int) -> None:
+        self.stride, self.count = -(-total // max(_KEPT_VALUES // size, 200)), 0
+        self.kept = np.empty((size, -(-total // self.stride)), dtype=np.float32)
+        self.least, self.most = np.full(size, np.inf), np.full(size, -np.inf)
+
+    def add(self, fields: Array, counts: Array) -> None:
+        ends = self.count + counts.cumsum()
+        slots = -(-np.append(self.count, ends) // self.stride)
+        for field, start, stop in zip(fields.T, slots[:-1], slots[1:], strict=True):
+            self.kept[:, start:stop] = field[:, None]
+        self.least = np.minimum(self.least, fields.min(axis=1))
+        self.most = np.maximum(self.most, fields.max(axis=1))
+        self.count = int(ends[-1])
+
+    def interval(self, share: float, kind: str) -> Array:
+        if kind == "hdi":
+            bounds = np.array([arviz.hdi(values, share) for values in self.kept], dtype=float).T
+        else:
+            levels, rows = [(1 - share) / 2, (1 + share) / 2], len(self.kept)
+            blocks = np.array_split(self.kept, min(-(-self.kept.size // _BATCH_VALUES), rows))
+            bounds = np.hstack([np.quantile(b, levels, axis=1) for b in blocks]).astype(float)
+        # An interval that ends at a level must hold that level, which rounding could put outside.
+        for exact in (self.least, self.most):
+            bounds = np.where(bounds == exact.astype(np.float32), exact, bounds)
+        collapsed = self.least.astype(np.float32) == self.most.astype(np.float32)
+        return np.where(collapsed, [self.least, self.most], bounds)

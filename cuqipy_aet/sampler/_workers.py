@@ -1,0 +1,79 @@
+"""Ending the chains on workers when their caller is interrupted or killed.
+
+joblib kills its own worker processes on Ctrl-C. It cannot stop threads or tasks that are running on
+a Dask cluster, and nothing stops its processes when the caller is killed outright.
+"""
+
+import multiprocessing
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from typing import Any
+
+from joblib.parallel import get_active_backend
+
+_POLL = 0.5  # seconds
+
+
+class Leash:
+    """What a worker's chain checks between steps; `stop` is an event, or None."""
+
+    def __init__(self, stop: Any) -> None:
+        self.stop = stop
+
+    def attach(self, callback: Callable[..., Any] | None) -> Callable[..., None]:
+        """On the worker: a sampler's callback that calls `callback` and heeds the leash."""
+        _exit_with_parent()
+        checked = -float("inf")
+
+        def heed(*arguments: Any) -> None:
+            nonlocal checked
+            if callback is not None:
+                callback(*arguments)
+            if self.stop is not None and time.monotonic() - checked > _POLL:
+                if self.stop.is_set():
+                    raise RuntimeError("The chain was stopped, because its caller has left.")
+                checked = time.monotonic()
+
+        return heed
+
+
+@contextmanager
+def leash(workers: int) -> Iterator[Leash | None]:
+    """A leash for joblib's active back end, pulled if the block fails; None without workers."""
+    backend = get_active_backend()[0]
+    stop: Any = None
+    if hasattr(backend, "client"):
+        from distributed import Event
+
+        stop = Event(client=backend.client)
+    elif workers == 1:
+        yield None
+        return
+    elif getattr(backend, "uses_threads", False):
+        stop = threading.Event()
+    try:
+        yield Leash(stop)
+    except BaseException:
+        if stop is not None:
+            with suppress(Exception):  # the cluster may be gone, and the first error says more
+                stop.set()
+        raise
+
+
+@cache
+def _exit_with_parent() -> None:
+    """In one of joblib's processes, start a thread that ends it once it is an orphan."""
+    parent = multiprocessing.parent_process()
+    if os.name != "posix" or parent is None or "Loky" not in multiprocessing.current_process().name:
+        return
+
+    def watch() -> None:
+        while os.getppid() == parent.pid:
+            time.sleep(_POLL)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
