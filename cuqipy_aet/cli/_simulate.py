@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from matplotlib.tri import Triangulation
 from scipy.spatial import cKDTree
 
 from .. import io, phantom
@@ -20,7 +21,6 @@ from ..io._outputs import save_figure
 from ..io._table import MAX_ROWS
 from ..io._write import write_columns
 from ..mesh import Mesh
-from ..mesh._locate import locate
 from ..noise import add_noise
 from ..plotting import plot_field
 from ..testproblem import simulate
@@ -150,4 +150,6 @@ def _pixels(mesh: Mesh, count: int) -> Array:
     step = (high - low).max() / count
     axes = (np.arange(start + step / 2, stop, step) for start, stop in zip(low, high, strict=True))
     points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-    return points[locate(mesh, points).cells >= 0]
+    # Strictly within: the finer mesh of the simulation allows less slack than this one.
+    finder = Triangulation(mesh.vertices[:, 0], mesh.vertices[:, 1], mesh.cells).get_trifinder()
+    return points[finder(*points.T) >= 0]

@@ -62,6 +62,12 @@ def test_simulated_data_have_the_place_and_the_noise_asked_for(run, flags, kind)
     assert_allclose(field.norm(data.values - exact, 1) / field.norm(exact, 1), 0.02)
 
 
+def test_pixels_finer_than_the_mesh_stay_within_it(run):
+    assert run("simulate --rings 4 --view 1 --pixels 64 --out out").status == 0
+    area = len(column("out/data.csv", "h11")) * (2 / 64) ** 2
+    assert area == pytest.approx(aet.mesh.unit_disc(4).areas.sum(), rel=0.01)
+
+
 def test_the_seed_fixes_the_data_and_earlier_data_are_kept(run):
     def data(flags):
         status = run(f"simulate --rings 4 --view 1 --out out {flags}").status
