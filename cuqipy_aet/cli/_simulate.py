@@ -152,4 +152,4 @@ def _pixels(mesh: Mesh, count: int) -> Array:
     points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
     # Strictly within: the finer mesh of the simulation allows less slack than this one.
     finder = Triangulation(mesh.vertices[:, 0], mesh.vertices[:, 1], mesh.cells).get_trifinder()
-    return points[finder(*points.T) >= 0]
+    return points[np.asarray(finder(*points.T)) >= 0]
