@@ -48,6 +48,7 @@ class ChainSampler(cuqi.sampler.Sampler):
     _STATE_KEYS = cuqi.sampler.Sampler._STATE_KEYS | {"random_state", "num_steps", "num_warmup"}
     _HISTORY_KEYS = cuqi.sampler.Sampler._HISTORY_KEYS | {"_warmup_end"}
     initial_point: Any
+    current_point: Array
     _samples: list[Array]
     _acc: list[float]
 

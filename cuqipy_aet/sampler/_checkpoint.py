@@ -1,7 +1,7 @@
 """The checkpoint file: a NumPy archive of arrays and one JSON header, with no pickles."""
 
 import json
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -61,7 +61,7 @@ def write(path: PathLike, checkpoint: Checkpoint) -> None:
 def read(path: PathLike) -> Checkpoint:
     with open(path, "rb") as file:
         try:
-            with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+            with np.lib.npyio.NpzFile(cast(Any, file), allow_pickle=False) as archive:
                 header = json.loads(str(archive["header"]))
                 if header["format"] != _FORMAT:
                     raise ValueError("another format")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import arviz
 import cuqi
@@ -10,7 +11,7 @@ import numpy as np
 from .._checks import number
 from .._types import Array
 
-Chains = cuqi.samples.Samples | Sequence[cuqi.samples.Samples]
+Chains: TypeAlias = cuqi.samples.Samples | Sequence[cuqi.samples.Samples]
 _MAX_RHAT, _MIN_ESS = 1.05, 100
 
 
@@ -49,7 +50,7 @@ class Diagnostics:
 
 def as_chains(samples: Chains) -> list[cuqi.samples.Samples]:
     """One or several chains, as a list of alike ones."""
-    chains = list(samples) if isinstance(samples, list | tuple) else [samples]
+    chains: list[Any] = list(samples) if isinstance(samples, list | tuple) else [samples]
     if not chains or not all(isinstance(chain, cuqi.samples.Samples) for chain in chains):
         raise TypeError("Expected cuqi Samples, such as sampler.get_samples(), or a list of them.")
     chains = [_as_columns(chain) for chain in chains]
