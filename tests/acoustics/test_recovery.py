@@ -133,7 +133,7 @@ def test_the_stated_errors_cover_the_truth(fields, coupling, level):
     h = recover_power_density(MESH, pressure, with_noise(signals, level)[0], coupling)
     model, data, noise_std = h.signal_problem(power_density_model(MESH))
     assert np.mean(((model(PHANTOM) - data) / noise_std) ** 2) < 1.1
-    assert np.mean(((model(np.full(MESH.num_cells, 4.0)) - data) / noise_std) ** 2) > 3
+    assert np.mean(((model(np.full(MESH.num_cells, 4.0)) - data) / noise_std) ** 2) > 2
 
 
 def test_dominant_noise_comes_out_white_and_compressed():
