@@ -16,6 +16,7 @@ from .geometry._foreign import cell_values
 from .geometry._maps import PAPER_THRESHOLD
 from .mesh import Mesh, unit_disc
 from .mesh._clean import directed_edges
+from .mesh._locate import locate
 from .model import PowerDensityModel
 from .noise import add_noise
 from .phantom import reference
@@ -108,7 +109,9 @@ class AET2D(cuqi.problem.BayesianProblem):
             geometry = kind(field, threshold=PAPER_THRESHOLD * corrected)
         model = PowerDensityModel(geometry, self.inputs, points=points, backend=backend)
         observed = model.range_geometry
-        exact = _observe(limited_view(unit_disc(2 * rings), view, num_inputs), phantom, observed)
+        exact = _observe(
+            limited_view(unit_disc(2 * rings), view, num_inputs), phantom, observed.points
+        )
         data, self.noise_std = add_noise(observed, exact, level, norm=norm, seed=seed)
         x = cuqi.distribution.Gaussian(np.zeros(num_terms), 1, geometry=geometry, name="x")
         super().__init__(noise(model(x), self.noise_std, name="y").to_likelihood(data), x)
@@ -197,11 +200,15 @@ def simulate(mesh: Mesh, conductivity: Any, inputs: Inputs, *, points: Any = Non
     observed = PowerDensityField(mesh, len(require_inputs(inputs, mesh)), points=points)
     if not callable(conductivity):
         conductivity = np.tile(cell_values(observed.mesh, conductivity), 4)
-    return _observe(_refined(inputs), conductivity, observed)
+    cells, barycentric = locate(observed.mesh, observed.points)  # moves strays onto the outline
+    inside = np.einsum(
+        "nk,nkd->nd", barycentric, observed.mesh.vertices[observed.mesh.cells[cells]]
+    )
+    return _observe(_refined(inputs), conductivity, inside)
 
 
-def _observe(fine: Inputs, conductivity: Any, observed: PowerDensityField) -> Array:
-    model = PowerDensityModel(CellField(fine.mesh), fine, points=observed.points)
+def _observe(fine: Inputs, conductivity: Any, points: Array) -> Array:
+    model = PowerDensityModel(CellField(fine.mesh), fine, points=points)
     return model(cell_values(fine.mesh, conductivity))
 
 

@@ -43,7 +43,8 @@ class Data:
         _require_power(field, self.values)
         self.typical = _typical_conductivity(self.model, self.values)
         self.points, self.power_densities = points, self.values
-        if points is None and hasattr(data, "signal_problem"):
+        self.are_signals = points is None and hasattr(data, "signal_problem")
+        if self.are_signals:
             # Recovered power densities have correlated errors; the signals' are independent.
             self.model, self.values, scale = data.signal_problem(self.model)
             self.noise_std, self._options = None, {"scale": scale, "model_error": 0, "dof": None}

@@ -17,6 +17,7 @@ _TAU = 60.0
 _THRESHOLD = 0.8  # a tenth of the area is inclusion, a priori
 _SHARPNESS = 15.0
 _LEVEL_SPREAD = 0.3
+_DECISIVE = 20.0  # in the logarithm of the evidence
 _LEAST_CONTRAST = 1.2  # assumed when the data show no inclusion
 
 
@@ -29,6 +30,7 @@ class Fit:
     laplace: LaplaceApproximation
     summary: Summary
     info: dict[str, Any]
+    outdone: bool = False  # whether the data decisively favour the smooth prior
 
     def levels(self, x: Array | None = None) -> tuple[float, float] | None:
         """The two levels, if the prior has any; by default at the approximation's centre."""
@@ -100,7 +102,11 @@ def best_fit(
 ) -> Fit:
     """The fit under the prior asked for; with "auto", under the one that the data favour."""
     if levels is not None and prior != "smooth":
-        return fit_levels(data, field, levels, True, progress)
+        fit = fit_levels(data, field, levels, True, progress)
+        if data.are_signals:
+            # Blurred data let a fine mosaic of wrong levels fit, but only at a high prior cost.
+            fit.outdone = fit.surprise > fit_smooth(data, field, progress).surprise + _DECISIVE
+        return fit
     smooth = fit_smooth(data, field, progress)
     if prior == "smooth":
         return smooth

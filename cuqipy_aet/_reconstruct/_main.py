@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .._checks import choice, integer, positive
+from .._storage import require_writable
 from .._types import PathLike
 from .._version import __version__
 from ..boundary._inputs import Inputs, require_inputs
@@ -120,6 +121,8 @@ def reconstruct(
         else:
             settings |= _sizes(observed, method, num_terms, chains, warmup, draws)
             worker_count(n_jobs, 1)
+            if checkpoint is not None and method != "laplace":
+                require_writable(checkpoint, "checkpoints")
             result, alerts = bayesian(
                 observed, levels, settings, Running(n_jobs, checkpoint, progress)
             )

@@ -34,6 +34,7 @@ class _Inference(NamedTuple):
     chains: list[cuqi.samples.Samples]
     levels: Levels | None
     info: dict[str, Any]
+    outdone: bool = False
 
 
 def analytic(data: Data, levels: Levels | None) -> Outcome:
@@ -65,12 +66,13 @@ def analytic(data: Data, levels: Levels | None) -> Outcome:
 def bayesian(data: Data, levels: Levels | None, settings: dict[str, Any], run: Running) -> Outcome:
     """Infer, then let the data audit the result."""
     paper = settings["method"] == "pcn"
-    if paper and data.noise_std is None:
+    if paper and data.are_signals:
         raise ValueError('The "pcn" method needs independent noise. Fit signals with "laplace".')
     field = default_field(data, settings["num_terms"])
-    summary, chains, levels, info = (_paper if paper else _ours)(data, field, levels, settings, run)
+    infer = _paper if paper else _ours
+    summary, chains, levels, info, outdone = infer(data, field, levels, settings, run)
     found = audit(data, field, summary.mean)
-    complaint = objection(data.mesh, summary, levels, found)
+    complaint = objection(data.mesh, summary, levels, found, outdone)
     trusted = trusted_cells(summary, levels, found)
     alerts: list[Warning] = []
     if complaint and not paper:  # the paper's misfit is not meant to fit the data closely
@@ -104,11 +106,11 @@ def _ours(
     info = {"prior": fit.prior, **{key: fit.info[key] for key in ("reason", "nit", "nfev")}}
     if settings["method"] == "laplace":
         draws = fit.laplace.sample(settings["draws"], rng=settings["seed"])
-        return _Inference(fit.summary, [draws], fit.levels(), info)
+        return _Inference(fit.summary, [draws], fit.levels(), info, fit.outdone)
     sampler = LaplaceHMC(fit.posterior, laplace=fit.laplace, progress=run.progress)
     summary, chains = _sample(sampler, settings, run)
     centre = np.mean([chain.mean() for chain in chains], axis=0)
-    return _Inference(summary, chains, fit.levels(centre), info)
+    return _Inference(summary, chains, fit.levels(centre), info, fit.outdone)
 
 
 def _paper(

@@ -50,7 +50,8 @@ def audit(data: Data, field: MaternKL, conductivity: Array) -> Audit:
         )
         local = total / np.maximum(count, 0.2)
     error = np.sqrt(marginal_variances(factor, basis))
-    pattern = (-float(gradient @ step) - len(step)) / objective.present.sum()
+    determined = len(step) - np.trace(la.cho_solve((factor, True), np.eye(len(step))))
+    pattern = (-float(gradient @ step) - determined) / objective.present.sum()
     return Audit(basis @ step, error, local, objective.misfit_ratio(zero), pattern)
 
 
@@ -76,7 +77,9 @@ def has_plateaus(mesh: Mesh, summary: Summary, levels: Levels) -> bool:
     return bool(mesh.areas @ (between & (slope * mesh.radius < 3)) > _PLATEAU * mesh.areas.sum())
 
 
-def objection(mesh: Mesh, summary: Summary, levels: Levels | None, found: Audit) -> str | None:
+def objection(
+    mesh: Mesh, summary: Summary, levels: Levels | None, found: Audit, outdone: bool
+) -> str | None:
     """Why the model as a whole does not fit, if it does not."""
     if found.misfit_ratio > POOR_FIT:
         return poor_fit_message(found.misfit_ratio)
@@ -86,6 +89,8 @@ def objection(mesh: Mesh, summary: Summary, levels: Levels | None, found: Audit)
         sign = "the residual has a pattern that other conductivities would remove"
     elif has_plateaus(mesh, summary, levels):
         sign = "whole regions lie between them"
+    elif outdone:
+        sign = "a smooth body explains the data far better"
     else:
         return None
     return (

@@ -7,8 +7,8 @@ import numpy as np
 from .._checks import real_array
 from .._types import Array
 from ..geometry import PowerDensityField
+from ..geometry._local_size import local_size
 from ..mesh._mesh import Mesh, as_mesh
-from ..noise._estimate import local_size
 from ._arguments import as_coupling, as_pressure, as_signals, count_inputs
 from ._evidence import Evidence
 from ._models import SignalOperator

@@ -143,7 +143,7 @@ class ResidualNoise(cuqi.distribution.Distribution):
         data = self._checked(x)
         return -self._given(data).misfit(residual_of(data, self.mean))
 
-    def _gradient(self, x: Any, *args: Any, **kwargs: Any) -> Array:
+    def _gradient(self, x: Any, /, *args: Any, **kwargs: Any) -> Array:
         if self.is_cond:
             return self.to_likelihood(x).gradient(*args, **kwargs)
         data = self._checked(x)

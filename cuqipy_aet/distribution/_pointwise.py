@@ -9,7 +9,8 @@ from scipy.special import betaln
 from .._checks import positive, real_array
 from .._types import Array
 from ..geometry import PowerDensityField
-from ..noise._estimate import estimate_std, local_size
+from ..geometry._local_size import local_size
+from ..noise import estimate_std
 from ._base import ResidualNoise
 
 

@@ -15,6 +15,7 @@ from ._chain import ChainSampler
 
 _ADAPT_METRIC = 0.75  # of the warm-up; the rest tunes the step size alone
 _HESSIANS = 40  # at most, in the warm-up
+_MAX_RATIO = 3.0  # of one Hessian to the mass matrix, in any direction
 
 
 class LaplaceHMC(ChainSampler):
@@ -54,7 +55,6 @@ class LaplaceHMC(ChainSampler):
         "num_gradients",
         "_potential",
         "_gradient",
-        "_metric",
         "_whitener",
         "_num_hessians",
     }
@@ -68,7 +68,7 @@ class LaplaceHMC(ChainSampler):
         laplace: LaplaceApproximation | None = None,
         duration: float = 2.0,
         max_steps: int = 100,
-        target_acceptance: float = 0.75,
+        target_acceptance: float = 0.8,
         **kwargs: Any,
     ) -> None:
         super().__init__(target, **kwargs)
@@ -97,23 +97,20 @@ class LaplaceHMC(ChainSampler):
 
     def _initialize(self) -> None:
         self._potential, self._gradient = self._objective(self.current_point)
-        self._set_metric(self.laplace.precision)
+        # With the mass matrix L Lᵀ this is L⁻¹: the chain moves in the coordinates Lᵀx.
+        factor = positive_factor(self.laplace.precision)
+        self._whitener = la.solve_triangular(factor, np.eye(self.dim), lower=True).copy(order="C")
         self.step_size, self.num_gradients, self._num_hessians = 0.1, 0, 1
-
-    def _set_metric(self, metric: Array) -> None:
-        """With metric = L Lᵀ, the chain moves in the whitened coordinates Lᵀx."""
-        inverse = la.solve_triangular(positive_factor(metric), np.eye(self.dim), lower=True)
-        self._metric, self._whitener = metric, np.ascontiguousarray(inverse)
 
     def step(self) -> float:
         """Follow one leapfrog trajectory, and return the probability of acceptance."""
         # Random lengths avoid resonance; random step sizes get past stiff places.
-        size = self.step_size * self.rng.uniform(0.6, 1.2)
+        size = self.step_size * self.rng.uniform(0.5, 1.3)
         count = min(self.duration / self.step_size, self.max_steps / 1.5) * self.rng.uniform(
             0.5, 1.5
         )
         x, potential, gradient = self.current_point, self._potential, self._gradient
-        momentum = self.rng.standard_normal(self.dim)
+        momentum: Array = self.rng.standard_normal(size=(self.dim,))
         energy = potential + momentum @ momentum / 2
         kick = size / 2 * (self._whitener @ gradient)
         for _ in range(max(int(count + self.rng.random()), 1)):
@@ -132,11 +129,19 @@ class LaplaceHMC(ChainSampler):
 
     def tune(self, skip_len: int, update_count: int) -> None:
         """Adapt the step size (Robbins-Monro) and, now and then, the mass matrix."""
-        change = (self._acc[-1] - self.target_acceptance) * 2 / (4 + update_count) ** 0.6
+        change = (self._acc[-1] - self.target_acceptance) * 1.5 / np.sqrt(9 + update_count)
         self.step_size = min(self.step_size * np.exp(change), 1.0)
         window = int(_ADAPT_METRIC * self.num_warmup)
         if update_count < window and update_count % (window // _HESSIANS + 1) == 0:
             self._num_hessians += 1
-            weight = 2 / (self._num_hessians + 1)  # later Hessians count for more
-            hessian = self._objective.hessian(self.current_point)
-            self._set_metric((1 - weight) * self._metric + weight * hessian)
+            self._blend(self._objective.hessian(self.current_point), 1 / (self._num_hessians + 2))
+
+    def _blend(self, hessian: Array, weight: float) -> None:
+        """Move the mass matrix towards a Hessian.
+
+        Where a level set grazes its threshold the Hessian is briefly huge. Left uncapped, one
+        such visit would slow the chain in that direction for good.
+        """
+        ratios, axes = la.eigh(self._whitener @ hessian @ self._whitener.T)
+        masses = 1 - weight + weight * np.clip(ratios, 0, _MAX_RATIO)
+        self._whitener = axes.T @ self._whitener / np.sqrt(masses)[:, None]

@@ -15,7 +15,7 @@ _FIRST_SHARPNESS = 3.0
 
 
 def easier_problems(objective: Objective, start: Array) -> list[Objective]:
-    """Objectives that trust the data more and more, and sharpen a sigmoid as they go.
+    """Objectives that trust the data more and more, and then sharpen a sigmoid.
 
     All quantities are relative, so the path is the same in any units.
     """
@@ -24,9 +24,12 @@ def easier_problems(objective: Objective, start: Array) -> list[Objective]:
     # At first the misfit should weigh about as much as the prior.
     misfit = noise.misfit(objective.residual(start)) - objective.present.sum() / 2 * (not by_size)
     heat = max(misfit / len(start), 1.0)
-    count = _STAGES if by_size else max(_STAGES, int(np.log10(heat)) + 1)
+    count = _STAGES if by_size else max(_STAGES, int(1.5 * np.log10(heat)))
     stages = []
-    for remaining in np.linspace(1, 0, count, endpoint=False):
+    for done in np.linspace(0, 1, count, endpoint=False):
+        # The data get their full weight before the sigmoid sharpens. Where it is already flat,
+        # an inclusion that only the full weight reveals could no longer grow.
+        remaining, softness = max(1 - done / 0.55, 0), min((1 - done) / 0.65, 1)
         if by_size:
             # A relative error loosens the fit evenly, over data that span orders of magnitude.
             last = np.clip(noise.model_error, 0.003, None)
@@ -37,7 +40,7 @@ def easier_problems(objective: Objective, start: Array) -> list[Objective]:
         if isinstance(geometry, Sigmoid) and hasattr(objective.model, "with_geometry"):
             soft = copy(geometry)
             first = min(geometry.sharpness, _FIRST_SHARPNESS / max(abs(geometry.threshold), 1))
-            soft.sharpness *= (first / geometry.sharpness) ** remaining
+            soft.sharpness *= (first / geometry.sharpness) ** softness
             stage.model = objective.model.with_geometry(soft)
         stages.append(stage)
     return stages

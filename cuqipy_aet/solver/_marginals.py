@@ -1,5 +1,6 @@
 """Statistics of the conductivity when its parameters are Gaussian."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -27,27 +28,36 @@ def gaussian_summary(geometry: Any, mean: Array, factor: Array, percent: float) 
             centre, std, centre - reach * std, centre + reach * std, percent, None, None, cells
         )
     field, spread = cells._field(mean), np.sqrt(field_variances(cells, mean, factor))
-    transform, level_variance, probability = cells.map, 0.0, None
-    if isinstance(cells, Sigmoid):
-        background, inclusion = cells.levels(mean)
-        probability = ndtr((field - cells.threshold) / np.maximum(spread, 1e-12))
+    if not isinstance(cells, Sigmoid):
+        centre, variance, ends = _push(cells.map, field, spread, reach)
+        return Summary(centre, np.sqrt(variance), ends[0], ends[1], percent, None, None, cells)
 
-        def transform(field: Array) -> Array:
-            return background + (inclusion - background) * cells._share(field)
+    share, variance, ends = _push(cells._share, field, spread, reach)
+    levels, covariance = cells.levels(mean), np.zeros((2, 2))
+    if cells.level_spread:
+        covariance = la.cho_solve((factor, True), np.eye(len(mean))[:, -2:])[-2:]
+        covariance *= cells.level_spread**2 * np.outer(levels, levels)
+    # The levels are linearised, and taken as independent of the field.
+    contrast, mix, step = levels[1] - levels[0], np.array([1 - share, share]), np.array([-1, 1])
+    by_levels = np.einsum("ic,ij,jc->c", mix, covariance, mix)
+    std = np.sqrt(variance * (contrast**2 + step @ covariance @ step) + by_levels)
+    median = levels[0] + contrast * cells._share(field)
+    offsets = np.sort(levels[0] + contrast * ends, axis=0) - median
+    below, above = np.sqrt(offsets**2 + reach**2 * by_levels)
+    probability = ndtr((field - cells.threshold) / np.maximum(spread, 1e-12))
+    centre = levels[0] + contrast * share
+    return Summary(centre, std, median - below, median + above, percent, probability, None, cells)
 
-        if cells.level_spread:
-            by_levels = cells._slopes(mean)[1]
-            covariance = la.cho_solve((factor, True), np.eye(len(mean))[:, -2:])[-2:]
-            level_variance = np.einsum("ci,ij,cj->c", by_levels, covariance, by_levels)
-    middle, first, second = transform(field), np.zeros(len(field)), np.zeros(len(field))
+
+def _push(
+    function: Callable[[Array], Array], field: Array, spread: Array, reach: float
+) -> tuple[Array, Array, Array]:
+    """The mean, the variance and the interval of a monotone function of a normal variable."""
+    middle, first, second = function(field), np.zeros(len(field)), np.zeros(len(field))
     weights = np.exp(-(_NODES**2) / 2)
     for node, weight in zip(_NODES, weights / weights.sum(), strict=True):
-        change = transform(field + node * spread) - middle
+        change = function(field + node * spread) - middle
         first += weight * change
         second += weight * change**2
-    std = np.sqrt(np.maximum(second - first**2, 0) + level_variance)
-    ends = np.sort([transform(field + sign * reach * spread) - middle for sign in (-1, 1)], axis=0)
-    below, above = np.sqrt(ends**2 + reach**2 * level_variance)
-    return Summary(
-        middle + first, std, middle - below, middle + above, percent, probability, None, cells
-    )
+    ends = np.sort([function(field + sign * reach * spread) for sign in (-1, 1)], axis=0)
+    return middle + first, np.maximum(second - first**2, 0), ends
