@@ -17,7 +17,8 @@ from .._types import Array
 _ZERO, _ONE, _TWO, _THREE, _FOUR = (np.uint64(k) for k in range(5))
 
 
-def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile with Numba on first use, and keep the machine code on disk."""
     options: Any = {
         "nogil": True,
         "error_model": "numpy",
@@ -29,7 +30,7 @@ def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(**options)(function)
 
 
-@_compile
+@compiled
 def find_targets(starts: Array, rows: Array, supernodes: Array, targets: Array) -> None:
     """List where in `values` each entry of each supernode's update belongs."""
     count = 0
@@ -44,7 +45,7 @@ def find_targets(starts: Array, rows: Array, supernodes: Array, targets: Array) 
                 count += 1
 
 
-@_compile
+@compiled
 def factorize(starts: Array, values: Array, supernodes: Array, targets: Array, work: Array) -> bool:
     """Overwrite the lower triangle in `values` by L; False if it is not positive definite."""
     q = _ZERO
@@ -106,7 +107,7 @@ def factorize(starts: Array, values: Array, supernodes: Array, targets: Array, w
     return True
 
 
-@_compile
+@compiled
 def solve_vector(starts: Array, rows: Array, values: Array, supernodes: Array, x: Array) -> None:
     """Overwrite x by the solution of L Lᵀ y = x."""
     part = np.empty(len(x))
@@ -137,7 +138,7 @@ def solve_vector(starts: Array, rows: Array, values: Array, supernodes: Array, x
             x[first + i] = part[i] = total / values[p + i]
 
 
-@_compile
+@compiled
 def solve_block(starts: Array, rows: Array, values: Array, x: Array) -> None:
     """As `solve_vector`, for every column of a C-ordered matrix at once."""
     size, width = x.shape
@@ -162,7 +163,7 @@ def solve_block(starts: Array, rows: Array, values: Array, x: Array) -> None:
             x[j, c] = line[c] * scale
 
 
-@_compile
+@compiled
 def sparse_product(starts: Array, columns: Array, values: Array, x: Array, out: Array) -> None:
     """Add the product of a CSR matrix and the C-ordered matrix x to `out`."""
     for i in range(out.shape[0]):
@@ -172,37 +173,46 @@ def sparse_product(starts: Array, columns: Array, values: Array, x: Array, out: 
                 out[i, c] += value * x[row, c]
 
 
-@_compile
+@compiled
 def combine_rows(matrix: Array, weights: Array) -> Array:
-    """``weights @ matrix`` in double precision. The time goes into reading the matrix."""
+    """``weights @ matrix`` in double precision.
+
+    The time goes into reading the matrix, which is fastest with several rows under way at once.
+    """
     count, size = matrix.shape
     out = np.zeros(size)
-    for k in range(0, count - 3, 4):
-        a0, a1, a2, a3 = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
-        r0, r1, r2, r3 = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
+    for k in range(0, count - 9, 10):
+        rows, own = matrix[k : k + 10], weights[k : k + 10]
         for i in range(size):
-            out[i] += a0 * r0[i] + a1 * r1[i] + a2 * r2[i] + a3 * r3[i]
-    for k in range(count - count % 4, count):
+            total = 0.0
+            for j in range(10):
+                total += own[j] * rows[j, i]
+            out[i] += total
+    for k in range(count - count % 10, count):
         for i in range(size):
             out[i] += weights[k] * matrix[k, i]
     return out
 
 
-@_compile
+@compiled
 def dot_rows(matrix: Array, vector: Array) -> Array:
-    """``matrix @ vector`` in double precision."""
+    """``matrix @ vector`` in double precision.
+
+    It starts at the last rows, which `combine_rows` has most likely left in the cache.
+    """
     count, size = matrix.shape
     out = np.zeros(count)
-    for k in range(0, count - 3, 4):
-        a0 = a1 = a2 = a3 = 0.0
-        r0, r1, r2, r3 = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
+    for k in range(count - 8, -1, -8):
+        a0 = a1 = a2 = a3 = a4 = a5 = a6 = a7 = 0.0
+        rows = matrix[k : k + 8]
         for i in range(size):
-            a0 += r0[i] * vector[i]
-            a1 += r1[i] * vector[i]
-            a2 += r2[i] * vector[i]
-            a3 += r3[i] * vector[i]
-        out[k], out[k + 1], out[k + 2], out[k + 3] = a0, a1, a2, a3
-    for k in range(count - count % 4, count):
+            v = vector[i]
+            a0, a1 = a0 + rows[0, i] * v, a1 + rows[1, i] * v
+            a2, a3 = a2 + rows[2, i] * v, a3 + rows[3, i] * v
+            a4, a5 = a4 + rows[4, i] * v, a5 + rows[5, i] * v
+            a6, a7 = a6 + rows[6, i] * v, a7 + rows[7, i] * v
+        out[k : k + 8] = (a0, a1, a2, a3, a4, a5, a6, a7)
+    for k in range(count % 8):
         for i in range(size):
             out[k] += matrix[k, i] * vector[i]
     return out

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._linalg.kernels import _compile
+from .._linalg.kernels import compiled
 from .._types import Array
 
 _D1, _D2, _D3 = 75 / 64, -25 / 384, 3 / 640
@@ -96,7 +96,7 @@ def _decay(size: int, courant: float) -> Array:
     return np.exp(-_DAMPING * courant * depth**3 / 2)
 
 
-@_compile
+@compiled
 def _step(
     p: Array, px: Array, u: Array, v: Array, stiffness: Array, rate: float, dx: Array, dy: Array
 ) -> None:

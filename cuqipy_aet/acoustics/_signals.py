@@ -81,6 +81,7 @@ class _ModulatedPDE(ConductivityPDE):
     def __init__(self, inputs: Inputs, conductivity: Any) -> None:
         super().__init__(inputs)
         self._rest = self._state(conductivity)
+        self._divergence = self._gradient.T.tocsr()
         self._outflow = gradient_matrix(self.mesh)[:, self.mesh.boundary_vertices].T.tocsr()
 
     def current_changes(self, modulation: Array) -> Array:

@@ -66,7 +66,7 @@ class L1Noise(_FunctionNormNoise):
 
     def misfit_gradient(self, residual: Array) -> Array:
         """The gradient of `misfit`."""
-        return self._weights * np.sign(residual) / self.scales
+        return np.copysign(self._weights / self.scales, residual) * (residual != 0)
 
     def curvature(self, residual: Array) -> Array:
         """That of the parabola which touches |r| from above, with the kink rounded over τ."""

@@ -185,9 +185,11 @@ class LevelSet(FieldMap):
     def levels(self, par: Any) -> Array:
         """The background's and the inclusions' conductivity for parameters, or for each draw."""
         par = self._parameters(par)
-        own = par[-2:] if self.level_spread else np.zeros((2, *par.shape[1:]))
+        nominal = np.array([self.background, self.inclusion])
+        if not self.level_spread:
+            return nominal if par.ndim == 1 else np.outer(nominal, np.ones(par.shape[1]))
         with np.errstate(over="ignore"):
-            return (np.exp(self.level_spread * own).T * [self.background, self.inclusion]).T
+            return (np.exp(self.level_spread * par[-2:]).T * nominal).T
 
     def map(self, field: Array) -> Array:
         """The conductivity for values of the field, at the nominal levels."""
@@ -298,7 +300,7 @@ class Sigmoid(LevelSet):
         par, direction = self._parameters(wrt), np.asarray(direction)
         slope, by_levels = self._slopes(par)
         by_field = self.geometry.gradient(slope * direction, par[: self.geometry.par_dim])
-        return np.concatenate([by_field, direction @ by_levels])
+        return np.append(by_field, direction @ by_levels) if self.level_spread else by_field
 
     def jacobian(self, par: Any) -> Array:
         """The derivative of `par2fun`, shape (cells, parameters)."""

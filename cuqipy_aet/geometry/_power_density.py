@@ -140,7 +140,14 @@ class PowerDensityField(KeyedGeometry):
     def _observe_adjoint(self, direction: Any) -> Array:
         """The transpose of `_observe`, with shape (pairs, cells)."""
         pairs = self.split(direction)
-        return pairs if self._matrix is None else np.array([pair @ self._matrix for pair in pairs])
+        if self._matrix is None:
+            return pairs
+        return np.array([self._transpose @ pair for pair in pairs])
+
+    @cached_property
+    def _transpose(self) -> sp.csc_matrix:
+        assert self._matrix is not None
+        return self._matrix.T
 
     def _plot(self, values: Any, **style: Any) -> list[Any]:
         fields = np.asarray(values, dtype=float).T.reshape(-1, len(self.points))

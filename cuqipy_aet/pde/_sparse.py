@@ -11,7 +11,9 @@ from .._linalg.dense import multiply
 from .._types import Array
 from ..boundary._inputs import Inputs, require_inputs
 from ..geometry import PowerDensityField
+from ..geometry._foreign import cell_values
 from ..mesh._operators import corner_matrix, gradient_matrix, shape_gradients
+from ._adjoint import add_load, subtract_power
 from ._conductivity import ConductivityError, as_conductivity
 
 
@@ -21,6 +23,7 @@ class _Solved(NamedTuple):
     interior: Array  # the potentials at the unknowns, (inputs, unknowns)
     fields: Array  # ∇u, (inputs, 2, cells)
     products: Array  # ∇u_i·∇u_j, (pairs, cells)
+    observed: Array
 
 
 class ConductivityPDE(cuqi.pde.PDE):
@@ -62,23 +65,24 @@ class ConductivityPDE(cuqi.pde.PDE):
         corners = corner_matrix(mesh, 1.0)[:, interior]
         self._cholesky = Cholesky(corners.T @ corners)
         self._unknowns = interior[self._cholesky.order]
-        self._positions, self._assembly = self._assembly_map()
+        index = np.full(mesh.num_vertices, -1)
+        index[self._unknowns] = np.arange(len(interior))
+        self._positions, self._assembly = self._assembly_map(index[mesh.cells])
+        index[index < 0] = len(interior)
+        self._elements = index[mesh.cells].astype(np.uint32), shape_gradients(mesh)[:, 1:].copy()
+        self._areas = mesh.areas.copy()  # writable, as it is after unpickling: one compilation
         gradient = gradient_matrix(mesh)
         self._gradient = gradient[:, self._unknowns]
-        self._divergence = self._gradient.T.tocsr()
         # The gradient of the lift: the function with the boundary values and zero inside.
         self._lifts = (gradient @ inputs.vertex_values().T).T.reshape(len(inputs), 2, -1).copy()
         self._loads = [-self._along(lift * mesh.areas).T.tocsr() for lift in self._lifts]
         self._solved: _Solved | None = None
 
-    def _assembly_map(self) -> tuple[Array, sp.csc_matrix]:
+    def _assembly_map(self, corners: Array) -> tuple[Array, sp.csc_matrix]:
         """The linear map from σ to the lower triangle, and where the factor keeps each entry."""
         mesh = self.mesh
-        index = np.full(mesh.num_vertices, -1)
-        index[self._unknowns] = np.arange(len(self._unknowns))
         gradients = shape_gradients(mesh)
         local = np.einsum("c,cmd,cnd->cmn", mesh.areas, gradients, gradients)
-        corners = index[mesh.cells]
         cell, m, n = np.nonzero((corners[:, :, None] >= corners[:, None]) & (corners[:, None] >= 0))
         stored = self._cholesky.positions(corners[cell, m], corners[cell, n])
         positions, entry = np.unique(stored, return_inverse=True)
@@ -97,9 +101,10 @@ class ConductivityPDE(cuqi.pde.PDE):
 
     def assemble(self, conductivity: Any) -> None:
         """Factorise and solve for a conductivity: an array, a number or a function of (x, y)."""
-        sigma = as_conductivity(self.mesh, conductivity)
+        sigma = cell_values(self.mesh, conductivity)
         if self._solved is not None and np.array_equal(sigma, self._solved.conductivity):
             return
+        sigma = as_conductivity(self.mesh, sigma)
         try:
             factor = self._cholesky.factorize(self._positions, self._stiffness_entries(sigma))
         except np.linalg.LinAlgError:
@@ -110,10 +115,12 @@ class ConductivityPDE(cuqi.pde.PDE):
         interior = np.array([self._cholesky.solve(factor, load @ sigma) for load in self._loads])
         fields = np.array([(self._gradient @ values).reshape(2, -1) for values in interior])
         fields += self._lifts
-        self._solved = _Solved(sigma.copy(), factor, interior, fields, self._products(fields))
+        products = self._products(fields)
+        observed = self.observation._observe(sigma * products)
+        self._solved = _Solved(sigma.copy(), factor, interior, fields, products, observed)
 
     def _products(self, fields: Array) -> Array:
-        return np.array([_dot(fields[i], fields[j]) for i, j in self.inputs.pairs])
+        return np.array([np.einsum("dc,dc->c", fields[i], fields[j]) for i, j in self.inputs.pairs])
 
     def _state(self, conductivity: Any = None) -> _Solved:
         if conductivity is not None:
@@ -136,21 +143,21 @@ class ConductivityPDE(cuqi.pde.PDE):
 
     def power_density(self, conductivity: Any) -> Array:
         """`assemble`, `solve` and `observe` in one step."""
-        state = self._state(conductivity)
-        return self.observation._observe(state.conductivity * state.products)
+        return self._state(conductivity).observed.copy()
 
     def gradient_wrt_parameter(self, direction: Any, conductivity: Any) -> Array:
         """The gradient of ``direction @ power_density(conductivity)``, by adjoint solves."""
         state = self._state(conductivity)
         weights = self.observation._observe_adjoint(direction)
-        sources = np.zeros_like(state.fields)
-        for (i, j), weight in zip(self.inputs.pairs, weights * state.conductivity, strict=True):
-            sources[i] += weight * state.fields[j]
-            sources[j] += weight * state.fields[i]
+        loads = np.zeros((len(self.inputs), len(self._unknowns) + 1))
         gradient = np.einsum("pc,pc->c", weights, state.products)
-        for source, field in zip(sources, state.fields, strict=True):
-            adjoint = self._cholesky.solve(state.factor, self._divergence @ source.ravel())
-            gradient -= self.mesh.areas * _dot((self._gradient @ adjoint).reshape(2, -1), field)
+        for (i, j), weight in zip(self.inputs.pairs, weights * state.conductivity, strict=True):
+            add_load(*self._elements, weight * 2 if i == j else weight, state.fields[j], loads[i])
+            if i != j:
+                add_load(*self._elements, weight, state.fields[i], loads[j])
+        for adjoint, field in zip(loads, state.fields, strict=True):
+            adjoint[:-1], adjoint[-1] = self._cholesky.solve(state.factor, adjoint[:-1]), 0
+            subtract_power(*self._elements, self._areas, field, adjoint, gradient)
         return gradient
 
     def tangent(self, directions: Array, conductivity: Any) -> Array:
@@ -170,7 +177,3 @@ class ConductivityPDE(cuqi.pde.PDE):
 
     def __repr__(self) -> str:
         return f"ConductivityPDE({self.mesh}, {self.inputs})"
-
-
-def _dot(a: Array, b: Array) -> Array:
-    return np.einsum("dc,dc->c", a, b)

@@ -146,7 +146,7 @@ def test_the_analytic_method():
         ({"draws": 0}, "draws"),
         ({"points": 1000 * MESH.centroids}, "other length units"),
         ({"points": MESH.centroids / 100}, "other length units"),
-        ({"points": MESH.centroids + [0.3, 0]}, "outside the mesh"),
+        ({"points": MESH.centroids + 0.2}, "outside the mesh"),
         ({"points": MESH.vertices}, "length"),
     ],
 )
