@@ -16,6 +16,7 @@ for prior, name in paper.PRIORS.items():
         ess = np.median(result.diagnostics.ess)
         top.plot(result.leading[:4].T, linewidth=0.7, label=[f"$x_{k}$" for k in range(1, 5)])
         top.set(title=f"{likelihood} likelihood: median ESS {ess:.0f}", xlabel="step after warm-up")
+        top.locator_params(axis="x", nbins=5)
 
         index = np.arange(1, 11)
         bottom.vlines(index, *result.diagnostics.hdi[:10].T, color="0.6", lw=4, label="95% HDI")
