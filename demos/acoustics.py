@@ -10,7 +10,9 @@ import cuqipy_aet as aet
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--quick", action="store_true", help="use coarse meshes and longer waves")
-parser.add_argument("--out", type=Path, default=Path(), help="the folder for acoustics.png")
+parser.add_argument(
+    "--out", type=Path, default=Path("out/acoustics"), help="the folder for acoustics.png"
+)
 args = parser.parse_args()
 args.out.mkdir(parents=True, exist_ok=True)
 rings, sources, frequency = (16, 12, 2) if args.quick else (50, 32, 3)

@@ -59,9 +59,13 @@ class Data:
         )
         self._options = {"scale": noise.scale, "size": noise._given(self.values)._size}
 
-    def posterior(self, geometry: MeshGeometry, noise: Any = None) -> cuqi.distribution.Posterior:
-        """The posterior of standard normal parameters; `noise` replaces the pointwise model."""
-        x = cuqi.distribution.Gaussian(np.zeros(geometry.par_dim), 1, geometry=geometry, name="x")
+    def posterior(
+        self, geometry: MeshGeometry, noise: Any = None, *, variances: Any = 1
+    ) -> cuqi.distribution.Posterior:
+        """The posterior of independent normal parameters; `noise` replaces the pointwise model."""
+        x = cuqi.distribution.Gaussian(
+            np.zeros(geometry.par_dim), variances, geometry=geometry, name="x"
+        )
         mean = self.model.with_geometry(geometry)(x)
         if noise is None:
             y = PointwiseNoise(mean, name="y", **self._options)

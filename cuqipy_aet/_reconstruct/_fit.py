@@ -1,6 +1,7 @@
 """The default priors, and the Gaussian fit under each."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import cuqi
@@ -11,14 +12,13 @@ from ..geometry import Exp, MaternKL, Sigmoid
 from ..solver import GaussNewton, LaplaceApproximation
 from ..statistics import Summary
 from ._data import Data
+from ._levels import guess_levels
 from ._trust import has_plateaus
 
 _TAU = 60.0
 _THRESHOLD = 0.8  # a tenth of the area is inclusion, a priori
 _SHARPNESS = 15.0
-_LEVEL_SPREAD = 0.3
 _DECISIVE = 20.0  # in the logarithm of the evidence
-_LEAST_CONTRAST = 1.2  # assumed when the data show no inclusion
 
 
 @dataclass
@@ -44,7 +44,8 @@ class Fit:
     @property
     def surprise(self) -> float:
         """The negative logarithm of the evidence, by Laplace's formula, up to a constant."""
-        return self.info["func"] + np.linalg.slogdet(self.laplace.precision)[1] / 2
+        prior_volume = np.log(self.posterior.prior.cov * np.ones(self.posterior.dim)).sum()
+        return self.info["func"] + (np.linalg.slogdet(self.laplace.precision)[1] + prior_volume) / 2
 
 
 def default_field(data: Data, num_terms: int) -> MaternKL:
@@ -53,48 +54,45 @@ def default_field(data: Data, num_terms: int) -> MaternKL:
 
 
 def fit_levels(
-    data: Data, field: MaternKL, levels: tuple[float, float], known: bool, progress: bool
+    data: Data,
+    field: MaternKL,
+    levels: tuple[float, float],
+    spreads: tuple[float, float] | None = None,
+    *,
+    progress: bool,
 ) -> Fit:
-    """The fit under the level-set prior."""
-    spread = 0 if known else _LEVEL_SPREAD
-    sigmoid = Sigmoid(
-        field, *levels, sharpness=_SHARPNESS, threshold=_THRESHOLD, level_spread=spread
-    )
-    return _fit("levels", data.posterior(sigmoid), progress)
+    """The fit under the level-set prior; with `spreads`, the levels are unknowns too."""
+    prior = partial(Sigmoid, field, *levels, sharpness=_SHARPNESS, threshold=_THRESHOLD)
+    posterior = data.posterior(prior())
+    found = _mode(posterior, progress)
+    if spreads:
+        # Levels that are free while the sigmoid is soft drift apart, until the whole body sits
+        # on its slope. So they are freed only now.
+        variances = np.append(np.ones(field.par_dim), np.square(spreads) / max(spreads) ** 2)
+        posterior = data.posterior(prior(level_spread=max(spreads)), variances=variances)
+        found = _mode(posterior, progress, np.append(found[0], [0, 0]))
+    return _fit("levels", posterior, *found)
 
 
 def fit_smooth(data: Data, field: MaternKL, progress: bool) -> Fit:
     """The fit under the log-Gaussian prior, about the typical conductivity."""
-    return _fit("smooth", data.posterior(Exp(field, 0, data.typical)), progress)
+    posterior = data.posterior(Exp(field, 0, data.typical))
+    return _fit("smooth", posterior, *_mode(posterior, progress))
 
 
-def _fit(prior: str, posterior: cuqi.distribution.Posterior, progress: bool) -> Fit:
+def _mode(
+    posterior: Any, progress: bool, start: Array | None = None
+) -> tuple[Array, dict[str, Any]]:
     # Gains below the spread of the log-posterior itself change nothing that matters.
-    solver = GaussNewton(posterior, tolerance=10, max_iterations=15, warn=False, progress=progress)
-    mode, info = solver.solve()
+    options: dict[str, Any] = {"tolerance": 10, "max_iterations": 15, "warn": False}
+    return GaussNewton(
+        posterior, start, continuation=start is None, progress=progress, **options
+    ).solve()
+
+
+def _fit(prior: str, posterior: Any, mode: Array, info: dict[str, Any]) -> Fit:
     laplace = LaplaceApproximation(posterior, mode, average=True)
     return Fit(prior, posterior, laplace, laplace.summarize(), info)
-
-
-def guess_levels(data: Data, smooth: Summary) -> tuple[float, float]:
-    """The background and the inclusions' level, as a smooth fit shows them where it is sure."""
-    logs, errors = np.log(smooth.mean), smooth.std / smooth.mean
-    weights = data.mesh.areas / (errors**2 + 0.05**2)
-    background = _quantile(logs, weights, 0.5)
-    offsets = logs - background
-    clear = np.sign(offsets) * np.maximum(np.abs(offsets) - 2 * errors, 0)
-    sign = 1 if weights @ clear**3 >= 0 else -1
-    inside = sign * clear > np.max(sign * clear) / 2
-    contrast = (
-        _quantile(np.abs(offsets[inside]), weights[inside], 0.6) if inside.any() else np.log(2)
-    )
-    contrast = max(contrast, np.log(_LEAST_CONTRAST))
-    return float(np.exp(background)), float(np.exp(background + sign * contrast))
-
-
-def _quantile(values: Array, weights: Array, level: float) -> float:
-    order = np.argsort(values)
-    return float(values[order[np.searchsorted(weights[order].cumsum(), level * weights.sum())]])
 
 
 def best_fit(
@@ -102,7 +100,7 @@ def best_fit(
 ) -> Fit:
     """The fit under the prior asked for; with "auto", under the one that the data favour."""
     if levels is not None and prior != "smooth":
-        fit = fit_levels(data, field, levels, True, progress)
+        fit = fit_levels(data, field, levels, progress=progress)
         if data.are_signals:
             # Blurred data let a fine mosaic of wrong levels fit, but only at a high prior cost.
             fit.outdone = fit.surprise > fit_smooth(data, field, progress).surprise + _DECISIVE
@@ -110,7 +108,9 @@ def best_fit(
     smooth = fit_smooth(data, field, progress)
     if prior == "smooth":
         return smooth
-    stepped = fit_levels(data, field, guess_levels(data, smooth.summary), False, progress)
+    guesses = guess_levels(data.inputs, smooth.summary)
+    fits = [fit_levels(data, field, *guess, progress=progress) for guess in guesses]
+    stepped = min(fits, key=lambda fit: fit.surprise)
     estimated = stepped.levels()
     assert estimated is not None
     suits = stepped.surprise <= smooth.surprise and not has_plateaus(

@@ -247,13 +247,14 @@ class ChainSampler(cuqi.sampler.Sampler):
                     f"Cannot go on: this sampler's chain has a warm-up of {self.num_warmup} "
                     f"steps, not {warmup}. Give the same, or use a new sampler."
                 )
+            saved = None
             if checkpoint is not None and Path(checkpoint).exists():
-                _resume.catch_up(self, checkpoint, warmup)
+                saved = _resume.catch_up(self, checkpoint, warmup)
             self.num_warmup = warmup
             missing = draws - (len(self._samples) - self._warmup_end[0])
             end = max(warmup, self.num_steps) + missing
             with closing(self._advance(end, first=self.num_steps)) as steps:
-                _resume.follow(self, steps, checkpoint, interval)
+                _resume.follow(self, steps, checkpoint, interval, saved)
         kept = self.get_samples(warmup=False)
         return cuqi.samples.Samples(kept.samples[:, :draws], kept.geometry)
 

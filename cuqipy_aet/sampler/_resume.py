@@ -59,8 +59,8 @@ def read_matching(sampler: "ChainSampler", path: PathLike, warmup: int | None = 
     return stored
 
 
-def catch_up(sampler: "ChainSampler", path: PathLike, warmup: int) -> None:
-    """Continue from the sampler or from the checkpoint, whichever has come further."""
+def catch_up(sampler: "ChainSampler", path: PathLike, warmup: int) -> int:
+    """Continue from the sampler or the checkpoint, whichever is ahead; return the file's steps."""
     stored = read_matching(sampler, path, warmup)
     shared = min(len(sampler._samples), len(stored.samples))
     if shared and not np.array_equal(sampler._samples[shared - 1], stored.samples[shared - 1]):
@@ -70,13 +70,18 @@ def catch_up(sampler: "ChainSampler", path: PathLike, warmup: int) -> None:
         )
     if stored.state["num_steps"] >= sampler.num_steps:
         restore(sampler, stored)
+    return stored.state["num_steps"]
 
 
 def follow(
-    sampler: "ChainSampler", steps: Iterable[int], path: PathLike | None, interval: float
+    sampler: "ChainSampler",
+    steps: Iterable[int],
+    path: PathLike | None,
+    interval: float,
+    saved_steps: int | None,
 ) -> None:
     """Take the steps, with a checkpoint at the start, every `interval` seconds, and at any end."""
-    saved_steps, saved_at = None, 0.0
+    saved_at = time.monotonic()
 
     def save() -> None:
         nonlocal saved_steps, saved_at

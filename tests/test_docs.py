@@ -1,0 +1,78 @@
+"""Run the code blocks of the README and the manual, and the examples in the docstrings."""
+
+import doctest
+import importlib
+import importlib.util
+import inspect
+import pkgutil
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import cuqi
+import numpy as np
+import pytest
+
+import cuqipy_aet as aet
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PUBLIC = [getattr(aet, name) for name in aet.__all__ if inspect.ismodule(getattr(aet, name))]
+MODULES = [
+    module.name
+    for module in pkgutil.walk_packages(aet.__path__, "cuqipy_aet.")
+    if ">>>" in Path(importlib.util.find_spec(module.name).origin).read_text(encoding="utf-8")
+]
+
+
+def case(value, name):
+    return pytest.param(value, id=name, marks=[pytest.mark.fenics] * ("fenics" in name))
+
+
+def text(page):
+    return page.read_text(encoding="utf-8")
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore::cuqipy_aet.statistics.ConvergenceWarning")
+@pytest.mark.parametrize("page", [case(p, p.name) for p in PAGES if BLOCK.search(text(p))])
+def test_the_code_blocks_run(page):
+    namespace = {"__name__": "example"}
+    for block in BLOCK.findall(text(page)):
+        exec(compile(block, str(page), "exec"), namespace)
+    assert namespace["aet"] is aet
+
+
+@pytest.mark.parametrize("name", [case(name, name) for name in MODULES])
+def test_the_docstring_examples_hold(name):
+    names = {"np": np, "cuqi": cuqi, "aet": aet}
+    module = importlib.import_module(name)
+    outcome = doctest.testmod(module, extraglobs=names, optionflags=doctest.ELLIPSIS)
+    assert outcome.attempted > 0
+    assert outcome.failed == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", text(page))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("module", PUBLIC, ids=lambda module: module.__name__)
+def test_every_public_name_is_documented(module):
+    reference = text(ROOT / "docs" / "api.md")
+    section = reference.split(f"## aet.{module.__name__.split('.')[1]}\n")[1].split("\n## ")[0]
+    assert set(re.findall(r"^\| `(\w+)", section, re.MULTILINE)) == set(module.__all__)
+    assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
+
+
+def test_importing_is_silent_and_leaves_dolfin_alone():
+    code = "import sys, cuqipy_aet; assert 'dolfin' not in sys.modules"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout + done.stderr == ""
