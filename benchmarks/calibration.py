@@ -8,7 +8,6 @@ import cuqi
 import joblib
 import numpy as np
 from _common import VIEWS, arguments, disc, pixel_case, reconstruct, table
-from threadpoolctl import threadpool_limits
 
 import cuqipy_aet as aet
 
@@ -20,7 +19,6 @@ def covered(draws, truth):
     return np.mean((low <= truth) & (truth <= high))
 
 
-@threadpool_limits.wrap(1)
 def from_the_prior(kind, view, noise, seed, draws):
     """The share of cells covered by each method.
 

@@ -92,6 +92,11 @@ def evaluate(function: Callable[..., Any], points: Array) -> Array:
     return np.array([float(function(x, y)) for x, y in points])
 
 
+def random_source(rng: Any) -> Any:
+    """A generator from a seed; without one, NumPy's global state, as in CUQIpy."""
+    return np.random.default_rng(int(rng)) if isinstance(rng, Integral) else rng or np.random
+
+
 def frozen(array: Array) -> Array:
     """A read-only, contiguous copy."""
     result = np.array(array, order="C")

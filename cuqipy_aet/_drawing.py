@@ -45,13 +45,17 @@ def draw_field(
     ax.set_aspect("equal")
     ax.set_axis_off()
     if colorbar:
-        ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0.08, 0.045, 0.84)), label=label)
+        (low, high), shown = image.get_clim(), values[np.isfinite(values)]
+        below, above = (np.any(gap > 0.05 * (high - low)) for gap in (low - shown, shown - high))
+        extend = ["neither", "min", "max", "both"][int(below) + 2 * int(above)]
+        bar = ax.inset_axes((1.04, 0.08, 0.045, 0.84))
+        ax.figure.colorbar(image, cax=bar, label=label, extend=extend)
     return image
 
 
-def panels(count: int, *, fresh: bool = False) -> list[Axes]:
+def panels(count: int) -> list[Axes]:
     """The current axes if one empty panel is needed, otherwise those of a new figure."""
-    if count == 1 and not fresh and not plt.gca().has_data():
+    if count == 1 and not plt.gca().has_data():
         return [plt.gca()]
     columns = min(count, 3)
     rows = -(-count // columns)

@@ -6,7 +6,7 @@ from typing import Any
 import cuqi
 import numpy as np
 
-from ._checks import choice, integer
+from ._checks import choice, integer, positive
 from ._types import Array
 from .boundary import Arc, Inputs, limited_view
 from .boundary._inputs import require_inputs
@@ -49,7 +49,9 @@ class AET2D(cuqi.problem.BayesianProblem):
     prior : {"sigmoid", "heaviside", "exp"}
     seed : int
         For the noise, and for sampling.
-    rings, num_terms, num_inputs : int
+    rings, num_inputs : int
+    num_terms : int, optional
+        By default 300, or a third of the vertices.
     phantom : callable, optional
         The true conductivity, as a function of (x, y); by default `phantom.reference()`.
     noise_level : float, optional
@@ -85,7 +87,7 @@ class AET2D(cuqi.problem.BayesianProblem):
         seed: int = 0,
         *,
         rings: int = 50,
-        num_terms: int = 300,
+        num_terms: int | None = None,
         num_inputs: int = 1,
         phantom: Callable[..., Any] | None = None,
         noise_level: float | None = None,
@@ -97,10 +99,15 @@ class AET2D(cuqi.problem.BayesianProblem):
         prior = choice(prior, "prior", ("sigmoid", "heaviside", "exp"))
         noise, norm, level = _NOISE[likelihood]
         level = level if noise_level is None else noise_level
-        phantom = phantom or reference()
-        self._seed = integer(seed, "seed", 0)
+        positive(level, "noise_level")
+        phantom = reference() if phantom is None else phantom
+        if not callable(phantom):
+            raise TypeError("phantom must be a function of (x, y), such as an aet.phantom.Phantom.")
+        self._streams = np.random.SeedSequence([integer(seed, "seed", 0), 1])
         self.mesh = unit_disc(rings)
         self.inputs = limited_view(self.mesh, view, num_inputs)
+        if num_terms is None:
+            num_terms = min(300, self.mesh.num_vertices // 3)
         field = MaternKL(self.mesh, num_terms)
         if prior == "exp":
             geometry: Any = Exp(field, shift=-np.log(2) * corrected)
@@ -139,6 +146,12 @@ class AET2D(cuqi.problem.BayesianProblem):
         result.info = info
         return result
 
+    def ML(self, disp: bool = True, x0: Any = None) -> cuqi.array.CUQIarray:
+        """CUQIpy's maximum likelihood estimate, which the Heaviside prior does not have."""
+        if isinstance(self.posterior.geometry, Heaviside):
+            raise NotImplementedError("The Heaviside likelihood is flat between jumps. Use MAP().")
+        return super().ML(disp, x0)
+
     def sample_posterior(
         self, Ns: int, Nb: int | None = None, callback: Any = None, legacy: bool = False
     ) -> cuqi.samples.Samples:
@@ -146,10 +159,10 @@ class AET2D(cuqi.problem.BayesianProblem):
 
         The sampler is `sampler.LaplaceHMC`, or `sampler.PCN` for the Heaviside prior.
         """
-        if legacy:
+        if legacy or not isinstance(self.prior, cuqi.distribution.Gaussian):
             return super().sample_posterior(Ns, Nb, callback, legacy)
         warmup = integer(Ns, "Ns") // 5 if Nb is None else Nb
-        options = {"seed": np.random.SeedSequence([self._seed, 1]), "callback": callback}
+        options = {"seed": self._streams.spawn(1)[0], "callback": callback}
         sampler: ChainSampler
         if isinstance(self.posterior.geometry, Heaviside):
             sampler = PCN(self.posterior, initial_point=self.MAP(), **options)
@@ -167,8 +180,10 @@ class AET2D(cuqi.problem.BayesianProblem):
     ) -> cuqi.samples.Samples:
         """Sample, plot the truth with the mean, deviation and interval width of σ, and return
         the samples."""
-        samples = self.sample_posterior(Ns, Nb, legacy=legacy)
+        exact = exact["x"] if isinstance(exact, dict) else exact
         truth = self.exactSolution if exact is None else getattr(exact, "funvals", exact)
+        truth = cell_values(self.mesh, truth, "exact")
+        samples = self.sample_posterior(Ns, Nb, legacy=legacy)
         plot_summary(summarize(samples, percent), truth=truth)
         return samples
 

@@ -12,72 +12,79 @@ from ..distribution import PointwiseNoise
 from ..geometry import CellField, MeshGeometry, PowerDensityField
 from ..mesh._locate import locate, require_coverage, require_inside
 from ..model import PowerDensityModel
-from ..noise import estimate_std
+from ..noise import NoisyData, estimate_std
+from ..noise._estimate import rounding_step
+from ._pooling import POOLED_MODEL_ERROR, pooled_at_vertices, should_pool
 
 MAX_VALUES = 20_000_000
-_CROWDED = 1.5  # points per cell, above which those in a cell are averaged
 
 
 class Data:
     """Power densities, or the signals from which they were recovered.
 
-    `model` maps a conductivity on cells to the `values` that a posterior fits. The
-    `power_densities` at `points` are as the user gave them.
+    `given_model` maps a conductivity on cells to the `given` power densities at `points`.
+    `model` maps it to the `values` that the default posterior fits: those, pooled ones, or signals.
     """
 
     def __init__(self, inputs: Inputs, data: Any, points: Any, noise_std: Any) -> None:
         self.inputs, self.mesh = inputs, inputs.mesh
-        if np.size(data) > MAX_VALUES:
+        values = real_array(data.data if isinstance(data, NoisyData) else data, "The data")
+        if values.size > MAX_VALUES:
             raise ValueError(
-                f"There are {np.size(data):,} data; the limit is {MAX_VALUES:,}. Thin them."
+                f"There are {values.size:,} data; the limit is {MAX_VALUES:,}. Thin them."
             )
-        values, counts, cells = real_array(data, "The data"), np.ones(1), CellField(self.mesh)
-        self._options: dict[str, Any]
         if points is not None and not isinstance(points, str):
             points, values = _drop_empty(planar_points(points), values, len(inputs.pairs))
             require_inside(self.mesh, points, locate(self.mesh, points))
             require_coverage(self.mesh, points)
-        self.model: Any = PowerDensityModel(cells, inputs, points=points)
-        field = self.model.range_geometry
-        self.values = PointwiseNoise(self.model, 1.0, name="y")._checked(values)
-        _require_power(field, self.values)
-        self.typical = _typical_conductivity(self.model, self.values)
-        self.points, self.power_densities = points, self.values
+        self.points = points
+        self.given_model = PowerDensityModel(CellField(self.mesh), inputs, points=points)
+        field = self.given_model.range_geometry
+        self.given = PointwiseNoise(self.given_model, 1.0, name="y")._checked(values)
+        _require_power(field, self.given)
+        self.typical = _typical_conductivity(self.given_model, self.given)
         self.are_signals = points is None and hasattr(data, "signal_problem")
+        self._options: dict[str, Any]
         if self.are_signals:
             # Recovered power densities have correlated errors; the signals' are independent.
-            self.model, self.values, scale = data.signal_problem(self.model)
+            self.model, self.values, scale = data.signal_problem(self.given_model)
             self.noise_std, self._options = None, {"scale": scale, "model_error": 0, "dof": None}
             return
-        self.noise_std = _noise_std(field, self.values, noise_std)
-        if field.location == "points" and len(points) > _CROWDED * len(np.unique(field._cells)):
-            points, self.values, counts = _average_in_cells(field, self.values)
-            self.model = PowerDensityModel(cells, inputs, points=points)
-        size = len(self.model.range_geometry.points)
-        noise = PointwiseNoise(
-            self.model, np.repeat(self.noise_std, size) / np.sqrt(counts), name="y"
-        )
-        self._options = {"scale": noise.scale, "size": noise._given(self.values)._size}
+        self.noise_std = scale = _noise_std(field, self.given, noise_std)
+        self.model, self.values, self._options = self.given_model, self.given, {}
+        if should_pool(field):
+            self.model = PowerDensityModel(CellField(self.mesh), inputs, points="vertices")
+            self.values, scale = pooled_at_vertices(field, self.given, scale)
+            self._options["model_error"] = POOLED_MODEL_ERROR
+        noise = PointwiseNoise(self.model, scale, name="y")
+        self._options |= {"scale": scale, "size": noise._given(self.values)._size}
 
     def posterior(
         self, geometry: MeshGeometry, noise: Any = None, *, variances: Any = 1
     ) -> cuqi.distribution.Posterior:
-        """The posterior of independent normal parameters; `noise` replaces the pointwise model."""
+        """The posterior of independent normal parameters.
+
+        With a class as `noise`, that judges the data as they were given.
+        """
         x = cuqi.distribution.Gaussian(
             np.zeros(geometry.par_dim), variances, geometry=geometry, name="x"
         )
-        mean = self.model.with_geometry(geometry)(x)
         if noise is None:
-            y = PointwiseNoise(mean, name="y", **self._options)
+            y = PointwiseNoise(self.model.with_geometry(geometry)(x), name="y", **self._options)
         else:
-            y = noise(mean, self.noise_std, name="y")
-        return cuqi.distribution.Posterior(y.to_likelihood(self.values), x, name="x")
+            y = noise(self.given_model.with_geometry(geometry)(x), self.noise_std, name="y")
+        likelihood = y.to_likelihood(self.values if noise is None else self.given)
+        return cuqi.distribution.Posterior(likelihood, x, name="x")
 
 
 def _drop_empty(points: Array, values: Array, pairs: int) -> tuple[Array, Array]:
     """Leave out points without any value, such as the pixels around the body."""
     if values.shape not in ((pairs * len(points),), (pairs, len(points))):
-        return points, values  # the geometry explains the mismatch
+        raise ValueError(
+            f"The data have shape {values.shape}, but {pairs} pair(s) at {len(points)} points give "
+            f"a length of {pairs * len(points)}. Flatten them in the order of the points, pair "
+            "after pair, and check the number of inputs."
+        )
     rows = values.reshape(pairs, -1)
     keep = ~np.isnan(rows).all(axis=0)
     return (points[keep], rows[:, keep]) if keep.any() else (points, values)
@@ -85,10 +92,18 @@ def _drop_empty(points: Array, values: Array, pairs: int) -> tuple[Array, Array]
 
 def _require_power(field: PowerDensityField, values: Array) -> None:
     for (i, j), pair in zip(field.pairs, field.split(values), strict=True):
-        if i == j and not np.nansum(field.weights * pair) > 0:
+        if i != j:
+            continue
+        if not np.nansum(field.weights * pair) > 0:
             raise ValueError(
                 f"h{i + 1}{i + 1} is a power density and must be positive on average, but is not. "
                 "Check the data's sign, and that the pairs are in the order h11, h12, ..., h22."
+            )
+        sizes = np.abs(pair[~np.isnan(pair)])
+        if np.mean(sizes == 0) > 0.05 and sizes[sizes > 0].min() > 10 * rounding_step(sizes):
+            raise ValueError(
+                f"{np.mean(sizes == 0):.0%} of h{i + 1}{i + 1} is exactly zero, which rounding "
+                "does not explain. Mark unmeasured values as missing (NaN, or an empty cell)."
             )
 
 
@@ -111,14 +126,3 @@ def _noise_std(field: PowerDensityField, values: Array, given: Any) -> Array:
             f"finite and not negative, not {given!r}. Give None to estimate it."
         )
     return np.maximum(std, 1e-9 * np.nanmax(np.abs(field.split(values)), axis=1))
-
-
-def _average_in_cells(field: PowerDensityField, values: Array) -> tuple[Array, Array, Array]:
-    """One point per cell: points in one cell share the mesh's error."""
-    group = np.unique(field._cells, return_inverse=True)[1]
-    points = np.column_stack([np.bincount(group, axis) for axis in field.points.T])
-    pairs = field.split(values)
-    counts = np.array([np.bincount(group, ~np.isnan(pair)) for pair in pairs])
-    sums = np.array([np.bincount(group, np.nan_to_num(pair)) for pair in pairs])
-    means = np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
-    return points / np.bincount(group)[:, None], means.ravel(), np.maximum(counts, 1).ravel()

@@ -116,4 +116,5 @@ def best_fit(
     suits = stepped.surprise <= smooth.surprise and not has_plateaus(
         data.mesh, stepped.summary, estimated
     )
-    return stepped if suits or prior == "levels" else smooth
+    distinct = max(estimated) > 1.1 * min(estimated)  # a uniform body has no second level
+    return stepped if (suits and distinct) or prior == "levels" else smooth

@@ -21,7 +21,7 @@ from ._methods import Running, analytic, bayesian
 
 METHODS = ("laplace", "mcmc", "pcn", "analytic")
 PRIORS = ("auto", "levels", "smooth")
-_LENGTHS = {"laplace": (1, 0, 500), "mcmc": (4, 150, 600), "pcn": (1, 1000, 20_000)}
+_LENGTHS = {"laplace": (1, 0, 500), "mcmc": (4, 100, 300), "pcn": (1, 1000, 20_000)}
 _MAX_JACOBIAN = 600_000_000  # values; a few arrays of this size are held at once
 
 
@@ -70,7 +70,7 @@ def reconstruct(
     num_terms : int, optional
         The terms of the prior's expansion; by default 300, or a third of the vertices.
     chains, warmup, draws : int, optional
-        By default 4 chains of 150 + 600 steps for "mcmc", and 1 of 1,000 + 20,000 for "pcn".
+        By default 4 chains of 100 + 300 steps for "mcmc", and 1 of 1,000 + 20,000 for "pcn".
     seed : int
     n_jobs : int
         The most chains to run at once; -1 is one per core. It does not change the result.
@@ -104,6 +104,10 @@ def reconstruct(
     levels = _checked_levels(levels)
     if prior == "smooth" and (levels is not None or method == "pcn"):
         raise ValueError('prior="smooth" goes with neither levels nor method="pcn". Leave one out.')
+    if method == "analytic" and (prior, num_terms, chains, warmup, draws) != ("auto", *[None] * 4):
+        raise ValueError(
+            "The analytic method has no prior, terms or chains. Leave those options out."
+        )
     settings: dict[str, Any] = {
         "version": __version__,
         "method": method,

@@ -42,7 +42,7 @@ def analytic(data: Data, levels: Levels | None) -> Outcome:
     solver = AnalyticSolver(
         data.mesh,
         data.inputs,
-        data.power_densities,
+        data.given,
         points=data.points,
         boundary_conductivity=None if levels is None else levels[0],
         noise_std=data.noise_std,
@@ -72,16 +72,24 @@ def bayesian(data: Data, levels: Levels | None, settings: dict[str, Any], run: R
     infer = _paper if paper else _ours
     summary, chains, levels, info, outdone = infer(data, field, levels, settings, run)
     found = audit(data, field, summary.mean)
-    complaint = objection(data.mesh, summary, levels, found, outdone)
+    # The paper's misfit is not meant to fit the data closely.
+    complaint = None if paper else objection(data.mesh, summary, levels, found, outdone)
     trusted = trusted_cells(summary, levels, found)
     alerts: list[Warning] = []
-    if complaint and not paper:  # the paper's misfit is not meant to fit the data closely
+    if complaint:
         alerts.append(ModelFitWarning(complaint))
         trusted[:] = False
     if not summary.converged:
         alerts.append(ConvergenceWarning(f"The sampling has {summary.diagnostics}. Raise draws."))
     elif not alerts and settings["method"] == "laplace" and info["reason"] != "converged":
-        alerts.append(ConvergenceWarning(f"The solver stopped early: {info['reason']}."))
+        advice = "The result is rough; a finer mesh or another prior may fit more easily."
+        alerts.append(ConvergenceWarning(f"The solver stopped early: {info['reason']}. {advice}"))
+    if not alerts and not trusted.any():
+        advice = "Check the order of the values and pairs, and that the noise is not too strong."
+        alerts.append(UserWarning(f"The data determine no cell well enough to trust it. {advice}"))
+    info["misfit_ratio"] = found.misfit_ratio
+    if not paper:
+        info["fits"] = complaint is None
     result = Reconstruction(
         data.inputs,
         summary.mean,
@@ -94,7 +102,7 @@ def bayesian(data: Data, levels: Levels | None, settings: dict[str, Any], run: R
         data.noise_std,
         chains,
         summary.diagnostics,
-        info=info | {"misfit_ratio": found.misfit_ratio, "fits": complaint is None},
+        info=info,
     )
     return result, alerts
 

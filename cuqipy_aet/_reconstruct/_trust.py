@@ -23,6 +23,7 @@ _SMOOTH_TOLERANCE = 0.15  # of log σ
 _LOCAL_MISFIT = 3.0
 _PATTERN = 0.15
 _PLATEAU = 0.05
+_SMOOTH_RANGE = 30.0  # three prior deviations either way
 
 
 class Audit(NamedTuple):
@@ -84,7 +85,13 @@ def objection(
     if found.misfit_ratio > POOR_FIT:
         return poor_fit_message(found.misfit_ratio)
     if levels is None:
-        return None
+        low, high = np.quantile(summary.mean, [0.002, 0.998])
+        if high < _SMOOTH_RANGE * low:
+            return None
+        return (
+            f"The model does not fit the data within the smooth prior's range: the conductivity "
+            f"runs from {low:.3g} to {high:.3g}. Wrong inputs do this: check Γ1 and the voltages."
+        )
     if found.pattern > _PATTERN:
         sign = "the residual has a pattern that other conductivities would remove"
     elif has_plateaus(mesh, summary, levels):
@@ -95,7 +102,7 @@ def objection(
         return None
     return (
         f"The model does not fit the data with the levels {levels[0]:.4g} and {levels[1]:.4g}: "
-        f"{sign}. Let the levels be estimated, or use the smooth prior."
+        f"{sign}. Check Γ1 and the voltages; if they are right, let the levels be estimated."
     )
 
 

@@ -81,8 +81,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     for flag, least, text in (
         ("--terms", 1, "terms of the prior's expansion (default: up to 300)"),
         ("--chains", 1, "default: 4 for mcmc, 1 for pcn"),
-        ("--warmup", 0, "steps of each chain (default: 150 for mcmc, 1000 for pcn)"),
-        ("--draws", 2, "of each chain (default: 600 for mcmc, 20000 for pcn, 500 for laplace)"),
+        ("--warmup", 0, "steps of each chain (default: 100 for mcmc, 1000 for pcn)"),
+        ("--draws", 2, "of each chain (default: 300 for mcmc, 20000 for pcn, 500 for laplace)"),
         ("--seed", 0, "default: 0"),
         ("--jobs", -1, "the most chains to run at once (default: one per core)"),
     ):

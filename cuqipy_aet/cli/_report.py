@@ -26,7 +26,7 @@ def describe(result: Reconstruction) -> Report:
         more = ", ..." * (len(result.noise_std) > 6)
         report["Noise"] = f"standard deviation {deviations}{more} ({origin('noise_std')})"
     report["Trusted"] = f"{result.trusted_share:.0%} of the area"
-    if "misfit_ratio" in info:
+    if "misfit_ratio" in info and "fits" in info:
         verdict = "explains" if info["fits"] else "does not explain"
         report["Fit"] = f"the result {verdict} the data (misfit ratio {info['misfit_ratio']:.2g})"
     if result.diagnostics is not None:

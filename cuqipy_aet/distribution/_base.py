@@ -7,7 +7,7 @@ import cuqi
 import numpy as np
 import scipy.sparse as sp
 
-from .._checks import real_array
+from .._checks import random_source, real_array
 from .._types import Array
 from ..geometry import PowerDensityField
 from ..pde import ConductivityError
@@ -150,7 +150,7 @@ class ResidualNoise(cuqi.distribution.Distribution):
         return -self._given(data).misfit_gradient(residual_of(data, self.mean)) * ~np.isnan(data)
 
     def _sample(self, N: int = 1, rng: Any = None) -> Array:
-        return np.asarray(self.mean).reshape(-1, 1) + self._draw(N, rng or np.random)
+        return np.asarray(self.mean).reshape(-1, 1) + self._draw(N, random_source(rng))
 
     def to_likelihood(self, data: Any) -> Any:
         """The likelihood of observed data."""

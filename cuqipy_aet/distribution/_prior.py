@@ -21,7 +21,7 @@ class GaussianPrior:
         if not isinstance(posterior, cuqi.distribution.Posterior):
             raise TypeError(
                 f"Expected a posterior, not {type(posterior).__name__}. Pass problem.posterior, "
-                "after the data are set."
+                "after the data are set; it must have one unknown and one likelihood."
             )
         prior = posterior.prior
         if isinstance(prior, cuqi.distribution.Normal):

@@ -86,6 +86,7 @@ class MeshGeometry(KeyedGeometry):
 
     `par2fun` takes a vector, or a matrix with one column per draw. Plots have a colour bar,
     and show Γ1 in red when the geometry comes from a model, a posterior or its samples.
+    To change a setting, build a new geometry: models and bases do not follow later assignments.
 
     Examples
     --------

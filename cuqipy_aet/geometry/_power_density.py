@@ -163,4 +163,15 @@ class PowerDensityField(KeyedGeometry):
         return f"PowerDensityField[{len(self.pairs)} pair(s) at {len(self.points)} {self.location}]"
 
 
+def as_field(geometry: Any) -> PowerDensityField:
+    """The geometry of power densities, from itself or from a model."""
+    field = getattr(geometry, "range_geometry", geometry)
+    if not isinstance(field, PowerDensityField):
+        raise TypeError(
+            f"Expected the data's geometry, not {type(geometry).__name__}. Pass the model, or "
+            "aet.geometry.PowerDensityField(mesh, num_inputs, points=points)."
+        )
+    return field
+
+
 register_identity_geometry(PowerDensityField)

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import eigsh
 from .._checks import choice, positive
 from .._linalg.cholesky import Cholesky
 from .._types import Array
-from ..geometry import PowerDensityField
+from ..geometry._power_density import PowerDensityField, as_field
 
 
 def nodal_bound(geometry: PowerDensityField, size: float, *, norm: str = "L2") -> Array:
@@ -32,6 +32,7 @@ def nodal_bound(geometry: PowerDensityField, size: float, *, norm: str = "L2") -
     >>> np.allclose(aet.noise.nodal_bound(geometry, 1.0, norm="L1"), 1 / geometry.mesh.areas)
     True
     """
+    geometry = as_field(geometry)
     squared = choice(norm, "norm", ("L1", "L2")) == "L2"
     size = positive(size, "size", or_zero=True)
     if geometry.location != "vertices":
@@ -65,6 +66,7 @@ def functional_bound(geometry: PowerDensityField, noise: Array, *, norm: str = "
     >>> aet.noise.functional_bound(geometry, noise) >= geometry.norm(noise)
     array([ True])
     """
+    geometry = as_field(geometry)
     if choice(norm, "norm", ("L1", "L2")) == "L1":
         return geometry.norm(noise, 1)
     largest = geometry.weights.max()

@@ -5,7 +5,7 @@ from scipy.spatial import cKDTree
 from scipy.stats import chi2
 
 from .._types import Array
-from ..geometry import PowerDensityField
+from ..geometry._power_density import PowerDensityField, as_field
 
 _PATCH, _DEGREE = 24, 3  # points and polynomial degree of each local fit
 _MAX_PATCHES = 4000
@@ -33,6 +33,7 @@ def estimate_std(geometry: PowerDensityField, data: Array) -> Array:
     >>> aet.noise.estimate_std(geometry, data).round(2)
     array([0.1])
     """
+    geometry = as_field(geometry)
     pairs = geometry.split(data)
     if not np.isnan(pairs).any():
         return _estimate(geometry.points, pairs)
@@ -61,5 +62,13 @@ def _estimate(points: Array, pairs: Array) -> Array:
         # A fit and its residual are independent, so choosing by the fit adds no bias.
         variation = np.square(fit[:, 1:]).sum(axis=1)
         calm = variation <= np.quantile(variation, _CALM_SHARE)
-        estimates.append(np.sqrt(np.median(squares[calm]) / chi2.median(_PATCH - len(monomials))))
+        variance = np.median(squares[calm]) / chi2.median(_PATCH - len(monomials))
+        # Rounding is noise too, even where it leaves a whole patch at one value.
+        estimates.append(np.sqrt(max(variance, rounding_step(values) ** 2 / 12)))
     return np.maximum(estimates, 1e-9 * np.abs(pairs).max(axis=1))
+
+
+def rounding_step(values: Array) -> float:
+    """The least gap between distinct values: tiny, unless they were rounded."""
+    gaps = np.diff(np.unique(values))
+    return float(gaps.min()) if gaps.size > 4 else 0.0

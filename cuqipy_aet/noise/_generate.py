@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import choice, positive
 from .._types import Array, Seed
-from ..geometry import PowerDensityField
+from ..geometry._power_density import PowerDensityField, as_field
 
 
 class NoisyData(NamedTuple):
@@ -32,7 +32,7 @@ def add_noise(
     Parameters
     ----------
     geometry : PowerDensityField
-        Where the values lie: ``model.range_geometry``.
+        Where the values lie: ``model.range_geometry``, or the model itself.
     values : ndarray
         The exact power densities h.
     level : float
@@ -49,6 +49,7 @@ def add_noise(
     >>> (geometry.norm(data - 1, 1) / geometry.norm(np.ones(96), 1)).round(6)
     array([0.01])
     """
+    geometry = as_field(geometry)
     order = int(choice(norm, "norm", ("L1", "L2"))[1])
     exact = geometry.split(values)
     level = positive(level, "The noise level", or_zero=True)

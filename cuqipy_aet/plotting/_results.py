@@ -30,6 +30,8 @@ def plot_summary(summary: Summary, *, truth: Any = None) -> Figure:
     >>> problem = aet.testproblem.AET2D(rings=8, num_terms=10)
     >>> figure = aet.plotting.plot_summary(aet.statistics.summarize(problem.prior.sample(1000)))
     """
+    if not isinstance(summary, Summary):
+        raise TypeError("plot_summary takes the result of aet.statistics.summarize(samples).")
     mesh, arc = summary.geometry.mesh, summary.geometry._arc
     figure, last, _ = _mean_and_deviation(mesh, arc, summary, truth)
     draw_field(last, mesh, summary.upper - summary.lower, arc=arc, cmap="cividis", vmin=0)

@@ -122,7 +122,7 @@ class LaplaceHMC(ChainSampler):
                 return 0.0
             kick = size / 2 * (self._whitener @ gradient)
             momentum -= kick
-        probability = np.exp(min(0.0, energy - potential - momentum @ momentum / 2))
+        probability = np.exp(min(0.0, float(energy - potential - momentum @ momentum / 2)))
         if self.rng.random() < probability:
             self.current_point, self._potential, self._gradient = x, potential, gradient
         return probability

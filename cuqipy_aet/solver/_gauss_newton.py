@@ -126,5 +126,6 @@ def poor_fit_message(ratio: float) -> str:
     return (
         f"The model does not fit the data: the squared residual is {ratio:.1f} times what noise "
         "and mesh error explain. Check the inputs (view, voltages), the units, the levels and the "
-        "noise level; a body with more than two values needs the smooth prior."
+        "noise level; a body with more than two values needs the smooth prior, and a coarse mesh "
+        "may need refining."
     )

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.linalg as la
 from threadpoolctl import threadpool_limits
 
+from .._checks import random_source
 from .._types import Array
 from ..geometry import Sigmoid
 from ..statistics import Summary
@@ -91,6 +92,5 @@ class LaplaceApproximation(cuqi.distribution.Distribution):
         return self._precision @ (self._mode - np.asarray(x))
 
     def _sample(self, N: int = 1, rng: Any = None) -> Array:
-        source = np.random.default_rng(rng) if isinstance(rng, int) else rng or np.random
-        white = source.standard_normal((len(self._mode), N))
+        white = random_source(rng).standard_normal((len(self._mode), N))
         return self._mode[:, None] + la.solve_triangular(self._factor, white, lower=True, trans="T")

@@ -108,7 +108,7 @@ def summarize(
             bar.update(int(counts.sum()))
     diagnostics = diagnose(chains, percent)
     if warn and not diagnostics.converged:
-        message = f"The sampling has {diagnostics}. Sample for longer, or use sampler.LaplaceHMC."
+        message = f"The sampling has {diagnostics}. Sample for longer; pCN may never converge."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     lower, upper = thinned.interval(share, interval)
     probability = inside / total if has_levels else None

@@ -46,6 +46,17 @@ def test_the_noise_is_estimated_despite_edges_and_missing_values(view, level):
     assert_allclose(aet.noise.estimate_std(field, data), scale, rtol=0.15)
 
 
+def test_rounding_counts_as_noise_even_where_patches_are_constant():
+    field = PowerDensityField(aet.mesh.unit_disc(20))
+    rounded = np.round(np.exp(4 * field.points[:, 0]), 1)
+    assert_allclose(aet.noise.estimate_std(field, rounded), 0.1 / np.sqrt(12))
+
+
+def test_a_mesh_in_place_of_the_geometry_is_explained():
+    with pytest.raises(TypeError, match="PowerDensityField"):
+        aet.noise.add_noise(MESH, MESH.areas, 0.1)
+
+
 def test_too_few_values_to_estimate_from():
     with pytest.raises(ValueError, match="Give the noise"):
         aet.noise.estimate_std(PowerDensityField(aet.mesh.unit_disc(1)), np.ones(6))

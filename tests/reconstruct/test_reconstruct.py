@@ -105,6 +105,37 @@ def test_a_dense_pixel_grid_with_holes_outliers_and_blank_surroundings():
     assert dice(MESH, result.mean, phantom.on(MESH), (4, 8)) > 0.93
 
 
+@pytest.mark.parametrize("points", [None, MESH.centroids])
+def test_the_mesh_error_does_not_bias_a_smooth_body_in_a_narrow_view(points):
+    def body(x, y):
+        return 2 + np.sin(2 * x) * np.cos(3 * y)
+
+    result = reconstruct(*measure(body), points=points, prior="smooth")
+    errors = np.log(result.mean / body(*MESH.centroids.T))
+    assert abs(np.median(errors)) < 0.05
+    assert result.trusted.any()
+    assert np.mean(np.abs(errors[result.trusted]) < 0.15) > 0.98
+
+
+def test_a_uniform_body_is_found_and_trusted():
+    result = reconstruct(*measure(Phantom(4), 1))
+    assert_allclose(result.mean, 4, rtol=0.03)
+    assert result.levels is None
+    assert result.trusted_share > 0.5
+
+
+def test_a_wrong_view_is_not_explained_away_by_the_smooth_prior():
+    with pytest.warns(aet.solver.ModelFitWarning, match="voltages"):
+        result = reconstruct(aet.boundary.limited_view(MESH, 1 / 2), baseline()[1])
+    assert not result.trusted.any()
+
+
+def test_zeros_in_place_of_missing_values_are_refused():
+    inputs, data, _ = baseline()
+    with pytest.raises(ValueError, match="exactly zero"):
+        reconstruct(inputs, np.where(data > 0.3, data, 0))
+
+
 def test_a_body_with_a_hole():
     mesh = aet.mesh.Mesh(MESH.vertices, MESH.cells[np.hypot(*MESH.centroids.T) > 4 / 22])
     phantom = Phantom(1, [Inclusion(0.5, 0.3, 0.2, 2), Inclusion(-0.5, 0.3, 0.2, 2)])
@@ -126,11 +157,11 @@ def test_short_chains_are_seeded_and_reported_as_unconverged(method, draws, limi
 
 def test_the_analytic_method():
     phantom = two_discs(4, 8)
-    result = reconstruct(*measure(phantom, 1, count=2), method="analytic")
+    result = aet.reconstruct(MESH, *measure(phantom, 1, count=2), method="analytic")
     assert relative_error(MESH, result.mean, phantom.on(MESH)) < 0.1
     assert np.isnan(result.std).all()
     with pytest.raises(ValueError, match="two inputs"):
-        reconstruct(*baseline()[:2], method="analytic")
+        aet.reconstruct(MESH, *baseline()[:2], method="analytic")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,62 @@
+"""Averaging data around each vertex, where the mesh's error is an order smaller.
+
+The gradient of a linear element errs in opposite ways on neighbouring cells. A fit to single cells
+lessens that chequerboard by flattening the field, which biases the conductivity far from Γ1.
+Many points in one cell also share that cell's error, so they must not count as independent.
+"""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .._types import Array
+from ..geometry import PowerDensityField
+from ..mesh._operators import corner_matrix
+
+POOLED_MODEL_ERROR = 0.02
+_CROWDED = 1.5  # points per occupied cell
+
+
+def should_pool(field: PowerDensityField) -> bool:
+    """Whether the values stand for single cells, or crowd them."""
+    if field.location != "points":
+        return field.location == "cells"
+    count, occupied = len(field.points), len(np.unique(field._cells))
+    offsets = np.hypot(*(field.points - field.mesh.centroids[field._cells]).T)
+    centred = np.all(offsets < 0.05 * np.sqrt(field.mesh.areas[field._cells]))
+    return bool(count > _CROWDED * occupied or (centred and occupied > field.mesh.num_vertices))
+
+
+def pooled_at_vertices(field: PowerDensityField, values: Array, std: Array) -> tuple[Array, Array]:
+    """The area-weighted mean over the cells around each vertex, and its noise; both flat."""
+    mesh = field.mesh
+    cells = np.arange(mesh.num_cells) if field.location == "cells" else field._cells
+    around = corner_matrix(mesh, 1.0).T
+    means, scales = [], []
+    for pair, deviation in zip(field.split(values), std, strict=True):
+        pair = np.where(_spikes(field.points, pair, deviation), np.nan, pair)
+        counts = np.bincount(cells, ~np.isnan(pair), mesh.num_cells)
+        areas = mesh.areas * (counts > 0)
+        weights = areas / np.maximum(counts, 1)  # of each value in a cell
+        total = around @ areas
+        total[total == 0] = np.nan
+        means.append(
+            around @ (weights * np.bincount(cells, np.nan_to_num(pair), len(areas))) / total
+        )
+        # Each value serves three vertices. Tripling the variance counts its information once.
+        spread = np.sqrt(3 * (around @ (counts * weights**2))) / total
+        scales.append(deviation * np.nan_to_num(spread, nan=1.0))
+    return np.concatenate(means), np.concatenate(scales)
+
+
+def _spikes(points: Array, values: Array, std: float) -> Array:
+    """Lone values far outside the range of their neighbours, which a mean would smear about."""
+    present, spikes = np.flatnonzero(~np.isnan(values)), np.zeros(len(values), dtype=bool)
+    if len(present) < 13:
+        return spikes
+    tree = cKDTree(points[present])
+    for rows in np.array_split(present, 1 + len(present) // 100_000):
+        nearby = np.sort(values[present[tree.query(points[rows], 13)[1]]], axis=1)
+        low, high = nearby[:, 2], nearby[:, -3]
+        margin = 3 * (high - low) + 3 * std + np.maximum(-low, high)
+        spikes[rows] = (values[rows] > high + margin) | (values[rows] < low - margin)
+    return spikes
