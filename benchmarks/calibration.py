@@ -53,7 +53,7 @@ def with_errors(shares):
 
 
 def prior(parallel, quick):
-    seeds, draws = (range(2), 30) if quick else (range(30), 300)
+    seeds, draws = (range(2), 30) if quick else (range(100), 300)
 
     def row(kind, name, noise):
         job = joblib.delayed(from_the_prior)

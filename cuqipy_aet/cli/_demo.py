@@ -57,7 +57,7 @@ def _eighth_view(args: Namespace) -> _report.Report:
     rings, terms = (32, 150) if args.quick else (_shared.RINGS, None)
     mesh, truth = unit_disc(rings), phantom.reference()
     field = PowerDensityField(mesh)
-    exact = _observe(limited_view(unit_disc(2 * rings), 1 / 8), truth, field)
+    exact = _observe(limited_view(unit_disc(2 * rings), 1 / 8), truth, field.points)
     data = add_noise(field, exact, 0.001, norm="L1", seed=0).data
     inputs = limited_view(mesh, 1 / 8)
     result = reconstruct(
