@@ -61,7 +61,7 @@ def reconstruct(
     method : {"laplace", "mcmc", "pcn", "analytic"}
         "laplace" fits a Gaussian to the posterior, in seconds. "mcmc" samples that posterior
         exactly. "pcn" is the paper's method: L1 misfit, sigmoid prior and pCN. "analytic" needs
-        two inputs and gives no deviation.
+        two inputs, gives no deviation, and ignores the options of priors and chains.
     prior : {"auto", "levels", "smooth"}
         Two levels, or a log-Gaussian field for smooth and many-valued bodies. "auto" takes
         two levels if `levels` is given, and otherwise the prior that the data favour.
@@ -104,10 +104,6 @@ def reconstruct(
     levels = _checked_levels(levels)
     if prior == "smooth" and (levels is not None or method == "pcn"):
         raise ValueError('prior="smooth" goes with neither levels nor method="pcn". Leave one out.')
-    if method == "analytic" and (prior, num_terms, chains, warmup, draws) != ("auto", *[None] * 4):
-        raise ValueError(
-            "The analytic method has no prior, terms or chains. Leave those options out."
-        )
     settings: dict[str, Any] = {
         "version": __version__,
         "method": method,

@@ -75,7 +75,9 @@ def _mean_and_deviation(
     fields = {} if truth is None else {"Truth": cell_values(mesh, truth, "truth")}
     fields["Reconstruction"] = result.mean
     low, high = np.quantile(next(iter(fields.values())), [0.002, 0.998])
-    margin = max(0.05 * high - (high - low), 0)  # a uniform body should look uniform
+    margin = max(
+        0.05 * high - (high - low), 0.002 * (high - low)
+    )  # a uniform body should look uniform
     scale = {"vmin": low - margin, "vmax": high + margin, "label": r"$\sigma$"}
     panels = [(title, values, scale) for title, values in fields.items()]
     if not np.isnan(result.std).all():

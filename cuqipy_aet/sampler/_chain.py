@@ -253,8 +253,9 @@ class ChainSampler(cuqi.sampler.Sampler):
             self.num_warmup = warmup
             missing = draws - (len(self._samples) - self._warmup_end[0])
             end = max(warmup, self.num_steps) + missing
-            with closing(self._advance(end, first=self.num_steps)) as steps:
-                _resume.follow(self, steps, checkpoint, interval, saved)
+            if missing > 0 or saved != self.num_steps:  # a finished checkpoint stays untouched
+                with closing(self._advance(end, first=self.num_steps)) as steps:
+                    _resume.follow(self, steps, checkpoint, interval)
         kept = self.get_samples(warmup=False)
         return cuqi.samples.Samples(kept.samples[:, :draws], kept.geometry)
 

@@ -74,14 +74,10 @@ def catch_up(sampler: "ChainSampler", path: PathLike, warmup: int) -> int:
 
 
 def follow(
-    sampler: "ChainSampler",
-    steps: Iterable[int],
-    path: PathLike | None,
-    interval: float,
-    saved_steps: int | None,
+    sampler: "ChainSampler", steps: Iterable[int], path: PathLike | None, interval: float
 ) -> None:
     """Take the steps, with a checkpoint at the start, every `interval` seconds, and at any end."""
-    saved_at = time.monotonic()
+    saved_steps, saved_at = None, 0.0
 
     def save() -> None:
         nonlocal saved_steps, saved_at

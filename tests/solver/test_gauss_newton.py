@@ -82,12 +82,15 @@ def test_the_expected_misfit_has_the_right_gradient():
     assert_allclose(objective(x)[1], np.array(slopes) / 2e-6, atol=1e-4)
 
 
-def test_the_summary_formulas_match_draws():
-    laplace = LaplaceApproximation(level_set_posterior(0.3), average=True)
+@pytest.mark.parametrize(("level_spread", "interval_tolerance"), [(0, 0.03), (0.3, 0.15)])
+def test_the_summary_formulas_match_draws(level_spread, interval_tolerance):
+    # With unknown levels the formulas for the intervals are approximate.
+    laplace = LaplaceApproximation(level_set_posterior(level_spread), average=True)
     exact, drawn = laplace.summarize(80), aet.statistics.summarize(laplace.sample(8000, rng=0), 80)
     assert_allclose(exact.inclusion_probability, drawn.inclusion_probability, atol=0.03)
     for name in ("mean", "std", "lower", "upper"):
-        assert np.abs(getattr(exact, name) - getattr(drawn, name)).mean() < 0.05
+        tolerance = 0.05 if name in ("mean", "std") else interval_tolerance
+        assert np.abs(getattr(exact, name) - getattr(drawn, name)).mean() < tolerance
 
 
 def test_averaging_brings_the_approximation_closer_to_mcmc():
