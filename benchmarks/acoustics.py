@@ -13,7 +13,7 @@ CASES = [("full", 1, [0, 0.01, 0.03, 0.1, 0.3]), ("quarter", 1 / 4, [0, 0.003, 0
 def scores(mesh, inputs, h, truth):
     """The error of h11, then Dice, the trusted share and the accuracy within it."""
     exact = aet.model.PowerDensityModel(aet.geometry.CellField(mesh), inputs)(truth)
-    result = aet.reconstruct(mesh, inputs, h, levels=LEVELS)
+    result = aet.reconstruct(mesh, inputs, h, levels=LEVELS, progress=False)
     right = (result.mean > np.mean(LEVELS)) == (truth > np.mean(LEVELS))
     trusted = mesh.areas * result.trusted
     return (

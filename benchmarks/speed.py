@@ -161,7 +161,7 @@ def measure_chain(size, data, scale):
     marks.append(time.perf_counter())
     samples = sampler.warmup(size.warmup).sample(size.draws).get_samples()
     marks.append(time.perf_counter())
-    summarize(samples)
+    summarize(samples, warn=False, progress=False)
     modes, _, steps, statistics = np.diff([*marks, time.perf_counter()])
     return modes, steps / (size.warmup + size.draws), statistics, peak_megabytes()
 

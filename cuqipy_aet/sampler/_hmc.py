@@ -14,7 +14,7 @@ from ..solver._objective import Objective
 from ._chain import ChainSampler
 
 _ADAPT_METRIC = 0.75  # of the warm-up; the rest tunes the step size alone
-_HESSIANS = 40  # at most, in the warm-up
+_HESSIANS = 30  # at most, in the warm-up
 _MAX_RATIO = 3.0  # of one Hessian to the mass matrix, in any direction
 
 
@@ -23,7 +23,8 @@ class LaplaceHMC(ChainSampler):
 
     The chain starts from the Laplace approximation and its Hessian. The warm-up averages Hessians
     along the chain and tunes the step size; after it both are fixed, and the Metropolis test
-    makes the chain exact. It needs gradients, and suits the paper's posteriors too.
+    makes the chain exact. The integrator follows the Gaussian part of the motion exactly, so
+    nearly Gaussian posteriors allow long steps. It needs gradients, and suits the paper's posteriors too.
 
     Parameters
     ----------
@@ -55,6 +56,8 @@ class LaplaceHMC(ChainSampler):
         "num_gradients",
         "_potential",
         "_gradient",
+        "_centre",
+        "_root",
         "_whitener",
         "_num_hessians",
     }
@@ -97,13 +100,14 @@ class LaplaceHMC(ChainSampler):
 
     def _initialize(self) -> None:
         self._potential, self._gradient = self._objective(self.current_point)
-        # With the mass matrix L Lᵀ this is L⁻¹: the chain moves in the coordinates Lᵀx.
+        # With the mass matrix L Lᵀ, the root is Lᵀ and the whitener L⁻¹.
         factor = positive_factor(self.laplace.precision)
         self._whitener = la.solve_triangular(factor, np.eye(self.dim), lower=True).copy(order="C")
+        self._centre, self._root = np.array(self.laplace.mean), factor.T.copy()
         self.step_size, self.num_gradients, self._num_hessians = 0.1, 0, 1
 
     def step(self) -> float:
-        """Follow one leapfrog trajectory, and return the probability of acceptance."""
+        """Follow one trajectory, and return the probability of acceptance."""
         # Random lengths avoid resonance; random step sizes get past stiff places.
         size = self.step_size * self.rng.uniform(0.5, 1.3)
         count = min(self.duration / self.step_size, self.max_steps / 1.5) * self.rng.uniform(
@@ -112,16 +116,20 @@ class LaplaceHMC(ChainSampler):
         x, potential, gradient = self.current_point, self._potential, self._gradient
         momentum: Array = self.rng.standard_normal(size=(self.dim,))
         energy = potential + momentum @ momentum / 2
-        kick = size / 2 * (self._whitener @ gradient)
+        white = self._root @ (x - self._centre)
+        kick = size / 2 * (self._whitener @ gradient - white)
+        cos, sin = np.cos(size), np.sin(size)
         for _ in range(max(int(count + self.rng.random()), 1)):
-            momentum -= kick
-            x = x + size * (momentum @ self._whitener)
+            # The Gaussian part of the motion is a rotation, and exact. Only the rest kicks.
+            momentum = momentum - kick
+            white, momentum = cos * white + sin * momentum, cos * momentum - sin * white
+            x = self._centre + white @ self._whitener
             potential, gradient = self._objective(x)
             self.num_gradients += 1
             if not potential < energy + 1000:  # diverged, or the solve failed
                 return 0.0
-            kick = size / 2 * (self._whitener @ gradient)
-            momentum -= kick
+            kick = size / 2 * (self._whitener @ gradient - white)
+            momentum = momentum - kick
         probability = np.exp(min(0.0, float(energy - potential - momentum @ momentum / 2)))
         if self.rng.random() < probability:
             self.current_point, self._potential, self._gradient = x, potential, gradient
@@ -145,3 +153,4 @@ class LaplaceHMC(ChainSampler):
         ratios, axes = la.eigh(self._whitener @ hessian @ self._whitener.T)
         masses = 1 - weight + weight * np.clip(ratios, 0, _MAX_RATIO)
         self._whitener = axes.T @ self._whitener / np.sqrt(masses)[:, None]
+        self._root = axes.T @ self._root * np.sqrt(masses)[:, None]
