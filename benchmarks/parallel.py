@@ -51,7 +51,7 @@ def main():
             dask = {"n_jobs": 2, "backend": "dask"}
             setups["Dask, two workers"] = lambda: dask | {"client": local_cluster(stack)}
         else:
-            print('Dask is left out. Install it with: pip install "cuqipy-aet[dask]"\n')
+            print('Dask is left out. Install it with: pip install ".[dask]"\n')
         options, starts = {}, {}
         for name, setup in setups.items():
             begin = time.perf_counter()
