@@ -24,7 +24,8 @@ class LaplaceHMC(ChainSampler):
     The chain starts from the Laplace approximation and its Hessian. The warm-up averages Hessians
     along the chain and tunes the step size; after it both are fixed, and the Metropolis test
     makes the chain exact. The integrator follows the Gaussian part of the motion exactly, so
-    nearly Gaussian posteriors allow long steps. It needs gradients, and suits the paper's posteriors too.
+    nearly Gaussian posteriors allow long steps. It needs gradients, and suits the paper's
+    posteriors too.
 
     Parameters
     ----------
