@@ -70,7 +70,8 @@ def fit_levels(
         # on its slope. So they are freed only now.
         variances = np.append(np.ones(field.par_dim), np.square(spreads) / max(spreads) ** 2)
         posterior = data.posterior(prior(level_spread=max(spreads)), variances=variances)
-        found = _mode(posterior, progress, np.append(found[0], [0, 0]))
+        mode, info = _mode(posterior, progress, np.append(found[0], [0, 0]))
+        found = mode, info | {count: info[count] + found[1][count] for count in ("nit", "nfev")}
     return _fit("levels", posterior, *found)
 
 
