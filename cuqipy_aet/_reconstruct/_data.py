@@ -10,7 +10,7 @@ from .._types import Array
 from ..boundary import Inputs
 from ..distribution import PointwiseNoise
 from ..geometry import CellField, MeshGeometry, PowerDensityField
-from ..mesh._locate import locate, require_coverage, require_inside
+from ..mesh._locate import require_coverage
 from ..model import PowerDensityModel
 from ..noise import NoisyData, estimate_std
 from ..noise._estimate import rounding_step
@@ -35,11 +35,11 @@ class Data:
             )
         if points is not None and not isinstance(points, str):
             points, values = _drop_empty(planar_points(points), values, len(inputs.pairs))
-            require_inside(self.mesh, points, locate(self.mesh, points))
-            require_coverage(self.mesh, points)
         self.points = points
         self.given_model = PowerDensityModel(CellField(self.mesh), inputs, points=points)
         field = self.given_model.range_geometry
+        if field.location == "points":
+            require_coverage(self.mesh, field.points)
         self.given = PointwiseNoise(self.given_model, 1.0, name="y")._checked(values)
         _require_power(field, self.given)
         self.typical = _typical_conductivity(self.given_model, self.given)

@@ -100,7 +100,7 @@ def best_fit(
     data: Data, field: MaternKL, levels: tuple[float, float] | None, prior: str, progress: bool
 ) -> Fit:
     """The fit under the prior asked for; with "auto", under the one that the data favour."""
-    if levels is not None and prior != "smooth":
+    if levels is not None:
         fit = fit_levels(data, field, levels, progress=progress)
         if data.are_signals:
             # Blurred data let a fine mosaic of wrong levels fit, but only at a high prior cost.

@@ -58,7 +58,7 @@ def cells_to_vertices(mesh: Mesh) -> sp.csr_matrix:
     ).tocsr()
 
 
-def smooth_cells(mesh: Mesh, values: Array, passes: int) -> Array:
+def smooth_cells(mesh: Mesh, values: Array, passes: int = 1) -> Array:
     """Average cell values with their neighbours', over about √passes cells."""
     down, up = vertices_to_cells(mesh), cells_to_vertices(mesh)
     for _ in range(passes):

@@ -4,8 +4,7 @@ import numpy as np
 
 from ..._types import Array
 from ...geometry import PowerDensityField
-from ...mesh import Mesh
-from ...mesh._operators import cells_to_vertices, vertices_to_cells
+from ...mesh._operators import cells_to_vertices, smooth_cells, vertices_to_cells
 from ._fit import VertexFit
 from ._frame import Frame, eigenvalues, matrix_function
 
@@ -126,12 +125,12 @@ class Evidence:
         mesh, to_cells = self.mesh, vertices_to_cells(self.mesh)
         small, large = to_cells @ self.frame.small, to_cells @ self.frame.large
         step = to_cells @ np.sqrt(self._fit.resolution) / mesh.radius
-        artefact = np.abs(spread(mesh, self.uniform.log_gradient(0))) ** 2 * mesh.areas
+        artefact = np.abs(smooth_cells(mesh, self.uniform.log_gradient(0))) ** 2 * mesh.areas
         variance = (
             (to_cells @ self.noise / small) ** 2
             + (step / 2) ** 2 * large / small  # mesh error in the fields
             + (step**2 * large / small) ** 2  # the fields turn within a cell, which widens H
-            + _ARTEFACT_GAIN**2 * spread(mesh, artefact)
+            + _ARTEFACT_GAIN**2 * smooth_cells(mesh, artefact)
         )
         return np.where(self.covered[mesh.cells].all(axis=1), np.sqrt(variance), _NO_DATA)
 
@@ -147,9 +146,4 @@ class Evidence:
 
     def _blur(self, on_vertices: Array) -> Array:
         """From vertices to cells, taking in the neighbouring cells."""
-        return spread(self.mesh, vertices_to_cells(self.mesh) @ on_vertices)
-
-
-def spread(mesh: Mesh, on_cells: Array) -> Array:
-    """A mean over each cell and those that touch it."""
-    return vertices_to_cells(mesh) @ (cells_to_vertices(mesh) @ on_cells)
+        return smooth_cells(self.mesh, vertices_to_cells(self.mesh) @ on_vertices)

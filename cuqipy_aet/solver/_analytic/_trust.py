@@ -5,8 +5,9 @@ import warnings
 import numpy as np
 
 from ..._types import Array
+from ...mesh._operators import smooth_cells
 from .._gauss_newton import ModelFitWarning
-from ._evidence import Evidence, spread
+from ._evidence import Evidence
 
 _MAX_ERROR = 0.12
 _MAX_OFFSET = 0.12  # in log σ: mismatch and drift together
@@ -15,7 +16,7 @@ _ALARMING_MISMATCH = 0.25
 
 def well_measured(evidence: Evidence) -> Array:
     """The cells where the data matrix stands clear of the noise, the mesh error and the floor."""
-    return (spread(evidence.mesh, evidence.error) <= _MAX_ERROR) & ~evidence.floored
+    return (smooth_cells(evidence.mesh, evidence.error) <= _MAX_ERROR) & ~evidence.floored
 
 
 def typical(evidence: Evidence, values: Array) -> float:
