@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 from scipy.io import loadmat
 
+from ._errors import TooLarge
 from ._types import Array, PathLike
 
 MAX_FILE_BYTES = 1_000_000_000
@@ -43,10 +44,6 @@ def reading(path: PathLike) -> Iterator[Path]:
         yield file
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from error.__cause__
-
-
-class TooLarge(ValueError):
-    """A size limit is exceeded."""
 
 
 def check_unpacked(size: int) -> None:

@@ -6,28 +6,12 @@ factorisation about four times faster than QDLDL's, which goes column by column.
 Indices are unsigned, which spares Numba its check for negative ones and lets it vectorise.
 """
 
-from collections.abc import Callable
-from typing import Any
-
-import numba
 import numpy as np
 
+from .._compile import compiled
 from .._types import Array
 
 _ZERO, _ONE, _TWO, _THREE, _FOUR = (np.uint64(k) for k in range(5))
-
-
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile with Numba on first use, and keep the machine code on disk."""
-    options: Any = {
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": {"contract", "reassoc", "arcp"},
-    }
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no writable folder for the machine code
-        return numba.njit(**options)(function)
 
 
 @compiled

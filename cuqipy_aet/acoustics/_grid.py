@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._linalg.kernels import compiled
+from .._compile import compiled
 from .._types import Array
 
 _D1, _D2, _D3 = 75 / 64, -25 / 384, 3 / 640

@@ -7,8 +7,8 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from .._arrays import TooLarge
 from .._checks import real_array
+from .._errors import TooLarge
 from .._types import Array
 
 MAX_VERTICES = 2_000_000

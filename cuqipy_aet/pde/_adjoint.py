@@ -4,7 +4,7 @@
 and `slopes` the gradients of the second and third corners' hat functions.
 """
 
-from .._linalg.kernels import compiled
+from .._compile import compiled
 from .._types import Array
 
 

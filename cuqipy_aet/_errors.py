@@ -1,0 +1,59 @@
+"""Messages that name options, so that Python and the command line can each spell them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Option(NamedTuple):
+    """A keyword argument that a message names, with the value to give it, if any."""
+
+    name: str
+    value: str | bool | None = None
+
+    def __str__(self) -> str:
+        return self.name if self.value is None else f"{self.name}={self.value!r}"
+
+
+class Advice(NamedTuple):
+    """Words that hold for Python, and those that take their place on the command line."""
+
+    python: str
+    command_line: str
+
+    def __str__(self) -> str:
+        return self.python
+
+
+Part = str | Option | Advice
+
+
+class Message(str):
+    """The text of an error or a warning as Python's users read it, which remembers its parts."""
+
+    parts: tuple[Part, ...]
+
+    def __new__(cls, *parts: Part) -> "Message":
+        self = super().__new__(cls, "".join(map(str, parts)))
+        self.parts = tuple(
+            inner
+            for part in parts
+            for inner in (part.parts if isinstance(part, Message) else [part])
+        )
+        return self
+
+    def __getnewargs__(self) -> tuple[Part, ...]:  # type: ignore[override]
+        return self.parts
+
+    def spelt(self, spell: Callable[[Part], str]) -> str:
+        """The text, with each part as `spell` gives it."""
+        return "".join(map(spell, self.parts))
+
+
+def message_of(error: BaseException) -> Message:
+    """What an error or a warning says, with its parts if it has any."""
+    text = error.args[0] if len(error.args) == 1 else None
+    return text if isinstance(text, Message) else Message(str(error))
+
+
+class TooLarge(ValueError):
+    """A size limit is exceeded."""
