@@ -1,13 +1,14 @@
 """Checks of arguments, with errors that name the cause and the remedy."""
 
 import hashlib
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from ._types import Array
+from ._errors import Advice, Message, Option
+from ._types import Array, Function, Random
 
 
 def real_array(value: Any, name: str) -> Array:
@@ -33,7 +34,7 @@ def number(value: Any, name: str) -> float:
     return result
 
 
-def positive(value: Any, name: str, *, or_zero: bool = False) -> float:
+def positive(value: object, name: str, *, or_zero: bool = False) -> float:
     """Return `value` as a finite float above zero."""
     result = number(value, name)
     if result < 0 or (result == 0 and not or_zero):
@@ -41,7 +42,7 @@ def positive(value: Any, name: str, *, or_zero: bool = False) -> float:
     return result
 
 
-def fraction(value: Any, name: str) -> float:
+def fraction(value: object, name: str) -> float:
     """Return `value` as a float strictly between 0 and 1."""
     result = number(value, name)
     if not 0 < result < 1:
@@ -49,14 +50,14 @@ def fraction(value: Any, name: str) -> float:
     return result
 
 
-def integer(value: Any, name: str, minimum: int = 1) -> int:
+def integer(value: object, name: str, minimum: int = 1) -> int:
     """Return `value` as an int of at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
     return int(value)
 
 
-def choice(value: Any, name: str, options: Collection[str]) -> str:
+def choice(value: object, name: str, options: Collection[str]) -> str:
     """Return the option that `value` spells, in any letter case."""
     for option in options:
         if isinstance(value, str) and value.lower() == option.lower():
@@ -64,12 +65,13 @@ def choice(value: Any, name: str, options: Collection[str]) -> str:
     raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
 
 
-def planar_points(value: Any, name: str = "points") -> Array:
-    """Return `value` as finite coordinates of shape (n, 2)."""
+def coordinates(value: object, dimension: int, name: str = "points") -> Array:
+    """Return `value` as finite coordinates, a row per point."""
     points = real_array(value, name)
-    if points.ndim != 2 or points.shape[1] != 2 or len(points) == 0:
+    if points.ndim != 2 or points.shape[1] != dimension or len(points) == 0:
         raise ValueError(
-            f"{name} must have shape (n, 2), one row of x, y per point, not {points.shape}."
+            f"{name} must have shape (n, {dimension}), one row of {', '.join('xyz'[:dimension])} "
+            f"per point, not {points.shape}."
         )
     bad = np.flatnonzero(~np.isfinite(points).all(axis=1))
     if bad.size:
@@ -77,24 +79,56 @@ def planar_points(value: Any, name: str = "points") -> Array:
     return points
 
 
-def evaluate(function: Callable[..., Any], points: Array) -> Array:
+def require_shape(array: Array, shape: tuple[int, ...], name: str) -> None:
+    """Refuse an array of another shape; compiled loops would run past its end."""
+    if array.shape != shape:
+        hint = " It may be transposed." * (array.shape == shape[::-1] or shape[0] in array.shape[1:])
+        raise ValueError(f"{name} must have shape {shape}, not {array.shape}.{hint}")
+
+
+def noise_per_pair(value: object, pairs: int) -> Array:
+    """Return `value`, one standard deviation or one for each pair, as one for each pair."""
+    std = real_array(value, "noise_std").ravel()
+    if std.size not in (1, pairs) or not np.all(np.isfinite(std) & (std >= 0)):
+        raise ValueError(
+            Message(
+                Option("noise_std"),
+                f" must be finite and not negative: one number or {pairs}, one per pair, not "
+                f"{value!r}. ",
+                Advice("Give None", "Leave it out"),
+                " to estimate it.",
+            )
+        )
+    return np.broadcast_to(std, pairs).copy()
+
+
+def evaluate(function: Function, points: Array) -> Array:
     """Values of `function(x, y)` at points, whether or not it takes arrays.
 
     dolfin expressions and functions take one point at a time.
     """
     if hasattr(function, "ufl_shape"):
-        return np.array([float(function(tuple(point))) for point in points.tolist()])
+        return np.array([function(tuple(point)) for point in points.tolist()], dtype=float)
     try:
-        values = real_array(function(points[:, 0], points[:, 1]), "The function's result")
+        values = real_array(function(*points.T), "The function's result")
         return np.broadcast_to(values, len(points)).copy()
     except (TypeError, ValueError):
         pass  # written for scalars, or wrong: the loop below shows which
-    return np.array([float(function(x, y)) for x, y in points])
+    return np.array([function(*point) for point in points], dtype=float).reshape(len(points))
 
 
-def random_source(rng: Any) -> Any:
+def random_source(rng: Random | int | None) -> Random:
     """A generator from a seed; without one, NumPy's global state, as in CUQIpy."""
-    return np.random.default_rng(int(rng)) if isinstance(rng, Integral) else rng or np.random
+    if isinstance(rng, int | np.integer):
+        return np.random.default_rng(int(rng))
+    return rng or cast(Random, np.random)
+
+
+def weighted_quantile(values: Array, weights: Array, level: float) -> float:
+    """The least value with at least the share `level` of the weight at or below it."""
+    order = np.argsort(values)
+    total = weights[order].cumsum()
+    return float(values[order[np.searchsorted(total, level * total[-1])]])
 
 
 def frozen(array: Array) -> Array:
@@ -104,7 +138,7 @@ def frozen(array: Array) -> Array:
     return result
 
 
-def digest(*parts: Any) -> str:
+def digest(*parts: object) -> str:
     """A hash of arrays and plain values that is the same in every process."""
     state = hashlib.sha256()
     for part in parts:

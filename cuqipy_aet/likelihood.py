@@ -1,11 +1,9 @@
 """Likelihoods of observed power densities: a distribution and its data in one step."""
 
-from typing import Any
-
 import cuqi
+from numpy.typing import ArrayLike
 
-from .distribution import L1Noise, L2Noise, PointwiseNoise
-from .distribution._base import ResidualLikelihood
+from .distribution import L1Noise, L2Noise, PointwiseNoise, ResidualLikelihood
 
 __all__ = ["L1Likelihood", "L2Likelihood", "PointwiseLikelihood"]
 
@@ -33,7 +31,7 @@ class L1Likelihood(ResidualLikelihood):
     (0.0, -inf)
     """
 
-    def __init__(self, model: cuqi.model.Model, data: Any, scale: Any, *, name: str = "y") -> None:
+    def __init__(self, model: cuqi.model.Model, data: ArrayLike, scale: ArrayLike, *, name: str = "y") -> None:
         super().__init__(L1Noise(model, scale, name=name), data)
 
 
@@ -49,7 +47,7 @@ class L2Likelihood(ResidualLikelihood):
     0.0
     """
 
-    def __init__(self, model: cuqi.model.Model, data: Any, scale: Any, *, name: str = "y") -> None:
+    def __init__(self, model: cuqi.model.Model, data: ArrayLike, scale: ArrayLike, *, name: str = "y") -> None:
         super().__init__(L2Noise(model, scale, name=name), data)
 
 
@@ -75,12 +73,12 @@ class PointwiseLikelihood(ResidualLikelihood):
     def __init__(
         self,
         model: cuqi.model.Model,
-        data: Any,
-        scale: Any = None,
+        data: ArrayLike,
+        scale: ArrayLike | None = None,
         *,
         model_error: float = 0.03,
         dof: float | None = 8.0,
-        size: Any = None,
+        size: ArrayLike | None = None,
         name: str = "y",
     ) -> None:
         noise = PointwiseNoise(model, scale, model_error=model_error, dof=dof, size=size, name=name)

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from ._checks import number, positive, real_array
+from ._guard import record
 from ._types import Array, Seed
 from .mesh._locate import locate
 from .mesh._mesh import Mesh, as_mesh
@@ -26,6 +27,7 @@ _REFERENCE_DISCS = [
 ]
 
 
+@record
 @dataclass(frozen=True)
 class Inclusion:
     """A disc, an ellipse or a lobed shape of one conductivity.
@@ -62,16 +64,19 @@ class Inclusion:
         for name in ("radius", "value", "aspect"):
             positive(getattr(self, name), f"The inclusion's {name}")
 
-    def _depth_inside(self, x: Array, y: Array) -> Array:
+    def depth_inside(self, x: Array, y: Array) -> Array:
+        """About how far inside the outline points lie; negative outside."""
         z = (x - self.x + 1j * (y - self.y)) * np.exp(-1j * self.angle)
         z = z.real / np.sqrt(self.aspect) + 1j * z.imag * np.sqrt(self.aspect)
         return self.radius * (1 + self.depth * np.cos(self.lobes * np.angle(z))) - np.abs(z)
 
     @property
-    def _reach(self) -> float:
+    def reach(self) -> float:
+        """The radius of a circle that holds the shape."""
         return self.radius * (1 + self.depth) * max(self.aspect, 1 / self.aspect) ** 0.5
 
 
+@record
 @dataclass(frozen=True)
 class Phantom:
     """Inclusions in a constant background; call it as ``phantom(x, y)`` or ``phantom.on(mesh)``.
@@ -99,12 +104,12 @@ class Phantom:
         positive(self.background, "background")
         positive(self.edge_width, "edge_width", or_zero=True)
 
-    def __call__(self, x: Any, y: Any) -> Array:
+    def __call__(self, x: ArrayLike, y: ArrayLike) -> Array:
         """The conductivity at points."""
         x, y = np.broadcast_arrays(real_array(x, "x"), real_array(y, "y"))
         values = np.full(x.shape, float(self.background))
         for inclusion in self.inclusions:
-            depth = inclusion._depth_inside(x, y)
+            depth = inclusion.depth_inside(x, y)
             share = expit(depth / self.edge_width) if self.edge_width else depth >= 0
             values += share * (inclusion.value - values)
         return values
@@ -156,8 +161,8 @@ def random(
             aspect, lobes = 1.0, int(rng.integers(2, 5))
             depth = rng.uniform(0.25, 0.4)
         new = Inclusion(x, y, radius, levels[1], aspect, rng.uniform(0, np.pi), lobes, depth)
-        gaps = [np.hypot(x - old.x, y - old.y) - old._reach for old in placed]
-        if min([_clearance(mesh, x, y), *gaps]) > new._reach + 0.06 * size:
+        gaps = [np.hypot(x - old.x, y - old.y) - old.reach for old in placed]
+        if min([_clearance(mesh, x, y), *gaps]) > new.reach + 0.06 * size:
             placed.append(new)
         if len(placed) == wanted:
             break
@@ -175,7 +180,7 @@ def _clearance(mesh: Mesh | None, x: float, y: float) -> float:
     return float(reach) if near and locate(mesh, np.array([[x, y]])).cells[0] >= 0 else 0.0
 
 
-def _cell_values(mesh: Mesh, *fields: Any) -> list[Array]:
+def _cell_values(mesh: Mesh, *fields: ArrayLike) -> list[Array]:
     arrays = [real_array(field, "The conductivity") for field in fields]
     if any(array.shape != (mesh.num_cells,) for array in arrays):
         raise ValueError(
@@ -184,7 +189,7 @@ def _cell_values(mesh: Mesh, *fields: Any) -> list[Array]:
     return arrays
 
 
-def relative_error(mesh: Mesh, estimate: Any, truth: Any) -> float:
+def relative_error(mesh: Mesh, estimate: ArrayLike, truth: ArrayLike) -> float:
     """The L2 norm of ``estimate - truth`` over that of `truth`, both given per cell.
 
     Examples
@@ -197,7 +202,7 @@ def relative_error(mesh: Mesh, estimate: Any, truth: Any) -> float:
     return float(np.sqrt(mesh.areas @ (estimate - truth) ** 2 / (mesh.areas @ truth**2)))
 
 
-def dice(mesh: Mesh, estimate: Any, truth: Any, levels: tuple[float, float]) -> float:
+def dice(mesh: Mesh, estimate: ArrayLike, truth: ArrayLike, levels: tuple[float, float]) -> float:
     """The Dice overlap of the inclusions in two conductivities: 1 is perfect, 0 disjoint.
 
     A cell counts as inclusion when it is nearer to ``levels[1]`` than to ``levels[0]``.

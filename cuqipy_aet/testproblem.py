@@ -1,24 +1,22 @@
 """Ready-made problems, and simulated data for your own."""
 
 from collections.abc import Callable
-from typing import Any
 
 import cuqi
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._checks import choice, integer, positive
-from ._types import Array
-from .boundary import Arc, Inputs, limited_view
-from .boundary._inputs import require_inputs
+from ._fields import cell_values
+from ._guard import Guarded
+from ._types import Array, Field, Function, Points
+from .boundary import Drive, limited_view, require_inputs
 from .distribution import L1Noise, L2Noise, PointwiseNoise
-from .geometry import CellField, Exp, Heaviside, MaternKL, PowerDensityField, Sigmoid
-from .geometry._foreign import cell_values
-from .geometry._maps import PAPER_THRESHOLD
-from .mesh import Mesh, unit_disc
-from .mesh._clean import directed_edges
-from .mesh._locate import locate
+from .geometry import PAPER_THRESHOLD, Exp, FieldMap, Heaviside, MaternKL, PowerDensityField, Sigmoid
+from .mesh import Mesh, Refinement, locate, unit_disc
 from .model import PowerDensityModel
 from .noise import add_noise
+from .pde import ConductivityPDE
 from .phantom import reference
 from .plotting import plot_summary
 from .sampler import PCN, ChainSampler, LaplaceHMC
@@ -34,7 +32,7 @@ _NOISE = {
 }
 
 
-class AET2D(cuqi.problem.BayesianProblem):
+class AET2D(Guarded, cuqi.problem.BayesianProblem):
     """The paper's experiment on the unit disc, as a `BayesianProblem`.
 
     The data come from a mesh with twice the rings. `MAP`, `sample_posterior` and `UQ` use this
@@ -79,6 +77,8 @@ class AET2D(cuqi.problem.BayesianProblem):
     (10, 50)
     """
 
+    _FIXED = ("mesh", "inputs", "noise_std")
+
     def __init__(
         self,
         view: float = 1 / 4,
@@ -89,9 +89,9 @@ class AET2D(cuqi.problem.BayesianProblem):
         rings: int = 50,
         num_terms: int | None = None,
         num_inputs: int = 1,
-        phantom: Callable[..., Any] | None = None,
+        phantom: Function | None = None,
         noise_level: float | None = None,
-        points: Any = "vertices",
+        points: Points = "vertices",
         corrected: bool = True,
         backend: str = "sparse",
     ) -> None:
@@ -110,15 +110,14 @@ class AET2D(cuqi.problem.BayesianProblem):
             num_terms = min(300, self.mesh.num_vertices // 3)
         field = MaternKL(self.mesh, num_terms)
         if prior == "exp":
-            geometry: Any = Exp(field, shift=-np.log(2) * corrected)
+            geometry: FieldMap = Exp(field, shift=-np.log(2) * corrected)
         else:
             kind = Sigmoid if prior == "sigmoid" else Heaviside
             geometry = kind(field, threshold=PAPER_THRESHOLD * corrected)
         model = PowerDensityModel(geometry, self.inputs, points=points, backend=backend)
         observed = model.range_geometry
-        exact = _observe(
-            limited_view(unit_disc(2 * rings), view, num_inputs), phantom, observed.points
-        )
+        fine = limited_view(unit_disc(2 * rings), view, num_inputs)
+        exact = ConductivityPDE(fine, points=observed.points).power_density(phantom)
         data, self.noise_std = add_noise(observed, exact, level, norm=norm, seed=seed)
         x = cuqi.distribution.Gaussian(np.zeros(num_terms), 1, geometry=geometry, name="x")
         super().__init__(noise(model(x), self.noise_std, name="y").to_likelihood(data), x)
@@ -127,7 +126,7 @@ class AET2D(cuqi.problem.BayesianProblem):
         self.exactData = cuqi.array.CUQIarray(exact, geometry=observed)
         self.infoString = f"AET, view {view:g}, {likelihood} likelihood, {prior} prior"
 
-    def MAP(self, disp: bool = True, x0: Any = None) -> cuqi.array.CUQIarray:
+    def MAP(self, disp: bool = True, x0: ArrayLike | None = None) -> cuqi.array.CUQIarray:
         """The MAP point by `solver.GaussNewton`, whose report is the result's `info`.
 
         The Heaviside prior has no gradient and no isolated mode, so it gets that of the
@@ -146,14 +145,14 @@ class AET2D(cuqi.problem.BayesianProblem):
         result.info = info
         return result
 
-    def ML(self, disp: bool = True, x0: Any = None) -> cuqi.array.CUQIarray:
+    def ML(self, disp: bool = True, x0: ArrayLike | None = None) -> cuqi.array.CUQIarray:
         """CUQIpy's maximum likelihood estimate, which the Heaviside prior does not have."""
         if isinstance(self.posterior.geometry, Heaviside):
             raise NotImplementedError("The Heaviside likelihood is flat between jumps. Use MAP().")
         return super().ML(disp, x0)
 
     def sample_posterior(
-        self, Ns: int, Nb: int | None = None, callback: Any = None, legacy: bool = False
+        self, Ns: int, Nb: int | None = None, callback: Callable[..., object] | None = None, legacy: bool = False
     ) -> cuqi.samples.Samples:
         """Draw `Ns` samples after `Nb` warm-up steps, by default a fifth as many.
 
@@ -162,12 +161,12 @@ class AET2D(cuqi.problem.BayesianProblem):
         if legacy or not isinstance(self.prior, cuqi.distribution.Gaussian):
             return super().sample_posterior(Ns, Nb, callback, legacy)
         warmup = integer(Ns, "Ns") // 5 if Nb is None else Nb
-        options = {"seed": self._streams.spawn(1)[0], "callback": callback}
+        seed = self._streams.spawn(1)[0]
         sampler: ChainSampler
         if isinstance(self.posterior.geometry, Heaviside):
-            sampler = PCN(self.posterior, initial_point=self.MAP(), **options)
+            sampler = PCN(self.posterior, initial_point=self.MAP(), seed=seed, callback=callback)
         else:
-            sampler = LaplaceHMC(self.posterior, **options)
+            sampler = LaplaceHMC(self.posterior, seed=seed, callback=callback)
         return sampler.run(warmup, Ns)
 
     def UQ(
@@ -175,7 +174,7 @@ class AET2D(cuqi.problem.BayesianProblem):
         Ns: int = 1000,
         Nb: int | None = None,
         percent: float = 95,
-        exact: Any = None,
+        exact: Field | dict[str, Field] | None = None,
         legacy: bool = False,
     ) -> cuqi.samples.Samples:
         """Sample, plot the truth with the mean, deviation and interval width of σ, and return
@@ -191,7 +190,7 @@ class AET2D(cuqi.problem.BayesianProblem):
         return f"AET2D({self.infoString}, {self.mesh})"
 
 
-def simulate(mesh: Mesh, conductivity: Any, inputs: Inputs, *, points: Any = None) -> Array:
+def simulate(mesh: Mesh, conductivity: Field, inputs: Drive, *, points: Points = None) -> Array:
     """Exact power densities, from a mesh whose cells are those of `mesh` split in four.
 
     Data made on the inversion's own mesh flatter every method. `noise.add_noise` adds noise.
@@ -214,30 +213,10 @@ def simulate(mesh: Mesh, conductivity: Any, inputs: Inputs, *, points: Any = Non
     """
     observed = PowerDensityField(mesh, len(require_inputs(inputs, mesh)), points=points)
     if not callable(conductivity):
-        conductivity = np.tile(cell_values(observed.mesh, conductivity), 4)
+        conductivity = np.tile(cell_values(observed.mesh, conductivity), 2**observed.mesh.dimension)
     cells, barycentric = locate(observed.mesh, observed.points)  # moves strays onto the outline
     inside = np.einsum(
         "nk,nkd->nd", barycentric, observed.mesh.vertices[observed.mesh.cells[cells]]
     )
-    return _observe(_refined(inputs), conductivity, inside)
-
-
-def _observe(fine: Inputs, conductivity: Any, points: Array) -> Array:
-    model = PowerDensityModel(CellField(fine.mesh), fine, points=points)
-    return model(cell_values(fine.mesh, conductivity))
-
-
-def _refined(inputs: Inputs) -> Inputs:
-    """The same voltages on the mesh with a new vertex in the middle of every edge."""
-    mesh, arc = inputs.mesh, inputs.arc
-
-    def code(edges: Array) -> Array:
-        return edges.min(axis=1) * mesh.num_vertices + edges.max(axis=1)
-
-    codes, middle = np.unique(code(directed_edges(mesh.cells)), return_inverse=True)
-    midpoints = mesh.vertices[np.column_stack(np.divmod(codes, mesh.num_vertices))].mean(axis=1)
-    (a, b, c), (ab, bc, ca) = mesh.cells.T, mesh.num_vertices + middle.reshape(-1, 3).T
-    cells = np.hstack([[a, ab, ca], [b, bc, ab], [c, ca, bc], [ab, bc, ca]]).T
-    fine = Mesh(np.vstack([mesh.vertices, midpoints]), cells)
-    on_arc = np.append(arc.vertices, mesh.num_vertices + np.searchsorted(codes, code(arc.edges)))
-    return Inputs(Arc(fine, on_arc), np.hstack([inputs.values, inputs.edge_values]))
+    fine = inputs.refined(Refinement(observed.mesh))
+    return ConductivityPDE(fine, points=inside).power_density(conductivity)

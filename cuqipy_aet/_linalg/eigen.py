@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import eigsh
 
 from .._types import Array
-from .cholesky import Cholesky
+from .cholesky import Inverse
 from .dense import multiply
 
 _BLOCK = 8  # above the multiplicities that symmetric domains give
@@ -23,8 +23,8 @@ def lowest_eigenpairs(stiffness: sp.spmatrix, mass: sp.spmatrix, count: int) -> 
     capacity = _BLOCK * ((4 * count + 300) // _BLOCK)
     if capacity + _BLOCK >= size:
         return la.eigh(stiffness.toarray(), mass.toarray(), subset_by_index=(0, count - 1))
-    cholesky, factor = Cholesky.of(stiffness)
-    given_mass, mass = mass, mass.tocsr()[cholesky.order][:, cholesky.order]
+    inverse = Inverse(stiffness)
+    given_mass, mass = mass, mass.tocsr()[inverse.order][:, inverse.order]
     basis = np.empty((capacity + _BLOCK, size))  # rows; pages not reached cost no memory
     projected = np.zeros((capacity + _BLOCK, capacity))
 
@@ -37,7 +37,8 @@ def lowest_eigenpairs(stiffness: sp.spmatrix, mass: sp.spmatrix, count: int) -> 
     for end in range(_BLOCK, capacity + 1, _BLOCK):
         new = slice(end - _BLOCK, end)
         basis[new] = block.T
-        block = cholesky.solve(factor, multiply(mass, block))
+        block = multiply(mass, block)
+        inverse.factor.solve(block)
         # The last two blocks hold all but rounding errors, which the full pass then removes.
         for rows in (slice(max(end - 2 * _BLOCK, 0), end), slice(end)):
             overlap = multiply(mass, block).T @ basis[rows].T
@@ -50,6 +51,6 @@ def lowest_eigenpairs(stiffness: sp.spmatrix, mass: sp.spmatrix, count: int) -> 
             inverses, ritz = inverses[: -count - 1 : -1], ritz[:, : -count - 1 : -1]
             if np.all(la.norm(coupling @ ritz[new], axis=0) < _TOLERANCE * inverses):
                 vectors = np.empty((size, count))
-                vectors[cholesky.order] = basis[:end].T @ np.ascontiguousarray(ritz)
+                vectors[inverse.order] = basis[:end].T @ np.ascontiguousarray(ritz)
                 return 1 / inverses, vectors
     return eigsh(stiffness, count, given_mass, sigma=0, v0=basis[0])  # a tightly packed spectrum

@@ -2,39 +2,45 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from .._checks import choice, integer, positive
+from .._checks import choice, integer
+from .._errors import Message, Option
+from .._priors import Job, Prior
 from .._storage import require_writable
-from .._types import PathLike
+from .._types import Levels, PathLike, Points
 from .._version import __version__
-from ..boundary._inputs import Inputs, require_inputs
-from ..geometry._modes import unknowns
-from ..mesh._mesh import Mesh, as_mesh
-from ..sampler._parallel import worker_count
-from ..statistics._reconstruction import Reconstruction
-from ._data import Data
-from ._methods import Running, analytic, bayesian
+from ..boundary import Drive, require_inputs
+from ..geometry import MaternKL
+from ..mesh import Mesh, as_mesh
+from ..sampler import worker_count
+from ..statistics import Reconstruction
+from ._measurements import assess_noise, measure
+from ._methods import analytic, bayesian
+from ._settings import Running, chain_lengths, checked_levels, checked_terms
 
 METHODS = ("laplace", "mcmc", "pcn", "analytic")
-PRIORS = ("auto", "levels", "smooth")
-_LENGTHS = {"laplace": (1, 0, 500), "mcmc": (4, 100, 300), "pcn": (1, 1000, 20_000)}
-_MAX_JACOBIAN = 600_000_000  # values; a few arrays of this size are held at once
+PRIORS = ("auto", *sorted(Prior.kinds))
+_TAU = 60.0  # of the default field: correlated over an eighth of the radius
+_UNUSED = {
+    "laplace": ("chains", "warmup", "checkpoint"),
+    "analytic": ("prior", "num_terms", "chains", "warmup", "draws", "checkpoint"),
+}
 
 
 def reconstruct(
     mesh: Mesh,
-    inputs: Inputs,
-    data: Any,
+    inputs: Drive,
+    data: ArrayLike,
     *,
-    points: Any = None,
-    levels: tuple[float, float] | None = None,
+    points: Points = None,
+    levels: Levels | None = None,
     method: str = "laplace",
     prior: str = "auto",
-    noise_std: Any = None,
+    noise_std: ArrayLike | None = None,
     num_terms: int | None = None,
     chains: int | None = None,
     warmup: int | None = None,
@@ -61,7 +67,7 @@ def reconstruct(
     method : {"laplace", "mcmc", "pcn", "analytic"}
         "laplace" fits a Gaussian to the posterior, in seconds. "mcmc" samples that posterior
         exactly. "pcn" is the paper's method: L1 misfit, sigmoid prior and pCN. "analytic" needs
-        two inputs, gives no deviation, and ignores the options of priors and chains.
+        two inputs and gives no deviation. An option that the method cannot use gets a warning.
     prior : {"auto", "levels", "smooth"}
         Two levels, or a log-Gaussian field for smooth and many-valued bodies. "auto" takes
         two levels if `levels` is given, and otherwise the prior that the data favour.
@@ -98,64 +104,44 @@ def reconstruct(
     >>> aet.phantom.relative_error(problem.mesh, result.mean, problem.exactSolution) < 0.1
     True
     """
-    mesh = as_mesh(mesh)
-    require_inputs(inputs, mesh)
-    method, prior = choice(method, "method", METHODS), choice(prior, "prior", PRIORS)
-    levels = _checked_levels(levels)
-    if prior == "smooth" and (levels is not None or method == "pcn"):
-        raise ValueError('prior="smooth" goes with neither levels nor method="pcn". Leave one out.')
-    settings: dict[str, Any] = {
+    inputs = require_inputs(inputs, as_mesh(mesh))
+    method, prior = choice(method, "method", METHODS), choice(prior, "prior", ["auto", *Prior.kinds])
+    levels, seed = checked_levels(levels), integer(seed, "seed", 0)
+    if prior not in ("auto", "levels") and (levels is not None or method == "pcn"):
+        rest = " nor ", Option("method", "pcn"), ". Leave one out."
+        raise ValueError(Message(Option("prior", prior), " goes with neither ", Option("levels"), *rest))
+    given: dict[str, object] = {"num_terms": num_terms, "chains": chains, "warmup": warmup, "draws": draws}
+    given |= {"checkpoint": checkpoint, "prior": None if prior == "auto" else prior}
+    measured = measure(inputs, data, points)
+    noise = assess_noise(measured, noise_std)
+    settings: dict[str, object] = {
         "version": __version__,
         "method": method,
         "prior": prior,
-        "levels": None if levels is None else list(levels),
-        "seed": integer(seed, "seed", 0),
+        "levels": levels and list(levels),
+        "seed": seed,
+        "noise_std": None if noise_std is None else np.ravel(noise_std).astype(float).tolist(),
     }
-    observed = Data(inputs, data, points, noise_std)
-    settings["noise_std"] = (
-        None if noise_std is None else np.ravel(noise_std).astype(float).tolist()
-    )
+    for name in _UNUSED.get(method, ()):
+        if given[name] is not None:
+            unused = Message(Option(name), " has no effect with ", Option("method", method), ".")
+            warnings.warn(UserWarning(unused), stacklevel=2)
     with threadpool_limits(1):  # small products gain little from threads, and results stay alike
         if method == "analytic":
-            result, alerts = analytic(observed, levels)
+            result, alerts = analytic(measured, noise, levels)
         else:
-            settings |= _sizes(observed, method, num_terms, chains, warmup, draws)
+            terms = checked_terms(noise, num_terms)
+            lengths = chain_lengths(method, chains, warmup, draws)
+            run = Running(*lengths, seed, n_jobs, checkpoint, progress)
+            settings |= {"num_terms": terms, **dict(zip(run._fields, lengths, strict=False))}
             worker_count(n_jobs, 1)
             if checkpoint is not None and method != "laplace":
                 require_writable(checkpoint, "checkpoints")
-            result, alerts = bayesian(
-                observed, levels, settings, Running(n_jobs, checkpoint, progress)
-            )
+            # Neumann modes, so that inclusions may touch the boundary.
+            field = MaternKL(inputs.mesh, terms, tau=_TAU, boundary="neumann")
+            job = Job(noise.model, noise.distribution, noise.values, measured.typical, field, levels, progress)
+            result, alerts = bayesian(measured, noise, job, method, prior, run)
     for alert in alerts:
         warnings.warn(alert, stacklevel=2)
     info = result.info | {"warnings": [str(alert) for alert in alerts]}
     return replace(result, settings=settings, info=info)
-
-
-def _checked_levels(levels: Any) -> tuple[float, float] | None:
-    if levels is None:
-        return None
-    if np.shape(levels) != (2,):
-        raise ValueError(f"levels must be two numbers, (background, inclusion), not {levels!r}.")
-    background, inclusion = (positive(level, "Each of the levels") for level in levels)
-    if background == inclusion:
-        raise ValueError(f"Both levels are {background:g}. Give two different levels, or None.")
-    return background, inclusion
-
-
-def _sizes(data: Data, method: str, num_terms: int | None, *lengths: int | None) -> dict[str, int]:
-    """The number of terms and the chains' lengths, checked before any long work."""
-    mesh = data.mesh
-    if num_terms is None:
-        num_terms = min(300, mesh.num_vertices // 3, len(unknowns(mesh, "dirichlet")))
-    sizes = {"num_terms": integer(num_terms, "num_terms")}
-    rows = max(len(data.values), len(data.inputs.pairs) * mesh.num_cells)
-    if rows * num_terms > _MAX_JACOBIAN:
-        raise ValueError(
-            f"{rows:,} values and {num_terms} terms exceed the limit of {_MAX_JACOBIAN:,} on their "
-            "product. Use a coarser mesh, fewer inputs or fewer terms."
-        )
-    names = {"chains": 1, "warmup": 0, "draws": 2}
-    for (name, least), given, default in zip(names.items(), lengths, _LENGTHS[method], strict=True):
-        sizes[name] = integer(default if given is None else given, name, least)
-    return sizes

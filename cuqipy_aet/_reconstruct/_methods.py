@@ -1,51 +1,33 @@
 """The methods behind `reconstruct`; each returns its result and what to warn of."""
 
 import warnings
-from typing import Any, NamedTuple
 
-import cuqi
 import numpy as np
 
-from .._types import PathLike
-from ..distribution import L1Noise
-from ..geometry import MaternKL, Sigmoid
-from ..geometry._maps import PAPER_THRESHOLD
-from ..sampler import PCN, ChainSampler, LaplaceHMC, run_chains
+from .._errors import Message, Option
+from .._priors import Job, LevelSetPrior
+from .._types import Levels
 from ..solver import AnalyticSolver, ModelFitWarning
-from ..statistics import ConvergenceWarning, Summary, summarize
-from ..statistics._reconstruction import Reconstruction
-from ._data import Data
-from ._fit import best_fit, default_field
-from ._trust import Levels, audit, objection, trusted_cells
+from ..statistics import ConvergenceWarning, Reconstruction
+from ._audit import judge
+from ._choice import best_fit, mosaic_objection
+from ._measurements import Measurements, Noise
+from ._settings import Running
+from ._uncertainty import by_hmc, by_laplace, by_paper
 
 Outcome = tuple[Reconstruction, list[Warning]]
 
 
-class Running(NamedTuple):
-    """Options that do not change the result."""
-
-    n_jobs: int
-    checkpoint: PathLike | None
-    progress: bool
-
-
-class _Inference(NamedTuple):
-    summary: Summary
-    chains: list[cuqi.samples.Samples]
-    levels: Levels | None
-    info: dict[str, Any]
-    outdone: bool = False
-
-
-def analytic(data: Data, levels: Levels | None) -> Outcome:
+def analytic(measured: Measurements, noise: Noise, levels: Levels | None) -> Outcome:
     """The two-step method, which has a map of reliable cells but no deviation."""
+    inputs = measured.model.inputs
     solver = AnalyticSolver(
-        data.mesh,
-        data.inputs,
-        data.given,
-        points=data.points,
+        inputs.mesh,
+        inputs,
+        measured.values,
+        points=measured.points,
         boundary_conductivity=None if levels is None else levels[0],
-        noise_std=data.noise_std,
+        noise_std=noise.std,
     )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
@@ -53,88 +35,61 @@ def analytic(data: Data, levels: Levels | None) -> Outcome:
     alerts = [record.message for record in caught if isinstance(record.message, Warning)]
     fits = not any(isinstance(alert, ModelFitWarning) for alert in alerts)
     result = Reconstruction(
-        data.inputs,
+        inputs,
         mean,
         np.full(len(mean), np.nan),
         found["reliable"] & fits,
-        noise_std=data.noise_std,
+        noise_std=noise.std,
         info={"pair": list(found["pair"]), "fits": fits},
     )
     return result, alerts
 
 
-def bayesian(data: Data, levels: Levels | None, settings: dict[str, Any], run: Running) -> Outcome:
-    """Infer, then let the data audit the result."""
-    paper = settings["method"] == "pcn"
-    if paper and data.are_signals:
-        raise ValueError('The "pcn" method needs independent noise. Fit signals with "laplace".')
-    field = default_field(data, settings["num_terms"])
-    infer = _paper if paper else _ours
-    summary, chains, levels, info, outdone = infer(data, field, levels, settings, run)
-    found = audit(data, field, summary.mean)
-    # The paper's misfit is not meant to fit the data closely.
-    complaint = None if paper else objection(data.mesh, summary, levels, found, outdone)
-    trusted = trusted_cells(summary, levels, found)
+def bayesian(
+    measured: Measurements, noise: Noise, job: Job, method: str, prior: str, run: Running
+) -> Outcome:
+    """Fit, find the uncertainty, and let the data audit the result."""
+    info: dict[str, object] = {}
     alerts: list[Warning] = []
-    if complaint:
-        alerts.append(ModelFitWarning(complaint))
-        trusted[:] = False
+    if method == "pcn":
+        if noise.std is None:
+            raise ValueError('The "pcn" method needs independent noise. Fit signals with "laplace".')
+        if (levels := job.levels) is None:
+            fit = LevelSetPrior.fit(job)
+            levels = LevelSetPrior(fit.posterior).levels(fit.approximation.centre)
+        found = by_paper(job, measured, noise.std, levels, run)
+        verdict, objection = judge(job, found), None  # the paper's misfit is not meant to fit closely
+    else:
+        fit = best_fit(job, prior)
+        found = by_laplace(fit, run) if method == "laplace" else by_hmc(fit, run)
+        verdict, descent = judge(job, found), fit.descent
+        objection = verdict.objection or (mosaic_objection(job, fit) if noise.std is None else None)
+        info = {"reason": descent.reason, "nit": descent.iterations, "nfev": descent.evaluations}
+        info["fits"] = objection is None
+    summary, trusted = found.summary, verdict.trusted & (objection is None)
+    if objection:
+        alerts.append(ModelFitWarning(objection))
     if not summary.converged:
-        alerts.append(ConvergenceWarning(f"The sampling has {summary.diagnostics}. Raise draws."))
-    elif not alerts and settings["method"] == "laplace" and info["reason"] != "converged":
+        cause = f"The sampling has {summary.diagnostics}. Raise "
+        alerts.append(ConvergenceWarning(Message(cause, Option("draws"), ".")))
+    elif not alerts and method == "laplace" and info["reason"] != "converged":
         advice = "The result is rough; a finer mesh or another prior may fit more easily."
         alerts.append(ConvergenceWarning(f"The solver stopped early: {info['reason']}. {advice}"))
     if not alerts and not trusted.any():
         advice = "Check the order of the values and pairs, and that the noise is not too strong."
         alerts.append(UserWarning(f"The data determine no cell well enough to trust it. {advice}"))
-    info["misfit_ratio"] = found.misfit_ratio
-    if not paper:
-        info["fits"] = complaint is None
     result = Reconstruction(
-        data.inputs,
+        job.model.inputs,
         summary.mean,
         summary.std,
         trusted,
         summary.lower,
         summary.upper,
         summary.inclusion_probability,
-        levels,
-        data.noise_std,
-        chains,
+        found.prior.levels(found.centre),
+        noise.std,
+        found.chains,
         summary.diagnostics,
-        info=info,
+        info={"prior": found.prior.name, **info, "misfit_ratio": verdict.misfit_ratio},
     )
     return result, alerts
-
-
-def _ours(
-    data: Data, field: MaternKL, levels: Levels | None, settings: dict[str, Any], run: Running
-) -> _Inference:
-    fit = best_fit(data, field, levels, settings["prior"], run.progress)
-    info = {"prior": fit.prior, **{key: fit.info[key] for key in ("reason", "nit", "nfev")}}
-    if settings["method"] == "laplace":
-        draws = fit.laplace.sample(settings["draws"], rng=settings["seed"])
-        return _Inference(fit.summary, [draws], fit.levels(), info, fit.outdone)
-    sampler = LaplaceHMC(fit.posterior, laplace=fit.laplace, progress=run.progress)
-    summary, chains = _sample(sampler, settings, run)
-    centre = np.mean([chain.mean() for chain in chains], axis=0)
-    return _Inference(summary, chains, fit.levels(centre), info, fit.outdone)
-
-
-def _paper(
-    data: Data, field: MaternKL, levels: Levels | None, settings: dict[str, Any], run: Running
-) -> _Inference:
-    levels = levels or best_fit(data, field, None, "levels", run.progress).levels()
-    assert levels is not None
-    sigmoid = Sigmoid(MaternKL(data.mesh, field.num_terms), *levels, threshold=PAPER_THRESHOLD)
-    start = np.zeros(sigmoid.par_dim) if settings["chains"] == 1 else None
-    sampler = PCN(data.posterior(sigmoid, L1Noise), initial_point=start, progress=run.progress)
-    return _Inference(*_sample(sampler, settings, run), levels, {"prior": "levels"})
-
-
-def _sample(
-    sampler: ChainSampler, settings: dict[str, Any], run: Running
-) -> tuple[Summary, list[cuqi.samples.Samples]]:
-    options = {name: settings[name] for name in ("warmup", "draws", "chains", "seed")}
-    chains = run_chains(sampler, **options, n_jobs=run.n_jobs, checkpoint=run.checkpoint)
-    return summarize(chains, warn=False, progress=run.progress), chains

@@ -20,16 +20,15 @@ def should_pool(field: PowerDensityField) -> bool:
     """Whether the values stand for single cells, or crowd them."""
     if field.location != "points":
         return field.location == "cells"
-    count, occupied = len(field.points), len(np.unique(field._cells))
-    offsets = np.hypot(*(field.points - field.mesh.centroids[field._cells]).T)
-    centred = np.all(offsets < 0.05 * np.sqrt(field.mesh.areas[field._cells]))
+    count, occupied = len(field.points), len(np.unique(field.cells))
+    offsets = np.linalg.norm(field.points - field.mesh.centroids[field.cells], axis=1)
+    centred = np.all(offsets < 0.05 * np.sqrt(field.mesh.areas[field.cells]))
     return bool(count > _CROWDED * occupied or (centred and occupied > field.mesh.num_vertices))
 
 
 def pooled_at_vertices(field: PowerDensityField, values: Array, std: Array) -> tuple[Array, Array]:
     """The area-weighted mean over the cells around each vertex, and its noise; both flat."""
-    mesh = field.mesh
-    cells = np.arange(mesh.num_cells) if field.location == "cells" else field._cells
+    mesh, cells = field.mesh, field.cells
     around = corner_matrix(mesh, 1.0).T
     means, scales = [], []
     for pair, deviation in zip(field.split(values), std, strict=True):

@@ -1,22 +1,25 @@
 """Checks of the pressure fields, the coupling and the signals."""
 
 from math import isqrt
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from .._checks import number, real_array
 from .._types import Array
 from ..mesh import Mesh
 from ._waves import Waves
 
+Pressure: TypeAlias = ArrayLike | Waves
 
-def as_pressure(mesh: Mesh, pressure: Any) -> Array:
+
+def as_pressure(mesh: Mesh, pressure: Pressure) -> Array:
     """Finite values of shape (fields, cells)."""
     if isinstance(pressure, Waves):
         return pressure.on(mesh)
-    given = real_array(pressure.toarray() if sp.issparse(pressure) else pressure, "pressure")
+    given = real_array(sp.coo_matrix(pressure).toarray() if sp.issparse(pressure) else pressure, "pressure")
     values = np.atleast_2d(given)
     if values.ndim != 2 or values.shape[1] != mesh.num_cells or len(values) == 0:
         remedy = "Evaluate each field at mesh.centroids of this mesh."
@@ -32,7 +35,7 @@ def as_pressure(mesh: Mesh, pressure: Any) -> Array:
     return values
 
 
-def as_coupling(coupling: Any) -> float:
+def as_coupling(coupling: object) -> float:
     """A finite coupling of either sign, through which something can be seen."""
     value = number(coupling, "coupling")
     if value == 0:
@@ -40,7 +43,7 @@ def as_coupling(coupling: Any) -> float:
     return value
 
 
-def as_signals(signals: Any, fields: int) -> Array:
+def as_signals(signals: object, fields: int) -> Array:
     """Finite values of shape (pairs, fields), from that shape or flat."""
     given = values = real_array(signals, "signals")
     if values.ndim == 1 and values.size % fields == 0:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg as la
@@ -10,6 +10,7 @@ import scipy.linalg as la
 from .._linalg.dense import gram
 from .._types import Array
 from ..geometry import PowerDensityField
+from ..model import PowerDensityModel
 from ._models import SignalModel, SignalOperator, require_cell_model
 from ._waves import cell_width
 
@@ -48,7 +49,7 @@ class Evidence:
             deviations.append(np.sqrt(noise**2 + np.maximum(variances, 0)))
         return np.array(axes), np.array(deviations)
 
-    def problem(self, power_density_model: Any) -> SignalProblem:
+    def problem(self, power_density_model: PowerDensityModel) -> SignalProblem:
         """See `RecoveredPowerDensity.signal_problem`."""
         inner = require_cell_model(power_density_model)
         if inner.range_geometry != self.geometry:
@@ -58,5 +59,5 @@ class Evidence:
                 "Use the mesh of the pressure fields and the inputs that made the signals."
             )
         axes, deviations = self._principal_errors
-        model = SignalModel._of(inner, SignalOperator(self.weights, axes))
+        model = SignalModel(inner, SignalOperator(self.weights, axes))
         return SignalProblem(model, (axes @ self.signals[..., None]).ravel(), deviations.flatten())

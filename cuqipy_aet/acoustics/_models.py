@@ -1,18 +1,21 @@
 """CUQIpy models of the linearised signals."""
 
-from copy import copy
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import cuqi
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Array
-from ..geometry import PowerDensityField
-from ..mesh._mesh import Mesh, as_mesh
-from ..model import PowerDensityModel
-from ..model._power_density import _is_field
-from ._arguments import as_coupling, as_pressure
+from .._guard import Guarded
+from .._linalg import Linearization
+from .._types import Array, Field
+from ..boundary import Drive
+from ..geometry import MeshGeometry, PowerDensityField
+from ..mesh import Mesh, as_mesh
+from ..model import ConductivityModel, PowerDensityModel
+from ._arguments import Pressure, as_coupling, as_pressure
 
 
 class SignalOperator(NamedTuple):
@@ -22,7 +25,7 @@ class SignalOperator(NamedTuple):
     mixing: Array | None = None  # (pairs, signals per pair, signals per pair)
 
     @classmethod
-    def of(cls, mesh: Mesh, pressure: Any, coupling: float) -> "SignalOperator":
+    def of(cls, mesh: Mesh, pressure: Pressure, coupling: float) -> "SignalOperator":
         """The operator η ∫ p h dx of each pressure field."""
         return cls(as_pressure(mesh, pressure) * (as_coupling(coupling) * mesh.areas))
 
@@ -33,11 +36,13 @@ class SignalOperator(NamedTuple):
         return (signals if self.mixing is None else self.mixing @ signals).reshape(-1, *columns)
 
     def adjoint(self, signals: Array) -> Array:
-        rows = np.asarray(signals).reshape(-1, 1, len(self.weights))
-        return ((rows if self.mixing is None else rows @ self.mixing) @ self.weights).ravel()
+        columns = np.shape(signals)[1:]
+        rows = np.asarray(signals).reshape(len(signals) // len(self.weights), len(self.weights), -1)
+        rows = rows if self.mixing is None else self.mixing.transpose(0, 2, 1) @ rows
+        return (self.weights.T @ rows).reshape(-1, *columns)
 
 
-class LinearSignalModel(cuqi.model.LinearModel):
+class LinearSignalModel(Guarded, cuqi.model.LinearModel):
     """The linearised signals η ∫ p h_ij dx of power densities, with the adjoint.
 
     Both are flat, pair after pair: the signals as ``cross_correlation(...).ravel()``.
@@ -57,8 +62,10 @@ class LinearSignalModel(cuqi.model.LinearModel):
     ((15,), (288,))
     """
 
+    _FIXED = ("mesh",)
+
     def __init__(
-        self, mesh: Mesh, pressure: Any, coupling: float = 1e-3, *, num_inputs: int = 1
+        self, mesh: Mesh, pressure: Pressure, coupling: float = 1e-3, *, num_inputs: int = 1
     ) -> None:
         self.mesh = as_mesh(mesh)
         self._set_up(
@@ -71,22 +78,22 @@ class LinearSignalModel(cuqi.model.LinearModel):
         signals = cuqi.geometry.Continuous1D(len(field.pairs) * len(operator.weights))
         super().__init__(operator.apply, operator.adjoint, signals, field)
 
-    def get_matrix(self) -> Any:
+    def get_matrix(self) -> sp.csr_matrix:
         """The block-diagonal matrix of the model, in sparse form."""
         block = sp.csr_matrix(self._operator.weights)
         return sp.block_diag([block] * len(self.domain_geometry.pairs), format="csr")
 
     # CUQIpy keeps lambdas in a linear model, which cannot be pickled but can be made again.
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         lambdas = ("_forward_func", "_gradient_func")
         return {key: value for key, value in vars(self).items() if key not in lambdas}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict) -> None:
         self._set_up(state["_operator"], state["_domain_geometry"])
         self.__dict__.update(state)
 
 
-class SignalModel(cuqi.model.Model):
+class SignalModel(ConductivityModel):
     """The linearised signals as a function of the conductivity's parameters.
 
     It composes `LinearSignalModel` with a `PowerDensityModel`, so that σ can be inferred straight
@@ -115,58 +122,60 @@ class SignalModel(cuqi.model.Model):
     """
 
     def __init__(
-        self, power_density_model: PowerDensityModel, pressure: Any, coupling: float = 1e-3
+        self, power_density_model: PowerDensityModel, pressure: Pressure | SignalOperator, coupling: float = 1e-3
     ) -> None:
-        inner = require_cell_model(power_density_model)
-        self._set_up(inner, SignalOperator.of(inner.mesh, pressure, coupling))
+        self._inner = inner = require_cell_model(power_density_model)
+        if not isinstance(pressure, SignalOperator):
+            pressure = SignalOperator.of(inner.mesh, pressure, coupling)
+        self._operator = pressure
+        signals = cuqi.geometry.Continuous1D(len(inner.inputs.pairs) * len(pressure.weights))
+        super().__init__(self.predict, signals, inner.domain_geometry, gradient=self._by_cell)
 
-    @classmethod
-    def _of(cls, inner: PowerDensityModel, operator: SignalOperator) -> "SignalModel":
-        model = cls.__new__(cls)
-        model._set_up(inner, operator)
-        return model
+    @property
+    def power_density_model(self) -> PowerDensityModel:
+        """The model of the power densities."""
+        return self._inner
 
-    def _set_up(self, inner: PowerDensityModel, operator: SignalOperator) -> None:
-        self.power_density_model, self._operator = inner, operator
-        self.mesh, self.inputs = inner.mesh, inner.inputs
-        signals = cuqi.geometry.Continuous1D(len(inner.inputs.pairs) * len(operator.weights))
-        super().__init__(self._signals, signals, inner.domain_geometry, gradient=self._by_cell)
+    @power_density_model.setter
+    def power_density_model(self, model: PowerDensityModel) -> None:
+        if require_cell_model(model).range_geometry != self._inner.range_geometry:
+            raise ValueError("That model has another mesh or other pairs. Build a new SignalModel.")
+        self._inner = model
 
-    def _signals(self, conductivity: Any) -> Array:
-        return self._operator.apply(self.power_density_model.pde.power_density(conductivity))
+    @property
+    def inputs(self) -> Drive:  # type: ignore[override]
+        """The inputs."""
+        return self._inner.inputs
 
-    def _by_cell(self, direction: Any, conductivity: Any) -> Array:
-        pde = self.power_density_model.pde
-        return pde.gradient_wrt_parameter(self._operator.adjoint(direction), conductivity)
+    @property
+    def cell_geometry(self) -> MeshGeometry:  # type: ignore[override]
+        """`domain_geometry`, as one that gives a value per cell."""
+        return self._inner.cell_geometry
 
-    def forward(self, *args: Any, is_par: bool = True, **kwargs: Any) -> Any:
-        """The signals for parameters, or with ``is_par=False`` for a conductivity."""
-        if len(args) == 1 and not kwargs and (type(args[0]) is np.ndarray or _is_field(args[0])):
-            return self._operator.apply(self.power_density_model(*args, is_par=is_par))
-        return super().forward(*args, is_par=is_par, **kwargs)
+    @property
+    def domain_geometry(self) -> cuqi.geometry.Geometry:
+        """What turns parameters into the conductivity."""
+        return self._inner.domain_geometry
 
-    def gradient(self, direction: Any, *args: Any, **kwargs: Any) -> Any:
-        """The gradient of ``direction @ model(x)`` at x."""
-        if np.shape(direction) != (self.range_dim,):
-            raise ValueError(
-                f"direction must have one value per signal, {self.range_dim}, but has shape "
-                f"{np.shape(direction)}."
-            )
-        return self.power_density_model.gradient(self._operator.adjoint(direction), *args, **kwargs)
+    @domain_geometry.setter
+    def domain_geometry(self, geometry: cuqi.geometry.Geometry) -> None:
+        if geometry is not self._inner.domain_geometry:
+            self._inner = self._inner.with_geometry(geometry)
 
-    def jacobian(self, x: Any) -> Array:
-        """The dense derivative at parameters x, shape (`range_dim`, `domain_dim`)."""
-        return self._operator.apply(self.power_density_model.jacobian(x))
+    def predict(self, conductivity: Field) -> Array:
+        """The signals for a conductivity."""
+        return self._operator.apply(self._inner.predict(conductivity))
 
-    def with_geometry(self, domain_geometry: cuqi.geometry.Geometry) -> "SignalModel":
-        """The same physics and signals under another parametrisation, at no set-up cost."""
-        model = copy(self)
-        model.power_density_model = self.power_density_model.with_geometry(domain_geometry)
-        model.domain_geometry = model.power_density_model.domain_geometry
-        return model
+    def linearize_cells(self, conductivity: Array) -> Linearization:
+        """`predict`, with its derivative by the conductivity on each cell."""
+        power, operator = self._inner.linearize_cells(conductivity), self._operator
+        return power.then(operator.apply(power.value), operator.apply, operator.adjoint)
+
+    def _by_cell(self, direction: Array, conductivity: Array) -> Array:
+        return self.linearize_cells(conductivity).vjp(direction)
 
 
-def require_cell_model(model: Any) -> PowerDensityModel:
+def require_cell_model(model: object) -> PowerDensityModel:
     """Check that `model` gives power densities on cells."""
     if not isinstance(model, PowerDensityModel):
         raise TypeError(f"Expected an aet.model.PowerDensityModel, not {type(model).__name__}.")

@@ -1,18 +1,17 @@
 """From signals to power densities."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import real_array
+from .._checks import frozen, noise_per_pair
 from .._types import Array
 from ..geometry import PowerDensityField
 from ..geometry._local_size import local_size
 from ..mesh._mesh import Mesh, as_mesh
-from ._arguments import as_coupling, as_pressure, as_signals, count_inputs
+from ._arguments import Pressure, as_coupling, as_pressure, as_signals, count_inputs
 from ._evidence import Evidence
 from ._models import SignalOperator
-from ._recovered import RecoveredPowerDensity
+from ._recovered import Origin, RecoveredPowerDensity
 from ._tikhonov import Fit, Tikhonov, envelope_of
 
 # No mesh explains signals better than this share of their size. Its error is smooth, so it does
@@ -26,7 +25,7 @@ _MAX_DIRECTIONS = 1200
 
 
 def recover_power_density(
-    mesh: Mesh, pressure: Any, signals: Any, coupling: float = 1e-3, *, noise_std: Any = None
+    mesh: Mesh, pressure: Pressure, signals: ArrayLike, coupling: float = 1e-3, *, noise_std: ArrayLike | None = None
 ) -> RecoveredPowerDensity:
     """Solve signals = η ∫ p h dx for the power densities h, with a penalty on their curvature.
 
@@ -66,7 +65,7 @@ def recover_power_density(
     fields = as_pressure(mesh, pressure)
     signals = as_signals(signals, len(fields))
     geometry = PowerDensityField(mesh, count_inputs(len(signals)))
-    given = _noise_per_pair(noise_std, len(signals))
+    given = [None] * len(signals) if noise_std is None else [*noise_per_pair(noise_std, len(signals))]
     if not fields.any():
         raise ValueError("The pressure is zero everywhere. Give fields that reach the body.")
     floors = _FLOOR * _pair_sizes(geometry, signals)
@@ -106,7 +105,8 @@ def recover_power_density(
         bias=bias @ kept,
         size=geometry.split(local_size(geometry, h)),
     )
-    return RecoveredPowerDensity._of(h.ravel(), evidence, np.array([each.noise for each in fits]))
+    origin = Origin(frozen(h.ravel()), evidence, frozen(np.array([each.noise for each in fits])))
+    return RecoveredPowerDensity.traced(h.ravel(), origin)
 
 
 def _rms(rows: Array) -> Array:
@@ -123,14 +123,3 @@ def _pair_sizes(geometry: PowerDensityField, signals: Array) -> Array:
                 "density. Check the order of the pairs: 11, 12, ..., 22, ..."
             )
     return np.array([np.sqrt(own[i] * own[j]) for i, j in geometry.pairs])
-
-
-def _noise_per_pair(noise_std: Any, pairs: int) -> list[float | None]:
-    if noise_std is None:
-        return [None] * pairs
-    values = real_array(noise_std, "noise_std").ravel()
-    if values.size not in (1, pairs) or not np.all(np.isfinite(values) & (values >= 0)):
-        raise ValueError(
-            f"noise_std must be finite and not negative: one value, or one per pair ({pairs})."
-        )
-    return list(np.broadcast_to(values, pairs))

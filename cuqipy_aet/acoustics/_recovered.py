@@ -5,18 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import frozen
+from .._guard import Guarded
 from .._types import Array
+from ..model import PowerDensityModel
 from ._evidence import Evidence, SignalProblem
 
 
-class _Origin(NamedTuple):
+class Origin(NamedTuple):
     values: Array
     evidence: Evidence
     noise_std: Array
 
 
-class RecoveredPowerDensity(np.ndarray):
+class RecoveredPowerDensity(Guarded, np.ndarray):
     """What `recover_power_density` returns: a flat array that remembers its signals.
 
     The values are blurred and their errors are correlated, so `aet.reconstruct` fits the signals
@@ -47,15 +48,17 @@ class RecoveredPowerDensity(np.ndarray):
     False
     """
 
-    _origin: _Origin | None
+    _REMEDY = "Give other signals or noise_std to recover_power_density."
+    _origin: Origin | None
 
     @classmethod
-    def _of(cls, values: Array, evidence: Evidence, noise_std: Array) -> "RecoveredPowerDensity":
+    def traced(cls, values: Array, origin: Origin | None) -> "RecoveredPowerDensity":
+        """The values, with the signals that they came from."""
         array = values.view(cls)
-        array._origin = _Origin(frozen(values), evidence, frozen(noise_std))
+        vars(array)["_origin"] = origin
         return array
 
-    def _current_origin(self) -> _Origin:
+    def _current_origin(self) -> Origin:
         # Values can change in more ways than can be intercepted, so they are compared.
         origin = self._origin
         if origin is None or not np.array_equal(np.asarray(self).ravel(), origin.values):
@@ -66,7 +69,7 @@ class RecoveredPowerDensity(np.ndarray):
         return origin
 
     @property
-    def signal_problem(self) -> Callable[[Any], SignalProblem]:
+    def signal_problem(self) -> Callable[[PowerDensityModel], SignalProblem]:
         """From a `PowerDensityModel` to ``(model, data, noise_std)`` for the signals."""
         return self._current_origin().evidence.problem
 
@@ -75,10 +78,10 @@ class RecoveredPowerDensity(np.ndarray):
         """The standard deviation of each pair's signal errors."""
         return self._current_origin().noise_std
 
-    def __array_finalize__(self, source: Any) -> None:
+    def __array_finalize__(self, source: object) -> None:
         self._origin = getattr(source, "_origin", None)
 
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+    def __array_wrap__(self, array: Array, context: object = None, return_scalar: bool = False) -> Any:
         if array is self:  # an operation in place
             return self
         plain = np.asarray(array)
@@ -87,11 +90,5 @@ class RecoveredPowerDensity(np.ndarray):
     def __getitem__(self, index: Any) -> Any:
         return np.asarray(self)[index]
 
-    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return _restore, (np.array(self), self._origin)
-
-
-def _restore(values: Array, origin: _Origin | None) -> RecoveredPowerDensity:
-    array = values.view(RecoveredPowerDensity)
-    array._origin = origin
-    return array
+    def __reduce_ex__(self, protocol: object) -> tuple[object, ...]:
+        return RecoveredPowerDensity.traced, (np.array(self), self._origin)

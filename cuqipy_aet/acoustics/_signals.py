@@ -1,23 +1,21 @@
 """The boundary signals that ultrasound causes."""
 
-from typing import Any
-
 import numpy as np
 
 from .._checks import number
-from .._types import Array
-from ..boundary._inputs import Inputs, require_inputs
+from .._types import Array, Field
+from ..boundary._inputs import Drive, require_inputs
 from ..mesh._mesh import Mesh, as_mesh
 from ..mesh._operators import gradient_matrix
 from ..pde import ConductivityError, ConductivityPDE
-from ._arguments import as_pressure
+from ._arguments import Pressure, as_pressure
 
 
 def cross_correlation(
     mesh: Mesh,
-    conductivity: Any,
-    inputs: Inputs,
-    pressure: Any,
+    conductivity: Field,
+    inputs: Drive,
+    pressure: Pressure,
     coupling: float = 1e-3,
     *,
     linearized: bool = False,
@@ -63,36 +61,16 @@ def cross_correlation(
             f"coupling × pressure falls to {lowest:.3g}, so the conductivity σ(1 + ηp) is not "
             "positive. Give the coupling in the inverse unit of the pressure, or lower either."
         )
-    body = _ModulatedPDE(inputs, conductivity)
+    pde, gradient = ConductivityPDE(inputs), gradient_matrix(mesh)
+    rest = pde.solution(conductivity)
     if linearized:
-        h = body.observation.split(body.power_density(conductivity))
-        return coupling * (h * mesh.areas) @ fields.T
-    voltages = inputs.vertex_values()[:, mesh.boundary_vertices]
-    i, j = np.transpose(inputs.pairs)
-    # By reciprocity ∫ f_i s_j = ∫ f_j s_i, so a signal is f_j against the change of s_i.
-    return np.column_stack(
-        [(body.current_changes(coupling * field) @ voltages.T)[i, j] for field in fields]
-    )
-
-
-class _ModulatedPDE(ConductivityPDE):
-    """Solves for the change of the potentials, so that a faint modulation loses no digits."""
-
-    def __init__(self, inputs: Inputs, conductivity: Any) -> None:
-        super().__init__(inputs)
-        self._rest = self._state(conductivity)
-        self._divergence = self._gradient.T.tocsr()
-        self._outflow = gradient_matrix(self.mesh)[:, self.mesh.boundary_vertices].T.tocsr()
-
-    def current_changes(self, modulation: Array) -> Array:
-        """How σ → σ(1 + modulation) changes each input's current at each boundary vertex."""
-        change = self._rest.conductivity * modulation
-        modulated = self._rest.conductivity + change
-        factor = self._cholesky.factorize(self._positions, self._stiffness_entries(modulated))
-        currents = []
-        for field in self._rest.fields:
-            flux = self.mesh.areas * change * field
-            potential = self._cholesky.solve(factor, -(self._divergence @ flux.ravel()))
-            flux += self.mesh.areas * modulated * (self._gradient @ potential).reshape(2, -1)
-            currents.append(self._outflow @ flux.ravel())
-        return np.array(currents)
+        return coupling * (rest.power * mesh.areas) @ fields.T
+    # By Green's identity the signal is η ∫ p σ ∇u_i,p·∇u_j exactly. Unlike the difference of the
+    # boundary currents, that loses no digits to a faint modulation.
+    currents = np.tile(rest.conductivity * mesh.areas, mesh.dimension) * (gradient @ pde.potentials().T).T
+    signals = []
+    for modulation in (coupling * field for field in fields):
+        modulated = gradient @ pde.potentials(rest.conductivity * (1 + modulation)).T
+        products = (np.tile(modulation, mesh.dimension) * currents) @ modulated
+        signals.append([products[j, i] for i, j in inputs.pairs])
+    return np.transpose(signals)

@@ -1,11 +1,11 @@
 """Where ultrasound is emitted, and the pulse."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import frozen, integer, planar_points, positive, real_array
+from .._checks import coordinates, frozen, integer, positive, real_array
 from .._types import Array
 from ..mesh._mesh import Mesh, as_mesh
 
@@ -40,7 +40,7 @@ class Source:
     """
 
     def __init__(
-        self, positions: Any, *, focus: Any = None, delays: Any = 0.0, amplitudes: Any = 1.0
+        self, positions: ArrayLike, *, focus: ArrayLike | None = None, delays: ArrayLike = 0.0, amplitudes: ArrayLike = 1.0
     ) -> None:
         self.positions = frozen(_points(positions, "positions"))
         self.focus = None if focus is None else frozen(_points(focus, "focus").squeeze())
@@ -51,13 +51,13 @@ class Source:
         if self.delays.min() < 0:
             raise ValueError("delays must not be negative. Add a constant to all of them.")
 
-    def _per_element(self, value: Any, name: str) -> Array:
+    def _per_element(self, value: ArrayLike, name: str) -> Array:
         values, count = real_array(value, name), len(self.positions)
         if values.shape not in ((), (count,)) or not np.isfinite(values).all():
             raise ValueError(f"{name} must be one finite number, or one per element ({count}).")
         return frozen(np.broadcast_to(values, count))
 
-    def _firing_times(self, speed: Callable[[Array], Array]) -> Array:
+    def firing_times(self, speed: Callable[[Array], Array]) -> Array:
         """Each element's whole delay, given the speed of sound at points."""
         if self.focus is None:
             return self.delays
@@ -97,7 +97,7 @@ def ring_sources(mesh: Mesh, count: int, *, radius: float | None = None) -> list
     return [Source(position) for position in mesh.center + offsets]
 
 
-def as_sources(sources: Any) -> list[Source]:
+def as_sources(sources: object) -> list[Source]:
     """A list of sources from one, from several, or from positions of point sources."""
     if isinstance(sources, Source):
         return [sources]
@@ -112,8 +112,8 @@ def ricker(periods: Array) -> Array:
     return (1 - 2 * square) * np.exp(-square)
 
 
-def _points(value: Any, name: str) -> Array:
-    return planar_points(np.atleast_2d(real_array(value, name)), name)
+def _points(value: object, name: str) -> Array:
+    return coordinates(np.atleast_2d(real_array(value, name)), 2, name)
 
 
 def _show(point: Array) -> str:

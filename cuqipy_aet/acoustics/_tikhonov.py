@@ -13,9 +13,9 @@ import scipy.linalg as la
 import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
-from .._linalg.cholesky import Cholesky
+from .._linalg import Inverse
 from .._types import Array
-from ..mesh import Mesh
+from ..mesh import Mesh, facet_sizes, jump_matrix
 
 MAX_RANK = 5000
 _TAU = 4.0  # in units of mesh.radius⁻²: correlated over half the radius
@@ -43,15 +43,15 @@ class Tikhonov:
     """
 
     def __init__(self, mesh: Mesh, weights: Array, envelope: Array | None = None) -> None:
-        self._cholesky, self._factor = Cholesky.of(_helmholtz(mesh, _TAU))
+        self._inverse = Inverse(_helmholtz(mesh, _TAU))
         self._envelope = np.ones(mesh.num_cells) if envelope is None else envelope
-        order = self._cholesky.order
+        order = self._inverse.order
         self._root_areas = np.sqrt(mesh.areas[order])[:, None] / mesh.radius
         span = _span(weights)
         reduced = weights if span is None else span.T @ weights
-        columns = reduced.T[order]
-        columns *= self._envelope[order, None]
-        self._whitened = self._cholesky.solve(self._factor, columns)  # C^½ Aᵀ
+        self._whitened = np.ascontiguousarray(reduced.T[order])
+        self._whitened *= self._envelope[order, None]
+        self._inverse.factor.solve(self._whitened)  # C^½ Aᵀ, in place because it is large
         self._whitened *= self._root_areas
         values, vectors = la.eigh(self._whitened.T @ self._whitened, driver="evd")
         self.eigenvalues, self._vectors = np.maximum(values[::-1], 0), vectors[:, ::-1].copy()
@@ -86,7 +86,8 @@ class Tikhonov:
         dual = self._vectors @ (signal @ self.directions / (self.eigenvalues + ratio))
         values = np.empty(len(self._whitened))
         right = self._root_areas[:, 0] * (self._whitened @ dual)
-        values[self._cholesky.order] = self._cholesky.solve(self._factor, right)
+        self._inverse.factor.solve(right)
+        values[self._inverse.order] = right
         return self._envelope * values
 
 
@@ -113,14 +114,7 @@ def _span(weights: Array) -> Array | None:
 
 def _helmholtz(mesh: Mesh, tau: float) -> sp.csr_matrix:
     """The finite-volume matrix of τ − Δ on cells, with no flux through the boundary."""
-    ends = np.sort(np.stack([mesh.cells, np.roll(mesh.cells, 1, axis=1)], axis=-1).reshape(-1, 2))
-    order = np.lexsort(ends.T)
-    shared = np.flatnonzero((ends[order[1:]] == ends[order[:-1]]).all(axis=1))
-    one, other = order[shared] // 3, order[shared + 1] // 3
-    edges = np.diff(mesh.vertices[ends[order[shared]]], axis=1)[:, 0]
-    # The edge's length over the distance across it between the two centroids.
-    coupling = 1.5 * (edges**2).sum(axis=1) / (mesh.areas[one] + mesh.areas[other])
-    links = sp.coo_matrix((coupling, (one, other)), shape=(mesh.num_cells,) * 2)
-    links = links + links.T
-    diagonal = np.asarray(links.sum(axis=1)).ravel() + tau * mesh.areas / mesh.radius**2
-    return (sp.diags(diagonal) - links).tocsr()
+    # A facet's size over the distance across it between the two centroids.
+    heights = mesh.areas[mesh.facets.neighbours].sum(axis=1) * mesh.dimension / (mesh.dimension + 1)
+    coupling, jumps = facet_sizes(mesh.vertices, mesh.facets.inner) ** 2 / heights, jump_matrix(mesh)
+    return (jumps.T @ sp.diags(coupling) @ jumps + sp.diags(tau * mesh.areas / mesh.radius**2)).tocsr()

@@ -1,15 +1,16 @@
 """Simulated ultrasound, and its values on a mesh."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
-from .._checks import evaluate, frozen, planar_points, positive
+from .._checks import coordinates, evaluate, frozen, positive
+from .._guard import Guarded
 from .._linalg.dense import multiply
-from .._types import Array
+from .._types import Array, Function
 from ..mesh._mesh import Mesh, as_mesh
 from ._grid import COURANT_LIMIT, Grid, march
 from ._sources import RICKER_BAND, RICKER_DELAY, Source, as_sources, ricker
@@ -22,7 +23,7 @@ _MAX_VALUES = 500_000_000
 _MAX_UPDATES = 2e11
 
 
-class Waves:
+class Waves(Guarded):
     """Snapshots of the pressure, source after source, as `propagate` returns them.
 
     ``len(waves)`` is the number of fields: sources times snapshots.
@@ -45,6 +46,9 @@ class Waves:
     True
     """
 
+    _FIXED = ("sources", "times", "wavelength", "spacing", "time_step")
+    _REMEDY = "Call propagate again."
+
     def __init__(
         self,
         sources: list[Source],
@@ -66,9 +70,9 @@ class Waves:
         points = (mesh.vertices[mesh.cells.T] + mesh.centroids) / 2
         return self._sample(sum(self._grid.interpolation(each) for each in points) / 3)
 
-    def at(self, points: Any) -> Array:
+    def at(self, points: ArrayLike) -> Array:
         """The pressure at points, shape (fields, points)."""
-        return self._sample(self._grid.interpolation(planar_points(points)))
+        return self._sample(self._grid.interpolation(coordinates(points, 2)))
 
     def _sample(self, matrix: sp.csr_matrix) -> Array:
         _require_fits(len(self), matrix.shape[0])
@@ -89,10 +93,10 @@ class Waves:
 
 def propagate(
     mesh: Mesh,
-    sources: Any,
+    sources: Source | Sequence[Source] | ArrayLike,
     *,
     frequency: float,
-    speed: float | Callable[..., Any] = 1.0,
+    speed: float | Function = 1.0,
     duration: float | None = None,
     interval: float | None = None,
     spacing: float | None = None,
@@ -136,7 +140,7 @@ def propagate(
 
     slowest = speed_at(Grid.covering(low, high, (high - low).max() / 100).nodes()).min()
     _require_resolved(mesh, slowest / frequency)
-    firing = [shot._firing_times(speed_at) for shot in shots]
+    firing = [shot.firing_times(speed_at) for shot in shots]
     if duration is None:
         passage = max(
             delay + np.hypot(*(mesh.vertices[mesh.boundary_vertices] - position).T).max() / slowest
@@ -170,7 +174,7 @@ def propagate(
     return Waves(shots, times, grid, snapshots, float(slowest / frequency), step)
 
 
-def _speed_at(speed: Any, low: Array, high: Array, points: Array) -> Array:
+def _speed_at(speed: float | Function, low: Array, high: Array, points: Array) -> Array:
     """The speed of sound, continued as a constant beyond the box of the body and the sources."""
     if not callable(speed):
         if np.ndim(speed):

@@ -1,17 +1,18 @@
 """The accessible part Γ1 of the boundary."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import frozen, number, real_array
+from .._errors import Advice, Message
+from .._guard import Guarded
 from .._types import Array
-from ..mesh._mesh import Mesh, as_mesh
+from ..mesh import Mesh, as_mesh
 
 _ROUNDING = 1e-7  # of a full turn: a vertex this close to an end of the arc is on it
 
 
-class Arc:
+class Arc(Guarded):
     """The accessible part Γ1 of a mesh's boundary.
 
     Made by `arc_by_angle`, `arc_by_length` and `arc_by_group`, or from vertex numbers.
@@ -38,7 +39,9 @@ class Arc:
     Arc(5 of 24 boundary vertices)
     """
 
-    def __init__(self, mesh: Mesh, vertices: Any, parameter: Any = None) -> None:
+    _FIXED = ("mesh", "vertices", "edges")
+
+    def __init__(self, mesh: Mesh, vertices: ArrayLike, parameter: ArrayLike | None = None) -> None:
         self.mesh = as_mesh(mesh)
         vertices = real_array(vertices, "vertices").ravel()
         if not np.isin(vertices, self.mesh.boundary_vertices).all():
@@ -136,8 +139,12 @@ def arc_by_group(mesh: Mesh, name: str | int) -> Arc:
     """
     mesh = as_mesh(mesh)
     if str(name) not in mesh.groups:
-        known = ", ".join(map(repr, mesh.groups)) or "none; choose Γ1 by angle or length"
-        raise ValueError(f"The mesh has no group of edges named {name!r}. Its groups: {known}.")
+        none = Message(
+            "none; ",
+            Advice("choose Γ1 by angle or length", "use --view, --arc-degrees or --arc-length"),
+        )
+        cause = f"The mesh has no group of edges named {name!r}. Its groups: "
+        raise ValueError(Message(cause, ", ".join(map(repr, mesh.groups)) or none, "."))
     members = {frozenset(edge) for edge in mesh.groups[str(name)].tolist()}
     following = {a: b for a, b in loop_edges(mesh).tolist() if frozenset((a, b)) in members}
     if len(following) < len(members) or not following:
@@ -150,8 +157,11 @@ def arc_by_group(mesh: Mesh, name: str | int) -> Arc:
         path.append(following.pop(path[-1]))
     if following:
         raise ValueError(
-            f"Group {name!r} falls into separate stretches of the boundary. Choose one stretch, "
-            "or give the voltages on the whole boundary with boundary.from_values."
+            Message(
+                f"Group {name!r} falls into separate stretches of the boundary. Choose one "
+                "stretch, or give the voltages ",
+                Advice("on the whole boundary with boundary.from_values.", "with --voltages alone."),
+            )
         )
     return Arc(mesh, path[:-1] if path[0] == path[-1] else path)
 

@@ -1,20 +1,20 @@
 """Voltages applied on Γ1; the rest of the boundary is grounded."""
 
-from collections.abc import Callable, Sequence
-from itertools import combinations_with_replacement
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from .._checks import digest, evaluate, frozen, integer, number, real_array
-from .._types import Array
-from ..mesh._mesh import Mesh, as_mesh
+from .._errors import Advice, Message
+from .._types import Array, Function
+from ..mesh import Mesh, Refinement, as_mesh
 from ._arc import Arc, arc_by_angle
+from ._drive import MAX_INPUTS, Drive, System, require_inputs
 
-MAX_INPUTS = 64
 
-
-class Inputs:
+class Inputs(Drive):
     """Boundary voltages f_1, ..., f_d: given on Γ1, zero on the rest of the boundary.
 
     Made by `limited_view`, `harmonics`, `from_functions` and `from_values`. ``len(inputs)`` is
@@ -43,7 +43,9 @@ class Inputs:
     [(0, 0), (0, 1), (1, 1)]
     """
 
-    def __init__(self, arc: Arc, values: Any, edge_values: Any = None) -> None:
+    _FIXED = (*Drive._FIXED, "arc", "values", "edge_values")
+
+    def __init__(self, arc: Arc, values: ArrayLike, edge_values: ArrayLike | None = None) -> None:
         self.arc, self.mesh = arc, arc.mesh
         self.values = _voltages(values, len(arc.vertices), "vertex of the arc")
         silent = np.flatnonzero(~self.values.any(axis=1))
@@ -57,8 +59,7 @@ class Inputs:
         self.edge_values = _voltages(edge_values, len(arc.edges), "edge of the arc")
         if len(self.edge_values) != len(self):
             raise ValueError("edge_values must have one row for each row of values.")
-        self.pairs = list(combinations_with_replacement(range(len(self)), 2))
-        self._digest = digest(self.mesh._digest, arc.vertices, self.values, self.edge_values)
+        self.digest = digest(self.mesh.digest, arc.vertices, self.values, self.edge_values)
 
     def vertex_values(self) -> Array:
         """The voltages on all vertices, zero off Γ1; shape (d, ``mesh.num_vertices``)."""
@@ -72,17 +73,40 @@ class Inputs:
     def __getitem__(self, index: int | slice | list[int]) -> "Inputs":
         return Inputs(self.arc, self.values[index], self.edge_values[index])
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Inputs) and self._digest == other._digest
+    def system(self) -> System:
+        """The potential is given on the whole boundary."""
+        lifts, size = self.vertex_values(), self.mesh.num_vertices
+        return System(self.mesh.boundary_vertices, lifts, 0 * lifts, sp.csr_matrix((size, size)))
 
-    def __hash__(self) -> int:
-        return hash(self._digest)
+    def refined(self, refinement: Refinement) -> "Inputs":
+        """The same voltages on a finer mesh."""
+        vertices = np.append(self.arc.vertices, refinement.middles(self.arc.edges))
+        return Inputs(Arc(refinement.mesh, vertices), np.hstack([self.values, self.edge_values]))
+
+    def marks(self) -> dict[str, Array]:
+        """The edges of Γ1."""
+        return {r"$\Gamma_1$": self.arc.edges}
+
+    def to_arrays(self) -> dict[str, tuple[tuple[str, ...], Array]]:
+        """The arc and the voltages, for a result file."""
+        return {
+            "vertices": (("arc_vertex",), self.arc.vertices),
+            "parameter": (("arc_vertex",), self.arc.parameter),
+            "values": (("input", "arc_vertex"), self.values),
+            "edge_values": (("input", "arc_edge"), self.edge_values),
+        }
+
+    @classmethod
+    def from_arrays(cls, mesh: Mesh, arrays: Mapping[str, Array]) -> "Inputs":
+        """The inputs of a result file."""
+        arc = Arc(mesh, arrays["vertices"], arrays["parameter"])
+        return cls(arc, arrays["values"], arrays["edge_values"])
 
     def __repr__(self) -> str:
         return f"Inputs({len(self)} on {self.arc})"
 
 
-def _voltages(values: Any, size: int, place: str) -> Array:
+def _voltages(values: ArrayLike, size: int, place: str) -> Array:
     array = np.atleast_2d(real_array(values, "The voltages"))
     if array.ndim != 2 or array.shape[1] != size or not 1 <= len(array) <= MAX_INPUTS:
         raise ValueError(
@@ -94,19 +118,14 @@ def _voltages(values: Any, size: int, place: str) -> Array:
     return frozen(array)
 
 
-def require_inputs(inputs: Any, mesh: Mesh | None = None) -> Inputs:
-    """Check that `inputs` are boundary inputs, and belong to `mesh` if that is given."""
-    if not isinstance(inputs, Inputs):
-        raise TypeError(
-            f"inputs must come from aet.boundary, not be a {type(inputs).__name__}. Use "
-            "limited_view, harmonics, from_functions or from_values."
-        )
-    if mesh is not None and inputs.mesh != mesh:
+def require_voltages(inputs: object, mesh: Mesh | None = None) -> Inputs:
+    """`require_inputs`, for the methods that work from the voltages on the whole boundary."""
+    drive = require_inputs(inputs, mesh)
+    if not isinstance(drive, Inputs):
         raise ValueError(
-            f"The inputs were made for another mesh, {inputs.mesh}, than {mesh}. "
-            "Build them on the same mesh."
+            f"This needs the voltages on the whole boundary, which {drive} does not give."
         )
-    return inputs
+    return drive
 
 
 def limited_view(mesh: Mesh, view: float = 1.0, count: int = 1, *, start: float = 0.0) -> Inputs:
@@ -154,7 +173,8 @@ def harmonics(arc: Arc, count: int = 1) -> Inputs:
     3
     """
     if integer(count, "count") > MAX_INPUTS:
-        raise ValueError(f"count is {count}, but the limit is {MAX_INPUTS} inputs.")
+        limit = f" is {count}, but the limit is {MAX_INPUTS} inputs."
+        raise ValueError(Message(Advice("count", "--inputs"), limit))
     index = np.arange(count)[:, None]
 
     def waves(t: Array) -> Array:
@@ -172,7 +192,7 @@ def harmonics(arc: Arc, count: int = 1) -> Inputs:
 
 
 def from_functions(
-    where: Arc | Mesh, functions: Callable[..., Any] | Sequence[Callable[..., Any]]
+    where: Arc | Mesh, functions: Function | Sequence[Function]
 ) -> Inputs:
     """Inputs from functions of position.
 
@@ -199,7 +219,7 @@ def from_functions(
     )
 
 
-def from_values(where: Arc | Mesh, values: Any) -> Inputs:
+def from_values(where: Arc | Mesh, values: ArrayLike) -> Inputs:
     """Inputs from voltages at vertices.
 
     Parameters
@@ -223,7 +243,7 @@ def from_values(where: Arc | Mesh, values: Any) -> Inputs:
     return Inputs(arc, array)
 
 
-def _as_arc(where: Any) -> Arc:
+def _as_arc(where: Arc | Mesh) -> Arc:
     if isinstance(where, Arc):
         return where
     mesh = as_mesh(where)

@@ -1,19 +1,25 @@
 """What all noise distributions share."""
 
 from abc import abstractmethod
-from typing import Any
+from collections.abc import Callable
+from typing import TypeAlias
 
 import cuqi
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from .._checks import random_source, real_array
-from .._types import Array
+from .._guard import Guarded
+from .._types import Array, Random
 from ..geometry import PowerDensityField
+from ..model import is_unsolved, linearize
 from ..pde import ConductivityError
 
+Variable: TypeAlias = ArrayLike | Callable[..., ArrayLike]  # or a function of other variables
 
-class ResidualNoise(cuqi.distribution.Distribution):
+
+class ResidualNoise(Guarded, cuqi.distribution.Distribution):
     """Base of distributions with density ∝ exp(−misfit(data − mean)).
 
     A subclass defines `misfit`, `misfit_gradient` and `curvature`, and then works with every
@@ -26,7 +32,8 @@ class ResidualNoise(cuqi.distribution.Distribution):
         Usually ``A(x)``, whose range geometry the distribution takes.
     scale : float, array_like or callable
         One value, one per pair, or one per datum. A function of another variable makes the
-        scale a hyperparameter, if the subclass defines `log_normaliser`.
+        scale a hyperparameter, if the subclass defines `log_normaliser`. Where that function is
+        not positive, the density is zero.
     geometry : Geometry, optional
         Needed when `mean` is not a model.
     name : str, optional
@@ -47,16 +54,28 @@ class ResidualNoise(cuqi.distribution.Distribution):
     """
 
     def __init__(
-        self, mean: Any, scale: Any, *, geometry: Any = None, name: str | None = None
+        self,
+        mean: Variable,
+        scale: Variable | None,
+        *,
+        geometry: cuqi.geometry.Geometry | None = None,
+        name: str | None = None,
     ) -> None:
         if geometry is None:
             geometry = getattr(mean, "range_geometry", getattr(mean, "geometry", None))
         if geometry is None and (callable(mean) or np.ndim(mean) != 1):
             raise ValueError("mean is not a model, so give geometry=model.range_geometry.")
-        super().__init__(name=name, geometry=len(mean) if geometry is None else geometry)
-        self._data_geometry = self._geometry
-        self._scale_varies = scale is None or callable(scale)
+        if geometry is None:
+            geometry = np.size(np.asarray(mean))
+        super().__init__(name=name, geometry=geometry)
+        self._scale_varies = False
         self.mean, self.scale = mean, scale
+
+    @cuqi.distribution.Distribution.geometry.setter
+    def geometry(self, geometry: cuqi.geometry.Geometry) -> None:
+        if hasattr(self, "_geometry") and self._geometry != geometry:
+            raise AttributeError("geometry cannot be changed. Build a new distribution instead.")
+        cuqi.distribution.Distribution.geometry.fset(self, geometry)
 
     def get_mutable_variables(self) -> list[str]:
         """The variables that may depend on others."""
@@ -66,31 +85,39 @@ class ResidualNoise(cuqi.distribution.Distribution):
         return None  # the geometry decides; the number of scales is no dimension
 
     @property
-    def scale(self) -> Any:
+    def scale(self) -> Variable | None:
         """The scale as it was given."""
         return self._scale
 
     @scale.setter
-    def scale(self, value: Any) -> None:
-        self._scale = value
-        if value is not None and not callable(value):
-            self._scales = self._per_datum(value)
+    def scale(self, value: Variable | None) -> None:
+        if value is None or callable(value):
+            self._scale_varies, self._possible = self._scale_varies or self._is_variable(value), True
+        else:
+            # A sampler may propose any value for a hyperparameter, which CUQIpy sets on a copy.
+            proposed = self._scale_varies and self._is_copy
+            self._possible = not proposed or _all_positive(real_array(value, "scale"))
+            self._scales = self._per_datum(value if self._possible else 1.0)
+        self._scale, self._scale_estimated = value, False
+
+    def _is_variable(self, scale: Variable | None) -> bool:
+        return True
 
     @property
     def scales(self) -> Array:
         """The scale of each datum."""
         return self._scales
 
-    def _per_datum(self, scale: Any) -> Array:
-        values, size = real_array(scale, "scale").ravel(), self._data_geometry.par_dim
-        pairs = len(getattr(self._data_geometry, "pairs", [0]))
+    def _per_datum(self, scale: ArrayLike) -> Array:
+        values, size = real_array(scale, "scale").ravel(), self._geometry.par_dim
+        pairs = len(getattr(self._geometry, "pairs", [0]))
         if values.size not in (1, pairs, size):
             raise ValueError(
                 f"scale has {values.size} values. Give one, one per pair ({pairs}) or one per "
                 f"datum ({size})."
             )
-        if not np.all(np.isfinite(values) & (values > 0)):
-            raise ValueError(f"The noise scale must be positive and finite, not {scale}.")
+        if not _all_positive(values):
+            raise ValueError(f"The noise scale must be positive and finite, not {scale!s}.")
         return np.repeat(values, size // values.size)
 
     @abstractmethod
@@ -109,16 +136,25 @@ class ResidualNoise(cuqi.distribution.Distribution):
         """The logarithm of the constant that makes this a density of the `present` data."""
         raise NotImplementedError(f"{type(self).__name__} does not define log_normaliser.")
 
-    def _draw(self, count: int, rng: Any) -> Array:
+    def squared_errors(self, residual: Array) -> Array:
+        """Each squared residual over its expected size; NaN if the misfit has no such size."""
+        return np.full(len(residual), np.nan)
+
+    def loosened(self, remaining: float) -> "ResidualNoise | None":
+        """A far looser noise at 1 and this one at 0, for continuation; None to be tempered."""
+        return None
+
+    def settled(self, data: Array, *, anew: bool = False) -> "ResidualNoise":
+        """The distribution with all that it takes from data settled, or settled `anew`."""
+        return self
+
+    def _draw(self, count: int, rng: Random) -> Array:
         """Residuals of shape (dim, count)."""
         raise NotImplementedError(f"{type(self).__name__} cannot be sampled.")
 
-    def _given(self, data: Array) -> "ResidualNoise":
-        """The distribution with all that it takes from the data settled."""
-        return self
-
-    def _checked(self, data: Any) -> Array:
-        geometry, values = self._data_geometry, real_array(data, "The data")
+    def checked_data(self, data: ArrayLike) -> Array:
+        """The data as a flat array, if they suit this distribution."""
+        geometry, values = self._geometry, real_array(data, "The data")
         rows = geometry.split(values) if isinstance(geometry, PowerDensityField) else values[None]
         if rows.size != geometry.par_dim:
             raise ValueError(
@@ -131,83 +167,104 @@ class ResidualNoise(cuqi.distribution.Distribution):
             raise ValueError("All data of a pair are missing (NaN). Leave its input out.")
         return rows.ravel()
 
-    def logpdf(self, x: Any) -> float:
+    def log_density(self, data: Array, predicted: Variable, normalised: bool = False) -> float:
+        """For settled data. It is normalised if that is asked for or if the scale varies."""
+        if not self._possible or is_unsolved(predicted):
+            return -np.inf
+        with np.errstate(over="ignore", invalid="ignore"):
+            value = -self.misfit(residual_of(data, predicted))
+        if normalised or self._scale_varies:
+            value += self.log_normaliser(~np.isnan(data))
+        return -np.inf if np.isnan(value) else value  # CUQIpy's PCN would accept NaN
+
+    def logpdf(self, x: ArrayLike) -> float:
         """The normalised log-density."""
-        data = self._checked(x)
-        noise = self._given(data)
-        return noise.log_normaliser(~np.isnan(data)) - noise.misfit(residual_of(data, self.mean))
+        data = self.checked_data(x)
+        return self.settled(data).log_density(data, self.mean, normalised=True)
 
-    def _logd(self, x: Any) -> float:
-        if self._scale_varies:
-            return self.logpdf(x)
-        data = self._checked(x)
-        return -self._given(data).misfit(residual_of(data, self.mean))
+    def _logd(self, x: ArrayLike) -> float:
+        data = self.checked_data(x)
+        return self.settled(data).log_density(data, self.mean)
 
-    def _gradient(self, x: Any, /, *args: Any, **kwargs: Any) -> Array:
+    def _gradient(self, x: ArrayLike, /, *args: ArrayLike, **kwargs: ArrayLike) -> Array:
         if self.is_cond:
             return self.to_likelihood(x).gradient(*args, **kwargs)
-        data = self._checked(x)
-        return -self._given(data).misfit_gradient(residual_of(data, self.mean)) * ~np.isnan(data)
+        data = self.checked_data(x)
+        return -self.settled(data).misfit_gradient(residual_of(data, self.mean)) * ~np.isnan(data)
 
-    def _sample(self, N: int = 1, rng: Any = None) -> Array:
+    def _sample(self, N: int = 1, rng: Random | int | None = None) -> Array:
+        if not self._possible:
+            self._per_datum(np.asarray(self.scale))
         return np.asarray(self.mean).reshape(-1, 1) + self._draw(N, random_source(rng))
 
-    def to_likelihood(self, data: Any) -> Any:
+    def to_likelihood(self, data: ArrayLike) -> cuqi.density.Density:
         """The likelihood of observed data."""
         return ResidualLikelihood(self, data) if self.is_cond else super().to_likelihood(data)
 
 
-def residual_of(data: Array, predicted: Any) -> Array:
+def _all_positive(values: Array) -> bool:
+    return bool(np.all(np.isfinite(values) & (values > 0)))
+
+
+def residual_of(data: Array, predicted: Variable) -> Array:
     """``data - predicted``, with zero where data are missing."""
     residual = data - np.asarray(predicted)
     residual[np.isnan(data)] = 0
     return residual
 
 
-class ResidualLikelihood(cuqi.likelihood.Likelihood):
+class ResidualLikelihood(Guarded, cuqi.likelihood.Likelihood):
     """Evaluates without copying the distribution, and takes a failed solve for zero likelihood."""
 
-    def __init__(self, distribution: ResidualNoise, data: Any) -> None:
-        values = distribution._checked(data).copy()
-        array = cuqi.array.CUQIarray(values, geometry=distribution._data_geometry)
-        super().__init__(distribution._given(values), array)
+    @property
+    def distribution(self) -> ResidualNoise:
+        """The noise, with all that it takes from the data settled."""
+        return self._noise
+
+    @distribution.setter
+    def distribution(self, noise: ResidualNoise) -> None:
+        if not isinstance(noise, ResidualNoise):
+            raise TypeError("This takes one of aet.distribution. Use noise.to_likelihood(data).")
+        if hasattr(self, "_data"):
+            noise = noise.settled(noise.checked_data(self._data))
+        self._noise = noise
 
     @property
-    def _is_direct(self) -> bool:
-        """Whether the only unknown is the one argument of a model."""
-        noise = self.distribution
-        settled = noise.scale is not None and not callable(noise.scale)
-        return (
-            settled
-            and isinstance(noise.mean, cuqi.model.Model)
-            and noise.mean.number_of_inputs == 1
-        )
+    def data(self) -> cuqi.array.CUQIarray:
+        """The data. With new ones, what was estimated from the old is estimated again."""
+        return self._data
 
-    def _residual(self, x: Any) -> Array:
-        if getattr(x, "is_par", False):
-            x = np.asarray(x)
-        return residual_of(np.asarray(self.data), self.distribution.mean(x))
+    @data.setter
+    def data(self, data: ArrayLike) -> None:
+        values = self._noise.checked_data(data).copy()
+        self._noise = self._noise.settled(values, anew=hasattr(self, "_data"))
+        self._data = cuqi.array.CUQIarray(values, geometry=self._noise.geometry)
 
-    def _logd(self, *args: Any, **kwargs: Any) -> float:
+    @property
+    def _direct_model(self) -> cuqi.model.Model | None:
+        """The model, if its one argument is the only unknown."""
+        scale, model = self._noise.scale, self._noise.mean
+        fixed = scale is not None and not callable(scale)
+        direct = fixed and isinstance(model, cuqi.model.Model) and model.number_of_inputs == 1
+        return model if direct else None
+
+    def _logd(self, *args: ArrayLike, **kwargs: ArrayLike) -> float:
+        model = self._direct_model
         try:
-            if not self._is_direct or len(args) != 1:
-                value = super()._logd(*args, **kwargs)
-            else:
-                with np.errstate(over="ignore", invalid="ignore"):
-                    value = -self.distribution.misfit(self._residual(*args))
-                if self.distribution._scale_varies:
-                    value += self.distribution.log_normaliser(~np.isnan(np.asarray(self.data)))
+            if model is None or len(args) != 1:
+                return super()._logd(*args, **kwargs)
+            x = np.asarray(args[0]) if getattr(args[0], "is_par", False) else args[0]
+            return self._noise.log_density(np.asarray(self._data), model(x))
         except ConductivityError:
             return -np.inf
-        return -np.inf if np.isnan(value) else value  # CUQIpy's PCN would accept NaN
 
-    def _gradient(self, *args: Any, **kwargs: Any) -> Array:
-        if not self._is_direct:
+    def _gradient(self, *args: ArrayLike, **kwargs: ArrayLike) -> Array:
+        if (model := self._direct_model) is None:
             raise NotImplementedError("A gradient needs a model as the mean and a fixed scale.")
-        (x,) = (*args, *kwargs.values())
+        (x,), data = (*args, *kwargs.values()), np.asarray(self._data)
         try:
-            direction = self.distribution.misfit_gradient(self._residual(x))
+            state = linearize(model, np.asarray(getattr(x, "parameters", x), dtype=float))
         except ConductivityError:
             return np.zeros(np.shape(x))  # the density is zero here, so samplers turn back
-        direction[np.isnan(np.asarray(self.data))] = 0
-        return np.asarray(self.distribution.mean.gradient(direction, x))
+        direction = self._noise.misfit_gradient(residual_of(data, state.value))
+        return state.vjp(direction * ~np.isnan(data))

@@ -1,33 +1,33 @@
 """The paper's misfits in the L1 and L2 function norms."""
 
 import warnings
-from typing import Any
 
+import cuqi
 import numpy as np
 import scipy.sparse as sp
 
-from .._linalg.cholesky import Cholesky
-from .._types import Array
+from .._linalg import Inverse
+from .._types import Array, Random
 from ..geometry import PowerDensityField
-from ..mesh._operators import corner_matrix
-from ._base import ResidualNoise
+from ..mesh import mass_root
+from ._base import ResidualNoise, Variable
 
 
 class _FunctionNormNoise(ResidualNoise):
     def __init__(
-        self, mean: Any, scale: Any, *, geometry: Any = None, name: str | None = None
+        self, mean: Variable, scale: Variable | None, *, geometry: cuqi.geometry.Geometry | None = None, name: str | None = None
     ) -> None:
         super().__init__(mean, scale, geometry=geometry, name=name)
-        field = self._data_geometry
+        field = self._geometry
         if not isinstance(field, PowerDensityField):
             raise ValueError(
                 f"{type(self).__name__} needs to know the area that each value stands for. Use a "
                 "PowerDensityModel as the mean, or give geometry=model.range_geometry."
             )
         self._weights = np.tile(field.weights, len(field.pairs))
-        self._mass = sp.block_diag([field._mass] * len(field.pairs), format="csr")
+        self._mass = sp.block_diag([field.mass] * len(field.pairs), format="csr")
 
-    def _sample(self, N: int = 1, rng: Any = None) -> Array:
+    def _sample(self, N: int = 1, rng: Random | int | None = None) -> Array:
         warnings.warn(
             f"Draws from {type(self).__name__} are far rougher than noise of deviation `scale`, "
             "since each value is weighted by its area. Simulate data with aet.noise.add_noise.",
@@ -76,7 +76,7 @@ class L1Noise(_FunctionNormNoise):
         """That of independent Laplace distributions."""
         return float(np.log(self._weights / (2 * self.scales))[present].sum())
 
-    def _draw(self, count: int, rng: Any) -> Array:
+    def _draw(self, count: int, rng: Random) -> Array:
         return (self.scales / self._weights)[:, None] * rng.laplace(size=(self.dim, count))
 
 
@@ -103,25 +103,21 @@ class L2Noise(_FunctionNormNoise):
 
     def curvature(self, residual: Array) -> Array | sp.spmatrix:
         """The Hessian of `misfit`."""
-        if self._data_geometry.location != "vertices":
+        if self._geometry.location != "vertices":
             return self._weights / self.scales**2
         return sp.diags(1 / self.scales) @ self._mass @ sp.diags(1 / self.scales)
 
     def log_normaliser(self, present: Array) -> float:
         """That of a Gaussian whose precision is the mass matrix over τ²."""
-        cholesky, factor = Cholesky.of(self._mass[present][:, present])
+        factor = Inverse(self._mass[present][:, present]).factor
         spread = np.log(np.sqrt(2 * np.pi) * self.scales[present]).sum()
-        return cholesky.log_determinant(factor) / 2 - float(spread)
+        return factor.log_determinant() / 2 - float(spread)
 
-    def _draw(self, count: int, rng: Any) -> Array:
-        field = self._data_geometry
+    def _draw(self, count: int, rng: Random) -> Array:
+        field = self._geometry
         # Loads with covariance M, which M⁻¹ turns into draws with covariance M⁻¹.
-        root = sp.diags(np.sqrt(field.weights))
-        if field.location == "vertices":  # M is a quarter of the lumped M plus a term per cell
-            shared = corner_matrix(field.mesh, np.sqrt(field.mesh.areas / 12)[:, None]).T
-            root = sp.hstack([root / 2, shared])
+        on_vertices = field.location == "vertices"
+        root = mass_root(field.mesh).T if on_vertices else sp.diags(np.sqrt(field.weights))
         root = sp.block_diag([root] * len(field.pairs), format="csr")
         loads = root @ rng.standard_normal((root.shape[1], count))
-        cholesky, factor = Cholesky.of(self._mass)
-        loads[cholesky.order] = cholesky.solve(factor, loads[cholesky.order])
-        return self.scales[:, None] * loads
+        return self.scales[:, None] * Inverse(self._mass)(loads)

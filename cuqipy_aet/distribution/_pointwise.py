@@ -1,17 +1,20 @@
 """Independent noise on each value, with a term for the model's own error."""
 
 from copy import copy
-from typing import Any
 
+import cuqi
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import betaln
 
 from .._checks import positive, real_array
-from .._types import Array
-from ..geometry import PowerDensityField
-from ..geometry._local_size import local_size
+from .._types import Array, Random
+from ..geometry import PowerDensityField, local_size
 from ..noise import estimate_std
-from ._base import ResidualNoise
+from ._base import ResidualNoise, Variable
+
+# Continuation lets the relative error fall between these, evenly on a logarithmic scale.
+_LOOSEST, _TIGHTEST = 1.5, 0.003
 
 
 class PointwiseNoise(ResidualNoise):
@@ -49,26 +52,29 @@ class PointwiseNoise(ResidualNoise):
 
     def __init__(
         self,
-        mean: Any,
-        scale: Any = None,
+        mean: Variable,
+        scale: Variable | None = None,
         *,
         model_error: float = 0.03,
         dof: float | None = 8.0,
-        size: Any = None,
-        geometry: Any = None,
+        size: ArrayLike | None = None,
+        geometry: cuqi.geometry.Geometry | None = None,
         name: str | None = None,
     ) -> None:
         self._model_error = positive(model_error, "model_error", or_zero=True)
         self._dof = None if dof is None or dof == np.inf else positive(dof, "dof")
         self._size: Array | None = None
         super().__init__(mean, scale, geometry=geometry, name=name)
-        self._scale_varies = callable(scale)
-        if scale is None and not isinstance(self._data_geometry, PowerDensityField):
+        self._size_given = size is not None
+        if scale is None and not isinstance(self._geometry, PowerDensityField):
             raise ValueError("Only the noise of power densities can be estimated. Give scale.")
         if size is not None:
             self._size = real_array(size, "size").ravel()
             if self._size.size not in (1, self.dim) or not np.isfinite(self._size).all():
                 raise ValueError(f"size must be finite: one value, or one per datum ({self.dim}).")
+
+    def _is_variable(self, scale: Variable | None) -> bool:
+        return scale is not None
 
     @property
     def model_error(self) -> float:
@@ -85,30 +91,40 @@ class PointwiseNoise(ResidualNoise):
         names = super().get_conditioning_variables()
         return names[1:] if self.scale is None and names[:1] == ["scale"] else names
 
-    def _given(self, data: Array) -> "PointwiseNoise":
-        if self.scale is not None and self._size is not None:
+    def settled(self, data: Array, *, anew: bool = False) -> "PointwiseNoise":
+        """The distribution with its scale and its sizes taken from the data, unless given."""
+        if self.scale is not None and self._size is not None and not anew:
             return self
-        noise, geometry = copy(self), self._data_geometry
-        if self.scale is None:
+        noise, geometry = copy(self), self._geometry
+        if self.scale is None or (anew and self._scale_estimated):
             noise.scale = estimate_std(geometry, data)
-        if self._size is None:
+            vars(noise)["_scale_estimated"] = True
+        if self._size is None or (anew and not self._size_given):
             smooth = isinstance(geometry, PowerDensityField)
-            noise._size = local_size(geometry, data) if smooth else np.nan_to_num(np.abs(data))
+            size = local_size(geometry, data) if smooth else np.nan_to_num(np.abs(data))
+            vars(noise)["_size"] = size
         return noise
 
-    def _with_model_error(self, model_error: float) -> "PointwiseNoise":
-        noise = copy(self)
-        noise._model_error = model_error
+    def loosened(self, remaining: float) -> "PointwiseNoise | None":
+        """A relative error loosens the fit evenly, over data that span orders of magnitude."""
+        if not isinstance(self._geometry, PowerDensityField):
+            return None
+        noise, last = copy(self), max(self._model_error, _TIGHTEST)
+        vars(noise)["_model_error"] = last * max(_LOOSEST / last, 1) ** remaining
         return noise
+
+    def squared_errors(self, residual: Array) -> Array:
+        """Each squared residual over its expected size."""
+        return residual**2 / self._variances
 
     @property
     def _variances(self) -> Array:
-        assert self._size is not None  # settled by _given
+        assert self._size is not None  # once settled
         return self.scales**2 + (self._model_error * self._size) ** 2
 
     def misfit(self, residual: Array) -> float:
         """The negative log-density, up to a constant."""
-        squares = residual**2 / self._variances
+        squares = self.squared_errors(residual)
         if self._dof is None:
             return float(squares.sum()) / 2
         return (self._dof + 1) / 2 * float(np.log1p(squares / self._dof).sum())
@@ -129,9 +145,10 @@ class PointwiseNoise(ResidualNoise):
         each = np.log(2 * np.pi) / 2 if dof is None else betaln(dof / 2, 0.5) + np.log(dof) / 2
         return -float((each + np.log(self._variances[present]) / 2).sum())
 
-    def _draw(self, count: int, rng: Any) -> Array:
+    def _draw(self, count: int, rng: Random) -> Array:
         if self.scale is None:
             raise ValueError("Sampling needs the noise's standard deviation. Give scale.")
         shape = (self.dim, count)
         unit = rng.standard_normal(shape) if self._dof is None else rng.standard_t(self._dof, shape)
-        return np.sqrt(self._given(np.asarray(self.mean))._variances)[:, None] * unit
+        errors = self.settled(np.asarray(self.mean)).squared_errors(np.ones(self.dim))
+        return unit / np.sqrt(errors)[:, None]

@@ -1,5 +1,14 @@
 """Meshes and fields to and from dolfin, which is imported only when one of these is called."""
 
-from ._convert import from_dolfin, to_dolfin, to_function
+from ._convert import (
+    assemble_sparse,
+    assign,
+    cell_means,
+    entity_dofs,
+    from_dolfin,
+    to_dolfin,
+    to_function,
+)
+from ._load import load_dolfin
 
 __all__ = ["from_dolfin", "to_dolfin", "to_function"]

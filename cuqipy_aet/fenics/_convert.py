@@ -1,23 +1,30 @@
 """Meshes, fields and matrices, between arrays and dolfin."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from .._checks import real_array
 from .._types import Array
-from ..geometry._foreign import same_cells
-from ..mesh._mesh import Mesh, as_mesh
+from ..mesh import Mesh, as_mesh, same_cells
 from ._load import load_dolfin
 from ._transfer import transferred_means
 
+if TYPE_CHECKING:
+    import dolfin
+    import ufl
+
+_CELL_NAMES = {2: "triangle", 3: "tetrahedron"}
 # UFL combines functions only if they live on one dolfin mesh, so each of ours has one twin.
-_TWINS: WeakKeyDictionary[Mesh, Any] = WeakKeyDictionary()
+_TWINS: WeakKeyDictionary[Mesh, dolfin.Mesh] = WeakKeyDictionary()
 
 
-def to_dolfin(mesh: Mesh) -> Any:
+def to_dolfin(mesh: Mesh) -> dolfin.Mesh:
     """The ``dolfin.Mesh`` with the same numbering of vertices and cells.
 
     A mesh always gives the same object, on which `to_function` and the FEniCS back end put their
@@ -40,7 +47,7 @@ def to_dolfin(mesh: Mesh) -> Any:
     twin = _TWINS.get(mesh)
     if twin is None or not np.array_equal(twin.coordinates(), mesh.vertices):
         twin, editor = dl.Mesh(dl.MPI.comm_self), dl.MeshEditor()
-        editor.open(twin, "triangle", 2, 2)
+        editor.open(twin, _CELL_NAMES[mesh.dimension], mesh.dimension, mesh.dimension)
         editor.init_vertices(mesh.num_vertices)
         editor.init_cells(mesh.num_cells)
         for index, vertex in enumerate(mesh.vertices.tolist()):
@@ -52,7 +59,7 @@ def to_dolfin(mesh: Mesh) -> Any:
     return twin
 
 
-def from_dolfin(mesh: Any) -> Mesh:
+def from_dolfin(mesh: dolfin.Mesh) -> Mesh:
     """The `Mesh` of a ``dolfin.Mesh`` of triangles, with the same numbering of cells.
 
     Functions that ask for a mesh do this themselves.
@@ -70,7 +77,7 @@ def from_dolfin(mesh: Any) -> Mesh:
     return as_mesh(mesh)
 
 
-def to_function(mesh: Mesh, values: Any) -> Any:
+def to_function(mesh: Mesh, values: ArrayLike) -> dolfin.Function:
     """A ``dolfin.Function``: piecewise constant from cell values, linear from vertex values.
 
     Parameters
@@ -90,7 +97,7 @@ def to_function(mesh: Mesh, values: Any) -> Any:
     dl, twin, array = load_dolfin(), to_dolfin(mesh), real_array(values, "values")
     if array.shape == (twin.num_cells(),):
         space = dl.FunctionSpace(twin, "DG", 0)
-        dofs = entity_dofs(space, 2)
+        dofs = entity_dofs(space)
     elif array.shape == (twin.num_vertices(),):
         space = dl.FunctionSpace(twin, "Lagrange", 1)
         dofs = entity_dofs(space, 0)
@@ -102,7 +109,7 @@ def to_function(mesh: Mesh, values: Any) -> Any:
     return assign(dl.Function(space), array, dofs)
 
 
-def cell_means(mesh: Mesh, field: Any) -> Array:
+def cell_means(mesh: Mesh, field: ufl.core.expr.Expr) -> Array:
     """The mean on each cell of a scalar dolfin function, expression or UFL expression."""
     dl = load_dolfin()
     if field.ufl_shape != ():
@@ -121,16 +128,17 @@ def cell_means(mesh: Mesh, field: Any) -> Array:
         return transferred_means(mesh, field, home)
     space = dl.FunctionSpace(home, "DG", 0)
     integrals = dl.assemble(field * dl.TestFunction(space) * dl.dx(domain=home))
-    return integrals.get_local()[entity_dofs(space, 2)] / mesh.areas
+    return integrals.get_local()[entity_dofs(space)] / mesh.areas
 
 
-def entity_dofs(space: Any, dimension: int) -> Array:
-    """The degree of freedom on each vertex (0), edge (1) or cell (2), in the mesh's order."""
+def entity_dofs(space: dolfin.FunctionSpace, dimension: int | None = None) -> Array:
+    """The degree of freedom on each cell, or vertex (0) or edge (1), in the mesh's order."""
+    dimension = space.mesh().topology().dim() if dimension is None else dimension
     space.mesh().init(dimension)
     return np.array(space.dofmap().entity_dofs(space.mesh(), dimension), dtype=np.int64)
 
 
-def assign(function: Any, values: Array, dofs: Array | slice = slice(None)) -> Any:
+def assign(function: dolfin.Function, values: Array, dofs: Array | slice = slice(None)) -> dolfin.Function:
     """Set a function to `values` at `dofs` and to zero elsewhere, and return it."""
     vector = function.vector()
     local = np.zeros(vector.local_size())
@@ -140,7 +148,7 @@ def assign(function: Any, values: Array, dofs: Array | slice = slice(None)) -> A
     return function
 
 
-def assemble_sparse(form: Any) -> sp.csr_matrix:
+def assemble_sparse(form: ufl.Form) -> sp.csr_matrix:
     """The matrix of a bilinear form."""
     dl = load_dolfin()
     matrix = dl.as_backend_type(dl.assemble(form)).mat()

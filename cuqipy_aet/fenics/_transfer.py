@@ -1,6 +1,8 @@
 """Cell means of a dolfin field that lives on another mesh."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,10 +11,14 @@ from ..mesh._locate import Location, locate, require_inside
 from ..mesh._mesh import Mesh, as_mesh
 from ._load import load_dolfin
 
+if TYPE_CHECKING:
+    import dolfin
+    import ufl
+
 _MAX_SPLITS = 8
 
 
-def transferred_means(mesh: Mesh, field: Any, home: Any) -> Array:
+def transferred_means(mesh: Mesh, field: ufl.core.expr.Expr, home: dolfin.Mesh) -> Array:
     """Average a field on the dolfin mesh `home` over the cells of `mesh`, by quadrature.
 
     Two polygons of one curved body differ, so the part of a cell outside `home` is left out.
@@ -35,7 +41,7 @@ def transferred_means(mesh: Mesh, field: Any, home: Any) -> Array:
     return values.reshape(inside.shape).mean(axis=1, where=inside)
 
 
-def _quadratic_pieces(field: Any, home: Any) -> Array:
+def _quadratic_pieces(field: ufl.core.expr.Expr, home: dolfin.Mesh) -> Array:
     """The nearest quadratic on each cell: its values at the corners, then the opposite edges."""
     dl = load_dolfin()
     space, dx = dl.FunctionSpace(home, "DG", 2), dl.dx(domain=home)

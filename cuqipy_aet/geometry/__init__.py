@@ -1,9 +1,13 @@
 """CUQIpy geometries: how parameters become conductivities, and where data lie."""
 
 from ._base import CellField, MeshGeometry
+from ._foreign import on_cells, wraps_fenics
 from ._kl import MaternKL
-from ._maps import Exp, FieldMap, Heaviside, Sigmoid
-from ._power_density import PowerDensityField
+from ._level_set import PAPER_THRESHOLD, Heaviside, LevelSet, Sigmoid
+from ._local_size import local_size
+from ._maps import Exp, FieldMap
+from ._modes import unknowns
+from ._power_density import PowerDensityField, as_field
 
 __all__ = [
     "CellField",

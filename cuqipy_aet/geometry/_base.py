@@ -1,28 +1,47 @@
 """Geometries whose function values are one number per cell."""
 
 from abc import abstractmethod
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, TypeVar
 
 import cuqi
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.collections import Collection
+from numpy.typing import ArrayLike
 
-from .._checks import digest, real_array
-from .._drawing import draw_field, panels
+from .._checks import digest, real_array, require_shape
+from .._guard import Guarded
+from .._linalg import Linearization, from_derivatives, overrides
 from .._types import Array
 from .._upstream import register_identity_geometry
-from ..boundary import Arc
-from ..mesh._mesh import Mesh, as_mesh
+from ..boundary import Drive
+from ..mesh import Mesh, as_mesh
+from ..plotting import draw_field, panels
+
+_Geometry = TypeVar("_Geometry", bound="KeyedGeometry")
+_MAX_DENSE_PARAMETERS = 8000
 
 
-class KeyedGeometry(cuqi.geometry.Geometry):
+class KeyedGeometry(Guarded, cuqi.geometry.Geometry):
     """A geometry on a mesh that is compared by a short key, so a rebuilt one is equal.
 
     CUQIpy compares geometries at each array conversion, by default attribute by attribute.
     """
 
+    __slots__ = ("_marked",)  # outside the attributes that `marking` shares
     _mesh: Mesh
-    _arc: Arc | None = None  # Γ1, for plots only; a model sets it on its own copy
+
+    def marking(self: _Geometry, inputs: Drive) -> _Geometry:
+        """A twin whose plots mark these inputs. An assignment to either changes both."""
+        twin = object.__new__(type(self))
+        object.__setattr__(twin, "__dict__", vars(self))
+        object.__setattr__(twin, "_marked", inputs)
+        return twin
+
+    def marked_inputs(self) -> Drive | None:
+        """The inputs that plots mark, if the geometry comes from a model."""
+        return getattr(self, "_marked", None)
 
     @property
     def mesh(self) -> Mesh:
@@ -31,20 +50,28 @@ class KeyedGeometry(cuqi.geometry.Geometry):
 
     @property
     @abstractmethod
-    def _key(self) -> tuple[Any, ...]:
+    def _key(self) -> tuple[Hashable, ...]:
         """Plain values that tell this geometry from others of its class on the same mesh."""
 
-    @property
-    def _digest(self) -> str:
-        return digest(type(self).__name__, self.mesh._digest, *self._key)
+    def fingerprint(self) -> str:
+        """A text that equal geometries share, in every process."""
+        return digest(type(self).__name__, self.mesh.digest, *self._key)
 
-    def __eq__(self, other: Any) -> bool:
-        return type(other) is type(self) and (self.mesh, self._key) == (other.mesh, other._key)
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, KeyedGeometry) or type(other) is not type(self):
+            return False
+        return (self.mesh, self._key) == (other.mesh, other._key)
 
     def __hash__(self) -> int:
         return hash((self.mesh, self._key))
 
-    def _parameters(self, par: Any) -> Array:
+    def _directions(self, direction: ArrayLike) -> Array:
+        """`direction` as a plain vector, or matrix with a column per direction."""
+        array = real_array(direction, "direction")
+        require_shape(array, (self.fun_dim, *array.shape[1:2]), "direction")
+        return array
+
+    def _parameters(self, par: ArrayLike) -> Array:
         """`par` as a plain vector, or matrix with a column per draw."""
         array = real_array(par, "The parameters")
         if array.ndim not in (1, 2) or len(array) != self.par_dim:
@@ -55,12 +82,12 @@ class KeyedGeometry(cuqi.geometry.Geometry):
 
     def plot_envelope(
         self,
-        lo_values: Any,
-        hi_values: Any,
+        lo_values: ArrayLike,
+        hi_values: ArrayLike,
         is_par: bool = True,
         plot_par: bool = False,
         **kwargs: Any,
-    ) -> Any:
+    ) -> object:
         """Plot the bounds of an interval, as `Samples.plot_ci` asks.
 
         Bounds on coefficients do not map to bounds on the field, so they are drawn as
@@ -86,7 +113,6 @@ class MeshGeometry(KeyedGeometry):
 
     `par2fun` takes a vector, or a matrix with one column per draw. Plots have a colour bar,
     and show Γ1 in red when the geometry comes from a model, a posterior or its samples.
-    To change a setting, build a new geometry: models and bases do not follow later assignments.
 
     Examples
     --------
@@ -105,20 +131,29 @@ class MeshGeometry(KeyedGeometry):
         return self.fun_shape
 
     @abstractmethod
-    def gradient(self, direction: Any, wrt: Any) -> Array:
+    def gradient(self, direction: ArrayLike, wrt: ArrayLike) -> Array:
         """The gradient of ``direction @ par2fun(par)`` at ``par = wrt``."""
 
-    def jacobian(self, par: Any) -> Array:
+    def jacobian(self, par: ArrayLike) -> Array:
         """The derivative of `par2fun`, shape (cells, parameters); treat it as read-only."""
         par = self._parameters(par)
         steps = 1e-6 * np.maximum(np.abs(par), 1)  # central differences, unless overridden
         ahead, behind = (self.par2fun(par[:, None] + sign * np.diag(steps)) for sign in (1, -1))
         return (ahead - behind) / (2 * steps)
 
-    def _plot(self, values: Any, **style: Any) -> list[Any]:
+    def linearize(self, par: ArrayLike) -> Linearization:
+        """The values for one vector of parameters, with their derivative."""
+        point = self._parameters(par).copy()
+        return from_derivatives(
+            self.par2fun(point.copy()),
+            lambda direction: self.gradient(direction, point),
+            lambda: self.jacobian(point),
+        )
+
+    def _plot(self, values: ArrayLike, **style: Any) -> list[Collection]:
         columns = np.asarray(values, dtype=float).reshape(self.mesh.num_cells, -1).T
         return [
-            draw_field(ax, self.mesh, column, arc=self._arc, **style)
+            draw_field(ax, self.mesh, column, inputs=self.marked_inputs(), **style)
             for ax, column in zip(panels(len(columns)), columns, strict=True)
         ]
 
@@ -148,26 +183,33 @@ class CellField(MeshGeometry):
         """One parameter per cell."""
         return self.fun_shape
 
-    def par2fun(self, par: Any) -> Array:
+    def par2fun(self, par: ArrayLike) -> Array:
         """The parameters themselves."""
         return self._parameters(par)
 
-    def fun2par(self, funvals: Any) -> Array:
+    def fun2par(self, funvals: ArrayLike) -> Array:
         """The values themselves."""
         return self._parameters(funvals)
 
-    def gradient(self, direction: Any, wrt: Any) -> Array:
+    def gradient(self, direction: ArrayLike, wrt: ArrayLike) -> Array:
         """`direction` itself."""
         return np.asarray(direction)
 
-    def jacobian(self, par: Any) -> Array:
+    def jacobian(self, par: ArrayLike) -> Array:
         """The identity matrix."""
-        if self.par_dim > 8000:
+        if self.par_dim > _MAX_DENSE_PARAMETERS:
             raise ValueError(
                 f"A dense Jacobian for {self.par_dim} parameters is too large. "
                 "Use a geometry with fewer, such as Exp(MaternKL(mesh))."
             )
         return np.eye(self.par_dim)
+
+    def linearize(self, par: ArrayLike) -> Linearization:
+        """The parameters themselves, with the identity as their derivative."""
+        state = super().linearize(par)
+        if overrides(self, CellField, "par2fun", "gradient", "jacobian"):
+            return state
+        return state._replace(jvp=self._directions, vjp=self._directions)
 
 
 register_identity_geometry(CellField)

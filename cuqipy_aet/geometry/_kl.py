@@ -1,23 +1,30 @@
 """The Karhunen-Loève expansion of a Whittle-Matérn field."""
 
+from collections.abc import Hashable
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.integrate import quad
 
 from .._checks import choice, fraction, frozen, integer, positive
-from .._linalg import kernels
-from .._linalg.dense import multiply
+from .._errors import Message, Option
+from .._linalg import combine_rows, dot_rows, multiply
 from .._types import Array, PathLike
-from ..boundary._arc import loop_edges
-from ..mesh._mesh import Mesh, as_mesh
-from ..mesh._operators import vertices_to_cells
+from ..mesh import Mesh, as_mesh, facet_sizes, vertices_to_cells
 from ._base import MeshGeometry
 from ._modes import laplace_modes, unknowns
 
 _MAX_TERMS = 5000
 _MAX_BASIS_VALUES = 500_000_000
+
+
+class Basis(NamedTuple):
+    """Eigenvalues of the Laplacian on the scaled mesh, and its modes as rows of vertex values."""
+
+    spectrum: Array
+    modes: Array
 
 
 class MaternKL(MeshGeometry):
@@ -62,6 +69,11 @@ class MaternKL(MeshGeometry):
     (True, (864,))
     """
 
+    _FIXED = (
+        *("num_terms", "tau", "alpha", "boundary", "basis"),
+        *("eigenvalues", "laplace_eigenvalues", "variance_kept"),
+    )
+
     def __init__(
         self,
         mesh: Mesh,
@@ -81,7 +93,8 @@ class MaternKL(MeshGeometry):
             if count > limit:
                 reason = f"the mesh has only {available} unknowns"
                 reason = reason if count > available else f"the limit on this mesh is {limit}"
-                raise ValueError(f"num_terms is {count}, but {reason}. Use fewer KL terms.")
+                rest = f" is {count}, but {reason}. Use fewer KL terms."
+                raise ValueError(Message(Option("num_terms"), rest))
             self._adopt(*laplace_modes(self.mesh, count, self.boundary, cache))
         elif num_terms is None:
             self._adopt(*self._modes_holding(fraction(variance, "variance"), limit, cache))
@@ -89,10 +102,10 @@ class MaternKL(MeshGeometry):
             raise ValueError("Give either num_terms or variance, not both.")
 
     @classmethod
-    def _from_modes(
+    def from_basis(
         cls, mesh: Mesh, spectrum: Array, modes: Array, tau: float, alpha: float, boundary: str
     ) -> "MaternKL":
-        """Rebuild a field from its `_spectrum` and `_modes`, with no eigenproblem."""
+        """Rebuild a field from its `basis`, with no eigenproblem."""
         self = cls.__new__(cls)
         self._configure(mesh, tau, alpha, boundary)
         self._adopt(spectrum, modes)
@@ -108,7 +121,8 @@ class MaternKL(MeshGeometry):
     def _adopt(self, spectrum: Array, modes: Array) -> None:
         self.num_terms = len(spectrum)
         # Single precision halves the time of a product, which still sums in double precision.
-        self._spectrum, self._modes = spectrum, np.ascontiguousarray(modes, dtype=np.float32)
+        self.basis = Basis(spectrum, np.ascontiguousarray(modes, dtype=np.float32))
+        self._last = (b"", np.empty(0))
         weights = self._weights(spectrum)
         self.eigenvalues = frozen(weights / weights.sum())
         self.laplace_eigenvalues = frozen(spectrum / self.mesh.radius**2)
@@ -117,13 +131,13 @@ class MaternKL(MeshGeometry):
         self._to_cells = vertices_to_cells(self.mesh)
         self._from_cells = self._to_cells.T.tocsr()
 
-    def _weights(self, spectrum: Any) -> Any:
+    def _weights(self, spectrum: Array) -> Array:
         return (1 + spectrum / self.tau) ** -self.alpha
 
     def _kept(self, spectrum: Array) -> float:
         # Weyl: about μ/4 ∓ perimeter √μ / 4π eigenvalues lie below μ.
-        sides = np.diff(self.mesh.vertices[loop_edges(self.mesh)], axis=1)
-        edge = np.linalg.norm(sides, axis=2).sum() / (2 * np.pi * self.mesh.radius)
+        mesh = self.mesh
+        edge = facet_sizes(mesh.vertices, mesh.facets.outer).sum() / (2 * np.pi * mesh.radius)
         edge *= 1 if self.boundary == "dirichlet" else -1
         root = edge + np.sqrt(edge**2 + 4 * len(spectrum))
         tail = quad(lambda s: self._weights(s**2) * (s - edge) / 2, root, np.inf, full_output=1)[0]
@@ -150,7 +164,7 @@ class MaternKL(MeshGeometry):
         )
 
     @property
-    def _key(self) -> tuple[Any, ...]:
+    def _key(self) -> tuple[Hashable, ...]:
         return (self.num_terms, self.tau, self.alpha, self.boundary)
 
     @property
@@ -158,39 +172,44 @@ class MaternKL(MeshGeometry):
         """One coefficient per term."""
         return (self.num_terms,)
 
-    def par2fun(self, par: Any) -> Array:
+    def par2fun(self, par: ArrayLike) -> Array:
         """The field's mean on each cell."""
         coefficients = self._parameters(par)
-        if coefficients.ndim == 1:
-            return self._to_cells @ kernels.combine_rows(
-                self._modes, self._amplitudes * coefficients
-            )
-        return multiply(self._to_cells, self._modes.T @ (self._amplitudes[:, None] * coefficients))
+        if coefficients.ndim == 2:
+            on_vertices = self.basis.modes.T @ (self._amplitudes[:, None] * coefficients)
+            return multiply(self._to_cells, on_vertices)
+        # CUQIpy asks for a density and then for its gradient, at one point.
+        key, last = coefficients.tobytes(), self._last
+        if last[0] != key:
+            on_vertices = combine_rows(self.basis.modes, self._amplitudes * coefficients)
+            last = self._last = key, self._to_cells @ on_vertices
+        return last[1].copy()
 
-    def fun2par(self, funvals: Any) -> Array:
+    def fun2par(self, funvals: ArrayLike) -> Array:
         """The coefficients of the nearest field, in the L2 norm, to values on cells."""
         root = np.sqrt(self.mesh.areas)[:, None]
         values = np.asarray(funvals, dtype=float)
         fit = np.linalg.lstsq(root * self._cell_basis, root * values.reshape(len(root), -1), None)
         return fit[0].reshape(self.num_terms, *values.shape[1:])
 
-    def gradient(self, direction: Any, wrt: Any) -> Array:
+    def gradient(self, direction: ArrayLike, wrt: ArrayLike) -> Array:
         """The transpose of `par2fun`, applied to `direction`."""
-        on_vertices = self._from_cells @ np.asarray(direction, dtype=float)
-        return self._amplitudes * kernels.dot_rows(self._modes, on_vertices)
+        on_vertices = self._from_cells @ self._directions(direction)
+        return self._amplitudes * dot_rows(self.basis.modes, on_vertices)
 
-    def jacobian(self, par: Any) -> Array:
+    def jacobian(self, par: ArrayLike) -> Array:
         """The matrix of `par2fun`, shape (cells, terms); read-only."""
         return self._cell_basis
 
     @cached_property
     def _cell_basis(self) -> Array:
-        basis = multiply(self._to_cells, self._modes.T * self._amplitudes)
+        basis = multiply(self._to_cells, self.basis.modes.T * self._amplitudes)
         basis.setflags(write=False)
         return basis
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_cell_basis"}
+    def __getstate__(self) -> tuple[dict[str, object], dict[str, object]]:
+        kept = {name: value for name, value in vars(self).items() if name != "_cell_basis"}
+        return kept, {"_marked": self.marked_inputs()}
 
     def __repr__(self) -> str:
         return f"MaternKL[{self.num_terms} terms, {self.variance_kept:.1%} of the variance]"

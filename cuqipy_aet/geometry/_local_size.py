@@ -14,7 +14,7 @@ def local_size(geometry: PowerDensityField, data: Array) -> Array:
     since linear elements err most where the field is steep. For h_ij it is the geometric mean.
     """
     mesh, sizes = geometry.mesh, {}
-    width = np.sqrt(2 * mesh.areas[cKDTree(mesh.centroids).query(geometry.points)[1]])
+    width = mesh.widths[cKDTree(mesh.centroids).query(geometry.points)[1]]
     for (i, j), values in zip(geometry.pairs, geometry.split(data), strict=True):
         if i == j:
             points, values = geometry.points[~np.isnan(values)], values[~np.isnan(values)]
@@ -22,7 +22,7 @@ def local_size(geometry: PowerDensityField, data: Array) -> Array:
             nearest = cKDTree(points).query(geometry.points, count)[1]
             offsets = points[nearest] / width[:, None, None]
             offsets -= offsets.mean(axis=1, keepdims=True)
-            moments = np.einsum("nkd,nke->nde", offsets, offsets) + 0.1 * np.eye(2)
+            moments = np.einsum("nkd,nke->nde", offsets, offsets) + 0.1 * np.eye(mesh.dimension)
             trend = np.einsum("nkd,nk->nd", offsets, values[nearest])
             change = np.linalg.norm(np.linalg.solve(moments, trend[..., None]), axis=(1, 2))
             sizes[i] = np.hypot(values[nearest].mean(axis=1), 10 * change)

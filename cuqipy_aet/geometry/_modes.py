@@ -34,7 +34,7 @@ def laplace_modes(
     if cache is False:
         return _compute(mesh, count, boundary)
     default = os.environ.get("CUQIPY_AET_CACHE") or platformdirs.user_cache_dir("cuqipy_aet")
-    key = digest(_CACHE_VERSION, mesh._digest, count, boundary)
+    key = digest(_CACHE_VERSION, mesh.digest, count, boundary)
     path = Path(default if cache is True else cache) / f"modes-{key[:32]}.npz"
     # A missing, damaged or foreign file is computed anew; the archive's checksums find damage.
     with (

@@ -1,21 +1,31 @@
 """The geometry of the data: power densities on cells, at vertices or at points."""
 
+from collections.abc import Hashable
 from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from matplotlib.collections import Collection
+from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from .._checks import choice, digest, frozen, integer, planar_points, real_array
-from .._drawing import draw_field, panels
-from .._linalg.dense import multiply
-from .._types import Array
+from .._checks import choice, coordinates, digest, frozen, integer, real_array
+from .._linalg import multiply
+from .._types import Array, Points
 from .._upstream import register_identity_geometry
-from ..mesh._locate import interpolation_matrix, locate, require_inside
-from ..mesh._mesh import Mesh, as_mesh
-from ..mesh._operators import cells_to_vertices, mass_matrix, vertex_areas
+from ..mesh import (
+    Mesh,
+    as_mesh,
+    cells_to_vertices,
+    interpolation_matrix,
+    locate,
+    mass_matrix,
+    require_inside,
+    vertex_areas,
+)
+from ..plotting import draw_field, panels
 from ._base import KeyedGeometry
 
 
@@ -48,25 +58,27 @@ class PowerDensityField(KeyedGeometry):
     (3, 19)
     """
 
-    def __init__(self, mesh: Mesh, num_inputs: int = 1, *, points: Any = None) -> None:
+    _FIXED = ("num_inputs", "pairs", "location", "points", "cells")
+
+    def __init__(self, mesh: Mesh, num_inputs: int = 1, *, points: Points = None) -> None:
         self._mesh = mesh = as_mesh(mesh)
         self.num_inputs = integer(num_inputs, "num_inputs")
         self.pairs = list(combinations_with_replacement(range(self.num_inputs), 2))
-        self._matrix: sp.csr_matrix | None = None  # from cell values to one pair's values
         if points is None or isinstance(points, str):
             self.location = choice(points or "cells", "points", ("cells", "vertices"))
-            self.points = mesh.centroids
-            if self.location == "vertices":
-                self.points, self._matrix = mesh.vertices, cells_to_vertices(mesh)
+            on_cells = self.location == "cells"
+            self.points = mesh.centroids if on_cells else mesh.vertices
+            self.cells = np.arange(mesh.num_cells * on_cells)  # of each point; none for vertices
+            self._matrix = None if on_cells else cells_to_vertices(mesh)
         else:
-            self.location, self.points = "points", frozen(planar_points(points))
+            self.location, self.points = "points", frozen(coordinates(points, mesh.dimension))
             found = locate(mesh, self.points)
             require_inside(mesh, self.points, found)
-            self._cells, self._matrix = found.cells, interpolation_matrix(mesh, found)
+            self.cells, self._matrix = found.cells, interpolation_matrix(mesh, found)
         self._points_digest = digest(self.points)
 
     @property
-    def _key(self) -> tuple[Any, ...]:
+    def _key(self) -> tuple[Hashable, ...]:
         return (self.num_inputs, self.location, self._points_digest)
 
     @property
@@ -79,7 +91,7 @@ class PowerDensityField(KeyedGeometry):
         """Pairs times points."""
         return self.par_shape
 
-    def fun2par(self, funvals: Any) -> Any:
+    def fun2par(self, funvals: Array) -> Array:
         """The values themselves."""
         return funvals
 
@@ -89,19 +101,19 @@ class PowerDensityField(KeyedGeometry):
         mesh = self.mesh
         if self.location != "points":
             return mesh.areas if self.location == "cells" else vertex_areas(mesh)
-        held = np.bincount(self._cells, minlength=mesh.num_cells)
-        weights = mesh.areas[self._cells] / held[self._cells]
+        held = np.bincount(self.cells, minlength=mesh.num_cells)
+        weights = mesh.areas[self.cells] / held[self.cells]
         nearest = cKDTree(self.points).query(mesh.centroids[held == 0])[1]
         return weights + np.bincount(nearest, mesh.areas[held == 0], len(weights))
 
     @cached_property
-    def _mass(self) -> sp.csr_matrix:
+    def mass(self) -> sp.csr_matrix:
         """M, such that one pair's squared L2 norm is fᵀ M f."""
         if self.location == "vertices":
             return mass_matrix(self.mesh)
         return sp.diags(self.weights, format="csr")
 
-    def split(self, values: Any) -> Array:
+    def split(self, values: ArrayLike) -> Array:
         """Flat values as an array of shape (pairs, points), after checking their number."""
         array = real_array(values, "The data")
         shape = (len(self.pairs), len(self.points))
@@ -113,7 +125,7 @@ class PowerDensityField(KeyedGeometry):
             "after the other (h11, h12, ..., h22, ...). Check the inputs and the points."
         )
 
-    def norm(self, values: Any, order: int = 2) -> Array:
+    def norm(self, values: ArrayLike, order: int = 2) -> Array:
         """The L1 or L2 function norm of each pair; missing values count as zero.
 
         L1 norms use `weights`, as do L2 norms except at vertices, which use the mass matrix.
@@ -123,47 +135,46 @@ class PowerDensityField(KeyedGeometry):
         if order == 1:
             return np.abs(pairs) @ self.weights
         if order == 2:
-            return np.sqrt(np.einsum("pn,np->p", pairs, self._mass @ pairs.T))
+            return np.sqrt(np.einsum("pn,np->p", pairs, self.mass @ pairs.T))
         raise ValueError(f"order must be 1 or 2, not {order!r}.")
 
-    def _observe(self, on_cells: Array) -> Array:
-        """From shape (pairs, cells) or (pairs, cells, k) to (pairs * points,) or (..., k)."""
-        if self._matrix is None:
-            return on_cells.reshape(-1, *on_cells.shape[2:])
-        if on_cells.ndim == 2:
-            return np.concatenate([self._matrix @ pair for pair in on_cells])
-        out = np.zeros((len(self.pairs), len(self.points), on_cells.shape[2]))
-        for pair, onto in zip(on_cells, out, strict=True):
-            multiply(self._matrix, pair, onto)
-        return out.reshape(self.par_dim, -1)
+    def observe(self, on_cells: Array) -> Array:
+        """From shape (pairs, cells) to flat values; a further axis holds several of either."""
+        return _each_pair(self._matrix, on_cells).reshape(-1, *on_cells.shape[2:])
 
-    def _observe_adjoint(self, direction: Any) -> Array:
-        """The transpose of `_observe`, with shape (pairs, cells)."""
-        pairs = self.split(direction)
-        if self._matrix is None:
-            return pairs
-        return np.array([self._transpose @ pair for pair in pairs])
+    def observe_adjoint(self, values: Array) -> Array:
+        """The transpose of `observe`."""
+        pairs = values.reshape(len(self.pairs), len(self.points), *values.shape[1:])
+        return _each_pair(self._transpose, pairs)
 
     @cached_property
-    def _transpose(self) -> sp.csc_matrix:
-        assert self._matrix is not None
-        return self._matrix.T
+    def _transpose(self) -> sp.csr_matrix | None:
+        return None if self._matrix is None else self._matrix.T.tocsr()
 
-    def _plot(self, values: Any, **style: Any) -> list[Any]:
+    def _plot(self, values: ArrayLike, **style: Any) -> list[Collection]:
         fields = np.asarray(values, dtype=float).T.reshape(-1, len(self.points))
         points = self.points if self.location == "points" else None
-        images = []
+        images, inputs = [], self.marked_inputs()
         for k, (ax, field) in enumerate(zip(panels(len(fields)), fields, strict=True)):
             i, j = self.pairs[k % len(self.pairs)]
             options = {"label": f"$h_{{{i + 1},{j + 1}}}$", **style}
-            images.append(draw_field(ax, self.mesh, field, arc=self._arc, points=points, **options))
+            images.append(draw_field(ax, self.mesh, field, inputs=inputs, points=points, **options))
         return images
 
     def __repr__(self) -> str:
         return f"PowerDensityField[{len(self.pairs)} pair(s) at {len(self.points)} {self.location}]"
 
 
-def as_field(geometry: Any) -> PowerDensityField:
+def _each_pair(matrix: sp.csr_matrix | None, pairs: Array) -> Array:
+    if matrix is None:
+        return pairs
+    out = np.zeros((len(pairs), matrix.shape[0], *pairs.shape[2:]))
+    for pair, onto in zip(pairs, out, strict=True):
+        multiply(matrix, pair, onto)
+    return out
+
+
+def as_field(geometry: object) -> PowerDensityField:
     """The geometry of power densities, from itself or from a model."""
     field = getattr(geometry, "range_geometry", geometry)
     if not isinstance(field, PowerDensityField):

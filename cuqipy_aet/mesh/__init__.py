@@ -1,7 +1,23 @@
 """Triangle meshes of planar bodies."""
 
+from ._clean import check_size, is_flat
 from ._disc import unit_disc
-from ._mesh import Mesh
+from ._locate import Location, interpolation_matrix, locate, require_coverage, require_inside
+from ._mesh import Mesh, as_mesh, same_cells
+from ._operators import (
+    cells_to_vertices,
+    corner_matrix,
+    gradient_matrix,
+    jump_matrix,
+    mass_matrix,
+    mass_root,
+    smooth_cells,
+    stiffness_matrix,
+    vertex_areas,
+    vertices_to_cells,
+)
 from ._read import read
+from ._refine import Refinement
+from ._simplex import facet_sizes
 
 __all__ = ["Mesh", "read", "unit_disc"]

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from matplotlib.tri import Triangulation
 from scipy.spatial import cKDTree
 
+from .._errors import Message, Option
 from .._types import Array
 from ._mesh import Mesh
-from ._operators import cells_to_vertices, shape_gradients
+from ._operators import cells_to_vertices, corner_matrix
 
 # A curved boundary bulges past its polygon, so a point may lie this far outside a cell,
 # as a fraction of the cell's height.
@@ -17,7 +17,9 @@ _SLACK = 0.3
 # Points that span less of the mesh than this are in other units: the nearest units in use,
 # centimetres and millimetres, leave a tenth.
 _COVERAGE = 0.125
-_CONVERT = "Convert one to the units of the other; for a file, give length_scale."
+_CONVERT = Message(
+    "Convert one to the units of the other; for a file, give ", Option("length_scale"), "."
+)
 
 
 class Location(NamedTuple):
@@ -27,18 +29,19 @@ class Location(NamedTuple):
 
 def locate(mesh: Mesh, points: Array) -> Location:
     """The cell of each point and the point's barycentric coordinates in it."""
-    gradients = shape_gradients(mesh)
 
     def coordinates(cells: Array, where: Array) -> Array:
-        return 1 / 3 + np.einsum("nkd,nd->nk", gradients[cells], where - mesh.centroids[cells])
+        offsets = where - mesh.centroids[cells]
+        return 1 / (mesh.dimension + 1) + np.einsum("nkd,nd->nk", mesh.gradients[cells], offsets)
 
     cells = np.zeros(len(points), dtype=np.int64)
     depth = np.full(len(points), -np.inf)  # the smallest coordinate: negative outside the cell
 
     def offer(rows: Array, candidates: Array) -> None:
         offered = coordinates(candidates, points[rows]).min(axis=1)
-        better = offered > depth[rows]
-        cells[rows[better]], depth[rows[better]] = candidates[better], offered[better]
+        np.maximum.at(depth, rows, offered)
+        best = offered == depth[rows]
+        cells[rows[best]] = candidates[best]
 
     tree = cKDTree(mesh.centroids)
     for ranks in ([1], [2, 3, 4], range(5, 13)):
@@ -47,9 +50,11 @@ def locate(mesh: Mesh, points: Array) -> Location:
             offer(rows, np.minimum(candidates, mesh.num_cells - 1))
     rows = np.flatnonzero(depth < -1e-9)
     if rows.size:  # among stretched cells the nearest centroids can all be wrong
-        x, y = mesh.vertices.T
-        finder = Triangulation(x, y, mesh.cells).get_trifinder()
-        offer(rows, np.maximum(finder(*points[rows].T), 0))
+        reach = np.linalg.norm(mesh.vertices[mesh.cells] - mesh.centroids[:, None], axis=2)
+        strays = cKDTree(points[rows])
+        for some in np.array_split(np.arange(mesh.num_cells), 1 + mesh.num_cells // 2000):
+            near = strays.query_ball_point(mesh.centroids[some], reach[some].max(axis=1))
+            offer(rows[np.concatenate(near).astype(int)], np.repeat(some, list(map(len, near))))
     barycentric = np.clip(coordinates(cells, points), 0, None)
     barycentric /= barycentric.sum(axis=1, keepdims=True)
     return Location(np.where(depth < -_SLACK, -1, cells), barycentric)
@@ -60,41 +65,45 @@ def require_inside(mesh: Mesh, points: Array, location: Location) -> None:
     outside = np.flatnonzero(location.cells < 0)
     if outside.size == 0:
         return
-    x, y = points[outside[0]]
     ratio = np.ptp(points, axis=0).max() / np.ptp(mesh.vertices, axis=0).max()
-    remedy = (
-        "Remove them or mark their values as missing, and check that the points and the mesh "
-        "share one origin."
-        if 0.5 < ratio < 1.5 or len(outside) < 0.25 * len(points)
-        else f"The points span {ratio:.3g} times the mesh, so they seem to be in other length "
-        f"units. {_CONVERT}"
+    remedy = Message(
+        f"The points span {ratio:.3g} times the mesh, so they seem to be in other length units. ",
+        _CONVERT,
     )
-    raise ValueError(
-        f"{outside.size} of {len(points)} points lie outside the mesh, first ({x:.6g}, {y:.6g}). "
-        f"The mesh spans {_span(mesh.vertices)}, the points {_span(points)}. {remedy}"
+    if 0.5 < ratio < 1.5 or len(outside) < 0.25 * len(points):
+        remedy = Message(
+            "Remove them or mark their values as missing, and check that the points and the mesh "
+            "share one origin."
+        )
+    first = ", ".join(f"{value:.6g}" for value in points[outside[0]])
+    cause = (
+        f"{outside.size} of {len(points)} points lie outside the mesh, first ({first}). "
+        f"The mesh spans {_span(mesh.vertices)}, the points {_span(points)}. "
     )
+    raise ValueError(Message(cause, remedy))
 
 
 def require_coverage(mesh: Mesh, points: Array) -> None:
     """Raise an error if the points span so little of the body that their units must differ."""
     ratio = np.ptp(points, axis=0).max() / np.ptp(mesh.vertices, axis=0).max()
     if 0 < ratio < _COVERAGE:
-        raise ValueError(
+        cause = (
             f"The points span only {ratio:.3g} times the mesh, so they seem to be in other length "
-            f"units. The mesh spans {_span(mesh.vertices)}, the points {_span(points)}. {_CONVERT}"
+            f"units. The mesh spans {_span(mesh.vertices)}, the points {_span(points)}. "
         )
+        raise ValueError(Message(cause, _CONVERT))
 
 
 def _span(points: Array) -> str:
-    low, high = points.min(axis=0), points.max(axis=0)
-    return f"x {low[0]:.4g} to {high[0]:.4g} and y {low[1]:.4g} to {high[1]:.4g}"
+    ends = zip("xyz", points.min(axis=0), points.max(axis=0), strict=False)
+    return " and ".join(f"{axis} {low:.4g} to {high:.4g}" for axis, low, high in ends)
 
 
 def interpolation_matrix(mesh: Mesh, location: Location) -> sp.csr_matrix:
     """From cell values to values at located points.
 
     The interpolant is continuous. It takes a cell's value at its centroid and the area-weighted
-    mean of the adjoining cells at a vertex, and is linear on the three triangles between them.
+    mean of the adjoining cells at a vertex, and is linear between them.
     """
     size = len(location.cells)
     smallest = location.barycentric.min(axis=1)
@@ -104,8 +113,5 @@ def interpolation_matrix(mesh: Mesh, location: Location) -> sp.csr_matrix:
     own = sp.csr_matrix(
         (1 - corner_weights.sum(axis=1), (rows, location.cells)), shape=(size, mesh.num_cells)
     )
-    corners = sp.csr_matrix(
-        (corner_weights.ravel(), (np.repeat(rows, 3), mesh.cells[location.cells].ravel())),
-        shape=(size, mesh.num_vertices),
-    )
+    corners = corner_matrix(mesh, corner_weights, mesh.cells[location.cells])
     return (own + corners @ cells_to_vertices(mesh)).tocsr()

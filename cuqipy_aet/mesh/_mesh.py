@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from math import gamma
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import digest, frozen
+from .._guard import Guarded
 from .._types import Array
-from ._clean import boundary_edges, clean, signed_areas
+from ._clean import clean
+from ._simplex import Facets, hat_gradients, signed_areas
 
 
-class Mesh:
+class Mesh(Guarded):
     """A connected triangle mesh of a planar body, in any unit of length.
 
     The order of the cells is kept. Unused vertices are dropped, repeated ones merged and
@@ -43,21 +46,33 @@ class Mesh:
     array([0.5, 0.5])
     """
 
+    _FIXED = ("vertices", "cells", "facets", "digest")
+
     def __init__(
-        self, vertices: Any, cells: Any, *, groups: Mapping[str, Any] | None = None
+        self,
+        vertices: ArrayLike,
+        cells: ArrayLike,
+        *,
+        groups: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         cleaned = clean(vertices, cells)
         self.vertices = frozen(cleaned.vertices)
         self.cells = frozen(cleaned.cells)
+        self.facets = Facets(*map(frozen, cleaned.facets))
         self.vertex_map = frozen(cleaned.vertex_map)
         self.groups: dict[str, Array] = {}
-        for name, edges in (groups or {}).items():
-            ends = np.asarray(edges, dtype=np.int64).reshape(-1, 2) - cleaned.base
+        for name, facets in (groups or {}).items():
+            ends = np.asarray(facets, dtype=np.int64).reshape(-1, self.dimension) - cleaned.base
             if ends.size and not 0 <= ends.min() <= ends.max() < len(self.vertex_map):
                 raise ValueError(f"Group {name!r} refers to a vertex that the mesh does not have.")
             ends = self.vertex_map[ends]
             self.groups[str(name)] = frozen(ends[(ends >= 0).all(axis=1)])
-        self._digest = digest(self.vertices, np.sort(self.cells, axis=1))
+        self.digest = digest(self.vertices, np.sort(self.cells, axis=1))
+
+    @property
+    def dimension(self) -> int:
+        """The number of coordinates."""
+        return self.vertices.shape[1]
 
     @property
     def num_vertices(self) -> int:
@@ -80,6 +95,16 @@ class Mesh:
         return frozen(signed_areas(self.vertices, self.cells))
 
     @cached_property
+    def widths(self) -> Array:
+        """The width of each cell: the leg of a right-angled one of the same measure."""
+        return frozen((gamma(self.dimension + 1) * self.areas) ** (1 / self.dimension))
+
+    @cached_property
+    def gradients(self) -> Array:
+        """The gradient of each corner's hat function, shape (cells, corners, dimension)."""
+        return frozen(hat_gradients(self.vertices, self.cells))
+
+    @cached_property
     def center(self) -> Array:
         """The body's centre of area."""
         return frozen(self.areas @ self.centroids / self.areas.sum())
@@ -87,18 +112,19 @@ class Mesh:
     @cached_property
     def radius(self) -> float:
         """The radius of a disc of the same area: the body's own unit of length."""
-        return float(np.sqrt(self.areas.sum() / np.pi))
+        half = self.dimension / 2
+        return float((self.areas.sum() * gamma(half + 1) / np.pi**half) ** (1 / self.dimension))
 
     @cached_property
     def boundary_loops(self) -> tuple[Array, ...]:
         """Vertex indices along each boundary: first the outer, counter-clockwise, then holes."""
-        following = dict(boundary_edges(self.num_vertices, self.cells).tolist())
+        following = dict(self.facets.outer.tolist())
         loops = []
         while following:
             loop = [min(following)]
             while (vertex := following.pop(loop[-1])) != loop[0]:
                 loop.append(vertex)
-            loops.append(frozen(np.array(loop)))
+            loops.append(frozen(np.array(loop, dtype=np.int64)))
 
         def enclosed(loop: Array) -> float:
             x, y = (self.vertices[loop] - self.center).T
@@ -112,10 +138,10 @@ class Mesh:
         return frozen(np.concatenate(self.boundary_loops))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Mesh) and self._digest == other._digest
+        return isinstance(other, Mesh) and self.digest == other.digest
 
     def __hash__(self) -> int:
-        return hash(self._digest)
+        return hash(self.digest)
 
     def __repr__(self) -> str:
         holes = len(self.boundary_loops) - 1
@@ -123,13 +149,22 @@ class Mesh:
         return f"Mesh({self.num_vertices} vertices, {self.num_cells} cells{note})"
 
 
-def as_mesh(mesh: Any) -> Mesh:
+def as_mesh(mesh: object) -> Mesh:
     """Accept our meshes, and dolfin's without importing dolfin."""
     if isinstance(mesh, Mesh):
         return mesh
-    if callable(getattr(mesh, "coordinates", None)) and callable(getattr(mesh, "cells", None)):
-        return Mesh(mesh.coordinates(), mesh.cells())
+    vertices, cells = getattr(mesh, "coordinates", None), getattr(mesh, "cells", None)
+    if callable(vertices) and callable(cells):
+        return Mesh(vertices(), cells())
     raise TypeError(
         f"Expected a mesh, not {type(mesh).__name__}. Make one with aet.mesh.unit_disc(rings), "
         "aet.mesh.Mesh(vertices, cells) or aet.mesh.read(path)."
     )
+
+
+def same_cells(mesh: Mesh, vertices: Array, cells: Array) -> bool:
+    """Whether arrays hold the mesh's cells in the same order; dolfin reorders their corners."""
+    if cells.shape != mesh.cells.shape or vertices.shape[1] != mesh.dimension:
+        return False
+    distances = np.abs(vertices[cells].mean(axis=1) - mesh.centroids)
+    return bool(distances.max() <= 1e-9 * mesh.radius)

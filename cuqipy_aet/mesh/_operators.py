@@ -7,38 +7,37 @@ from .._types import Array
 from ._mesh import Mesh
 
 
-def shape_gradients(mesh: Mesh) -> Array:
-    """The gradient of each corner's hat function, shape (cells, 3, 2)."""
-    corners = mesh.vertices[mesh.cells]
-    opposite = np.roll(corners, -2, axis=1) - np.roll(corners, -1, axis=1)
-    return opposite[..., ::-1] * [-1, 1] / (2 * mesh.areas[:, None, None])
-
-
-def corner_matrix(mesh: Mesh, weights: Array | float) -> sp.csr_matrix:
-    """The (cells, vertices) matrix with one weight for each corner of each cell."""
-    data = np.broadcast_to(weights, mesh.cells.shape).astype(float).ravel()
-    starts = np.arange(0, data.size + 1, 3)
-    shape = (mesh.num_cells, mesh.num_vertices)
-    return sp.csr_matrix((data, mesh.cells.flatten(), starts), shape=shape)
+def corner_matrix(mesh: Mesh, weights: Array | float, rows: Array | None = None) -> sp.csr_matrix:
+    """The matrix from vertices to cells, or to other `rows` of vertices: a weight per corner."""
+    rows = mesh.cells if rows is None else rows
+    data = np.broadcast_to(weights, rows.shape).astype(float).ravel()
+    starts = np.arange(0, data.size + 1, rows.shape[1])
+    return sp.csr_matrix((data, rows.flatten(), starts), shape=(len(rows), mesh.num_vertices))
 
 
 def gradient_matrix(mesh: Mesh) -> sp.csr_matrix:
     """From vertex values to the x-derivative on every cell, then the y-derivative."""
-    gradients = shape_gradients(mesh)
-    return sp.vstack([corner_matrix(mesh, gradients[..., k]) for k in range(2)], format="csr")
+    along = [corner_matrix(mesh, mesh.gradients[..., k]) for k in range(mesh.dimension)]
+    return sp.vstack(along, format="csr")
 
 
 def stiffness_matrix(mesh: Mesh, coefficient: Array | float = 1.0) -> sp.csr_matrix:
     """The matrix of ∫ c ∇φ_m·∇φ_n for a cell-wise coefficient c."""
-    gradient = gradient_matrix(mesh)
-    return (gradient.T @ sp.diags(np.tile(coefficient * mesh.areas, 2)) @ gradient).tocsr()
+    gradient, weights = gradient_matrix(mesh), np.tile(coefficient * mesh.areas, mesh.dimension)
+    return (gradient.T @ sp.diags(weights) @ gradient).tocsr()
+
+
+def mass_root(mesh: Mesh) -> sp.csr_matrix:
+    """A matrix B for which BᵀB is the mass matrix: its lumped share, then a row per cell."""
+    count = mesh.dimension + 1
+    shared = corner_matrix(mesh, np.sqrt(mesh.areas / (count * (count + 1)))[:, None])
+    return sp.vstack([sp.diags(np.sqrt(vertex_areas(mesh) / (count + 1))), shared], format="csr")
 
 
 def mass_matrix(mesh: Mesh) -> sp.csr_matrix:
     """The matrix of ∫ φ_m φ_n."""
-    corners = corner_matrix(mesh, 1.0)
-    shared = corners.T @ sp.diags(mesh.areas / 12) @ corners
-    return (shared + sp.diags(shared.diagonal())).tocsr()
+    root = mass_root(mesh)
+    return (root.T @ root).tocsr()
 
 
 def vertex_areas(mesh: Mesh) -> Array:
@@ -48,14 +47,20 @@ def vertex_areas(mesh: Mesh) -> Array:
 
 def vertices_to_cells(mesh: Mesh) -> sp.csr_matrix:
     """From a P1 function to its mean on each cell."""
-    return corner_matrix(mesh, 1 / 3)
+    return corner_matrix(mesh, 1 / (mesh.dimension + 1))
 
 
 def cells_to_vertices(mesh: Mesh) -> sp.csr_matrix:
     """From cell values to their area-weighted mean around each vertex."""
-    return (
-        sp.diags(1 / vertex_areas(mesh)) @ corner_matrix(mesh, mesh.areas[:, None] / 3).T
-    ).tocsr()
+    shares = corner_matrix(mesh, mesh.areas[:, None] / (mesh.dimension + 1))
+    return (sp.diags(1 / vertex_areas(mesh)) @ shares.T).tocsr()
+
+
+def jump_matrix(mesh: Mesh) -> sp.csr_matrix:
+    """From cell values to their jump across each inner facet."""
+    pairs = mesh.facets.neighbours
+    signs, starts = np.tile([1.0, -1.0], len(pairs)), np.arange(0, pairs.size + 1, 2)
+    return sp.csr_matrix((signs, pairs.flatten(), starts), shape=(len(pairs), mesh.num_cells))
 
 
 def smooth_cells(mesh: Mesh, values: Array, passes: int = 1) -> Array:

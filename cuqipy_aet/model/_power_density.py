@@ -1,20 +1,24 @@
 """The power-density model."""
 
 from copy import copy
-from typing import Any
+from typing import TypeVar
 
 import cuqi
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import choice
-from .._types import Array
-from ..boundary._inputs import Inputs, require_inputs
-from ..geometry import CellField, MeshGeometry
-from ..geometry._foreign import on_cells, same_cells
-from ..pde import ConductivityPDE
+from .._linalg import Linearization
+from .._types import Array, Field, Points
+from ..boundary import Drive, require_inputs
+from ..geometry import MeshGeometry, PowerDensityField, on_cells
+from ..mesh import same_cells
+from ..pde import Backend, make_pde
+from ._base import ConductivityModel
+
+_Model = TypeVar("_Model", bound="PowerDensityModel")
 
 
-class PowerDensityModel(cuqi.model.PDEModel):
+class PowerDensityModel(ConductivityModel, cuqi.model.PDEModel):
     """The power densities h_ij = σ∇u_i·∇u_j of all pairs i ≤ j, as one flat vector.
 
     Parameters
@@ -49,94 +53,85 @@ class PowerDensityModel(cuqi.model.PDEModel):
     def __init__(
         self,
         domain_geometry: cuqi.geometry.Geometry,
-        inputs: Inputs,
+        inputs: Drive,
         *,
-        points: Any = None,
+        points: Points = None,
         backend: str = "sparse",
         degree: int = 1,
     ) -> None:
-        self.inputs, self.mesh = require_inputs(inputs), inputs.mesh
-        self._parametrise(domain_geometry)
-        pde: Any
-        if choice(backend, "backend", ("sparse", "fenics")) == "fenics":
-            from ..fenics._pde import FEniCSConductivityPDE
+        pde = make_pde(require_inputs(inputs), points, backend, degree)
+        super().__init__(pde, pde.observation, domain_geometry, gradient=pde.gradient_wrt_parameter)
 
-            pde = FEniCSConductivityPDE(inputs, points=points, degree=degree)
-        elif degree == 1:
-            pde = ConductivityPDE(inputs, points=points)
-        else:
-            raise ValueError(
-                f'The sparse back end has degree 1. For {degree}, use backend="fenics".'
-            )
-        super().__init__(
-            pde, pde.observation, self.domain_geometry, gradient=pde.gradient_wrt_parameter
-        )
+    @property
+    def pde(self) -> Backend:
+        """The equation. Another on the same mesh may be assigned, with its inputs and points."""
+        return self._pde
 
-    def _parametrise(self, geometry: cuqi.geometry.Geometry) -> None:
+    @pde.setter
+    def pde(self, pde: Backend) -> None:
+        if not isinstance(pde, Backend):
+            raise TypeError(f"pde must be an aet.pde.ConductivityPDE, not {type(pde).__name__}.")
+        known = hasattr(self, "_pde")
+        require_inputs(pde.inputs, self.mesh if known else None)
+        self._pde = pde
+        if known:
+            self.domain_geometry = self.domain_geometry  # plots mark the new inputs
+
+    @property
+    def inputs(self) -> Drive:  # type: ignore[override]
+        """The inputs."""
+        return self.pde.inputs
+
+    @property
+    def range_geometry(self) -> PowerDensityField:
+        """Where the data lie."""
+        return self.pde.observation
+
+    @range_geometry.setter
+    def range_geometry(self, geometry: PowerDensityField) -> None:
+        if self.pde.observation != geometry:
+            raise AttributeError("range_geometry cannot be changed. Build a model with `points`.")
+
+    @property
+    def domain_geometry(self) -> cuqi.geometry.Geometry:
+        """What turns parameters into the conductivity."""
+        return self._domain_geometry
+
+    @domain_geometry.setter
+    def domain_geometry(self, geometry: cuqi.geometry.Geometry) -> None:
         if isinstance(geometry, MeshGeometry):
-            geometry = copy(geometry)
-            geometry._arc = self.inputs.arc
-        self._cells = on_cells(geometry, self.mesh)
-        mesh = self._cells.mesh
+            geometry = geometry.marking(self.inputs)
+        cells = on_cells(geometry, self.mesh)
+        mesh = cells.mesh
         if mesh != self.mesh and not same_cells(self.mesh, mesh.vertices, mesh.cells):
             require_inputs(self.inputs, mesh)
-        self.domain_geometry = geometry
+        self._domain_geometry, self._cells = geometry, cells
 
-    def _forward_func_pde(self, conductivity: Any) -> Array:
-        return self.pde.power_density(conductivity)
+    @property
+    def cell_geometry(self) -> MeshGeometry:  # type: ignore[override]
+        """`domain_geometry`, as one that gives a value per cell."""
+        return self._cells
 
-    def forward(self, *args: Any, is_par: bool = True, **kwargs: Any) -> Any:
-        """The power densities for parameters, or with ``is_par=False`` for a conductivity.
-
-        A function of (x, y), such as a phantom or a dolfin function, is a conductivity.
-        """
-        values = [*args, *kwargs.values()]
-        if len(values) == 1 and set(kwargs) <= set(self._non_default_args):
-            (value,) = values
-            if type(value) in (np.ndarray, list, tuple) and is_par:
-                return self.pde.power_density(self._conductivity(value))
-            if _is_field(value):
-                return self.pde.power_density(value)
-        return super().forward(*args, is_par=is_par, **kwargs)
-
-    def _conductivity(self, par: Array) -> Array:
-        # The PDE's check of a conductivity has the more helpful message.
-        return par if isinstance(self._cells, CellField) else self._cells.par2fun(par)
-
-    def gradient(
-        self,
-        direction: Any,
-        *args: Any,
-        is_direction_par: bool = True,
-        is_var_par: bool = True,
-        **kwargs: Any,
-    ) -> Any:
-        """The gradient of ``direction @ model(x)`` at x, by one adjoint solve per input."""
-        values = [*args, *kwargs.values()]
-        if len(values) != 1:
-            raise ValueError("gradient takes a direction and the one point at which to evaluate.")
-        (value,) = values
-        if not (is_var_par and getattr(value, "is_par", True)):
-            value = self.domain_geometry.fun2par(value)
-        par = np.asarray(value, dtype=float)  # a CUQIarray's flags would outlive the arithmetic
-        by_cell = self.pde.gradient_wrt_parameter(direction, self._conductivity(par))
-        gradient = self._cells.gradient(by_cell, par)
-        if any(isinstance(array, cuqi.array.CUQIarray) for array in (direction, *values)):
-            return cuqi.array.CUQIarray(gradient, geometry=self.domain_geometry)
-        return gradient
-
-    def jacobian(self, x: Any) -> Array:
-        """The dense derivative at parameters x, shape (`range_dim`, `domain_dim`)."""
-        par = np.asarray(x, dtype=float)
-        return self.pde.tangent(self._cells.jacobian(par), self._conductivity(par))
-
-    def with_geometry(self, domain_geometry: cuqi.geometry.Geometry) -> "PowerDensityModel":
+    def with_geometry(self: _Model, domain_geometry: cuqi.geometry.Geometry) -> _Model:
         """The same physics and observation under another parametrisation, at no set-up cost."""
-        model = copy(self)
-        model._parametrise(domain_geometry)
+        model = super().with_geometry(domain_geometry)
+        model.pde = copy(self.pde)  # with a last solution of its own
         return model
 
+    def predict(self, conductivity: Field) -> Array:
+        """The power densities for a conductivity."""
+        return self.pde.power_density(conductivity)
 
-def _is_field(value: Any) -> bool:
-    ours = (cuqi.density.Density, cuqi.algebra.RandomVariable, cuqi.algebra.Node)
-    return callable(value) and not isinstance(value, ours)
+    _forward_func_pde = predict
+
+    def linearize_cells(self, conductivity: Array) -> Linearization:
+        """`predict`, with its derivative by the conductivity on each cell."""
+        return self.pde.linearize(conductivity)
+
+    def information(self, weights: Array, conductivity: Array) -> Array:
+        """A ripple in σ at an angle φ to the current changes h by δh/h = −cos(2φ) δσ/σ."""
+        power = self.range_geometry.observe_adjoint(weights * np.square(self.predict(conductivity)))
+        return power.sum(axis=0) / (2 * conductivity**2)
+
+    def _flat(self, direction: ArrayLike) -> Array:
+        return self.range_geometry.split(direction).ravel()

@@ -1,7 +1,7 @@
 """Adding noise to power densities, estimating it, and relating its two kinds of size."""
 
 from ._bounds import functional_bound, nodal_bound
-from ._estimate import estimate_std
+from ._estimate import estimate_std, rounding_step
 from ._generate import NoisyData, add_noise
 
 __all__ = ["NoisyData", "add_noise", "estimate_std", "functional_bound", "nodal_bound"]

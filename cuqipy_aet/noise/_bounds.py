@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse.linalg import eigsh
 
 from .._checks import choice, positive
-from .._linalg.cholesky import Cholesky
+from .._linalg import Inverse
 from .._types import Array
 from ..geometry._power_density import PowerDensityField, as_field
 
@@ -37,13 +37,12 @@ def nodal_bound(geometry: PowerDensityField, size: float, *, norm: str = "L2") -
     size = positive(size, "size", or_zero=True)
     if geometry.location != "vertices":
         return size * geometry.weights ** (-0.5 if squared else -1.0)
-    cholesky, factor = Cholesky.of(geometry._mass)
-    count = len(cholesky.order)
+    solve, count = Inverse(geometry.mass), len(geometry.points)
     bounds = np.empty(count)
     for start in range(0, count, 64):
-        inverse = cholesky.solve(factor, np.eye(count, min(64, count - start), -start))
+        inverse = solve(np.eye(count, min(64, count - start), -start))
         part = np.sqrt(inverse.diagonal(-start)) if squared else np.abs(inverse).sum(axis=0)
-        bounds[cholesky.order[start : start + 64]] = part
+        bounds[start : start + 64] = part
     return size * bounds
 
 
@@ -71,5 +70,5 @@ def functional_bound(geometry: PowerDensityField, noise: Array, *, norm: str = "
         return geometry.norm(noise, 1)
     largest = geometry.weights.max()
     if geometry.location == "vertices":
-        largest = eigsh(geometry._mass, 1, v0=geometry.weights, return_eigenvectors=False)[0]
+        largest = eigsh(geometry.mass, 1, v0=geometry.weights, return_eigenvectors=False)[0]
     return np.sqrt(largest) * np.linalg.norm(geometry.split(noise), axis=1)

@@ -1,6 +1,7 @@
 """The conductivity equation div(σ∇u) = 0 as a CUQIpy PDE."""
 
-from ._conductivity import ConductivityError
+from ._backends import make_pde
+from ._base import Backend, ConductivityError
 from ._sparse import ConductivityPDE
 
 __all__ = ["ConductivityError", "ConductivityPDE"]

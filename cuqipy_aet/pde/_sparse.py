@@ -1,32 +1,21 @@
 """The sparse back end: linear elements, with all that does not depend on σ done once."""
 
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple, cast
 
 import cuqi
 import numpy as np
 import scipy.sparse as sp
 
-from .._linalg.cholesky import Cholesky
-from .._linalg.dense import multiply
-from .._types import Array
-from ..boundary._inputs import Inputs, require_inputs
-from ..geometry import PowerDensityField
-from ..geometry._foreign import cell_values
-from ..mesh._operators import corner_matrix, gradient_matrix, shape_gradients
-from ._adjoint import add_load, subtract_power
-from ._conductivity import ConductivityError, as_conductivity
+from .._checks import require_shape
+from .._linalg import Factor, analyse
+from .._types import Array, Field, Points
+from ..boundary import Drive
+from ._base import Backend
+from ._kernels import combine, gather, scatter, spread
 
 
-class _Solved(NamedTuple):
-    conductivity: Array
-    factor: Array
-    interior: Array  # the potentials at the unknowns, (inputs, unknowns)
-    fields: Array  # ∇u, (inputs, 2, cells)
-    products: Array  # ∇u_i·∇u_j, (pairs, cells)
-    observed: Array
-
-
-class ConductivityPDE(cuqi.pde.PDE):
+class ConductivityPDE(Backend, cuqi.pde.PDE):
     """div(σ∇u_i) = 0 with u_i given on the boundary, observed as σ∇u_i·∇u_j.
 
     Potentials are linear and σ is constant on each cell. One factorisation serves all inputs
@@ -53,127 +42,154 @@ class ConductivityPDE(cuqi.pde.PDE):
     (True, True)
     """
 
-    def __init__(self, inputs: Inputs, *, points: Any = None) -> None:
-        super().__init__(self._stiffness_entries)
-        self.inputs = require_inputs(inputs)
+    def __init__(self, inputs: Drive, *, points: Points = None) -> None:
+        super().__init__(self._solve)
+        self._observing(inputs, points)
         self.mesh = mesh = inputs.mesh
-        self.observation = PowerDensityField(mesh, len(inputs), points=points)
-        self.observation._arc = inputs.arc
-        interior = np.setdiff1d(np.arange(mesh.num_vertices), mesh.boundary_vertices)
-        if interior.size == 0:
+        system = inputs.system()
+        free = np.setdiff1d(np.arange(system.lifts.shape[1]), system.fixed)
+        if free.size == 0:
             raise ValueError("The mesh has no interior vertex. Refine it.")
-        corners = corner_matrix(mesh, 1.0)[:, interior]
-        self._cholesky = Cholesky(corners.T @ corners)
-        self._unknowns = interior[self._cholesky.order]
-        index = np.full(mesh.num_vertices, -1)
-        index[self._unknowns] = np.arange(len(interior))
-        self._positions, self._assembly = self._assembly_map(index[mesh.cells])
-        index[index < 0] = len(interior)
-        self._elements = index[mesh.cells].astype(np.uint32), shape_gradients(mesh)[:, 1:].copy()
-        self._areas = mesh.areas.copy()  # writable, as it is after unpickling: one compilation
-        gradient = gradient_matrix(mesh)
-        self._gradient = gradient[:, self._unknowns]
-        # The gradient of the lift: the function with the boundary values and zero inside.
-        self._lifts = (gradient @ inputs.vertex_values().T).T.reshape(len(inputs), 2, -1).copy()
-        self._loads = [-self._along(lift * mesh.areas).T.tocsr() for lift in self._lifts]
-        self._solved: _Solved | None = None
+        # Entries of the matrix as linear functions of (σ, 1): first the stiffness, then the rest.
+        local = np.einsum("c,cmd,cnd->cmn", mesh.areas, mesh.gradients, mesh.gradients)
+        cell, m, n = np.indices(local.shape, dtype=np.int32).reshape(3, -1)
+        extra, size = system.matrix.tocoo(), len(free)
+        number = np.full(system.lifts.shape[1], -1, dtype=np.int64)
+        number[free] = np.arange(size)
+        nodes = np.append(mesh.cells[cell, n], extra.col)
+        rows, columns = number[np.append(mesh.cells[cell, m], extra.row)], number[nodes]
+        values = np.append(local, extra.data)
+        terms = np.append(cell, np.full(extra.nnz, mesh.num_cells))
 
-    def _assembly_map(self, corners: Array) -> tuple[Array, sp.csc_matrix]:
-        """The linear map from σ to the lower triangle, and where the factor keeps each entry."""
-        mesh = self.mesh
-        gradients = shape_gradients(mesh)
-        local = np.einsum("c,cmd,cnd->cmn", mesh.areas, gradients, gradients)
-        cell, m, n = np.nonzero((corners[:, :, None] >= corners[:, None]) & (corners[:, None] >= 0))
-        stored = self._cholesky.positions(corners[cell, m], corners[cell, n])
-        positions, entry = np.unique(stored, return_inverse=True)
-        shape = (len(positions), mesh.num_cells)
-        return positions, sp.csc_matrix((local[cell, m, n], (entry, cell)), shape=shape)
+        def by_terms(keep: Array, values: Array, rows: Array, count: int) -> sp.csc_matrix:
+            shape = (count, mesh.num_cells + 1)
+            return sp.csc_matrix((values[keep], (rows, terms[keep])), shape=shape)
 
-    def _stiffness_entries(self, conductivity: Array) -> Array:
-        return self._assembly @ conductivity
-
-    def _along(self, field: Array) -> sp.csr_matrix:
-        """The matrix from unknowns v to field·∇v on each cell."""
-        size = self.mesh.num_cells
-        return (
-            sp.diags(list(field), [0, size], shape=(size, 2 * size), format="csr") @ self._gradient
+        lower = (rows >= columns) & (columns >= 0)
+        codes, entry = np.unique(rows[lower] * size + columns[lower], return_inverse=True)
+        self._assembly = by_terms(lower, values, entry, len(codes))
+        self._analysis = analyse(*np.divmod(codes, size))
+        # From here on, the free nodes come first, in the order of the factor.
+        order = np.append(free[self._analysis.order], system.fixed)
+        self._place = np.argsort(order)
+        coupled = (rows >= 0) & (columns < 0)
+        places = self._place[free[rows[coupled]]]
+        self._lifting = [
+            by_terms(coupled, values * lift[nodes], places, size).tocsr() for lift in system.lifts
+        ]
+        self._known = np.hstack([system.loads[:, order[:size]], system.lifts[:, system.fixed]])
+        slopes = mesh.gradients[:, 1:]
+        self._elements = _Elements(
+            self._place[mesh.cells].T.astype(np.uint32, order="C"),
+            np.einsum("cad,cbd->abc", slopes, slopes).copy(order="C"),
+            mesh.areas,
+            inputs.pairs,
+            size,
         )
 
-    def assemble(self, conductivity: Any) -> None:
-        """Factorise and solve for a conductivity: an array, a number or a function of (x, y)."""
-        sigma = cell_values(self.mesh, conductivity)
-        if self._solved is not None and np.array_equal(sigma, self._solved.conductivity):
-            return
-        sigma = as_conductivity(self.mesh, sigma)
-        try:
-            factor = self._cholesky.factorize(self._positions, self._stiffness_entries(sigma))
-        except np.linalg.LinAlgError:
-            raise ConductivityError(
-                "The solve failed in double precision. Narrow the conductivity's range, or "
-                "rescale its unit."
-            ) from None
-        interior = np.array([self._cholesky.solve(factor, load @ sigma) for load in self._loads])
-        fields = np.array([(self._gradient @ values).reshape(2, -1) for values in interior])
-        fields += self._lifts
-        products = self._products(fields)
-        observed = self.observation._observe(sigma * products)
-        self._solved = _Solved(sigma.copy(), factor, interior, fields, products, observed)
-
-    def _products(self, fields: Array) -> Array:
-        return np.array([np.einsum("dc,dc->c", fields[i], fields[j]) for i, j in self.inputs.pairs])
-
-    def _state(self, conductivity: Any = None) -> _Solved:
-        if conductivity is not None:
-            self.assemble(conductivity)
-        if self._solved is None:
-            raise RuntimeError("Call assemble(conductivity) first.")
-        return self._solved
+    def _solve(self, conductivity: Array) -> "_Solution":
+        terms, size = np.append(conductivity, 1), self._elements.unknowns
+        factor, potentials = self._analysis.factorize(self._assembly @ terms), self._known.copy()
+        for potential, lifting in zip(potentials, self._lifting, strict=True):
+            potential[:size] -= lifting @ terms
+            factor.solve(potential[:size])
+        return _Solution(self._elements, conductivity, factor, potentials)
 
     def solve(self) -> tuple[Array, None]:
         """The potentials, shape (inputs, vertices), and no further information."""
-        potentials = self.inputs.vertex_values()
-        potentials[:, self._unknowns] = self._state().interior
-        return potentials, None
+        return self.potentials(), None
+
+    def potentials(self, conductivity: Field | None = None) -> Array:
+        """The potentials for a conductivity; by default for the last one."""
+        solution = cast(_Solution, self.solution(conductivity))
+        return solution.potentials[:, self._place[: self.mesh.num_vertices]]
 
     def observe(self, solution: Array) -> Array:
         """The flat power densities of potentials, in the assembled conductivity."""
-        fields = (gradient_matrix(self.mesh) @ np.asarray(solution).T).T
-        products = self._products(fields.reshape(self._lifts.shape))
-        return self.observation._observe(self._state().conductivity * products)
-
-    def power_density(self, conductivity: Any) -> Array:
-        """`assemble`, `solve` and `observe` in one step."""
-        return self._state(conductivity).observed.copy()
-
-    def gradient_wrt_parameter(self, direction: Any, conductivity: Any) -> Array:
-        """The gradient of ``direction @ power_density(conductivity)``, by adjoint solves."""
-        state = self._state(conductivity)
-        weights = self.observation._observe_adjoint(direction)
-        loads = np.zeros((len(self.inputs), len(self._unknowns) + 1))
-        gradient = np.einsum("pc,pc->c", weights, state.products)
-        for (i, j), weight in zip(self.inputs.pairs, weights * state.conductivity, strict=True):
-            add_load(*self._elements, weight * 2 if i == j else weight, state.fields[j], loads[i])
-            if i != j:
-                add_load(*self._elements, weight, state.fields[i], loads[j])
-        for adjoint, field in zip(loads, state.fields, strict=True):
-            adjoint[:-1], adjoint[-1] = self._cholesky.solve(state.factor, adjoint[:-1]), 0
-            subtract_power(*self._elements, self._areas, field, adjoint, gradient)
-        return gradient
-
-    def tangent(self, directions: Array, conductivity: Any) -> Array:
-        """The derivative of `power_density` along each column of `directions` (cells, k)."""
-        state = self._state(conductivity)
-        changes = []
-        for field in state.fields:
-            load = multiply(self._along(-self.mesh.areas * field).T, directions)
-            changes.append(self._cholesky.solve(state.factor, load))
-        currents = [self._along(state.conductivity * field) for field in state.fields]
-        tangents = state.products[:, :, None] * directions
-        for (i, j), tangent in zip(self.inputs.pairs, tangents, strict=True):
-            multiply(currents[i] * (2 if i == j else 1), changes[j], tangent)
-            if i != j:
-                multiply(currents[j], changes[i], tangent)
-        return self.observation._observe(tangents)
+        given, count = np.asarray(solution, dtype=float), self.mesh.num_vertices
+        require_shape(given, (len(self.inputs), count), "The potentials")
+        potentials = np.zeros_like(self._known)
+        potentials[:, self._place[:count]] = given
+        products = self._elements.products(potentials)[1]
+        return self.observation.observe(self.solution().conductivity * products)
 
     def __repr__(self) -> str:
         return f"ConductivityPDE({self.mesh}, {self.inputs})"
+
+
+class _Elements(NamedTuple):
+    """The cells, with hat functions φ_a for all corners but the first."""
+
+    corners: Array  # (corners, cells)
+    metric: Array  # ∇φ_a·∇φ_b, (dimension, dimension, cells)
+    areas: Array
+    pairs: list[tuple[int, int]]
+    unknowns: int
+
+    def products(self, potentials: Array) -> tuple[Array, Array]:
+        """∇u_i·∇φ_a with shape (inputs, dimension, cells), and ∇u_i·∇u_j."""
+        rises, couplings = np.zeros((2, len(potentials), *self.metric.shape[1:]))
+        for potential, rise, coupling in zip(potentials, rises, couplings, strict=True):
+            gather(self.corners, potential, rise, None)
+            for metric, out in zip(self.metric, coupling, strict=True):
+                combine(metric, rise, out, None)
+        products = np.zeros((len(self.pairs), len(self.areas)))
+        for (i, j), out in zip(self.pairs, products, strict=True):
+            combine(couplings[i], rises[j], out, None)
+        return couplings, products
+
+
+class _Solution:
+    """`jvp` and `vjp` take the same steps in opposite order, with one solve per input."""
+
+    def __init__(
+        self, elements: _Elements, conductivity: Array, factor: Factor, potentials: Array
+    ) -> None:
+        self._elements, self._factor = elements, factor
+        self.conductivity, self.potentials = conductivity, potentials
+        self._couplings, self._products = elements.products(potentials)
+        self.power = conductivity * self._products
+
+    @cached_property
+    def _scaled(self) -> tuple[Array, Array]:
+        """The couplings as they enter the loads, and as they enter the power."""
+        return -self._elements.areas * self._couplings, self.conductivity * self._couplings
+
+    def _respond(self, fluxes: Array, width: int | None) -> None:
+        """Overwrite each input's flux by the rises of the potential that it drives."""
+        corners, size = self._elements.corners, self._elements.unknowns
+        for flux in fluxes:
+            nodal = np.zeros((self.potentials.shape[1], width or 1))
+            scatter(corners, flux, nodal.ravel(), width)
+            self._factor.solve(nodal[:size])
+            nodal[size:] = 0
+            gather(corners, nodal.ravel(), flux, width)
+
+    def jvp(self, directions: Array) -> Array:
+        (loads, currents), count = self._scaled, directions.shape[-1]
+        require_shape(directions, (len(self.conductivity), count), "The directions")
+        block, width = directions.ravel(), None if count == 1 else count
+        rises, out = np.zeros((*loads.shape[:2], block.size)), np.zeros((*self.power.shape, count))
+        for load, rise in zip(loads, rises, strict=True):
+            spread(load, block, rise, width)
+        self._respond(rises, width)
+        changes = out.reshape(len(out), -1)
+        spread(self._products, block, changes, width)
+        for (i, j), change in zip(self._elements.pairs, changes, strict=True):
+            combine(currents[i], rises[j], change, width)
+            combine(currents[j], rises[i], change, width)
+        return out
+
+    def vjp(self, weights: Array) -> Array:
+        (loads, currents), count = self._scaled, weights.shape[-1]
+        require_shape(weights, (*self.power.shape, count), "The weights")
+        blocks, width = weights.reshape(len(weights), -1), None if count == 1 else count
+        rises, out = np.zeros((*loads.shape[:2], blocks.shape[1])), np.zeros(blocks.shape[1])
+        for (i, j), block in zip(self._elements.pairs, blocks, strict=True):
+            spread(currents[i], block, rises[j], width)
+            spread(currents[j], block, rises[i], width)
+        self._respond(rises, width)
+        combine(self._products, blocks, out, width)
+        for load, rise in zip(loads, rises, strict=True):
+            combine(load, rise, out, width)
+        return out.reshape(-1, count)

@@ -1,5 +1,6 @@
 """Figures of fields, inputs and results."""
 
+from ._draw import draw_field, panels
 from ._fields import plot_field, plot_inputs
 from ._results import plot_reconstruction, plot_summary
 

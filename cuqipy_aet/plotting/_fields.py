@@ -4,25 +4,26 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection
 
 from .._checks import real_array
-from .._drawing import draw_field, panels
-from ..boundary._arc import arc_by_length
-from ..boundary._inputs import Inputs, require_inputs
-from ..geometry._foreign import cell_values
-from ..mesh._mesh import Mesh, as_mesh
+from .._fields import cell_values
+from .._types import Field
+from ..boundary import Drive, Inputs, arc_by_length, require_inputs, require_voltages
+from ..mesh import Mesh, as_mesh
+from ._draw import draw_field, panels
 
 
 def plot_field(
     mesh: Mesh,
-    values: Any,
-    inputs: Inputs | None = None,
+    values: Field,
+    inputs: Drive | None = None,
     *,
     ax: Axes | None = None,
     title: str | None = None,
     colorbar: bool = True,
     **style: Any,
-) -> Any:
+) -> Collection:
     """Draw a field with a colour bar, and Γ1 in red.
 
     Parameters
@@ -51,12 +52,12 @@ def plot_field(
     mesh = as_mesh(mesh)
     if callable(values) or np.shape(values) != (mesh.num_vertices,):
         values = cell_values(mesh, values, "The field")
-    arc = None if inputs is None else require_inputs(inputs, mesh).arc
+    inputs = None if inputs is None else require_inputs(inputs, mesh)
     ax = ax or panels(1)[0]
     if title is not None:
         ax.set_title(title)
     return draw_field(
-        ax, mesh, real_array(values, "The field"), arc=arc, colorbar=colorbar, **style
+        ax, mesh, real_array(values, "The field"), inputs=inputs, colorbar=colorbar, **style
     )
 
 
@@ -68,15 +69,15 @@ def plot_inputs(inputs: Inputs, *, ax: Axes | None = None) -> Axes:
     >>> inputs = aet.boundary.limited_view(aet.mesh.unit_disc(8), view=1 / 2, count=2)
     >>> ax = aet.plotting.plot_inputs(inputs)
     """
-    mesh = require_inputs(inputs).mesh
+    mesh = require_voltages(inputs).mesh
     ax = ax or panels(1)[0]
     whole = arc_by_length(mesh, 0, 1)
     position, loop = whole.parameter, whole.vertices
     for k, values in enumerate(inputs.vertex_values()):
         ax.plot(position, values[loop], label=f"$f_{{{k + 1}}}$")
     floor = np.where(np.isin(loop, inputs.arc.vertices), 0, np.nan)
-    style: dict[str, Any] = {"color": "red", "linewidth": 4, "clip_on": False, "zorder": 3}
-    ax.plot(position, floor, transform=ax.get_xaxis_transform(), label=r"$\Gamma_1$", **style)
+    (mark,) = ax.plot(position, floor, "r", transform=ax.get_xaxis_transform())
+    mark.set(linewidth=4, clip_on=False, zorder=3, label=r"$\Gamma_1$")
     ax.set(xlim=(0, 1), xlabel="share of the perimeter", ylabel="voltage")
     ax.legend()
     return ax

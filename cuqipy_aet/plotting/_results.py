@@ -1,22 +1,29 @@
 """Figures of posterior statistics and of reconstructions."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from .._drawing import draw_field
-from ..geometry._foreign import cell_values
-from ..statistics import Summary
-from ..statistics._reconstruction import Reconstruction
+from .._fields import cell_values
+from .._types import Field
+from ..boundary import Drive
+from ..mesh import Mesh
+from ._draw import draw_field
+
+if TYPE_CHECKING:
+    from ..statistics import Reconstruction, Summary
 
 _UNTRUSTED = "0.85"
 
 
-def plot_summary(summary: Summary, *, truth: Any = None) -> Figure:
+def plot_summary(summary: Summary, *, truth: Field | None = None) -> Figure:
     """Draw the mean, the deviation and the interval's width; unconverged chains are marked.
 
     Parameters
@@ -30,16 +37,16 @@ def plot_summary(summary: Summary, *, truth: Any = None) -> Figure:
     >>> problem = aet.testproblem.AET2D(rings=8, num_terms=10)
     >>> figure = aet.plotting.plot_summary(aet.statistics.summarize(problem.prior.sample(1000)))
     """
-    if not isinstance(summary, Summary):
+    if not hasattr(summary, "percent"):
         raise TypeError("plot_summary takes the result of aet.statistics.summarize(samples).")
-    mesh, arc = summary.geometry.mesh, summary.geometry._arc
-    figure, last, _ = _mean_and_deviation(mesh, arc, summary, truth)
-    draw_field(last, mesh, summary.upper - summary.lower, arc=arc, cmap="cividis", vmin=0)
+    mesh, inputs = summary.geometry.mesh, summary.geometry.marked_inputs()
+    figure, last, _ = _mean_and_deviation(mesh, inputs, summary, truth)
+    draw_field(last, mesh, summary.upper - summary.lower, inputs=inputs, cmap="cividis", vmin=0)
     last.set_title(f"Width of the {summary.percent:g}% interval")
     return figure
 
 
-def plot_reconstruction(result: Reconstruction, *, truth: Any = None) -> Figure:
+def plot_reconstruction(result: Reconstruction, *, truth: Field | None = None) -> Figure:
     """Draw the mean, the deviation and the trusted part of the mean.
 
     Parameters
@@ -54,12 +61,12 @@ def plot_reconstruction(result: Reconstruction, *, truth: Any = None) -> Figure:
     >>> result = aet.reconstruct(problem.mesh, problem.inputs, problem.data, levels=(4, 8))
     >>> figure = aet.plotting.plot_reconstruction(result, truth=problem.exactSolution)
     """
-    mesh, arc = result.mesh, result.inputs.arc
-    figure, last, scale = _mean_and_deviation(mesh, arc, result, truth)
+    mesh, inputs = result.mesh, result.inputs
+    figure, last, scale = _mean_and_deviation(mesh, inputs, result, truth)
     draw_field(
         last, mesh, np.ones(mesh.num_cells), colorbar=False, cmap=ListedColormap([_UNTRUSTED])
     )
-    draw_field(last, mesh, np.where(result.trusted, result.mean, np.nan), arc=arc, **scale)
+    draw_field(last, mesh, np.where(result.trusted, result.mean, np.nan), inputs=inputs, **scale)
     last.set_title(f"Trusted: {result.trusted_share:.0%} of the area")
     key = Patch(facecolor=_UNTRUSTED, edgecolor="0.3", label="not trusted")
     last.legend(handles=[key], loc="upper center", bbox_to_anchor=(0.5, 0.01), frameon=False)
@@ -69,8 +76,8 @@ def plot_reconstruction(result: Reconstruction, *, truth: Any = None) -> Figure:
 
 
 def _mean_and_deviation(
-    mesh: Any, arc: Any, result: Summary | Reconstruction, truth: Any
-) -> tuple[Figure, Any, dict[str, Any]]:
+    mesh: Mesh, inputs: Drive | None, result: Summary | Reconstruction, truth: Field | None
+) -> tuple[Figure, Axes, dict[str, Any]]:
     """A row of panels whose last is left empty, and the conductivity's colour scale."""
     fields = {} if truth is None else {"Truth": cell_values(mesh, truth, "truth")}
     fields["Reconstruction"] = result.mean
@@ -85,7 +92,7 @@ def _mean_and_deviation(
     count = len(panels) + 1
     figure, axes = plt.subplots(1, count, figsize=(3.5 * count, 3.4), layout="constrained")
     for ax, (title, values, style) in zip(axes, panels, strict=False):
-        draw_field(ax, mesh, values, arc=arc, **style)
+        draw_field(ax, mesh, values, inputs=inputs, **style)
         ax.set_title(title)
     if result.diagnostics is not None and not result.diagnostics.converged:
         figure.supxlabel(f"The sampling has {result.diagnostics}", color="firebrick", size="medium")

@@ -1,35 +1,34 @@
-"""The loop and the random state that all our samplers share."""
+"""Chains that are saved as they run, and that only the same run may continue."""
 
-import sys
-from collections.abc import Generator
-from contextlib import closing
+import time
+from collections.abc import Iterable
+from contextlib import closing, suppress
+from copy import copy, deepcopy
 from pathlib import Path
-from typing import Any
 
 import cuqi
 import numpy as np
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
-from .._checks import digest, integer, positive, real_array
-from .._storage import atomic_write, require_writable
-from .._types import Array, PathLike, Seed
-from ..distribution._prior import GaussianPrior
-from ..pde import ConductivityError
-from . import _checkpoint, _resume
+from .._checks import digest, integer, positive
+from .._storage import remove_leftovers, require_writable
+from .._types import Array, PathLike
+from ._checkpoint import Checkpoint, as_json, read, write
+from ._stepper import Stepper
 
 
-class ChainSampler(cuqi.sampler.Sampler):
-    """Base of samplers with their own random stream, for posteriors with a Gaussian prior.
+class ChainSampler(Stepper):
+    """Base of samplers with their own random stream, which can be checkpointed.
 
     A subclass defines `step`, which draws from ``self.rng`` and returns the acceptance
     probability, and may define `_initialize` and `tune`. `tune` is called after every warm-up
     step. Attributes named in ``_STATE_KEYS`` (numbers, or arrays that are replaced rather than
-    changed in place) go into checkpoints.
+    changed in place) go into checkpoints. Those that depend on the target are set by `refresh`.
 
     Parameters
     ----------
     target : Posterior
+        Within `HybridGibbs` it is left out.
     seed : int, SeedSequence or Generator, optional
         NumPy's global random state is neither used nor changed.
     initial_point : array_like, optional
@@ -44,181 +43,6 @@ class ChainSampler(cuqi.sampler.Sampler):
     >>> issubclass(aet.sampler.PCN, aet.sampler.ChainSampler)
     True
     """
-
-    _STATE_KEYS = cuqi.sampler.Sampler._STATE_KEYS | {"random_state", "num_steps", "num_warmup"}
-    _HISTORY_KEYS = cuqi.sampler.Sampler._HISTORY_KEYS | {"_warmup_end"}
-    initial_point: Any
-    current_point: Array
-    _samples: list[Array]
-    _acc: list[float]
-
-    def __init__(
-        self,
-        target: cuqi.distribution.Posterior,
-        *,
-        seed: Seed = None,
-        initial_point: Any = None,
-        progress: bool = True,
-        callback: Any = None,
-    ) -> None:
-        cuqi.sampler.Sampler.__init__(self, target, initial_point, callback)
-        self.progress = progress
-        self._reseed(seed)
-        self._label = type(self).__name__
-        self._line = 0  # of the terminal, for the progress bar
-        self._one_of_several = False
-
-    def _reseed(self, seed: Seed) -> None:
-        if not isinstance(seed, np.random.SeedSequence | np.random.Generator | None):
-            seed = integer(seed, "seed", 0)
-        self.rng = np.random.default_rng(seed)
-        self._seed = None if seed is None else digest(_checkpoint.as_json(self.random_state))
-
-    def validate_target(self) -> None:
-        """Check that the target is a posterior with a Gaussian prior."""
-        self._prior = GaussianPrior(self.target)
-
-    @property
-    def random_state(self) -> Any:
-        """The state of `rng`, as plain values."""
-        return self.rng.bit_generator.state
-
-    @random_state.setter
-    def random_state(self, state: Any) -> None:
-        if state is not None:
-            self.rng.bit_generator.state = state
-
-    @property
-    def acceptance_rate(self) -> float:
-        """The mean acceptance probability since the warm-up."""
-        rates = self._acc[self._warmup_end[1] :] if self._is_initialized else []
-        return float(np.mean(rates)) if rates else np.nan
-
-    def log_likelihood(self, x: Array) -> float:
-        """The target's log-likelihood; −∞ where it is NaN or the solve fails."""
-        try:
-            value = float(np.ravel(self.target.likelihood.logd(x))[0])
-        except (ConductivityError, np.linalg.LinAlgError):
-            return -np.inf
-        return value if np.isfinite(value) else -np.inf
-
-    def initialize(self) -> None:
-        """Check the starting point and prepare the first step."""
-        if self._is_initialized:
-            raise ValueError("The sampler is already initialized. Use reinitialize to start anew.")
-        start = self.initial_point
-        self._start_repeats = start is not None or self._seed is not None
-        if start is None and self._one_of_several:
-            start = self._dispersed_point()
-        elif start is None:
-            start = self._get_default_initial_point(self.dim)
-        start = np.atleast_1d(real_array(start, "initial_point")).copy()
-        if start.shape != (self.dim,) or not np.isfinite(start).all():
-            raise ValueError(f"initial_point must be {self.dim} finite values, one per parameter.")
-        if self.log_likelihood(start) == -np.inf:
-            raise ValueError("The likelihood is zero at the start. Give another initial_point.")
-        self.initial_point, self.num_steps, self.num_warmup = start, 0, 0
-        self._warmup_end = (0, 1)  # in `_samples`, and in `_acc`, which CUQIpy starts with a 1
-        super().initialize()
-
-    def set_state(self, state: dict[str, Any]) -> None:
-        """Go on from what `get_state` returned, with the same random numbers."""
-        self._ensure_initialized()
-        super().set_state(state)
-
-    def _initialize(self) -> None:
-        pass
-
-    def tune(self, skip_len: int, update_count: int) -> None:
-        """Adapt to the last step, which was warm-up step `update_count` of `num_warmup`."""
-
-    def _get_default_initial_point(self, dim: int) -> Array:
-        return self._prior.mean
-
-    def _dispersed_point(self) -> Array:
-        """A start for one of several chains: a draw of the prior, drawn in until it is possible."""
-        mean, offset = self._prior.mean, self._prior.deviation(self.rng)
-        points = (mean + offset / 2**halvings for halvings in range(20))
-        return next((x for x in points if self.log_likelihood(x) > -np.inf), mean)
-
-    def _settings(self) -> dict[str, Any]:
-        """The options that a resumed run must share."""
-        return {}
-
-    def warmup(self, Nb: int, Nt: int = 1, tune_freq: float | None = None) -> "ChainSampler":
-        """Take `Nb` steps that adapt the sampler, keeping every `Nt`-th.
-
-        `tune_freq` is accepted as CUQIpy's samplers do, but every step adapts.
-        """
-        count, thin = integer(Nb, "Nb", 0), integer(Nt, "Nt", 0)
-        self._ensure_initialized()
-        if count:
-            self.num_warmup = self.num_steps + count
-        for _ in self._advance(count, thin):
-            pass
-        return self
-
-    def sample(
-        self, Ns: int, Nt: int = 1, batch_size: int = 0, sample_path: PathLike = "CUQI_samples"
-    ) -> "ChainSampler":
-        """Take `Ns` steps, keeping every `Nt`-th.
-
-        With a `batch_size`, all steps also go to ``batch_0000.npz`` and so on in the folder
-        `sample_path`, as in CUQIpy. The last batch may be shorter.
-        """
-        count, thin = integer(Ns, "Ns", 0), integer(Nt, "Nt", 0)
-        if integer(batch_size, "batch_size", 0):
-            require_writable(sample_path, "batches")
-        self._ensure_initialized()
-        self.num_warmup = min(self.num_warmup, self.num_steps)  # an interrupted warm-up ends here
-        batch = []
-        for index in self._advance(count, thin):
-            if batch_size:
-                batch.append(self.current_point)
-                if len(batch) == batch_size or index + 1 == count:
-                    number = index // batch_size
-                    with atomic_write(Path(sample_path, f"batch_{number:04d}.npz")) as file:
-                        np.savez(file, samples=batch, batch_id=number)
-                    batch = []
-        return self
-
-    def _advance(self, end: int, thin: int = 1, first: int = 0) -> Generator[int, None, None]:
-        """Take the steps numbered from `first` to before `end`, yielding each one's number."""
-        options = {"position": self._line, "delay": 1, "leave": False, "disable": not self.progress}
-        pause = 0.2 if sys.stderr is not None and sys.stderr.isatty() else 5
-        accepted = 0.0
-        with tqdm(desc=self._label, total=end, initial=first, mininterval=pause, **options) as bar:
-            for index in range(first, end):
-                self._whole_step(keep=thin > 0 and index % thin == 0)
-                accepted += self._acc[-1]
-                bar.set_postfix_str(f"accepted {accepted / (index - first + 1):.0%}", refresh=False)
-                bar.update()
-                self._call_callback(index, end)
-                yield index
-
-    def _whole_step(self, keep: bool) -> None:
-        """Step, tune and record; or, if Ctrl-C or an error strikes midway, do none of it."""
-        state, warmup_end = self.get_state(), self._warmup_end
-        num_samples, num_rates = len(self._samples), len(self._acc)
-        try:
-            self._acc.append(float(self.step()))
-            if keep:
-                self._samples.append(self.current_point)
-            if self.num_steps < self.num_warmup:
-                self.tune(1, self.num_steps)
-                self._warmup_end = len(self._samples), len(self._acc)
-            self.num_steps += 1
-        except BaseException:
-            self.set_state(state)
-            self._warmup_end = warmup_end
-            del self._samples[num_samples:], self._acc[num_rates:]
-            raise
-
-    def get_samples(self, *, warmup: bool = True) -> cuqi.samples.Samples:
-        """The chain so far. As in CUQIpy it includes the warm-up, unless ``warmup=False``."""
-        self._ensure_initialized()
-        kept = self._samples[0 if warmup else self._warmup_end[0] :]
-        return cuqi.samples.Samples(np.reshape(kept, (-1, self.dim)).T, self.target.geometry)
 
     def run(
         self, warmup: int, draws: int, *, checkpoint: PathLike | None = None, interval: float = 10
@@ -249,26 +73,127 @@ class ChainSampler(cuqi.sampler.Sampler):
                 )
             saved = None
             if checkpoint is not None and Path(checkpoint).exists():
-                saved = _resume.catch_up(self, checkpoint, warmup)
+                saved = self._catch_up(checkpoint, warmup)
             self.num_warmup = warmup
             missing = draws - (len(self._samples) - self._warmup_end[0])
             end = max(warmup, self.num_steps) + missing
             if missing > 0 or saved != self.num_steps:  # a finished checkpoint stays untouched
                 with closing(self._advance(end, first=self.num_steps)) as steps:
-                    _resume.follow(self, steps, checkpoint, interval)
+                    self._follow(steps, checkpoint, interval)
         kept = self.get_samples(warmup=False)
         return cuqi.samples.Samples(kept.samples[:, :draws], kept.geometry)
 
     def save_checkpoint(self, path: PathLike) -> None:
         """Write the state, the history and the random state atomically, with no pickles."""
         self._ensure_initialized()
-        _checkpoint.write(path, _resume.capture(self))
+        # A level-set likelihood is flat about the prior's mean, so one point lies far from it.
+        far = self._prior.mean + self._prior.deviation(np.random.default_rng(0))
+        points = np.array([self.initial_point, self.current_point, far])
+        state = {name: getattr(self, name) for name in self._STATE_KEYS}
+        history = self._samples, self._acc, self._warmup_end
+        write(path, Checkpoint(self._identity(), points, self._probes(points), state, *history))
 
     def load_checkpoint(self, path: PathLike) -> None:
         """Continue the chain in a checkpoint, if it has the same posterior and settings."""
-        self._ensure_initialized()
-        _resume.restore(self, _resume.read_matching(self, path))
+        self._restore(self.matching_checkpoint(path))
 
-    def __repr__(self) -> str:
-        steps = self.num_steps if self._is_initialized else 0
-        return f"{type(self).__name__}({self.dim} parameters, {steps} steps taken)"
+    def matching_checkpoint(self, path: PathLike, warmup: int | None = None) -> Checkpoint:
+        """Read a checkpoint, and refuse it if it is another run's."""
+        self._ensure_initialized()
+        stored = read(path)
+        changed = self._differences(stored)
+        if warmup not in (None, stored.state["num_warmup"]):
+            changed.append(f"a warm-up of {stored.state['num_warmup']} steps, not {warmup}")
+        if changed:
+            raise ValueError(
+                f"Cannot resume from {path}: it belongs to a run with other data or settings "
+                f"({', '.join(changed)}). Repeat that run's settings, or use a new checkpoint."
+            )
+        return stored
+
+    def siblings(self, count: int, seed: int | None, lines: int) -> list["ChainSampler"]:
+        """Copies with streams and starts of their own, which share `lines` of the terminal."""
+        if self._is_initialized:
+            raise ValueError("run_chains takes a sampler of aet.sampler that has not yet been run.")
+        if seed is None and self._seed is not None:
+            seed = int(deepcopy(self.rng).integers(2**63))
+        copies = [copy(self) for _ in range(count)]
+        for k, stream in enumerate(np.random.SeedSequence(seed).spawn(count)):
+            copies[k].rng = None if seed is None else stream
+            vars(copies[k]).update(_label=f"chain {k + 1} of {count}", _line=k % lines)
+        return copies
+
+    def _settings(self) -> dict[str, float]:
+        """The options that a resumed run must share."""
+        return {}
+
+    def _restore(self, stored: Checkpoint) -> None:
+        for name in self._STATE_KEYS:
+            setattr(self, name, stored.state[name])
+        self.initial_point, self._warmup_end = stored.points[0], stored.warmup_end
+        self._samples, self._acc = stored.samples, stored.accepted
+
+    def _catch_up(self, path: PathLike, warmup: int) -> int:
+        """Go on from the sampler or the checkpoint, whichever is ahead; return the file's steps."""
+        stored = self.matching_checkpoint(path, warmup)
+        shared = min(len(self._samples), len(stored.samples))
+        if shared and not np.array_equal(self._samples[shared - 1], stored.samples[shared - 1]):
+            raise ValueError(
+                f"Cannot resume from {path}: this sampler already holds another chain. Use a new "
+                "sampler, or a new checkpoint."
+            )
+        if stored.state["num_steps"] >= self.num_steps:
+            self._restore(stored)
+        return stored.state["num_steps"]
+
+    def _follow(self, steps: Iterable[int], path: PathLike | None, interval: float) -> None:
+        """Take the steps, saving at the start, every `interval` seconds, and at any end."""
+        saved_steps, saved_at = None, 0.0
+
+        def save() -> None:
+            nonlocal saved_steps, saved_at
+            if path is not None and saved_steps != self.num_steps:
+                self.save_checkpoint(path)
+                saved_steps, saved_at = self.num_steps, time.monotonic()
+
+        if path is not None:
+            remove_leftovers(path)
+        try:
+            save()
+            for _ in steps:
+                if time.monotonic() - saved_at >= interval:
+                    save()
+            save()
+        except BaseException:
+            with suppress(Exception):  # the first error is the one to report
+                save()
+            raise
+
+    def _differences(self, stored: Checkpoint) -> list[str]:
+        identity = self._identity().items()
+        changed = [k for k, value in identity if as_json(stored.identity.get(k)) != as_json(value)]
+        if set(changed) - {"data"}:
+            return changed
+        if not set(stored.state) >= self._STATE_KEYS:
+            return ["another release of the sampler"]
+        # The rest is computed, so it is compared with room for another machine's or release's
+        # rounding. That reaches simulated data too, which may differ if no probe can tell.
+        room = 1e-10 if changed else 1e-7
+        if not np.allclose(self._probes(stored.points), stored.probes, rtol=room, atol=room / 100):
+            return changed or ["model, noise or prior"]
+        shift = (stored.points[0] - self.initial_point) / self._prior.spread
+        return ["starting point"] if self._start_repeats and np.abs(shift).max() > 1e-3 else []
+
+    def _identity(self) -> dict[str, object]:
+        data = np.ravel(getattr(self.target.likelihood, "data", [])).astype("<f8")
+        return {
+            "sampler": type(self).__name__,
+            "data": digest(np.where(np.isnan(data), np.inf, data)),  # NaN has many bit patterns
+            "dimension": self.dim,
+            "seed": self._seed,
+            **self._settings(),
+        }
+
+    def _probes(self, points: Array) -> Array:
+        energy = self._prior.energy
+        return np.array([[self.log_likelihood(x), np.sqrt(2 * abs(energy(x)[0]))] for x in points])

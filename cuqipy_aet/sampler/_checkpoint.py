@@ -1,6 +1,7 @@
 """The checkpoint file: a NumPy archive of arrays and one JSON header, with no pickles."""
 
 import json
+from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -13,7 +14,7 @@ _VERSION = 1
 
 
 class Checkpoint(NamedTuple):
-    identity: dict[str, Any]  # what must match for a run to resume
+    identity: dict[str, object]  # what must match for a run to resume
     points: Array  # rows: the start, and others at which to compare the posterior
     probes: Array  # the likelihood and the prior at those points
     state: dict[str, Any]
@@ -22,7 +23,7 @@ class Checkpoint(NamedTuple):
     warmup_end: tuple[int, int]  # how many of `samples` and of `accepted` are of the warm-up
 
 
-def as_json(value: Any) -> str:
+def as_json(value: object) -> str:
     """Plain values, and NumPy's, as text that is the same in every process."""
     return json.dumps(value, default=lambda item: item.tolist(), sort_keys=True)
 
@@ -59,6 +60,11 @@ def write(path: PathLike, checkpoint: Checkpoint) -> None:
 
 
 def read(path: PathLike) -> Checkpoint:
+    if Path(path).is_dir():
+        raise IsADirectoryError(
+            f"{path} is a folder, but one chain's checkpoint is a file. Name one, such as "
+            f"{Path(path, 'chain.npz')}."
+        )
     with open(path, "rb") as file:
         try:
             with np.lib.npyio.NpzFile(cast(Any, file), allow_pickle=False) as archive:
@@ -80,7 +86,7 @@ def read(path: PathLike) -> Checkpoint:
     )
 
 
-def _unpack(header: dict[str, Any], archive: Any) -> Checkpoint:
+def _unpack(header: dict[str, Any], archive: np.lib.npyio.NpzFile) -> Checkpoint:
     names = [name for name in archive.files if name.startswith("state.")]
     runs = zip(archive["draws"], archive["repeats"].tolist(), strict=True)
     return Checkpoint(

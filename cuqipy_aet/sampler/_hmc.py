@@ -1,16 +1,15 @@
 """Hamiltonian Monte Carlo in the metric of the Laplace approximation."""
 
-from typing import Any
+from typing import Any, cast
 
 import cuqi
 import numpy as np
 import scipy.linalg as la
 
 from .._checks import fraction, integer, positive
+from .._optimise import descend
 from .._types import Array
-from ..solver._descent import positive_factor
-from ..solver._laplace import LaplaceApproximation
-from ..solver._objective import Objective
+from ..solver import LaplaceApproximation
 from ._chain import ChainSampler
 
 _ADAPT_METRIC = 0.75  # of the warm-up; the rest tunes the step size alone
@@ -25,7 +24,7 @@ class LaplaceHMC(ChainSampler):
     along the chain and tunes the step size; after it both are fixed, and the Metropolis test
     makes the chain exact. The integrator follows the Gaussian part of the motion exactly, so
     nearly Gaussian posteriors allow long steps. It needs gradients, and suits the paper's
-    posteriors too.
+    posteriors too. Under a new `target`, as in `HybridGibbs`, it fits the Gaussian anew.
 
     Parameters
     ----------
@@ -64,10 +63,12 @@ class LaplaceHMC(ChainSampler):
     }
     current_point: Array
     _gradient: Array
+    _laplace: LaplaceApproximation | None = None
+    _anchor: Array | None = None  # from which a running chain fits new targets
 
     def __init__(
         self,
-        target: cuqi.distribution.Posterior,
+        target: cuqi.distribution.Posterior | None = None,
         *,
         laplace: LaplaceApproximation | None = None,
         duration: float = 2.0,
@@ -79,14 +80,52 @@ class LaplaceHMC(ChainSampler):
         self.duration = positive(duration, "duration")
         self.max_steps = integer(max_steps, "max_steps")
         self.target_acceptance = fraction(target_acceptance, "target_acceptance")
-        self._objective = Objective(target)
-        self.laplace = LaplaceApproximation(target, average=True) if laplace is None else laplace
+        if laplace is not None:
+            self.laplace = laplace
+        elif target is not None:
+            self.laplace = LaplaceApproximation(target, average=True)
 
-    def _settings(self) -> dict[str, Any]:
+    def validate_target(self) -> None:
+        """Check that the target is a posterior with a noise and a prior that solvers can use."""
+        super().validate_target()
+        self._objective = self._prior.objective()
+
+    @property
+    def laplace(self) -> LaplaceApproximation:
+        """The Gaussian that guides the chain. It is fitted again for another target or data."""
+        if self._laplace is None or self._fitted_data is not self.target.data:
+            # The fit must not depend on where the chain is, or the chain would not be exact.
+            anchor, objective = self._anchor, self._objective
+            found = self._prior.mode() if anchor is None else descend(objective, anchor, 50, 1.0)
+            self.laplace = LaplaceApproximation(self.target, found.x, average=True)
+        return cast(LaplaceApproximation, self._laplace)
+
+    @laplace.setter
+    def laplace(self, laplace: LaplaceApproximation) -> None:
+        if self.target is None or laplace.dim != self.dim:
+            raise ValueError("laplace must approximate the sampler's target. Give both, or neither.")
+        self._laplace, self._fitted_data = laplace, self.target.data
+        # With the mass matrix L Lᵀ, the root is Lᵀ and the whitener L⁻¹.
+        curvature = laplace.curvature.dense()
+        self._root, self._whitener = curvature.factor.T.copy(), curvature.whitener.copy(order="C")
+        self._centre = np.array(laplace.mean)
+
+    def _retarget(self) -> None:
+        if self._is_initialized and self._anchor is None:
+            self._anchor = self._centre
+        self._laplace = None
+        super()._retarget()
+
+    def refresh(self) -> None:
+        """Evaluate the posterior at `current_point`, and fit the Gaussian if that is due."""
+        _ = self.laplace
+        self._potential, self._gradient = self._objective(self.current_point)
+
+    def _settings(self) -> dict[str, float]:
         names = ("duration", "max_steps", "target_acceptance")
         return {name: getattr(self, name) for name in names}
 
-    def _get_default_initial_point(self, dim: int) -> Array:
+    def _default_point(self) -> Array:
         # At the mode itself every trajectory gains energy, and the step size collapses.
         return self._dispersed_point()
 
@@ -100,12 +139,10 @@ class LaplaceHMC(ChainSampler):
         return mode + offset
 
     def _initialize(self) -> None:
-        self._potential, self._gradient = self._objective(self.current_point)
-        # With the mass matrix L Lᵀ, the root is Lᵀ and the whitener L⁻¹.
-        factor = positive_factor(self.laplace.precision)
-        self._whitener = la.solve_triangular(factor, np.eye(self.dim), lower=True).copy(order="C")
-        self._centre, self._root = np.array(self.laplace.mean), factor.T.copy()
-        self.step_size, self.num_gradients, self._num_hessians = 0.1, 0, 1
+        self.laplace = self.laplace  # sets the mass matrix
+        self.step_size: float = vars(self).get("step_size") or 0.1
+        self.num_gradients, self._num_hessians = 0, 1
+        self.refresh()
 
     def step(self) -> float:
         """Follow one trajectory, and return the probability of acceptance."""
@@ -138,12 +175,15 @@ class LaplaceHMC(ChainSampler):
 
     def tune(self, skip_len: int, update_count: int) -> None:
         """Adapt the step size (Robbins-Monro) and, now and then, the mass matrix."""
-        change = (self._acc[-1] - self.target_acceptance) * 1.5 / np.sqrt(9 + update_count)
+        change = self._adjustment(self.target_acceptance, skip_len) * 1.5 / np.sqrt(9 + update_count)
         self.step_size = min(self.step_size * np.exp(change), 1.0)
+        if self._anchor is not None:
+            self._anchor = self._centre
         window = int(_ADAPT_METRIC * self.num_warmup)
         if update_count < window and update_count % (window // _HESSIANS + 1) == 0:
             self._num_hessians += 1
-            self._blend(self._objective.hessian(self.current_point), 1 / (self._num_hessians + 2))
+            hessian = self._objective.curvature(self.current_point).dense().matrix
+            self._blend(hessian, 1 / (self._num_hessians + 2))
 
     def _blend(self, hessian: Array, weight: float) -> None:
         """Move the mass matrix towards a Hessian.

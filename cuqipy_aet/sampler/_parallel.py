@@ -1,19 +1,18 @@
 """Several chains at once, through joblib."""
 
-from copy import copy, deepcopy
+from copy import deepcopy
 from pathlib import Path
 
 import cuqi
 import joblib
-from numpy.random import SeedSequence
 from threadpoolctl import threadpool_limits
 
 from .._checks import integer
+from .._errors import Message, Option
 from .._storage import require_writable
 from .._types import Array, PathLike
 from ._chain import ChainSampler
-from ._resume import read_matching
-from ._workers import Leash, leash
+from ._workers import StopSignal, stop_signal
 
 
 def run_chains(
@@ -52,11 +51,13 @@ def run_chains(
     >>> [chain.shape for chain in aet.sampler.run_chains(sampler, 50, 100, chains=2, n_jobs=1)]
     [(10, 100), (10, 100)]
     """
-    if not isinstance(sampler, ChainSampler) or sampler._is_initialized:
+    if not isinstance(sampler, ChainSampler):
         raise ValueError("run_chains takes a sampler of aet.sampler that has not yet been run.")
     warmup, draws = integer(warmup, "warmup", 0), integer(draws, "draws")
     workers = worker_count(n_jobs, integer(chains, "chains"))
-    copies = _copies(sampler, chains, seed, workers)
+    copies = sampler.siblings(chains, None if seed is None else integer(seed, "seed", 0), workers)
+    if workers > 1:
+        _require_portable(sampler.target)
     paths: list[Path | None] = [None] * chains
     with threadpool_limits(1):  # also for workers that are threads of this process
         if checkpoint is not None:
@@ -65,10 +66,10 @@ def run_chains(
         for own, path in zip(copies, paths, strict=True):
             own.initialize()
             if path is not None and path.exists():  # before any chain adds a file of another run
-                read_matching(own, path, warmup)
-        with leash(workers) as held:
+                own.matching_checkpoint(path, warmup)
+        with stop_signal(workers) as signal:
             results = joblib.Parallel(workers, max_nbytes=None, batch_size=1)(
-                joblib.delayed(_run_chain)(own, warmup, draws, path, held)
+                joblib.delayed(_run_chain)(own, warmup, draws, path, signal)
                 for own, path in zip(copies, paths, strict=True)
             )
     return [cuqi.samples.Samples(draws, sampler.geometry) for draws in results]
@@ -77,41 +78,28 @@ def run_chains(
 def worker_count(n_jobs: int, tasks: int) -> int:
     """How many workers to ask joblib for."""
     if integer(n_jobs, "n_jobs", -1) == 0:
-        raise ValueError("n_jobs must be at least 1, or -1 for one worker per core.")
+        rule = " must be at least 1, or -1 for one worker per core."
+        raise ValueError(Message(Option("n_jobs"), rule))
     return min(joblib.effective_n_jobs(n_jobs), tasks)
 
 
-def _copies(
-    template: ChainSampler, count: int, seed: int | None, workers: int
-) -> list[ChainSampler]:
-    """Samplers on the template's posterior, each with its own stream."""
-    if workers > 1:
-        try:
-            deepcopy(template.target)
-        except TypeError as error:
-            raise ValueError(
-                f"The posterior cannot be sent to workers ({error}). Pass n_jobs=1, or, if it "
-                "holds dolfin objects, use the maps of aet.geometry in place of FEniCS ones."
-            ) from None
-    if seed is not None:
-        seed = integer(seed, "seed", 0)
-    elif template._seed is not None:
-        seed = int(deepcopy(template.rng).integers(2**63))
-    copies = [copy(template) for _ in range(count)]
-    for k, (own, stream) in enumerate(zip(copies, SeedSequence(seed).spawn(count), strict=True)):
-        own._reseed(None if seed is None else stream)
-        own._label, own._line, own._one_of_several = f"chain {k + 1} of {count}", k % workers, True
-    return copies
+def _require_portable(posterior: cuqi.distribution.Posterior) -> None:
+    try:
+        deepcopy(posterior)
+    except TypeError as error:
+        raise ValueError(
+            f"The posterior cannot be sent to workers ({error}). Pass n_jobs=1, or, if it "
+            "holds dolfin objects, use the maps of aet.geometry in place of FEniCS ones."
+        ) from None
 
 
 def _run_chain(
-    sampler: ChainSampler, warmup: int, draws: int, path: Path | None, held: Leash | None
+    sampler: ChainSampler, warmup: int, draws: int, path: Path | None, signal: StopSignal | None
 ) -> Array:
-    if held is not None:
+    if signal is not None:
         callback, sampler.callback = sampler.callback, None
-        sampler = deepcopy(sampler)  # threads of one process must not share a model's last solve
-        sampler.callback = held.attach(callback)
-    try:
-        return sampler.run(warmup, draws, checkpoint=path).samples
-    finally:
-        sampler._samples = []  # the caller still holds the sampler, and needs the draws only once
+        sampler = deepcopy(sampler)  # or threads would evict each other's last solve
+        sampler.callback = signal.attach(callback)
+    samples = sampler.run(warmup, draws, checkpoint=path).samples
+    sampler.reinitialize()  # the caller still holds the sampler, and needs the draws only once
+    return samples

@@ -6,6 +6,7 @@ import cuqi
 import numpy as np
 
 from .._checks import fraction, positive
+from .._priors import GaussianPrior
 from ._chain import ChainSampler
 
 
@@ -31,11 +32,12 @@ class PCN(ChainSampler, cuqi.sampler.PCN):
     (10, 200)
     """
 
-    _STATE_KEYS = ChainSampler._STATE_KEYS | cuqi.sampler.PCN._STATE_KEYS
+    _STATE_KEYS = ChainSampler._STATE_KEYS | {"scale", "lambd", "current_likelihood_logd"}
+    scale: float
 
     def __init__(
         self,
-        target: cuqi.distribution.Posterior,
+        target: cuqi.distribution.Posterior | None = None,
         scale: float = 0.1,
         *,
         target_acceptance: float = 0.23,
@@ -47,11 +49,30 @@ class PCN(ChainSampler, cuqi.sampler.PCN):
             raise ValueError(f"scale is the pCN step size and must be at most 1, not {scale}.")
         self.target_acceptance = fraction(target_acceptance, "target_acceptance")
 
-    def _settings(self) -> dict[str, Any]:
+    @property
+    def lambd(self) -> float:
+        """CUQIpy's other name for `scale`."""
+        return self.scale
+
+    @lambd.setter
+    def lambd(self, value: float) -> None:
+        self.scale = value
+
+    def validate_target(self) -> None:
+        """Check that the target is a posterior with a Gaussian prior."""
+        super().validate_target()
+        if not isinstance(self._prior, GaussianPrior):
+            raise TypeError("pCN needs a Gaussian prior. Use aet.sampler.LaplaceHMC.")
+
+    def _settings(self) -> dict[str, float]:
         return {"scale": self.initial_scale, "target_acceptance": self.target_acceptance}
 
     def _initialize(self) -> None:
-        self.scale = self.lambd = self.initial_scale
+        self.scale = vars(self).get("scale") or self.initial_scale
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Evaluate the likelihood at `current_point`."""
         self.current_likelihood_logd = self.log_likelihood(self.current_point)
 
     def step(self) -> float:
@@ -67,5 +88,5 @@ class PCN(ChainSampler, cuqi.sampler.PCN):
 
     def tune(self, skip_len: int, update_count: int) -> None:
         """Move the step size towards the target acceptance (Robbins-Monro)."""
-        change = (self._acc[-1] - self.target_acceptance) / np.sqrt(1 + update_count)
-        self.scale = self.lambd = min(self.scale * np.exp(change), 1.0)
+        change = self._adjustment(self.target_acceptance, skip_len) / np.sqrt(1 + update_count)
+        self.scale = min(self.scale * np.exp(change), 1.0)

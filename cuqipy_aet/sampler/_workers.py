@@ -11,25 +11,24 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
-from typing import Any
 
 from joblib.parallel import get_active_backend
 
 _POLL = 0.5  # seconds
 
 
-class Leash:
-    """What a worker's chain checks between steps; `stop` is an event, or None."""
+class StopSignal:
+    """What a worker's chain checks between steps; `stop` may be Dask's event too."""
 
-    def __init__(self, stop: Any) -> None:
+    def __init__(self, stop: threading.Event | None) -> None:
         self.stop = stop
 
-    def attach(self, callback: Callable[..., Any] | None) -> Callable[..., None]:
-        """On the worker: a sampler's callback that calls `callback` and heeds the leash."""
+    def attach(self, callback: Callable[..., object] | None) -> Callable[..., None]:
+        """On the worker: a sampler's callback that calls `callback` and heeds the signal."""
         _exit_with_parent()
         checked = -float("inf")
 
-        def heed(*arguments: Any) -> None:
+        def heed(*arguments: object) -> None:
             nonlocal checked
             if callback is not None:
                 callback(*arguments)
@@ -42,10 +41,10 @@ class Leash:
 
 
 @contextmanager
-def leash(workers: int) -> Iterator[Leash | None]:
-    """A leash for joblib's active back end, pulled if the block fails; None without workers."""
+def stop_signal(workers: int) -> Iterator[StopSignal | None]:
+    """A signal for joblib's active back end, set if the block fails; None without workers."""
     backend = get_active_backend()[0]
-    stop: Any = None
+    stop: threading.Event | None = None
     if hasattr(backend, "client"):
         from distributed import Event
 
@@ -56,7 +55,7 @@ def leash(workers: int) -> Iterator[Leash | None]:
     elif getattr(backend, "uses_threads", False):
         stop = threading.Event()
     try:
-        yield Leash(stop)
+        yield StopSignal(stop)
     except BaseException:
         if stop is not None:
             with suppress(Exception):  # the cluster may be gone, and the first error says more

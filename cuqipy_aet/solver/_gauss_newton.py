@@ -1,20 +1,30 @@
 """The MAP solver."""
 
 import warnings
-from typing import Any
+from typing import TypedDict
 
 import cuqi
 import numpy as np
+from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from .._checks import integer, positive
+from .._optimise import POOR_FIT, poor_fit_message
+from .._priors import prior_of
 from ..statistics import ConvergenceWarning
-from ._continuation import easier_problems
-from ._descent import descend
-from ._objective import Objective
 
-POOR_FIT = 2.0  # of `Objective.misfit_ratio`
+
+class SolverInfo(TypedDict):
+    """What `GaussNewton.solve` reports."""
+
+    success: bool
+    reason: str
+    message: str
+    func: float
+    nit: int
+    nfev: int
+    misfit_ratio: float
+    fits: bool
 
 
 class ModelFitWarning(UserWarning):
@@ -55,7 +65,7 @@ class GaussNewton:
     def __init__(
         self,
         posterior: cuqi.distribution.Posterior,
-        x0: Any = None,
+        x0: ArrayLike | None = None,
         *,
         continuation: bool = True,
         max_iterations: int = 50,
@@ -63,16 +73,15 @@ class GaussNewton:
         warn: bool = True,
         progress: bool = True,
     ) -> None:
-        self._objective = objective = Objective(posterior)
-        self._geometry = posterior.geometry
-        self._start = objective.mean if x0 is None else objective.point(x0, "x0")
+        self._posterior, objective = posterior, prior_of(posterior).objective()
+        self._start = objective.prior.mean if x0 is None else objective.point(x0, "x0")
         self._max_iterations = integer(max_iterations, "max_iterations")
         self._tolerance = positive(tolerance, "tolerance")
         self._continuation, self._warn, self._progress = continuation, warn, progress
         if not np.isfinite(objective(self._start)[0]):
             raise ValueError("The posterior is zero at the start. Give another x0.")
 
-    def solve(self) -> tuple[cuqi.array.CUQIarray, dict[str, Any]]:
+    def solve(self) -> tuple[cuqi.array.CUQIarray, SolverInfo]:
         """Minimise the negative log-posterior.
 
         Returns
@@ -85,17 +94,16 @@ class GaussNewton:
             "misfit_ratio", the mean squared residual over the expected one (NaN for the
             paper's misfits); and "fits", False when that exceeds 2.
         """
-        objective, x = self._objective, self._start
-        iterations = evaluations = 0
+        prior = prior_of(self._posterior)  # as it is now, with any new data
         with threadpool_limits(1):
-            stages = [*(easier_problems(objective, x) if self._continuation else []), objective]
-            for stage in tqdm(
-                stages, "Gauss-Newton", delay=2, leave=False, disable=not self._progress
-            ):
-                limits = (self._max_iterations, self._tolerance) if stage is objective else (2, 3.0)
-                x, value, done, evaluated, reason = descend(stage, x, *limits)
-                iterations, evaluations = iterations + done, evaluations + evaluated
-        ratio = objective.misfit_ratio(x)
+            x, value, iterations, evaluations, reason = prior.mode(
+                self._start,
+                continuation=self._continuation,
+                max_iterations=self._max_iterations,
+                tolerance=self._tolerance,
+                progress=self._progress,
+            )
+        ratio = prior.objective().misfit_ratio(x)
         message = {
             "converged": f"The last iteration gained less than {self._tolerance:g}.",
             "stalled": "No step along the search direction lowered the objective.",
@@ -106,7 +114,7 @@ class GaussNewton:
             warnings.warn(poor_fit_message(ratio), ModelFitWarning, stacklevel=2)
         elif self._warn and reason != "converged":
             warnings.warn(f"Gauss-Newton has not converged. {message}", ConvergenceWarning, 2)
-        return cuqi.array.CUQIarray(x, geometry=self._geometry), {
+        return cuqi.array.CUQIarray(x, geometry=prior.geometry), {
             "success": reason == "converged",
             "reason": reason,
             "message": message,
@@ -118,14 +126,4 @@ class GaussNewton:
         }
 
     def __repr__(self) -> str:
-        return f"GaussNewton({self._geometry!r})"
-
-
-def poor_fit_message(ratio: float) -> str:
-    """What to tell the user of a large `misfit_ratio`."""
-    return (
-        f"The model does not fit the data: the squared residual is {ratio:.1f} times what noise "
-        "and mesh error explain. Check the inputs (view, voltages), the units, the levels and the "
-        "noise level; a body with more than two values needs the smooth prior, and a coarse mesh "
-        "may need refining."
-    )
+        return f"GaussNewton({self._posterior.geometry!r})"

@@ -1,24 +1,20 @@
 """The Gaussian approximation of a posterior at its mode."""
 
-from typing import Any
-
 import cuqi
 import numpy as np
-import scipy.linalg as la
+from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from .._checks import random_source
-from .._types import Array
-from ..geometry import Sigmoid
+from .._guard import Guarded
+from .._optimise import Curvature
+from .._priors import Approximation, prior_of
+from .._types import Array, Random
 from ..statistics import Summary
-from ._averaged import averaged_fit
-from ._descent import positive_factor
 from ._gauss_newton import GaussNewton
-from ._marginals import gaussian_summary
-from ._objective import Objective
 
 
-class LaplaceApproximation(cuqi.distribution.Distribution):
+class LaplaceApproximation(Guarded, cuqi.distribution.Distribution):
     """N(MAP point, inverse Gauss-Newton Hessian), as a CUQIpy distribution.
 
     Under a `Sigmoid` prior the MAP point is not typical of the posterior: it hovers near the
@@ -51,46 +47,47 @@ class LaplaceApproximation(cuqi.distribution.Distribution):
     def __init__(
         self,
         posterior: cuqi.distribution.Posterior,
-        mode: Any = None,
+        mode: ArrayLike | Approximation | None = None,
         *,
         average: bool = False,
         name: str | None = None,
     ) -> None:
-        objective = Objective(posterior)
+        self._prior = prior = prior_of(posterior)
+        objective = prior.objective()
         super().__init__(name=name or posterior.prior.name, geometry=posterior.geometry)
         if mode is None:
             mode = GaussNewton(posterior).solve()[0]
-        self._mode = objective.point(mode, "mode")
-        with threadpool_limits(1):
-            if average and isinstance(self.geometry, Sigmoid):
-                self._mode, self._precision = averaged_fit(objective, self._mode)
-            else:
-                self._precision = objective.hessian(self._mode)
-            self._factor = positive_factor(self._precision)
+        if not isinstance(mode, Approximation):
+            with threadpool_limits(1):
+                mode = prior.approximate(objective.point(mode, "mode"), average)
+        self._fit: Approximation = mode
 
     @property
     def mean(self) -> cuqi.array.CUQIarray:
         """The MAP point, or the averaged fit's centre."""
-        return cuqi.array.CUQIarray(self._mode.copy(), geometry=self.geometry)
+        return cuqi.array.CUQIarray(self._fit.centre.copy(), geometry=self.geometry)
 
     @property
     def precision(self) -> Array:
         """The Gauss-Newton Hessian of the negative log-posterior."""
-        return self._precision
+        return self.curvature.dense().matrix.copy()
+
+    @property
+    def curvature(self) -> Curvature:
+        """The precision, as an operator."""
+        return self._fit.curvature
 
     def summarize(self, percent: float = 95) -> Summary:
-        """The mean, deviation and intervals of σ under this distribution, with no sampling."""
-        return gaussian_summary(self.geometry, self._mode, self._factor, percent)
+        """The mean, deviation and intervals of σ under this distribution."""
+        return self._prior.marginals(self._fit, percent)
 
-    def logpdf(self, x: Any) -> float:
+    def logpdf(self, x: ArrayLike) -> float:
         """The normalised log-density."""
-        white = (np.asarray(x) - self._mode) @ self._factor
-        constant = np.log(self._factor.diagonal() / np.sqrt(2 * np.pi)).sum()
-        return float(constant - white @ white / 2)
+        constant = self.curvature.dense().log_determinant() - self.dim * np.log(2 * np.pi)
+        return float(constant + (np.asarray(x) - self._fit.centre) @ self._gradient(x)) / 2
 
-    def _gradient(self, x: Any) -> Array:
-        return self._precision @ (self._mode - np.asarray(x))
+    def _gradient(self, x: ArrayLike) -> Array:
+        return self.curvature.apply(self._fit.centre - np.asarray(x))
 
-    def _sample(self, N: int = 1, rng: Any = None) -> Array:
-        white = random_source(rng).standard_normal((len(self._mode), N))
-        return self._mode[:, None] + la.solve_triangular(self._factor, white, lower=True, trans="T")
+    def _sample(self, N: int = 1, rng: Random | int | None = None) -> Array:
+        return self._fit.centre[:, None] + self.curvature.draw(N, random_source(rng))

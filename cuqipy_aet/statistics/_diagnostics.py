@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import arviz
 import cuqi
 import numpy as np
 
 from .._checks import number
+from .._guard import record
 from .._types import Array
 
 Chains: TypeAlias = cuqi.samples.Samples | Sequence[cuqi.samples.Samples]
@@ -19,6 +20,7 @@ class ConvergenceWarning(UserWarning):
     """A chain or a solver has not converged, so its result is not yet to be relied on."""
 
 
+@record
 @dataclass(frozen=True, repr=False, eq=False)
 class Diagnostics:
     """What `diagnose` returns.
@@ -50,7 +52,7 @@ class Diagnostics:
 
 def as_chains(samples: Chains) -> list[cuqi.samples.Samples]:
     """One or several chains, as a list of alike ones."""
-    chains: list[Any] = list(samples) if isinstance(samples, list | tuple) else [samples]
+    chains: list[cuqi.samples.Samples] = list(samples) if isinstance(samples, list | tuple) else [samples]
     if not chains or not all(isinstance(chain, cuqi.samples.Samples) for chain in chains):
         raise TypeError("Expected cuqi Samples, such as sampler.get_samples(), or a list of them.")
     chains = [_as_columns(chain) for chain in chains]

@@ -6,12 +6,14 @@ from typing import Any
 import cuqi
 import numpy as np
 
+from .._guard import record
 from .._types import Array
-from ..boundary import Inputs
+from ..boundary import Drive
 from ..mesh import Mesh
 from ._diagnostics import Diagnostics
 
 
+@record
 @dataclass(frozen=True, repr=False, eq=False)
 class Reconstruction:
     """A conductivity with its uncertainty. Fields have one value per cell.
@@ -49,7 +51,7 @@ class Reconstruction:
     ((864,), (156, 500))
     """
 
-    inputs: Inputs
+    inputs: Drive
     mean: Array
     std: Array
     trusted: Array

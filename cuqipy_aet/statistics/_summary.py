@@ -3,24 +3,24 @@
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import arviz
 import cuqi
 import numpy as np
-from tqdm import tqdm
 
 from .._checks import choice
+from .._guard import record
 from .._types import Array
-from ..geometry._base import MeshGeometry
-from ..geometry._foreign import _wraps_fenics, cell_values, on_cells
-from ..geometry._maps import LevelSet
+from .._fields import cell_values
+from .._progress import progress_bar
+from ..geometry import LevelSet, MeshGeometry, on_cells, wraps_fenics
 from ._diagnostics import Chains, ConvergenceWarning, Diagnostics, as_chains, diagnose, share_of
 
 _BATCH_VALUES = 2_000_000  # field values in memory at once
 _KEPT_VALUES = 30_000_000  # in single precision, for the intervals
 
 
+@record
 @dataclass(frozen=True, repr=False, eq=False)
 class Summary:
     """What `summarize` returns. Fields have one value per cell.
@@ -46,7 +46,7 @@ class Summary:
     percent: float
     inclusion_probability: Array | None
     diagnostics: Diagnostics | None
-    geometry: Any
+    geometry: cuqi.geometry.Geometry
 
     @property
     def converged(self) -> bool:
@@ -97,7 +97,7 @@ def summarize(
     size = len(to_fields(np.asarray(chains[0].samples[:, :1], dtype=float)))
     moments, thinned, inside = _Moments(size), _Thinned(size, total), np.zeros(size)
     has_levels = isinstance(geometry, LevelSet) and (is_par or not geometry.level_spread)
-    with tqdm(desc="Statistics", total=total, delay=2, leave=False, disable=not progress) as bar:
+    with progress_bar("Statistics", total, progress) as bar:
         for draws, counts in _batches(chains, max(_BATCH_VALUES // size, 1)):
             fields = to_fields(draws)
             moments.add(fields, counts)
@@ -116,12 +116,12 @@ def summarize(
     return Summary(moments.mean, std, lower, upper, percent, probability, diagnostics, geometry)
 
 
-def _field_map(chain: cuqi.samples.Samples) -> tuple[Any, Callable[[Array], Array]]:
+def _field_map(chain: cuqi.samples.Samples) -> tuple[cuqi.geometry.Geometry, Callable[[Array], Array]]:
     """The geometry of the summary, and the map from draws to fields, both as columns."""
     own = chain.geometry
-    geometry = on_cells(own) if _wraps_fenics(own) else own
+    geometry = on_cells(own) if wraps_fenics(own) else own
 
-    def one_by_one(function: Callable[[Array], Any]) -> Callable[[Array], Array]:
+    def one_by_one(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
         return lambda draws: np.array([np.ravel(function(x)) for x in draws.T], dtype=float).T
 
     if chain.is_par:  # other packages' maps may mix up the columns of a batch

@@ -1,12 +1,10 @@
 """Boundary values of the angle and the conductivity: given, or read from the data."""
 
-from typing import Any
-
 import numpy as np
 
-from ..._checks import evaluate, planar_points, real_array
-from ..._types import Array
-from ...boundary._inputs import Inputs, require_inputs
+from ..._checks import coordinates, evaluate, real_array
+from ..._types import Array, Field
+from ...boundary._inputs import Inputs, require_voltages
 from ...mesh._mesh import Mesh, as_mesh
 from ...mesh._operators import cells_to_vertices
 from ...pde import ConductivityPDE
@@ -14,7 +12,7 @@ from ._conditions import electric_fields
 from ._frame import Frame
 
 
-def gradient_angle(mesh: Mesh, conductivity: Any, inputs: Inputs) -> Array:
+def gradient_angle(mesh: Mesh, conductivity: Field, inputs: Inputs) -> Array:
     """The direction of ∇u for the first input on each cell, in radians from the x-axis.
 
     This is the angle that `AnalyticSolver` takes as `boundary_angle` and reports as "angle".
@@ -32,11 +30,11 @@ def gradient_angle(mesh: Mesh, conductivity: Any, inputs: Inputs) -> Array:
     >>> np.allclose(aet.solver.gradient_angle(mesh, 3.0, inputs), np.pi / 4)
     True
     """
-    pde = ConductivityPDE(require_inputs(inputs, as_mesh(mesh))[0])
+    pde = ConductivityPDE(require_voltages(inputs, as_mesh(mesh))[0])
     return np.angle(electric_fields(pde, conductivity)[0])
 
 
-def given_values(mesh: Mesh, field: Any, name: str, *, is_angle: bool = False) -> Array:
+def given_values(mesh: Mesh, field: Field, name: str, *, is_angle: bool = False) -> Array:
     """A user's number, function or array at the boundary vertices; NaN where unknown."""
     loop = mesh.boundary_vertices
     if callable(field):
@@ -62,9 +60,9 @@ def given_values(mesh: Mesh, field: Any, name: str, *, is_angle: bool = False) -
     return values
 
 
-def anchor_index(inputs: Inputs, anchor: Any, conductivity: Array | None) -> int:
+def anchor_index(inputs: Inputs, anchor: object, conductivity: Array | None) -> int:
     """The place among ``mesh.boundary_vertices`` of the vertex nearest to a user's point."""
-    point = planar_points(real_array(anchor, "anchor").reshape(1, -1), "anchor")
+    point = coordinates(real_array(anchor, "anchor").reshape(1, -1), 2, "anchor")
     outline = inputs.mesh.vertices[inputs.mesh.boundary_vertices]
     distances = np.hypot(*(outline - point).T)
     index = int(distances.argmin())

@@ -2,22 +2,24 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 from scipy.signal import find_peaks
 from scipy.spatial import ConvexHull
 
-from ..._types import Array
-from ...boundary._inputs import Inputs, require_inputs
+from ..._errors import Advice, Message, Option
+from ..._guard import record
+from ..._types import Array, Field
+from ...boundary._inputs import Inputs, require_voltages
 from ...mesh._mesh import Mesh, as_mesh
 from ...mesh._operators import gradient_matrix
 from ...pde import ConductivityPDE
 
+HARMONICS = Advice("aet.boundary.harmonics(arc, count=2)", "those of --view with --inputs 2")
 _RIPPLE = 0.01  # wiggles in the voltages below this share of their range are ignored
 _STRAY_AREA = 0.002  # the share of the body in which mesh error may turn the Jacobian's sign
 
 
+@record
 @dataclass(frozen=True)
 class Condition:
     """The outcome of a check; true if the condition holds.
@@ -119,7 +121,7 @@ def check_winding(inputs: Inputs) -> Condition:
     )
 
 
-def check_jacobian(mesh: Mesh, conductivity: Any, inputs: Inputs) -> Condition:
+def check_jacobian(mesh: Mesh, conductivity: Field, inputs: Inputs) -> Condition:
     """Check that det[∇u1 ∇u2] keeps one sign on the mesh, for a given conductivity.
 
     Cells that touch the boundary are left out, since the Jacobian is zero off Γ1. The result's
@@ -140,7 +142,7 @@ def check_jacobian(mesh: Mesh, conductivity: Any, inputs: Inputs) -> Condition:
     True
     """
     mesh = as_mesh(mesh)
-    _around(require_inputs(inputs, mesh), 2)
+    _around(require_voltages(inputs, mesh), 2)
     return _jacobian_condition(mesh, electric_fields(ConductivityPDE(inputs), conductivity))
 
 
@@ -155,8 +157,8 @@ def check_all(pair: Inputs, fields: Array) -> dict[str, Condition]:
     faults = [f"[{name}] {found.message}" for name, found in conditions.items() if not found]
     if faults:
         warnings.warn(
-            f"The inputs do not meet the analytic method's conditions. {' '.join(faults)} "
-            'Heed info["reliable"], or use aet.boundary.harmonics(arc, count=2).',
+            UserWarning(Message(f"The inputs do not meet the analytic method's conditions. {' '.join(faults)} ",
+            Advice('Heed info["reliable"]', "Heed the trust map"), ", or use ", HARMONICS, ".")),
             stacklevel=3,
         )
     return conditions
@@ -176,10 +178,9 @@ def _jacobian_condition(mesh: Mesh, fields: Array) -> Condition:
     )
 
 
-def electric_fields(pde: ConductivityPDE, conductivity: Any) -> Array:
+def electric_fields(pde: ConductivityPDE, conductivity: Field) -> Array:
     """Each ∇u as the complex number ∂u/∂x + i ∂u/∂y, shape (inputs, cells)."""
-    pde.assemble(conductivity)
-    along_x, along_y = np.split(gradient_matrix(pde.mesh) @ pde.solve()[0].T, 2)
+    along_x, along_y = np.split(gradient_matrix(pde.mesh) @ pde.potentials(conductivity).T, 2)
     return (along_x + 1j * along_y).T
 
 
@@ -196,14 +197,14 @@ def require_simply_connected(mesh: Mesh) -> None:
     """Raise an error if the body has a hole."""
     if len(mesh.boundary_loops) > 1:
         raise ValueError(
-            f"The analytic method needs a simply connected domain, but {mesh} is not one. Fill "
-            'the holes, or use a Bayesian method such as aet.reconstruct(method="laplace").'
+            Message(f"The analytic method needs a simply connected domain, but {mesh} is not one. "
+            "Fill the holes, or reconstruct with a Bayesian method such as ", Option("method", "laplace"), ".")
         )
 
 
 def _around(inputs: Inputs, count: int) -> Array:
     """The voltages of exactly `count` inputs, in order around the whole boundary."""
-    if len(require_inputs(inputs)) != count:
+    if len(require_voltages(inputs)) != count:
         example = "inputs[0]" if count == 1 else "inputs[[0, 1]]"
         raise ValueError(
             f"This check takes {count} input(s), not {len(inputs)}. Give, for example, {example}."

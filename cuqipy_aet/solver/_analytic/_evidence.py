@@ -137,7 +137,7 @@ class Evidence:
     def _simulate(self, conductivity: Array | float, fields: Array) -> Array:
         """The data that these fields give, where values are present."""
         products = conductivity * (fields[[0, 0, 1]].conj() * fields[[0, 1, 1]]).real
-        return self._geometry._observe(products).reshape(3, -1)[:, self._present]
+        return self._geometry.observe(products).reshape(3, -1)[:, self._present]
 
     def _local_mean(self, values: Array) -> Array:
         """At each vertex, the mean of the few dozen nearest values."""

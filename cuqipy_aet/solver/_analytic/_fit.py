@@ -9,7 +9,7 @@ from ..._types import Array
 from ...geometry import PowerDensityField
 from ...mesh import Mesh
 from ...mesh._locate import locate
-from ...mesh._operators import gradient_matrix, stiffness_matrix, vertex_areas, vertices_to_cells
+from ...mesh._operators import corner_matrix, gradient_matrix, jump_matrix, stiffness_matrix, vertex_areas, vertices_to_cells
 
 _NEIGHBOURS = 8
 _LEAST_SMOOTHING = 0.05  # the squared length, as a share of the area per vertex or per value
@@ -84,17 +84,10 @@ def _sampling_matrix(geometry: PowerDensityField) -> sp.csr_matrix:
     if geometry.location == "vertices":
         return sp.identity(mesh.num_vertices, format="csr")
     cells, barycentric = locate(mesh, geometry.points)
-    starts = np.arange(0, barycentric.size + 1, 3)
-    shape = (len(cells), mesh.num_vertices)
-    return sp.csr_matrix((barycentric.ravel(), mesh.cells[cells].ravel(), starts), shape=shape)
+    return corner_matrix(mesh, barycentric, mesh.cells[cells])
 
 
 def _gradient_jumps(mesh: Mesh) -> tuple[Array, sp.csr_matrix]:
     """The inner edges, and the map from vertex values to the gradient's jump across each."""
-    edges = np.sort(np.stack([mesh.cells, np.roll(mesh.cells, -1, axis=1)], axis=2).reshape(-1, 2))
-    keys = edges @ [mesh.num_vertices, 1]
-    order = np.argsort(keys)
-    shared = np.flatnonzero(np.diff(keys[order]) == 0)
-    left, right = (np.append(c, c + mesh.num_cells) for c in order[[shared, shared + 1]] // 3)
-    gradient = gradient_matrix(mesh)
-    return edges[order[shared]], gradient[left] - gradient[right]
+    jumps = sp.block_diag([jump_matrix(mesh)] * 2, format="csr")
+    return mesh.facets.inner, jumps @ gradient_matrix(mesh)

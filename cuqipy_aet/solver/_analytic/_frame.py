@@ -16,7 +16,6 @@ import numpy as np
 
 from ..._types import Array
 from ...mesh import Mesh
-from ...mesh._operators import shape_gradients
 
 _MAX_CONDITION = 1e10
 
@@ -71,7 +70,7 @@ class Frame:
         self.size = (np.sqrt(self.large) + np.sqrt(self.small)) / 2
         self.distortion = _axis(matrix) * (1 - np.sqrt(self.small) / self.size)
 
-        derivative = shape_gradients(mesh) @ [1, -1j]
+        derivative = mesh.gradients @ [1, -1j]
         corners = self.distortion[mesh.cells]
         centre = corners.mean(axis=1)
         self._slope = (derivative * _offsets(corners, centre[:, None])).sum(axis=1)

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from ..._types import Array
 from ...mesh import Mesh
-from ...mesh._operators import gradient_matrix, shape_gradients, stiffness_matrix
+from ...mesh._operators import gradient_matrix, stiffness_matrix
 from ._fit import solve_positive
 
 _RIGID = 1e12  # times the largest weight, a penalty that fixes a value to rounding
@@ -41,7 +41,7 @@ def integrate(mesh: Mesh, gradient: Array, weights: Array, known: Known) -> Arra
 def angle_on_cells(mesh: Mesh, angle: Array) -> tuple[Array, Array]:
     """The mean and the gradient on each cell of vertex angles that are known modulo 2π."""
     corners = np.unwrap(angle[mesh.cells], axis=1)
-    return corners.mean(axis=1), ((shape_gradients(mesh) @ [1, 1j]) * corners).sum(axis=1)
+    return corners.mean(axis=1), ((mesh.gradients @ [1, 1j]) * corners).sum(axis=1)
 
 
 def wrap(angle: Array) -> Array:

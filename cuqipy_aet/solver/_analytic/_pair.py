@@ -1,14 +1,13 @@
 """Choose two inputs, and take their data."""
 
 from itertools import combinations
-from typing import Any
-
 import numpy as np
 
 from ..._checks import integer
+from ..._errors import Message
 from ..._types import Array
 from ...boundary import Inputs
-from ._conditions import check_critical_points, check_winding, dependent
+from ._conditions import HARMONICS, check_critical_points, check_winding, dependent
 
 MIN_POINTS = 24
 
@@ -19,7 +18,7 @@ def rows_of(inputs: Inputs, pair: tuple[int, int]) -> list[int]:
     return [inputs.pairs.index(key) for key in ((i, i), (min(pair), max(pair)), (j, j))]
 
 
-def as_pair(pair: Any, count: int) -> tuple[int, int]:
+def as_pair(pair: tuple[int, int], count: int) -> tuple[int, int]:
     """Check a pair that the user chose."""
     if np.shape(pair) == (2,):
         i, j = (integer(index, "Each index in pair", 0) for index in pair)
@@ -52,8 +51,9 @@ def require_usable(pair: Inputs, data: Array) -> None:
     """Raise an error unless `data` can be h11, h12 and h22 of two independent inputs."""
     if dependent(pair):
         raise ValueError(
+            Message(
             "The two inputs are linearly dependent, up to a constant, so their data matrix is "
-            "singular. Use independent ones, such as aet.boundary.harmonics(arc, count=2)."
+            "singular. Use independent ones, such as ", HARMONICS, ".")
         )
     if np.isinf(data).any():
         raise ValueError("The data hold infinite values. Mark missing values with NaN.")

@@ -1,12 +1,14 @@
 """The solver class."""
 
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..._checks import choice, positive, real_array
-from ..._types import Array
-from ...boundary._inputs import Inputs, require_inputs
+from ..._checks import choice, noise_per_pair, positive
+from ..._errors import Advice, Message
+from ..._types import Array, Field, Points
+from ...boundary._inputs import Drive, require_voltages
 from ...geometry import PowerDensityField
 from ...mesh._locate import require_coverage
 from ...mesh._mesh import Mesh, as_mesh
@@ -14,11 +16,24 @@ from ...mesh._operators import vertices_to_cells
 from ...noise import estimate_std
 from ...pde import ConductivityError, ConductivityPDE
 from ._boundary import anchor_index, given_values, tangential_slopes
-from ._conditions import check_all, electric_fields, require_simply_connected
+from ._conditions import Condition, check_all, electric_fields, require_simply_connected
 from ._evidence import Evidence
 from ._pair import as_pair, best_pair, require_usable, rows_of
 from ._steps import Steps
 from ._trust import reliable, typical
+
+
+class AnalyticInfo(TypedDict):
+    """What `AnalyticSolver.solve` reports."""
+
+    reliable: Array
+    angle: Array
+    determinant: Array
+    floored: Array
+    noise_std: Array
+    pair: tuple[int, int]
+    orientation: int
+    conditions: dict[str, Condition]
 
 
 class AnalyticSolver:
@@ -82,26 +97,27 @@ class AnalyticSolver:
     def __init__(
         self,
         mesh: Mesh,
-        inputs: Inputs,
-        data: Any,
+        inputs: Drive,
+        data: ArrayLike,
         *,
-        points: Any = None,
-        boundary_conductivity: Any = None,
-        boundary_angle: Any = None,
+        points: Points = None,
+        boundary_conductivity: Field | None = None,
+        boundary_angle: Field | None = None,
         integration: str = "poisson",
-        anchor: Any = None,
+        anchor: ArrayLike | None = None,
         weighted: bool = True,
         floor: float | None = None,
         smoothing: float | None = None,
-        noise_std: Any = None,
+        noise_std: ArrayLike | None = None,
         pair: tuple[int, int] | None = None,
     ) -> None:
         self._mesh = mesh = as_mesh(mesh)
         require_simply_connected(mesh)
-        if len(require_inputs(inputs, mesh)) < 2:
+        inputs = require_voltages(inputs, mesh)
+        if len(inputs) < 2:
             raise ValueError(
-                "The analytic method needs two inputs and their h11, h12 and h22, but got one. "
-                "Add a second (count=2), or use a Bayesian method, which works from one."
+                Message("The analytic method needs two inputs and their h11, h12 and h22, but got one. ",
+                Advice("Add a second (count=2)", "Give data of a second"), ", or use a Bayesian method, which works from one.")
             )
         self._geometry = PowerDensityField(mesh, len(inputs), points=points)
         require_coverage(mesh, self._geometry.points)
@@ -131,14 +147,14 @@ class AnalyticSolver:
         require_usable(self._inputs, self._data)
         if len(inputs) > 2:
             self._geometry = PowerDensityField(mesh, 2, points=points)
-        self._noise = None if noise_std is None else _as_noise(noise_std, len(values))[rows]
+        self._noise = None if noise_std is None else noise_per_pair(noise_std, len(values))[rows]
         if anchor is not None and self._integration != "point":
             raise ValueError('anchor is the known point of integration="point". Give both.')
         self._anchor = (
             None if anchor is None else anchor_index(self._inputs, anchor, self._conductivity)
         )
 
-    def solve(self) -> tuple[Array, dict[str, Any]]:
+    def solve(self) -> tuple[Array, AnalyticInfo]:
         """Reconstruct the conductivity.
 
         Returns
@@ -206,13 +222,3 @@ class AnalyticSolver:
     def __repr__(self) -> str:
         style = "weighted" if self._weighted else "unweighted"
         return f"AnalyticSolver({self._mesh}, pair {self._pair}, {style}, {self._integration})"
-
-
-def _as_noise(noise_std: Any, pairs: int) -> Array:
-    values = real_array(noise_std, "noise_std")
-    if values.shape not in ((), (pairs,)) or not (np.isfinite(values) & (values >= 0)).all():
-        raise ValueError(
-            f"noise_std must be one number or {pairs}, for h11, h12, ..., each finite and not "
-            "negative. Give None to estimate it."
-        )
-    return np.broadcast_to(values, pairs)

@@ -4,6 +4,8 @@ import warnings
 
 import numpy as np
 
+from ..._checks import weighted_quantile
+from ..._errors import Advice, Message
 from ..._types import Array
 from ...mesh._operators import smooth_cells
 from .._gauss_newton import ModelFitWarning
@@ -21,9 +23,7 @@ def well_measured(evidence: Evidence) -> Array:
 
 def typical(evidence: Evidence, values: Array) -> float:
     """The median of cell values, each counted by its area and the precision of its data."""
-    order = np.argsort(values)
-    total = np.cumsum((evidence.mesh.areas / np.hypot(evidence.error, _MAX_ERROR) ** 2)[order])
-    return float(values[order[np.searchsorted(total, total[-1] / 2)]])
+    return weighted_quantile(values, evidence.mesh.areas / np.hypot(evidence.error, _MAX_ERROR) ** 2, 0.5)
 
 
 def reliable(evidence: Evidence, log_ratio: Array, drift: Array, *, warn: bool) -> Array:
@@ -35,10 +35,9 @@ def reliable(evidence: Evidence, log_ratio: Array, drift: Array, *, warn: bool) 
     measured, mismatch = well_measured(evidence), np.abs(log_ratio)
     if warn and measured.any() and (usual := np.median(mismatch[measured])) > _ALARMING_MISMATCH:
         warnings.warn(
-            "The reconstruction does not explain the data: they typically differ by a factor of "
-            f"{np.exp(usual):.3g}. Check the inputs, the order and the units of the data, and "
-            "boundary_conductivity.",
-            ModelFitWarning,
+            ModelFitWarning(Message("The reconstruction does not explain the data: they typically differ by a "
+            f"factor of {np.exp(usual):.3g}. Check the inputs, ",
+            Advice("the order and the units of the data, and boundary_conductivity.", "the data's order and units."))),
             stacklevel=3,
         )
     offset = mismatch + np.abs(drift)

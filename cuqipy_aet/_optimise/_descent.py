@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg as la
 
 from .._types import Array
+from ._curvature import Curvature
 from ._objective import Objective
 
 _QUASI_NEWTON_STEPS = 12  # about the cost of one Hessian
@@ -18,6 +18,13 @@ class Descent(NamedTuple):
     evaluations: int
     reason: str  # "converged", "stalled" or "iteration limit"
 
+    def after(self, earlier: "Descent") -> "Descent":
+        """With the work of an earlier stage counted in."""
+        return self._replace(
+            iterations=self.iterations + earlier.iterations,
+            evaluations=self.evaluations + earlier.evaluations,
+        )
+
 
 def descend(objective: Objective, x: Array, max_iterations: int, tolerance: float) -> Descent:
     """Iterate until the objective falls by less than `tolerance` under one Hessian.
@@ -28,10 +35,10 @@ def descend(objective: Objective, x: Array, max_iterations: int, tolerance: floa
     value, gradient = objective(x)
     evaluations = 1
     for iteration in range(1, max_iterations + 1):
-        factor = positive_factor(objective.hessian(x))
+        curvature = objective.curvature(x)
         start, pairs = value, list[tuple[Array, Array]]()
         for _ in range(1 + _QUASI_NEWTON_STEPS):
-            step = -_apply_inverse(factor, pairs, gradient)
+            step = -_apply_inverse(curvature, pairs, gradient)
             slope, length = float(gradient @ step), 1.0
             if -slope < 0.02 * tolerance:
                 break
@@ -55,31 +62,13 @@ def descend(objective: Objective, x: Array, max_iterations: int, tolerance: floa
     return Descent(x, value, max_iterations, evaluations, "iteration limit")
 
 
-def positive_factor(hessian: Array) -> Array:
-    """The lower Cholesky factor, raising the diagonal if rounding has spoilt definiteness."""
-    for lift in (0, 1e-13, 1e-11, 1e-9):
-        try:
-            return la.cholesky(hessian + lift * np.diag(hessian.diagonal()), lower=True)
-        except la.LinAlgError:
-            continue
-    raise ValueError("The Hessian is not positive definite. Is the noise scale far too small?")
-
-
-def marginal_variances(factor: Array, jacobian: Array) -> Array:
-    """The diagonal of J (L Lᵀ)⁻¹ Jᵀ."""
-    inverse = la.solve_triangular(factor, np.eye(len(factor)), lower=True)
-    blocks = np.array_split(jacobian, 1 + len(jacobian) // 512)
-    whitened = (la.blas.dtrmm(1.0, inverse, block.T, lower=True) for block in blocks)
-    return np.concatenate([np.einsum("kc,kc->c", white, white) for white in whitened])
-
-
-def _apply_inverse(factor: Array, pairs: list[tuple[Array, Array]], vector: Array) -> Array:
+def _apply_inverse(curvature: Curvature, pairs: list[tuple[Array, Array]], vector: Array) -> Array:
     """The two-loop recursion of L-BFGS."""
     weights = []
     for move, change in reversed(pairs):
         weights.append(move @ vector / (move @ change))
         vector = vector - weights[-1] * change
-    vector = la.cho_solve((factor, True), vector, check_finite=False)
+    vector = curvature.solve(vector)
     for (move, change), weight in zip(pairs, reversed(weights), strict=True):
         vector = vector + (weight - change @ vector / (move @ change)) * move
     return vector

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
-from ..boundary import Inputs
+from .._checks import weighted_quantile
+from ..boundary import Drive
 from ..pde import ConductivityPDE
 from ..statistics import Summary
 
@@ -18,7 +18,7 @@ class Guess(NamedTuple):
     spreads: tuple[float, float]  # of the levels' logarithms
 
 
-def guess_levels(inputs: Inputs, smooth: Summary) -> list[Guess]:
+def guess_levels(inputs: Drive, smooth: Summary) -> list[Guess]:
     """The background and the inclusions' level, as a smooth fit shows them where it is sure.
 
     One input hardly tells the deep interior from a scaled copy of it, but it does fix the
@@ -27,10 +27,10 @@ def guess_levels(inputs: Inputs, smooth: Summary) -> list[Guess]:
     """
     mesh, logs, errors = inputs.mesh, np.log(smooth.mean), smooth.std / smooth.mean
     weights = mesh.areas / (errors**2 + 0.05**2)
-    background = _quantile(logs, weights, 0.5)
+    background = weighted_quantile(logs, weights, 0.5)
     power = ConductivityPDE(inputs).power_density(smooth.mean).reshape(-1, mesh.num_cells)
     own = power[[i == j for i, j in inputs.pairs]] * mesh.areas
-    anchor = _quantile(logs, (own / own.sum(axis=1, keepdims=True)).sum(axis=0), 0.5)
+    anchor = weighted_quantile(logs, (own / own.sum(axis=1, keepdims=True)).sum(axis=0), 0.5)
 
     offsets = logs - background
     clear = np.sign(offsets) * np.maximum(np.abs(offsets) - 2 * errors, 0)
@@ -39,15 +39,10 @@ def guess_levels(inputs: Inputs, smooth: Summary) -> list[Guess]:
     for sign in [sign for sign in evidence if _CLEAR_LEAD * evidence[sign] >= evidence[-sign]]:
         inside = sign * clear > np.max(sign * clear) / 2
         size = (
-            _quantile(sign * offsets[inside], weights[inside], 0.6) if inside.any() else np.log(2)
+            weighted_quantile(sign * offsets[inside], weights[inside], 0.6) if inside.any() else np.log(2)
         )
         step = sign * max(size, np.log(_LEAST_CONTRAST))
         on_inclusion = (anchor - background) / step > 2 / 3  # one lies against Γ1
         first, second = np.exp(anchor + step * (np.arange(2) - on_inclusion)).tolist()
         guesses.append(Guess((first, second), (0.3, 0.02) if on_inclusion else (0.02, 0.3)))
     return guesses
-
-
-def _quantile(values: Array, weights: Array, level: float) -> float:
-    order = np.argsort(values)
-    return float(values[order[np.searchsorted(weights[order].cumsum(), level * weights.sum())]])

@@ -1,33 +1,35 @@
-"""Drawing one field on a mesh; geometries and `plotting` both build on it."""
+"""Drawing one field on a mesh."""
 
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import Collection, LineCollection
 from matplotlib.tri import Triangulation
 
-from ._types import Array
+from .._types import Array
+from ..boundary import Drive
+from ..mesh import Mesh
 
 
 def draw_field(
     ax: Axes,
-    mesh: Any,
+    mesh: Mesh,
     values: Array,
     *,
-    arc: Any = None,
+    inputs: Drive | None = None,
     points: Array | None = None,
     colorbar: bool = True,
     label: str | None = None,
     **style: Any,
-) -> Any:
+) -> Collection:
     """Draw values on cells, vertices or `points`, with the outline, Γ1 and a colour bar."""
     style.setdefault("rasterized", True)
     triangles = Triangulation(mesh.vertices[:, 0], mesh.vertices[:, 1], mesh.cells)
     if points is not None:
         style.setdefault("s", float(np.clip(40_000 / len(points), 1, 40)))
-        image: Any = ax.scatter(
+        image: Collection = ax.scatter(
             points[:, 0], points[:, 1], c=values, marker="s", linewidths=0, **style
         )
     elif len(values) == mesh.num_cells:
@@ -36,10 +38,9 @@ def draw_field(
         image = ax.tripcolor(triangles, values, shading="gouraud", **style)
     outline = [mesh.vertices[np.append(loop, loop[0])] for loop in mesh.boundary_loops]
     ax.add_collection(LineCollection(outline, colors="0.3", linewidths=0.6, label="boundary"))
-    if arc is not None:
-        segments = list(mesh.vertices[arc.edges])
+    for name, edges in ({} if inputs is None else inputs.marks()).items():
         style = {"colors": "red", "linewidths": 2.5, "capstyle": "round", "clip_on": False}
-        ax.add_collection(LineCollection(segments, label=r"$\Gamma_1$", **style))
+        ax.add_collection(LineCollection(list(mesh.vertices[edges]), label=name, **style))
     ax.margins(0.02)
     ax.autoscale_view()
     ax.set_aspect("equal")

@@ -1,19 +1,25 @@
 """CUQIpy-FEniCS geometries, seen as values on cells."""
 
+from __future__ import annotations
+
+from collections.abc import Hashable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import cuqi
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from .._checks import digest
+from .._fields import cell_values
 from .._types import Array
-from ..geometry._base import MeshGeometry
-from ..geometry._foreign import cell_values
-from ..mesh._mesh import Mesh, as_mesh
-from ._convert import assemble_sparse, entity_dofs
-from ._load import load_dolfin
+from ..fenics import assemble_sparse, entity_dofs, load_dolfin
+from ..mesh import Mesh, as_mesh
+from ._base import MeshGeometry
+
+if TYPE_CHECKING:
+    import dolfin
 
 _MAX_JACOBIAN_VALUES = 500_000_000
 
@@ -35,7 +41,7 @@ class FEniCSGeometryView(MeshGeometry):
         self._nonlinear = None if matrices else geometry
 
     @cached_property
-    def _key(self) -> tuple[Any, ...]:
+    def _key(self) -> tuple[Hashable, ...]:
         probe = np.cos(np.arange(self.par_dim))
         return (self._name, digest(self.par2fun(np.column_stack([probe, probe + 2]))))
 
@@ -44,7 +50,7 @@ class FEniCSGeometryView(MeshGeometry):
         """That of the geometry."""
         return (self._size,)
 
-    def par2fun(self, par: Any) -> Array:
+    def par2fun(self, par: ArrayLike) -> Array:
         """The function's mean on each cell."""
         values = self._parameters(par)
         if self._nonlinear is None:
@@ -55,7 +61,7 @@ class FEniCSGeometryView(MeshGeometry):
             return np.column_stack([self.par2fun(column) for column in values.T])
         return cell_values(self.mesh, self._nonlinear.par2fun(values))
 
-    def gradient(self, direction: Any, wrt: Any) -> Array:
+    def gradient(self, direction: ArrayLike, wrt: ArrayLike) -> Array:
         """The transpose of `par2fun`, applied to `direction`."""
         self._require_linear()
         values = np.asarray(direction, dtype=float)
@@ -63,7 +69,7 @@ class FEniCSGeometryView(MeshGeometry):
             values = factor.T @ values
         return values
 
-    def jacobian(self, par: Any) -> Array:
+    def jacobian(self, par: ArrayLike) -> Array:
         """The matrix of `par2fun`, shape (cells, parameters)."""
         self._require_linear()
         if self.mesh.num_cells * self.par_dim > _MAX_JACOBIAN_VALUES:
@@ -85,11 +91,11 @@ class FEniCSGeometryView(MeshGeometry):
         return f"{self._name}[{self.par_dim}]"
 
 
-def _matrices(geometry: Any, mesh: Mesh) -> list[Any] | None:
+def _matrices(geometry: cuqi.geometry.Geometry, mesh: Mesh) -> list[sp.spmatrix] | None:
     """The map from degrees of freedom to cell means, then any basis; None if not linear."""
     from cuqipy_fenics.geometry import FEniCSContinuous, FEniCSStepExpansion, MaternKLExpansion
 
-    def acts_as(candidate: Any, *classes: Any) -> bool:
+    def acts_as(candidate: object, *classes: type) -> bool:
         methods = ("par2fun", "par2field")  # a subclass may have replaced them
         return any(
             all(
@@ -108,7 +114,7 @@ def _matrices(geometry: Any, mesh: Mesh) -> list[Any] | None:
     return None
 
 
-def _mean_matrix(space: Any, mesh: Mesh) -> sp.csr_matrix:
+def _mean_matrix(space: dolfin.FunctionSpace, mesh: Mesh) -> sp.csr_matrix:
     dl = load_dolfin()
     if space.ufl_element().value_shape() != ():
         raise ValueError(
@@ -117,4 +123,4 @@ def _mean_matrix(space: Any, mesh: Mesh) -> sp.csr_matrix:
         )
     cells = dl.FunctionSpace(space.mesh(), "DG", 0)
     integrals = assemble_sparse(dl.TrialFunction(space) * dl.TestFunction(cells) * dl.dx)
-    return (sp.diags(1 / mesh.areas) @ integrals[entity_dofs(cells, 2)]).tocsr()
+    return (sp.diags(1 / mesh.areas) @ integrals[entity_dofs(cells)]).tocsr()

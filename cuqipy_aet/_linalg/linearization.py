@@ -1,0 +1,59 @@
+"""A map's value at a point, with its derivative there."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+
+Operator = Callable[[Array], Array]  # takes a vector, or a matrix of them as columns
+
+
+class Linearization(NamedTuple):
+    """What ``linearize`` returns. Later calls and assignments leave it as it is."""
+
+    value: Array
+    jvp: Operator  # the derivative, applied to directions
+    vjp: Operator  # its transpose
+    jacobian: Callable[[], Array]  # its dense matrix
+
+    def then(self, value: Array, jvp: Operator, vjp: Operator) -> "Linearization":
+        """The chain rule, for a further map that takes `self.value` to `value`."""
+        return Linearization(
+            value,
+            lambda directions: jvp(self.jvp(directions)),
+            lambda weights: self.vjp(vjp(weights)),
+            lambda: jvp(self.jacobian()),
+        )
+
+
+def from_derivatives(
+    value: Array, gradient: Operator, jacobian: Callable[[], Array]
+) -> Linearization:
+    """The linearization of a map that offers a gradient of single vectors, and a dense matrix."""
+    matrix = cache(jacobian)
+    return Linearization(value, lambda directions: matrix() @ directions, by_column(gradient), matrix)
+
+
+def by_column(function: Operator) -> Operator:
+    """Let a function of one vector take a matrix of them too."""
+
+    def apply(array: Array) -> Array:
+        if np.ndim(array) < 2:
+            return np.asarray(function(array))
+        return np.column_stack([np.asarray(function(column)) for column in array.T])
+
+    return apply
+
+
+def scaled(factors: Array, array: Array) -> Array:
+    """A vector, or each column of a matrix, times `factors`."""
+    return (factors if np.ndim(array) == 1 else factors[:, None]) * array
+
+
+def overrides(instance: object, base: type, *names: str) -> bool:
+    """Whether a subclass or an assignment replaced one of these methods, which must be heeded."""
+    kind, own = type(instance), vars(instance)
+    return any(name in own or getattr(kind, name) is not getattr(base, name) for name in names)

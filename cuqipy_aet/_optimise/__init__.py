@@ -1,0 +1,5 @@
+"""Minimising a negative log-posterior, and its curvature; no part of it knows a prior's kind."""
+
+from ._curvature import Curvature, DenseCurvature
+from ._descent import Descent, descend
+from ._objective import POOR_FIT, Objective, poor_fit_message

@@ -1,0 +1,143 @@
+"""What a kind of prior must know."""
+
+import warnings
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import ClassVar
+
+import cuqi
+import numpy as np
+
+from .._optimise import Curvature, Descent, Objective, descend
+from .._progress import progress_bar
+from .._types import Array, Levels
+from ..distribution import as_misfit
+from ..statistics import Summary
+from ._job import Approximation, Audit, Fit, Job
+
+_STAGES = 5  # of continuation: fewer risk a wrong minimum, and each costs two Hessians
+_FULL_WEIGHT = 0.55  # the share of the path after which the data have their full weight
+_CHAINS = (cuqi.distribution.GMRF, cuqi.distribution.LMRF, cuqi.distribution.CMRF)
+
+
+class Prior(ABC):
+    """A posterior's prior, with its geometry. Defining a subclass makes it known by its `name`."""
+
+    kinds: ClassVar[dict[str, type["Prior"]]] = {}
+    name: ClassVar[str]  # as `reconstruct` and the command line take it
+    mean: Array  # where searches start
+    spread: Array  # the typical size of each parameter
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            Prior.kinds[cls.name] = cls
+
+    def __init__(self, posterior: cuqi.distribution.Posterior) -> None:
+        self.posterior, self.geometry = posterior, posterior.geometry
+
+    @classmethod
+    @abstractmethod
+    def accepts(cls, posterior: cuqi.distribution.Posterior) -> bool:
+        """Whether the posterior's prior is of this kind. Later kinds are asked first."""
+
+    @abstractmethod
+    def energy(self, x: Array) -> tuple[float, Array]:
+        """The negative log-density up to a constant, and its gradient."""
+
+    @abstractmethod
+    def curvature(self, objective: Objective, x: Array) -> Curvature:
+        """That of the prior and the data together."""
+
+    @abstractmethod
+    def marginals(self, approximation: Approximation, percent: float) -> Summary:
+        """The statistics of the conductivity when the parameters are Gaussian."""
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, job: Job) -> Fit:
+        """Choose this kind's default prior for a job, and approximate its posterior."""
+
+    @abstractmethod
+    def trusted(self, summary: Summary, audit: Audit, centre: Array) -> Array:
+        """The cells of which the posterior is sure, and on which the audit agrees."""
+
+    def objection(self, summary: Summary, audit: Audit, centre: Array) -> str | None:
+        """Why this prior does not suit the data at all, if it does not."""
+        return None
+
+    def deviation(self, rng: np.random.Generator) -> Array:
+        """A random offset from `mean`, of about the prior's size."""
+        return self.spread * rng.standard_normal(len(self.mean))
+
+    def levels(self, x: Array) -> Levels | None:
+        """The two levels, if the prior has any."""
+        return None
+
+    def objective(self) -> Objective:
+        """The negative log-posterior, as it stands now."""
+        posterior = self.posterior
+        noise, data = as_misfit(posterior.likelihood), np.array(posterior.data, dtype=float)
+        return Objective(posterior.model, noise, data.ravel(), self)
+
+    def eased(self, objective: Objective, done: float) -> Objective:
+        """The objective under an easier prior, when the share `done` of the path lies behind."""
+        return objective
+
+    def path(self, objective: Objective, start: Array) -> list[Objective]:
+        """Easier problems that lead to the mode. The path is the same in any units."""
+        noise, count, heat = objective.noise, _STAGES, 1.0
+        if noise.loosened(1) is None:  # at first the misfit should weigh about as much as the prior
+            misfit = noise.misfit(objective.linearize(start)[1]) - objective.present.sum() / 2
+            heat = max(misfit / len(start), 1.0)
+            count = max(_STAGES, int(1.5 * np.log10(heat)))
+        stages = []
+        for done in np.linspace(0, 1, count, endpoint=False):
+            remaining = max(1 - done / _FULL_WEIGHT, 0)
+            looser = noise.loosened(remaining) or noise
+            stages.append(self.eased(replace(objective, noise=looser, temperature=heat**remaining), done))
+        return stages
+
+    def mode(
+        self,
+        start: Array | None = None,
+        *,
+        continuation: bool = True,
+        max_iterations: int = 50,
+        tolerance: float = 0.1,
+        progress: bool = False,
+    ) -> Descent:
+        """Minimise the objective, by default along `path`."""
+        objective = self.objective()
+        found = Descent(self.mean if start is None else start, np.inf, 0, 0, "")
+        stages = [(stage, 2, 3.0) for stage in self.path(objective, found.x)] if continuation else []
+        with progress_bar("Gauss-Newton", len(stages) + 1, progress) as bar:
+            for stage, most, gain in [*stages, (objective, max_iterations, tolerance)]:
+                found = descend(stage, found.x, most, gain).after(found)
+                bar.update()
+        return found
+
+    def approximate(self, mode: Array, average: bool) -> Approximation:
+        """The Laplace approximation; with `average`, one that suits this kind better."""
+        return Approximation(mode, self.objective().curvature(mode))
+
+
+def prior_of(posterior: cuqi.distribution.Posterior) -> Prior:
+    """The prior of a posterior, as the kind that accepts it."""
+    if not isinstance(posterior, cuqi.distribution.Posterior):
+        raise TypeError(
+            f"Expected a posterior, not {type(posterior).__name__}. Pass problem.posterior, "
+            "after the data are set; it must have one unknown and one likelihood."
+        )
+    name, mesh = type(posterior.prior).__name__, getattr(posterior.geometry, "mesh", None)
+    if isinstance(posterior.prior, _CHAINS) and mesh is not None:
+        sizes = (size() if callable(size) else size for size in (mesh.num_cells, mesh.num_vertices))
+        if posterior.dim in sizes:
+            warnings.warn(
+                f"CUQIpy's {name} couples each value with the next in the mesh's numbering, not "
+                "with its neighbours in the body. Use a Gaussian prior on aet.geometry.MaternKL.",
+                stacklevel=3,
+            )
+    for kind in reversed(Prior.kinds.values()):
+        if kind.accepts(posterior):
+            return kind(posterior)
+    raise TypeError(f"The prior must be Gaussian, Normal or GMRF, not {name}.")

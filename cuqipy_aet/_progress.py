@@ -1,0 +1,28 @@
+"""Progress bars: on a terminal and in a notebook, but never in a log or a pipe."""
+
+import sys
+from importlib.util import find_spec
+
+from tqdm import tqdm
+
+
+def progress_bar(label: str, total: int, show: bool, *, initial: int = 0, line: int = 0) -> tqdm:
+    """A bar that appears once the work has lasted a second, on the given line of a terminal."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    kind = tqdm
+    if hasattr(shell, "kernel"):
+        line = 0  # a notebook prints the codes that move the cursor
+        if find_spec("ipywidgets"):
+            from tqdm.notebook import tqdm as kind
+    else:
+        show = show and sys.stderr is not None and sys.stderr.isatty()
+    return kind(
+        desc=label,
+        total=total,
+        initial=initial,
+        position=line,
+        delay=1,
+        mininterval=0.2,
+        leave=False,
+        disable=not show,
+    )

@@ -1,0 +1,89 @@
+"""What every way of driving current through the body offers to the rest of the package."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from itertools import combinations_with_replacement
+from typing import ClassVar, NamedTuple
+
+import scipy.sparse as sp
+
+from .._guard import Guarded
+from .._types import Array
+from ..mesh import Mesh, Refinement
+
+MAX_INPUTS = 64
+
+
+class System(NamedTuple):
+    """The part of the equations that is free of σ: (stiffness(σ) + matrix) u = loads.
+
+    Nodes are the mesh's vertices, and then any that the drive adds.
+    """
+
+    fixed: Array  # the nodes whose potential is given
+    lifts: Array  # (inputs, nodes): those potentials, and zero elsewhere
+    loads: Array  # (inputs, nodes)
+    matrix: sp.spmatrix  # (nodes, nodes)
+
+
+class Drive(Guarded, ABC):
+    """Base of the inputs. A subclass is found by its name when a stored result is opened."""
+
+    kinds: ClassVar[dict[str, type["Drive"]]] = {}
+    _FIXED: ClassVar[tuple[str, ...]] = ("mesh", "digest")
+    mesh: Mesh
+    digest: str  # tells these inputs from all others, in every process
+
+    def __init_subclass__(cls) -> None:
+        Drive.kinds.setdefault(cls.__name__, cls)
+
+    @abstractmethod
+    def __len__(self) -> int:
+        """The number of inputs."""
+
+    @abstractmethod
+    def system(self) -> System:
+        """The unknowns, and what the inputs add to the equations."""
+
+    @abstractmethod
+    def refined(self, refinement: Refinement) -> "Drive":
+        """The same inputs on a finer mesh, on which data are simulated."""
+
+    @abstractmethod
+    def marks(self) -> dict[str, Array]:
+        """The boundary facets that figures show in red, under their labels."""
+
+    @abstractmethod
+    def to_arrays(self) -> dict[str, tuple[tuple[str, ...], Array]]:
+        """What a result file stores: arrays by name, each after the names of its axes."""
+
+    @classmethod
+    @abstractmethod
+    def from_arrays(cls, mesh: Mesh, arrays: Mapping[str, Array]) -> "Drive":
+        """The inputs that `to_arrays` described."""
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        """The zero-based pairs i ≤ j, in the order of the power densities h11, h12, ..., h22."""
+        return list(combinations_with_replacement(range(len(self)), 2))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Drive) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+
+def require_inputs(inputs: object, mesh: Mesh | None = None) -> Drive:
+    """Check that `inputs` are boundary inputs, and belong to `mesh` if that is given."""
+    if not isinstance(inputs, Drive):
+        raise TypeError(
+            f"inputs must come from aet.boundary, not be a {type(inputs).__name__}. Use "
+            "limited_view, harmonics, from_functions or from_values."
+        )
+    if mesh is not None and inputs.mesh != mesh:
+        raise ValueError(
+            f"The inputs were made for another mesh, {inputs.mesh}, than {mesh}. "
+            "Build them on the same mesh."
+        )
+    return inputs

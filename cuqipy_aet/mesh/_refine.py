@@ -1,0 +1,32 @@
+"""Splitting every cell at the middle of its edges."""
+
+import numpy as np
+
+from .._types import Array
+from ._mesh import Mesh
+from ._simplex import cell_edges, simplex_codes
+
+# For each number of corners, a simplex's children: by its corners, then its edges' midpoints.
+_CHILDREN = {
+    2: [[0, 2], [2, 1]],
+    3: [[0, 3, 4], [1, 5, 3], [2, 4, 5], [3, 5, 4]],
+}
+
+
+class Refinement:
+    """A finer mesh that keeps the vertices' numbers; cell k lies in coarse cell k modulo m."""
+
+    def __init__(self, coarse: Mesh) -> None:
+        self._first = coarse.num_vertices
+        self._codes = np.unique(simplex_codes(cell_edges(coarse.cells), self._first))
+        middles = coarse.vertices[np.column_stack(np.divmod(self._codes, self._first))].mean(axis=1)
+        self.mesh = Mesh(np.vstack([coarse.vertices, middles]), self.split(coarse.cells))
+
+    def middles(self, edges: Array) -> Array:
+        """The new vertex on each of these coarse edges."""
+        return self._first + np.searchsorted(self._codes, simplex_codes(edges, self._first))
+
+    def split(self, simplices: Array) -> Array:
+        """The children of coarse cells or facets: the first of each, then the second, ..."""
+        nodes = np.hstack([simplices, self.middles(cell_edges(simplices))])
+        return np.vstack([nodes[:, child] for child in _CHILDREN[simplices.shape[1]]])

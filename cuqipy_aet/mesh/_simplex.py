@@ -1,0 +1,83 @@
+"""The geometry and the topology of triangles and tetrahedra, from vertex and cell arrays."""
+
+from itertools import combinations
+from math import factorial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+
+# For each number of corners, the facets of a positively oriented cell, facing outwards.
+_FACETS = {3: [[0, 1], [1, 2], [2, 0]], 4: [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]]}
+
+
+class Facets(NamedTuple):
+    """The edges of triangles, or the faces of tetrahedra, each as a row of vertices."""
+
+    inner: Array
+    neighbours: Array  # the two cells at each inner facet
+    outer: Array  # facing outwards; in the plane, the body lies to their left
+    owners: Array  # the cell at each outer facet
+
+
+def _spans(vertices: Array, simplices: Array) -> Array:
+    """The vectors from each simplex's first corner to its others."""
+    return vertices[simplices[:, 1:]] - vertices[simplices[:, :1]]
+
+
+def _cofactors(spans: Array) -> Array:
+    if spans.shape[1] == 2:
+        return spans[:, ::-1, ::-1] * [[1, -1], [-1, 1]]
+    return np.cross(np.roll(spans, -1, axis=1), np.roll(spans, -2, axis=1))
+
+
+def signed_areas(vertices: Array, cells: Array) -> Array:
+    """Areas or volumes, negative where the corners are in mirrored order."""
+    spans = _spans(vertices[:, : cells.shape[1] - 1], cells)
+    return (spans[:, 0] * _cofactors(spans)[:, 0]).sum(axis=1) / factorial(spans.shape[1])
+
+
+def hat_gradients(vertices: Array, cells: Array) -> Array:
+    """The gradient of each corner's hat function, shape (cells, corners, dimension)."""
+    spans = _spans(vertices, cells)
+    others = _cofactors(spans)
+    others /= (spans[:, 0] * others[:, 0]).sum(axis=1)[:, None, None]
+    return np.concatenate([-others.sum(axis=1, keepdims=True), others], axis=1)
+
+
+def facet_sizes(vertices: Array, facets: Array) -> Array:
+    """The lengths of edges, or the areas of faces."""
+    spans = _spans(vertices, facets)
+    return np.sqrt(np.linalg.det(spans @ spans.transpose(0, 2, 1))) / factorial(spans.shape[1])
+
+
+def cell_edges(cells: Array) -> Array:
+    """The two ends of every edge of every cell, shape (cells, edges, 2)."""
+    return cells[:, list(combinations(range(cells.shape[1]), 2))]
+
+
+def simplex_codes(simplices: Array, num_vertices: int) -> Array:
+    """One number for each edge or facet, whatever the order of its corners."""
+    ordered = np.sort(simplices, axis=-1).astype(np.int64)
+    return ordered @ num_vertices ** np.arange(ordered.shape[-1], dtype=np.int64)[::-1]
+
+
+def find_facets(num_vertices: int, cells: Array) -> Facets:
+    """Pair up the facets of positively oriented cells; an error if cells overlap."""
+    corners = cells.shape[1]
+    every = cells[:, _FACETS[corners]].reshape(-1, corners - 1)
+    codes = simplex_codes(every, num_vertices)
+    swaps = sum(every[:, a] > every[:, b] for a, b in combinations(range(corners - 1), 2))
+    facing = np.asarray(swaps) % 2
+    order = np.lexsort((facing, codes))
+    shared = np.flatnonzero(np.diff(codes[order]) == 0)
+    pairs = np.column_stack([order[shared], order[shared + 1]])
+    folded = pairs[facing[pairs[:, 0]] == facing[pairs[:, 1]]] // corners
+    if len(folded):
+        raise ValueError(
+            f"The mesh is degenerate: cells {folded[0, 0]} and {folded[0, 1]} overlap. Remove "
+            "repeated or folded cells, or mesh the body again."
+        )
+    alone = np.delete(order, np.append(shared, shared + 1))
+    return Facets(every[pairs[:, 0]], pairs // corners, every[alone], alone // corners)

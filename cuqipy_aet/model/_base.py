@@ -1,0 +1,182 @@
+"""What all models of a conductivity share: CUQIpy's calls, on top of one linearization."""
+
+from abc import abstractmethod
+from copy import copy
+from typing import Any, TypeVar
+
+import cuqi
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import real_array, require_shape
+from .._guard import Guarded
+from .._linalg import Linearization, from_derivatives, overrides
+from .._types import Array, Field
+from ..boundary import Drive
+from ..geometry import CellField, MeshGeometry
+from ..mesh import Mesh, smooth_cells
+from ..pde import ConductivityError
+
+_Model = TypeVar("_Model", bound="ConductivityModel")
+# The prediction for a failed solve, within a distribution. CUQIpy's Gaussian would turn infinity
+# into NaN, which some of its samplers accept; this value they all reject.
+_UNSOLVED = 1e100
+_PROBES = 32  # of `information`, which they give to about a tenth
+
+
+class ConductivityModel(Guarded, cuqi.model.Model):
+    """Parameters become a conductivity on cells, and that the data."""
+
+    _REMEDY = "Build a new model instead."
+    inputs: Drive
+    cell_geometry: MeshGeometry  # `domain_geometry`, as one that gives a value per cell
+
+    @abstractmethod
+    def predict(self, conductivity: Field) -> Array:
+        """The data for a conductivity."""
+
+    @abstractmethod
+    def linearize_cells(self, conductivity: Array) -> Linearization:
+        """`predict`, with its derivative by the conductivity on each cell."""
+
+    @property
+    def mesh(self) -> Mesh:
+        """The mesh."""
+        return self.inputs.mesh
+
+    def __copy__(self: _Model) -> _Model:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), _forward_func=other.predict)
+        return other
+
+    def with_geometry(self: _Model, domain_geometry: cuqi.geometry.Geometry) -> _Model:
+        """The same physics and observation under another parametrisation, at no set-up cost."""
+        model = copy(self)
+        model.domain_geometry = domain_geometry
+        return model
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        values = self.forward(*args, **kwargs)
+        if args and is_unsolved(values):
+            return self._forward(*args, **kwargs)  # a user asks, and is told the cause
+        return values
+
+    def forward(self, *args: Any, is_par: bool = True, **kwargs: Any) -> Any:
+        """The data for parameters, or with ``is_par=False`` for a conductivity.
+
+        A function of (x, y), such as a phantom or a dolfin function, is a conductivity. As the
+        mean of a distribution, ``A(x)`` answers a failed solve with values that it rejects.
+        """
+        try:
+            return self._forward(*args, is_par=is_par, **kwargs)
+        except ConductivityError:
+            if not self._is_mean:
+                raise
+            return np.full(self.range_dim, _UNSOLVED)
+
+    @property
+    def _is_mean(self) -> bool:
+        return hasattr(self, "_original_non_default_args")
+
+    def _forward(self, *args: object, is_par: bool = True, **kwargs: object) -> object:
+        values = [*args, *kwargs.values()]
+        if len(values) == 1 and set(kwargs) <= set(self._non_default_args):
+            (value,) = values
+            if type(value) in (np.ndarray, list, tuple) and is_par:
+                par, cells = real_array(value, "The parameters"), self.cell_geometry
+                # The PDE's check of a conductivity has the more helpful message.
+                return self.predict(par if type(cells) is CellField else cells.par2fun(par))
+            variables = (cuqi.density.Density, cuqi.algebra.RandomVariable, cuqi.algebra.Node)
+            if callable(value) and not isinstance(value, variables):
+                return self.predict(value)
+        return super().forward(*args, is_par=is_par, **kwargs)
+
+    def gradient(
+        self,
+        direction: ArrayLike,
+        *args: ArrayLike,
+        is_direction_par: bool = True,
+        is_var_par: bool = True,
+        **kwargs: ArrayLike,
+    ) -> Array:
+        """The gradient of ``direction @ model(x)`` at x, by one adjoint solve per input."""
+        values = [*args, *kwargs.values()]
+        if len(values) != 1:
+            raise ValueError("gradient takes a direction and the one point at which to evaluate.")
+        (value,) = values
+        if not (is_var_par and getattr(value, "is_par", True)):
+            value = self.domain_geometry.fun2par(value)
+        weights = self._flat(direction)
+        try:
+            gradient = self._linearize(value).vjp(weights)
+        except ConductivityError:
+            if not (self._is_mean and np.abs(weights).max() > np.sqrt(_UNSOLVED)):
+                raise
+            gradient = np.zeros(self.domain_dim)  # the density is zero here, so samplers turn back
+        if any(isinstance(array, cuqi.array.CUQIarray) for array in (direction, *values)):
+            return cuqi.array.CUQIarray(gradient, geometry=self.domain_geometry)
+        return gradient
+
+    def _flat(self, direction: ArrayLike) -> Array:
+        weights = real_array(direction, "direction")
+        require_shape(weights, (self.range_dim,), "direction, one value per signal or datum,")
+        return weights
+
+    def jacobian(self, x: ArrayLike) -> Array:
+        """The dense derivative at parameters x, shape (`range_dim`, `domain_dim`)."""
+        return self._linearize(x).jacobian()
+
+    def linearize(self, x: ArrayLike) -> Linearization:
+        """The data at parameters x as `value`, with the derivative there as `jvp` and `vjp`.
+
+        Both take a vector, or a matrix of them as columns. The state never changes.
+        """
+        if not overrides(self, ConductivityModel, "forward", "gradient", "jacobian"):
+            return self._linearize(x)
+        point = np.array(x, dtype=float)
+        return from_derivatives(
+            np.asarray(self(point)), lambda w: self.gradient(w, point), lambda: self.jacobian(point)
+        )
+
+    def _linearize(self, x: ArrayLike) -> Linearization:
+        # A CUQIarray's flags would outlive the arithmetic.
+        conductivity = self.cell_geometry.linearize(np.asarray(x, dtype=float))
+        return conductivity.then(*self.linearize_cells(conductivity.value)[:3])
+
+    def information(self, weights: Array, conductivity: Array) -> Array:
+        """The curvature by each cell's conductivity, for changes a few cells wide.
+
+        `weights` are the data's precisions. By default this sees how strongly their noise echoes.
+        """
+        mesh, rng = self.mesh, np.random.default_rng(0)
+        draws = np.sqrt(weights) * rng.standard_normal((_PROBES, len(weights)))
+        echo = self.linearize_cells(conductivity).vjp(draws.T)
+        white = np.sqrt(mesh.areas)[:, None] * rng.standard_normal(echo.shape)
+        echo, white = (
+            smooth_cells(mesh, (smooth_cells(mesh, load / mesh.areas[:, None], 3) ** 2).sum(1), 3)
+            for load in (echo, white)
+        )
+        return mesh.areas * echo / white
+
+
+def is_unsolved(values: object) -> bool:
+    """Whether these values stand for a failed solve."""
+    return isinstance(values, np.ndarray) and values.size > 0 and values.flat[0] == _UNSOLVED
+
+
+def linearize(model: cuqi.model.Model, x: Array, scale: Array | float = 1.0) -> Linearization:
+    """That of any CUQIpy model with a gradient. Differences take steps relative to `scale`."""
+    if hasattr(model, "linearize"):
+        return model.linearize(x)
+
+    def jacobian() -> Array:
+        if hasattr(model, "jacobian"):
+            return model.jacobian(x)
+        if len(value) < len(x):
+            return np.array([model.gradient(unit, x) for unit in np.eye(len(value))])
+        steps = 1e-5 * np.maximum(np.abs(x), scale)
+        differences = [np.ravel(model(x + e)) - np.ravel(model(x - e)) for e in np.diag(steps)]
+        return np.column_stack(differences) / (2 * steps)
+
+    value = np.asarray(model(x)).ravel()
+    return from_derivatives(value, lambda weights: model.gradient(weights, x), jacobian)

@@ -1,0 +1,166 @@
+"""What the back ends share: what counts as a conductivity, and the use of a solution."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import real_array, require_shape
+from .._fields import cell_values
+from .._guard import Guarded
+from .._linalg import Linearization, from_derivatives, overrides
+from .._types import Array, Field, Points
+from ..boundary import Drive, require_inputs
+from ..geometry import PowerDensityField
+
+_Backend = TypeVar("_Backend", bound="Backend")
+_BLOCK = 32  # directions at a time: enough to vectorise, few enough to stay in the cache
+_MAX_CONTRAST = 1e12
+
+
+class ConductivityError(ValueError):
+    """The equation cannot be solved for this conductivity.
+
+    Likelihoods and samplers take it as a rejection.
+
+    Examples
+    --------
+    >>> pde = aet.pde.ConductivityPDE(aet.boundary.limited_view(aet.mesh.unit_disc(2)))
+    >>> try:
+    ...     pde.assemble(-1.0)
+    ... except aet.pde.ConductivityError:
+    ...     print("refused")
+    refused
+    """
+
+
+class Solution(Protocol):
+    """The potentials for one conductivity, with derivatives by it. It never changes."""
+
+    conductivity: Array
+    power: Array  # σ∇u_i·∇u_j, shape (pairs, cells)
+
+    def jvp(self, directions: Array) -> Array:
+        """The change of `power`: from shape (cells, k) to (pairs, cells, k)."""
+
+    def vjp(self, weights: Array) -> Array:
+        """The transpose of `jvp`."""
+
+
+class Backend(Guarded):
+    """A back end supplies `_solve`. The last solution is kept, but never changed or relied on."""
+
+    _FIXED = ("inputs", "observation", "mesh", "degree", "PDE_form")
+    _UNUSED = ("observation_map", "observation_operator", "grid_sol", "grid_obs")
+    _REMEDY = "Build a new PDE or model; its argument `points` says where it observes."
+
+    def _observing(self, inputs: Drive, points: Points) -> None:
+        self.inputs = require_inputs(inputs)
+        field = PowerDensityField(inputs.mesh, len(inputs), points=points)
+        self.observation = field.marking(inputs)
+        self._solved: Solution | None = None
+
+    def observed_at(self: _Backend, points: Points) -> _Backend:
+        """The same equation with another observation, at no further set-up cost."""
+        other, inputs = self.__copy__(), self.inputs
+        field = PowerDensityField(inputs.mesh, len(inputs), points=points)
+        vars(other)["observation"] = field.marking(inputs)
+        return other
+
+    def __copy__(self: _Backend) -> _Backend:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
+    @abstractmethod
+    def _solve(self, conductivity: Array) -> Solution:
+        """Factorise and solve; a LinAlgError if that fails."""
+
+    def solution(self, conductivity: Field | None = None) -> Solution:
+        """The solution for a conductivity; by default, the last one."""
+        last = self._solved  # another thread may replace it
+        if conductivity is None:
+            if last is None:
+                raise RuntimeError("Call assemble(conductivity) first.")
+            return last
+        sigma = cell_values(self.inputs.mesh, conductivity)
+        if last is None or not np.array_equal(sigma, last.conductivity):
+            _require_conductivity(sigma)
+            try:
+                last = self._solved = self._solve(sigma.copy())
+            except np.linalg.LinAlgError:
+                raise ConductivityError(
+                    f"The solve failed in double precision for a conductivity from "
+                    f"{sigma.min():.3g} to {sigma.max():.3g}. Narrow the range, or rescale the unit."
+                ) from None
+        return last
+
+    def assemble(self, conductivity: Field) -> None:
+        """Factorise and solve for a conductivity: an array, a number or a function of (x, y)."""
+        self.solution(conductivity)
+
+    def power_density(self, conductivity: Field) -> Array:
+        """`assemble`, `solve` and `observe` in one step."""
+        return self.observation.observe(self.solution(conductivity).power.copy())
+
+    def gradient_wrt_parameter(self, direction: ArrayLike, conductivity: Field) -> Array:
+        """The gradient of ``direction @ power_density(conductivity)``, by adjoint solves."""
+        return self._linearize(conductivity).vjp(self.observation.split(direction).ravel())
+
+    def tangent(self, directions: Array, conductivity: Field) -> Array:
+        """The derivative of `power_density` along each column of `directions` (cells, k)."""
+        return self._linearize(conductivity).jvp(directions)
+
+    def linearize(self, conductivity: Field) -> Linearization:
+        """`power_density`, with its derivative by the conductivity on each cell."""
+        if not overrides(self, Backend, "power_density", "gradient_wrt_parameter", "tangent"):
+            return self._linearize(conductivity)
+        return from_derivatives(
+            self.power_density(conductivity),
+            lambda direction: self.gradient_wrt_parameter(direction, conductivity),
+            lambda: self.tangent(np.eye(self.inputs.mesh.num_cells), conductivity),
+        )._replace(jvp=lambda directions: self.tangent(directions, conductivity))
+
+    def _linearize(self, conductivity: Field) -> Linearization:
+        solution, field = self.solution(conductivity), self.observation
+        cells, data = len(solution.conductivity), field.par_dim
+
+        def jvp(directions: Array) -> Array:
+            return _in_blocks(lambda v: field.observe(solution.jvp(v)), directions, cells, data)
+
+        def vjp(weights: Array) -> Array:
+            return _in_blocks(lambda w: solution.vjp(field.observe_adjoint(w)), weights, data, cells)
+
+        value = field.observe(solution.power.copy())
+        return Linearization(value, jvp, vjp, lambda: jvp(np.eye(cells)))
+
+
+def _in_blocks(function: Callable[[Array], Array], given: Array, size: int, rows: int) -> Array:
+    """A linear map of matrices with `size` rows, applied to a vector or to any such matrix."""
+    array = real_array(given, "The directions")
+    require_shape(array, (size, *array.shape[1:2]), "The directions")
+    columns = array.reshape(size, -1)
+    if 0 < columns.shape[1] <= _BLOCK:
+        return function(np.ascontiguousarray(columns)).reshape(rows, *array.shape[1:])
+    out = np.empty((rows, columns.shape[1]))
+    for k in range(0, columns.shape[1], _BLOCK):
+        out[:, k : k + _BLOCK] = function(columns[:, k : k + _BLOCK].copy())
+    return out
+
+
+def _require_conductivity(values: Array) -> None:
+    low, high = values.min(), values.max()
+    if not (low > 0 and high < np.inf):
+        bad = np.flatnonzero(~(np.isfinite(values) & (values > 0)))
+        raise ConductivityError(
+            f"The conductivity must be positive and finite, but is not in {bad.size} cell(s): "
+            f"cell {bad[0]} has {values[bad[0]]}. Correct the values; a prior needs a positive "
+            "map such as Exp or Sigmoid."
+        )
+    if high / _MAX_CONTRAST > low:
+        raise ConductivityError(
+            f"The conductivity ranges from {low:.3g} to {high:.3g}, a contrast beyond double "
+            f"precision. Keep it within {_MAX_CONTRAST:.0e}."
+        )
