@@ -13,7 +13,8 @@ import h5py
 import numpy as np
 from scipy.io import loadmat
 
-from ._errors import TooLarge
+from ._errors import TooLarge, Unsupported
+from ._file_kinds import head
 from ._types import Array, PathLike
 
 MAX_FILE_BYTES = 1_000_000_000
@@ -60,7 +61,7 @@ def parsing(kind: str, remedy: str = "Export it again.") -> Iterator[None]:
     """Turn whatever another library's parser raises into a ValueError."""
     try:
         yield
-    except TooLarge:
+    except Unsupported:
         raise
     except Exception as error:
         detail = str(error).rstrip(".")[:200] or "unexpected content"
@@ -79,6 +80,12 @@ def decode(content: bytes) -> str:
 
 def load_arrays(file: Path) -> dict[str, Array]:
     """The numeric arrays of an NPZ or MAT file; a struct's fields are named ``struct.field``."""
+    start = head(file)
+    if b"\0" not in start and not start.startswith((b"PK", b"MATLAB")):
+        raise ValueError(
+            f"This is plain text, not a binary {file.suffix} file. Save it with numpy.savez, or in "
+            "MATLAB or Octave with the option -v7; if it is a table, rename it to end in .csv."
+        )
     if file.suffix.lower() == ".npz":
         with parsing("NPZ", "Save it again with numpy.savez."):
             return dict(_npz(file))

@@ -55,5 +55,20 @@ def message_of(error: BaseException) -> Message:
     return text if isinstance(text, Message) else Message(str(error))
 
 
-class TooLarge(ValueError):
+class IgnoredOption(UserWarning):
+    """An option was given where it has no effect."""
+
+    def __init__(self, option: str, where: str) -> None:
+        super().__init__(option, where)
+        self.option, self.where = option, where
+
+    def __str__(self) -> str:
+        return f"{self.option} has no effect {self.where}."
+
+
+class Unsupported(ValueError):
+    """What is given may well be whole and valid, but we do not take it."""
+
+
+class TooLarge(Unsupported):
     """A size limit is exceeded."""

@@ -3,11 +3,15 @@
 import warnings
 
 from .._arrays import ARRAY_SUFFIXES, load_arrays, reading
+from .._file_kinds import naming_the_kind
 from .._types import PathLike
 from ._mesh import Mesh
 from ._read_arrays import from_arrays
 from ._read_cells import from_blocks
-from ._read_meshio import load_blocks
+from ._read_meshio import FORMATS, load_blocks
+
+_SUFFIXES = (*FORMATS, *ARRAY_SUFFIXES)
+_REMEDY = f"Give a triangle mesh in one of the formats {', '.join(_SUFFIXES)}."
 
 
 def read(path: PathLike) -> Mesh:
@@ -35,7 +39,7 @@ def read(path: PathLike) -> Mesh:
     >>> aet.mesh.read("square.npz")
     Mesh(4 vertices, 2 cells)
     """
-    with reading(path) as file:
+    with reading(path) as file, naming_the_kind(file, _SUFFIXES, _REMEDY):
         if file.suffix.lower() in ARRAY_SUFFIXES:
             mesh, notes = from_arrays(load_arrays(file))
         else:

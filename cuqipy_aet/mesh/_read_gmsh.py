@@ -4,9 +4,7 @@ meshio keeps one physical tag per curve and one group per name, and fails on ver
 in which only some entities have a tag. So the tags are read here and kept from meshio.
 """
 
-import io
 import re
-import struct
 from collections import defaultdict
 from typing import Any
 
@@ -15,55 +13,64 @@ import numpy as np
 from .._arrays import decode
 from .._types import Array
 from ._read_cells import Blocks, Groups
+from ._read_gmsh_nodes import without_parameters
+from ._read_gmsh_section import Section, find_section
 
 Names = dict[int, str]  # of physical curves, by tag
 Curves = dict[int, list[int]]  # the physical tags of each geometrical curve
 
 
 def split_tags(content: bytes) -> tuple[bytes, Names, Curves | None]:
-    """The file without its names and entities, and what those say about curves."""
+    """The file as meshio can read it, and what its names and entities say about curves."""
     header = re.search(rb"\$MeshFormat\s+(\S+)\s+([01])\s+(\d+)", content)
     if header is None:
-        raise ValueError("$MeshFormat gives no version")
+        raise ValueError("it has no $MeshFormat with a version")
     if header[1] == b"4":  # gmsh's spelling of 4.0, which meshio takes for 4.1
         content = content[: header.end(1)] + b".0" + content[header.end(1) :]
+    version, binary, size = float(header[1]), header[2] == b"1", "Q" if header[3] == b"8" else "I"
+    content = without_parameters(content, version, binary, size)
     content, listed = _cut(content, b"PhysicalNames")
     content, entities = _cut(content, b"Entities")
+    content, parts = _cut(content, b"PartitionedEntities")
     text = decode(listed)
     names = {int(tag): name for tag, name in re.findall(r'(?m)^\s*1\s+(\d+)\s+"(.*)"', text)}
     if not entities:
         return content, names, None
-    binary, old = header[2] == b"1", float(header[1]) == 4
-    return content, names, _curves(entities, binary, old, "Q" if header[3] == b"8" else "I")
+    section = Section(parts or entities, binary)
+    return content, names, _curves(section, version == 4, size, partitioned=bool(parts))
 
 
-def _cut(content: bytes, section: bytes) -> tuple[bytes, bytes]:
-    match = re.search(rb"(?s)\$%b[ \t\r]*\n(.*?)\$End%b\s*" % (section, section), content)
+def _cut(content: bytes, name: bytes) -> tuple[bytes, bytes]:
+    match = find_section(content, name)
     if match is None:
         return content, b""
     return content[: match.start()] + content[match.end() :], match[1]
 
 
-def _curves(entities: bytes, binary: bool, old: bool, size: str) -> Curves:
-    stream, words = io.BytesIO(entities), iter(entities.split())
+def _curves(section: Section, old: bool, size: str, *, partitioned: bool) -> Curves:
+    def counted(layout: str = "i") -> list[int]:
+        return section.integers(layout, *section.integers(size))
 
-    def take(code: str, count: int = 1) -> list[Any]:
-        if binary:
-            layout = f"={count}{code}"
-            return list(struct.unpack(layout, stream.read(struct.calcsize(layout))))
-        return [(float if code == "d" else int)(next(words)) for _ in range(count)]
+    def entity(coordinates: int) -> tuple[int, list[int]]:
+        (tag,), parent_dimension = section.integers("i"), 1
+        if partitioned:
+            parent_dimension, _ = section.integers("ii")
+            counted()  # its partitions
+        section.rows("d", coordinates)
+        physical = [abs(number) for number in counted()]
+        # A cut between partitions may inherit the tags of the surface that it runs through.
+        return tag, physical if parent_dimension == 1 else []
 
-    num_points, num_curves, _, _ = take(size, 4)
+    if partitioned:
+        section.integers(size)  # the number of partitions
+        counted("ii")  # ghost entities
+    num_points, num_curves, _, _ = section.integers(size, 4)
     for _ in range(num_points):
-        take("i")
-        take("d", 6 if old else 3)
-        take("i", *take(size))
-    curves = {}
+        entity(6 if old else 3)
+    curves: Curves = {}
     for _ in range(num_curves):
-        (curve,) = take("i")
-        take("d", 6)  # the bounding box
-        curves[curve] = [abs(tag) for tag in take("i", *take(size))]
-        take("i", *take(size))  # the end points
+        curves.update([entity(6)])
+        counted()  # the end points
     return curves
 
 

@@ -19,12 +19,14 @@ from xml.etree import ElementTree
 
 from .. import _arrays
 from .._arrays import check_unpacked, decode, parsing
+from .._errors import Unsupported
 from .._types import Array
 from ._clean import MAX_CELLS, check_size
 from ._read_cells import Blocks, Groups
 from ._read_gmsh import edge_groups, split_tags, without_repeats
+from ._read_vtu import read_vtu
 
-_FORMATS = {
+FORMATS = {
     ".msh": "gmsh",
     ".xdmf": "xdmf",
     ".xmf": "xdmf",
@@ -37,7 +39,7 @@ _FORMATS = {
 }
 # Where a file declares its numbers of vertices and of cells.
 _COUNTS = {
-    "gmsh": (rb"\$Nodes\s+(?:\d+ )?(\d+)", rb"\$Elements\s+(?:\d+ )?(\d+)"),
+    "gmsh": (rb"\$(?:Parametric)?Nodes\s+(?:\d+ )?(\d+)", rb"\$Elements\s+(?:\d+ )?(\d+)"),
     "vtk": (rb"\nPOINTS\s+(\d+)", rb"\nCELLS\s+(\d+)"),
     "vtu": (rb"NumberOfPoints=.\s*(\d+)", rb"NumberOfCells=.\s*(\d+)"),
     "dolfin": (rb"<vertices size=.(\d+)", rb"<cells size=.(\d+)"),
@@ -45,18 +47,33 @@ _COUNTS = {
 }
 # Without these, meshio returns part of a mesh or never returns.
 _ENDINGS = {"gmsh": b"$EndElements", "ply": b"\nend_header", "stl": b"endsolid"}
+_SAVE_GMSH = "Save it from gmsh with Mesh.MshFileVersion = 4.1 or 2.2."
+# How whole files start that have one of our suffixes, but that meshio does not read.
+_UNSUPPORTED = (
+    ("gmsh", rb"\(\d", f"This is an ANSYS Fluent mesh, not one of gmsh. {_SAVE_GMSH}"),
+    ("gmsh", rb"\$NOD\s", f"This is version 1 of the gmsh format. {_SAVE_GMSH}"),
+    ("gmsh", rb"\$MeshFormat\s+3", f"This is version 3 of the gmsh format. {_SAVE_GMSH}"),
+    (
+        "vtk",
+        rb"(?:.*\n){3}\s*DATASET\s+POLYDATA",
+        "This is VTK polygonal data, not an unstructured grid. Save it as .ply or .stl, or as "
+        ".vtu after ParaView's filter Append Datasets.",
+    ),
+)
 
 
 def load_blocks(file: Path) -> tuple[Array, Blocks, Groups]:
     """The points, the blocks of cells and the named edges of a file."""
-    kind = next((_FORMATS[end] for end in _FORMATS if file.name.lower().endswith(end)), None)
+    kind = next((FORMATS[end] for end in FORMATS if file.name.lower().endswith(end)), None)
     if kind is None:
         raise ValueError(
             f"The suffix {file.suffix!r} names no supported mesh format. "
-            f"Use {', '.join(_FORMATS)}, .mat or .npz."
+            f"Use {', '.join(FORMATS)}, .mat or .npz."
         )
     with parsing(kind), _silence():
         content = _content(file, kind)
+        if kind == "vtu":
+            return *read_vtu(content), {}
         if kind == "gmsh":
             content, names, curves = split_tags(content)
         raw = _read_xdmf(file, content) if kind == "xdmf" else _read_copy(kind, content)
@@ -85,8 +102,11 @@ def _content(file: Path, kind: str) -> bytes:
         return content
     if kind in ("gmsh", "ply", "stl", "vtk"):  # XML parsers see to their own text
         content = _plain(content)
-    if kind == "gmsh" and b"$MeshFormat" not in content:
-        raise ValueError("it has no $MeshFormat; ANSYS and gmsh 1 files are not supported")
+    for known, pattern, cause in _UNSUPPORTED:
+        if known == kind and re.match(pattern, content):
+            raise Unsupported(cause)
+    if kind == "gmsh" and b"Nodes" not in content and re.search(rb"\$End\w+Data\s*$", content):
+        raise Unsupported("The file holds values but no mesh. Give the file with the nodes.")
     if kind in _ENDINGS and _ENDINGS[kind] not in content:
         raise ValueError(f"it ends before {_ENDINGS[kind].decode().strip()}")
     if kind in _COUNTS:
@@ -130,9 +150,9 @@ def _read_xdmf(file: Path, content: bytes) -> Any:
     grids = ([grid.find("Topology"), grid.find("Geometry")] for grid in root.iter("Grid"))
     parts = next((parts for parts in grids if None not in parts), None)
     if parts is None:
-        raise ValueError("it has no grid with a topology and a geometry")
+        raise Unsupported("The file has no grid with a topology and a geometry. Give the mesh's.")
     if any(grid.get("CollectionType") == "Spatial" and len(grid) > 1 for grid in root.iter("Grid")):
-        raise ValueError("it is a collection of several grids, which must be merged first")
+        raise Unsupported("The file is a collection of several grids. Merge them into one.")
     pruned = ElementTree.Element("Xdmf")
     grid = ElementTree.SubElement(ElementTree.SubElement(pruned, "Domain"), "Grid")
     grid.extend(part for part in parts if part is not None)
@@ -143,7 +163,7 @@ def _read_xdmf(file: Path, content: bytes) -> Any:
         elif item.get("Format") == "HDF":
             name = (item.text or "").strip().partition(":")[0]
             if not (file.resolve().parent / name).is_file():
-                raise ValueError(f"its arrays are in {name}, which must be beside it")
+                raise Unsupported(f"Its arrays are in {name}, which must be beside it.")
     reader = XdmfReader(file)
     old = root.get("Version", "3").startswith("2")
     return reader.read_xdmf2(pruned) if old else reader.read_xdmf3(pruned)

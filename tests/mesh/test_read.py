@@ -1,5 +1,7 @@
+import base64
 import gzip
 import struct
+import zlib
 
 import h5py
 import meshio
@@ -115,6 +117,130 @@ def test_gmsh_spells_version_four_without_a_zero(tmp_path):
     path = write(tmp_path / "a.msh", "gmsh", SPACE, [("triangle", T)], fmt_version="4.0")
     path.write_bytes(path.read_bytes().replace(b"4.0 1", b"4 1"))
     assert read(path) == DISC
+
+
+def parametric_gmsh(version, binary):
+    """The square with a node on a point, two on a curve and one on the surface."""
+
+    def row(layout, *values):
+        if binary:
+            return struct.pack("=" + layout, *values)
+        return " ".join(map(str, values)).encode() + b"\n"
+
+    def section(name, *rows):
+        return b"$%b\n%b%b$End%b\n" % (name, b"".join(rows), b"\n" * binary, name)
+
+    start = section(b"MeshFormat", f"{version} {binary:d} 8\n".encode(), row("i", 1) * binary)
+    blocks = {0: [1], 1: [2, 3], 2: [4]}
+    place = {tag: [*SQUARE.vertices[tag - 1].tolist(), 0] for tag in range(1, 5)}
+    if version == "2.2":
+        nodes = [
+            row("idddii" + "d" * dim, tag, *place[tag], dim, 1, *[0.5] * dim)
+            for dim, tags in blocks.items()
+            for tag in tags
+        ]
+        cells = row("15i", 2, 2, 2, 1, 1, 1, 1, 2, 3, 2, 1, 1, 1, 3, 4)
+        cells = cells if binary else b"1 2 2 1 1 1 2 3\n2 2 2 1 1 1 3 4\n"
+        nodes = section(b"ParametricNodes", b"4\n", *nodes)
+        return start + nodes + section(b"Elements", b"2\n", cells)
+    old = version == "4.0"
+    nodes = [row("2Q", 3, 4) if old else row("4Q", 3, 4, 1, 4)]
+    for dim, tags in blocks.items():
+        nodes.append(row("3iQ", *((1, dim) if old else (dim, 1)), int(dim > 0), len(tags)))
+        nodes += [row("Q", tag) for tag in tags if not old]
+        layout = "i" * old + "d" * (3 + dim)
+        nodes += [row(layout, *[tag] * old, *place[tag], *[0.5] * dim) for tag in tags]
+    cells = [row("2Q", 1, 2), row("3iQ", 1, 2, 2, 2), row("4i", 1, 1, 2, 3), row("4i", 2, 1, 3, 4)]
+    if not old:
+        cells = [row("4Q3i9Q", 1, 2, 1, 2, 2, 1, 2, 2, 1, 1, 2, 3, 2, 1, 3, 4)]
+    return start + section(b"Nodes", *nodes) + section(b"Elements", *cells)
+
+
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize("version", ["2.2", "4.0", "4.1"])
+def test_parametric_nodes(tmp_path, version, binary):
+    (tmp_path / "a.msh").write_bytes(parametric_gmsh(version, binary))
+    assert read(tmp_path / "a.msh") == SQUARE
+
+
+def test_a_partitioned_mesh_keeps_its_physical_curves(tmp_path):
+    parts = (
+        "$PartitionedEntities\n2\n0\n0 2 0 0\n7 1 1 1 1 0 0 0 1 0 0 1 5 0\n"
+        "8 1 2 1 2 1 0 0 1 1 0 2 5 6 0\n$EndPartitionedEntities\n$Nodes"
+    )
+    text = GMSH4.replace("$Nodes", parts).replace("\n1 1 1 1\n", "\n1 7 1 1\n")
+    (tmp_path / "a.msh").write_text(text.replace("\n1 2 1 1\n", "\n1 8 1 1\n"), encoding="utf-8")
+    assert_array_equal(arc_by_group(read(tmp_path / "a.msh"), "Γ one").vertices, [0, 1, 2])
+
+
+def vtu(pieces, encoding, *, declared=None):
+    """A compressed file; its offsets are padded, as dolfin's are."""
+    encode, appended, text = bytes if encoding == "raw" else base64.b64encode, b"", b""
+
+    def array(name, kind, values):
+        nonlocal appended
+        content = np.asarray(values, dtype=kind.lower()).tobytes()
+        packed = zlib.compress(content)
+        header = struct.pack("=4I", 1, declared or len(content), 0, len(packed))
+        start = f'<DataArray Name="{name}" type="{kind}" format='.encode()
+        if encoding == "inline":
+            return start + b'"binary">\n' + encode(header) + encode(packed) + b"\n</DataArray>"
+        offset, appended = len(appended), appended + encode(header) + encode(packed)
+        return start + b'"appended" offset="%d  "/>' % offset
+
+    for points, cells in pieces:
+        text += b'<Piece NumberOfPoints="%d" NumberOfCells="%d">' % (len(points), len(cells))
+        text += b"<Points>" + array("Points", "Float64", points) + b"</Points><Cells>"
+        text += array("connectivity", "Int32", cells) + array("types", "UInt8", [5] * len(cells))
+        text += array("offsets", "Int32", [*range(3, cells.size + 1, 3), 0]) + b"</Cells></Piece>"
+    tail = b'<AppendedData encoding="%b">\n _%b\n</AppendedData>' % (encoding.encode(), appended)
+    return (
+        b'<VTKFile type="UnstructuredGrid" compressor="vtkZLibDataCompressor"><UnstructuredGrid>'
+        b"%b</UnstructuredGrid>%b</VTKFile>" % (text, tail * bool(appended))
+    )
+
+
+@pytest.mark.parametrize("encoding", ["inline", "base64", "raw"])
+def test_compressed_vtu_in_pieces_and_past_the_limit(tmp_path, monkeypatch, encoding):
+    path, pieces = tmp_path / "a.vtu", [(SPACE, T[:6]), (SPACE, T[6:])]
+    path.write_bytes(vtu(pieces, encoding, declared=8))
+    with pytest.raises(ValueError, match="does not unpack to the size that it declares"):
+        read(path)
+    path.write_bytes(vtu(pieces, encoding))
+    mesh = read(path)
+    assert_allclose(mesh.vertices[mesh.cells], P[T])
+    monkeypatch.setattr(_arrays, "MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(zlib, "decompressobj", None)
+    with pytest.raises(ValueError, match="unpacks to more than the limit of 1,000"):
+        read(path)
+
+
+@pytest.mark.parametrize("compression", [None, "lzma"])
+def test_other_vtu_compressors(tmp_path, compression):
+    options = {"compression": compression, "header_type": "UInt64"}
+    assert read(write(tmp_path / "a.vtu", "vtu", SPACE, [("triangle", T)], **options)) == DISC
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("a.msh", '(0 "Fluent")', "ANSYS Fluent"),
+        ("a.msh", "$NOD\n0\n$ENDNOD\n", "version 1"),
+        ("a.msh", GMSH2.replace("2.2", "3"), "version 3"),
+        ("a.msh", GMSH2[:35] + "$NodeData\n$EndNodeData\n", "values but no mesh"),
+        ("a.vtk", "# vtk DataFile Version 5.1\nt\nASCII\nDATASET POLYDATA\n", "polygonal data"),
+        ("a.vtu", '<VTKFile type="UnstructuredGrid" compressor="vtkLZ4"/>', "packed with vtkLZ4"),
+        ("a.vtu", '<VTKFile type="ImageData"/>', "no unstructured grid"),
+        ("a.xml", '<dolfin><function_data size="0"/></dolfin>', "dolfin values"),
+        ("a.xdmf", '<Xdmf Version="3.0"><Domain/></Xdmf>', "no grid with a topology"),
+    ],
+    ids=range(9),
+)
+def test_whole_files_are_not_called_damaged(tmp_path, name, content, cause):
+    (tmp_path / name).write_text(content, encoding="utf-8")
+    with pytest.raises(ValueError, match=cause) as caught:
+        read(tmp_path / name)
+    assert "truncated" not in str(caught.value)
 
 
 def test_an_unused_first_vertex_does_not_make_a_file_one_based(tmp_path):
