@@ -1,6 +1,5 @@
 """Read measured power densities."""
 
-import warnings
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
@@ -12,7 +11,8 @@ from .._types import Array, PathLike
 from ..mesh._locate import locate, require_coverage, require_inside
 from ..mesh._mesh import Mesh, as_mesh
 from ._load import coordinates, load_table, match, vertex_count, vertex_rows
-from ._table import Table, last_input, pair_name
+from ._names import last_input, pair_name
+from ._table import Table, warn_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +64,10 @@ def read_data(
     ----------
     path : str or path
         A text table, or an .npz or .mat file, with columns or arrays x, y, h11 and, for more
-        inputs, h12, h22, ... Without x and y there is one row per cell or per vertex. Arrays
-        may be pixel grids, with x and y as meshgrids or as axes; where both ways fit the axes,
-        ``h11[j, i]`` belongs to ``(x[i], y[j])``. Empty cells and NaN are missing values.
+        inputs, h12, h22, ... Usual names such as Points:0 or xc serve for x and y. Without
+        them there is one row per cell or per vertex, and a warning names any skipped numbers.
+        Arrays may be pixel grids, with x and y as meshgrids or as axes; where both ways fit the
+        axes, ``h11[j, i]`` belongs to ``(x[i], y[j])``. Empty cells and NaN are missing values.
     mesh : Mesh
         The body, which must hold every point that has a value.
     num_inputs : int, optional
@@ -106,10 +107,14 @@ def read_data(
             rows, points = _by_position(table, mesh, given.any(axis=0), length_scale)
         else:
             rows, points = _by_count(table, mesh, places)
+            table.note_order(f"mesh's {points or 'cells'}")
     if empty := [name for name, row in zip(names, given, strict=True) if not row.any()]:
         table.notes.append(f"Every value of {', '.join(empty)} is missing.")
-    for note in table.notes:
-        warnings.warn(f"{file}: {note}", stacklevel=2)
+    ignored = table.ignored(length_scale, decimal)
+    found = "cells" if points is None else points
+    if at is not None and not (isinstance(found, str) and found in places):
+        ignored["at"] = "whose x and y place its rows"
+    warn_of(table, file, ignored)
     return PowerDensities(frozen(values[:, rows].ravel()), points, last_input(names[-1]))
 
 

@@ -4,11 +4,14 @@ import codecs
 import csv
 import re
 from collections.abc import Iterable
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._arrays import decode
-from ._table import EXAMPLES, check_rows, standard_name
+from .._file_kinds import HEAD_BYTES
+from ._names import EXAMPLES, standard_names
+from ._table import check_rows
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 _MAX_PREAMBLE = 1000  # lines
@@ -19,25 +22,34 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NUMBERS = re.compile(r"[-+.,;|\s\"]*\d[-+.,;|\s\"\deE]*")
+_ROW = re.compile(r"(?i)\W*(?:\d|nan)(?:[\W\de]|nan?)*")  # of numbers, some perhaps missing
+_COMSOL_PREAMBLE = re.compile(r"%\s*(?:Model|Table|Description)[:,]")
+# COMSOL ends a label in its study's parameters, such as "@ t=0" or "@ 2: freq=1 kHz, a=3".
+_SETTING = r"[\w.()]+ ?= ?[^\s,;|\"]+(?: (?:[kMGmuµnc]?(?:Hz|s|m|V|A)|K|rad|deg)(?![^\s,;\"]))?"
+_STUDY = re.compile(rf" *@ *(?:\d+: *)?{_SETTING}(?:[,;] *{_SETTING})*")
 
 
 class Header(NamedTuple):
     line: int  # counted from 1
     delimiter: str
-    width: int  # up to the last label
+    labels: list[str]
     positions: dict[str, int]  # of the known columns
     units: dict[str, str]
+
+    @property
+    def width(self) -> int:
+        """The number of columns up to the last label."""
+        return len(self.labels)
 
 
 def read_lines(file: Path) -> list[str]:
     """The lines of a file; the last is empty if the file ends with a line break."""
-    content = file.read_bytes()
-    if content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0", b"\x93NUMPY", b"\x1f\x8b", b"\x89HDF")):
+    text = _decode(file.read_bytes()).replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text and re.search(r"^.*\x00[^\x00]|[\x01-\x08]", text[:HEAD_BYTES]):
         raise ValueError(
-            "This is a workbook, an archive or another binary file, not a text table. "
-            "Save it as CSV, or as named arrays in a file ending in .npz or .mat."
+            "This is a binary file, not a text table. Save it as CSV, or as named arrays in a "
+            "file ending in .npz or .mat."
         )
-    text = _decode(content).replace("\r\n", "\n").replace("\r", "\n")
     check_rows(text.count("\n") - 1)
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
@@ -69,21 +81,24 @@ def find_header(lines: list[str], letter: str) -> Header:
     """The line that names the most known columns, among them a column of values."""
     candidates = []
     for index, line in enumerate(lines[:_MAX_PREAMBLE]):
-        if letter not in line.lower() or len(line) > csv.field_size_limit():
+        if letter not in line.lower() or _COMSOL_PREAMBLE.match(line):
             continue
         for delimiter in DELIMITERS:
             labels = _labels(line, delimiter)
-            known = [found[0] for label in labels if (found := standard_name(label, letter))]
-            if any(name[0] == letter for name in known):
+            known = standard_names(labels, letter).values()
+            if any(name[0] == letter for name, _ in known):
                 candidates.append(((len(known), len(known) / len(labels)), index, delimiter))
     if not candidates:
-        first = next((line for line in lines if line.strip()), "")
         raise ValueError(
-            f"No header names a column {EXAMPLES[letter][6:]}; the file starts with "
-            f"{first[:60]!r}. Put a line such as {EXAMPLES[letter]!r} above the numbers."
+            f"No header names a column {EXAMPLES[letter][6:]}{_instead(lines, letter)}"
         )
     _, index, delimiter = max(candidates, key=lambda candidate: candidate[0])
     labels = _labels(lines[index], delimiter)
+    if len(labels) > 2 and all(map(_ROW.fullmatch, labels[1:])):
+        raise ValueError(
+            f"Line {index + 1}, {lines[index][:60]!r}, holds a name and then its numbers. "
+            "Transpose the table, so that each quantity is a column."
+        )
     for above, line in enumerate(lines[:index]):
         if _NUMBERS.fullmatch(line) and (
             above > candidates[0][1] or len(_labels(line, delimiter)) == len(labels)
@@ -92,16 +107,46 @@ def find_header(lines: list[str], letter: str) -> Header:
                 f"Line {above + 1}, {line[:60]!r}, holds numbers above the header in line "
                 f"{index + 1}. Keep one table, with its header on top."
             )
+    rows = [line for line in lines[index + 1 : index + 20] if _NUMBERS.fullmatch(line)]
+    if rows and delimiter == " " and len(rows[0].split()) < len(labels):
+        apart = _labels(re.sub(r"(?<=[^#%\s])\s{2,}", "\t", lines[index]), "\t")
+        labels = apart if len(apart) == len(rows[0].split()) else labels  # as in "Centroid X"
     positions, units = _columns(labels, letter, index + 1)
     if len(labels) > 1:
-        delimiter = _body_delimiter(lines[index + 1 : index + 20], delimiter, len(labels))
-    return Header(index + 1, delimiter, len(labels), positions, units)
+        delimiter = _body_delimiter(rows, delimiter, len(labels))
+    return Header(index + 1, delimiter, labels, positions, units)
+
+
+def _instead(lines: list[str], letter: str) -> str:
+    """What stands where the header should be, and the remedy."""
+    above = list(takewhile(lambda line: not _ROW.fullmatch(line), lines[:_MAX_PREAMBLE]))
+
+    def likeness(index: int) -> tuple[int, int]:
+        readings = (_labels(above[index], delimiter) for delimiter in DELIMITERS)
+        return max(len(standard_names(labels, letter)) for labels in readings), index
+
+    worded = [index for index, line in enumerate(above) if re.search(r"\w", line)]
+    if worded and (len(above) < len(lines[:_MAX_PREAMBLE]) or max(map(likeness, worded))[0]):
+        index = max(worded, key=likeness)
+        return (
+            f"; the header in line {index + 1} is {' '.join(above[index].split())[:200]!r}. "
+            f"Rename the column of values to {EXAMPLES[letter][6:]}."
+        )
+    first = next((line for line in lines if line.strip()), "")
+    return (
+        f"; the file starts with {first[:60]!r}. "
+        f"Put a line such as {EXAMPLES[letter]!r} above the numbers."
+    )
 
 
 def _labels(line: str, delimiter: str) -> list[str]:
+    if len(line) > csv.field_size_limit():
+        return []
     line = re.sub(r"^\s*[#%]+ +", "", line)  # NumPy and COMSOL write the header as a comment
-    if delimiter == " ":
-        line = re.sub(r"(?<!\s)\s+(?=[(\[])", "", line)  # a unit belongs to its label
+    line = _STUDY.sub(lambda study: re.sub("[,;]", "&", "".join(study[0].split())), line)
+    if delimiter == " ":  # a unit belongs to its label
+        line = re.sub(r"(?<!\s)\s+(?=[(\[])", "", line)
+        line = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", lambda unit: "".join(unit[0].split()), line)
     labels: list[str] = next(split([line], delimiter), [])
     while labels and not labels[-1].strip():
         labels.pop()
@@ -111,21 +156,18 @@ def _labels(line: str, delimiter: str) -> list[str]:
 def _columns(labels: list[str], letter: str, line: int) -> tuple[dict[str, int], dict[str, str]]:
     positions: dict[str, int] = {}
     units = {}
-    for position, label in enumerate(labels):
-        if found := standard_name(label, letter):
-            name, units[name] = found
-            if name in positions:
-                raise ValueError(
-                    f"The columns {labels[positions[name]].strip()!r} and {label.strip()!r} in "
-                    f"line {line} both stand for {name}. Remove or rename one."
-                )
-            positions[name] = position
+    for position, (name, unit) in sorted(standard_names(labels, letter).items()):
+        if name in positions:
+            raise ValueError(
+                f"The columns {labels[positions[name]].strip()!r} and {labels[position].strip()!r} "
+                f"in line {line} both stand for {name}. Remove or rename one."
+            )
+        positions[name], units[name] = position, unit
     return positions, units
 
 
-def _body_delimiter(lines: list[str], delimiter: str, width: int) -> str:
+def _body_delimiter(rows: list[str], delimiter: str, width: int) -> str:
     """A header typed by hand, as for ``numpy.savetxt``, need not match the rows."""
-    rows = [line for line in lines if _NUMBERS.fullmatch(line)]
     if rows and not any(delimiter in row.strip() for row in rows):
         fitting = (other for other in DELIMITERS if len(_labels(rows[0], other)) == width)
         return next(fitting, delimiter)

@@ -1,5 +1,6 @@
 """Load a table from text or from named arrays, and relate its rows to a mesh."""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -7,23 +8,32 @@ from scipy.spatial import cKDTree
 
 from .._arrays import ARRAY_SUFFIXES, describe, load_arrays
 from .._checks import real_array
+from .._file_kinds import naming_the_kind
 from .._types import Array
 from ..mesh._clean import is_flat
 from ..mesh._mesh import Mesh
 from ..mesh._operators import vertex_areas
-from ._table import EXAMPLES, Table, check_rows, standard_name
+from ._names import EXAMPLES, standard_name, standard_names
+from ._table import Table, check_rows
 from ._text import read_text
 
-_POINTS = ("points", "xy", "coordinates", "coords")
+# Names of one array that holds all coordinates, the likeliest first.
+_POINTS = ("points", "xy", "coordinates", "coords", "xyz", "positions", "position", "pos")
+_POINTS += ("centroids", "centers", "centres", "vertices", "nodes")
 _SAME_PLACE = 2e-3  # of the size of a cell: allows for rounded coordinates
 
 
 def load_table(file: Path, letter: str, decimal: str | None) -> Table:
     """The known columns of a file whose value columns start with `letter`."""
-    if file.suffix.lower() in ARRAY_SUFFIXES:
-        table = _from_arrays(load_arrays(file), letter)
-    else:
-        table = read_text(file, letter, decimal)
+    remedy = (
+        f"Save it as CSV with the columns {EXAMPLES[letter]}, or as arrays of those names in a "
+        "file ending in .npz or .mat."
+    )
+    with naming_the_kind(file, ARRAY_SUFFIXES, remedy):
+        if file.suffix.lower() in ARRAY_SUFFIXES:
+            table = _from_arrays(load_arrays(file), letter)
+        else:
+            table = read_text(file, letter, decimal)
     if ("x" in table.columns) != ("y" in table.columns):
         have, lack = "xy" if "x" in table.columns else "yx"
         raise ValueError(f"The file has {have} but no {lack}. Give both coordinates.")
@@ -34,19 +44,28 @@ def load_table(file: Path, letter: str, decimal: str | None) -> Table:
 
 
 def _from_arrays(arrays: dict[str, Array], letter: str) -> Table:
-    found: dict[str, dict[str, Array]] = {}
-    units = {}
-    for label, array in arrays.items():
-        if known := standard_name(label.rpartition(".")[2], letter):
-            name, units[name] = known
-            check_rows(array.size)
-            found.setdefault(name, {})[label] = np.atleast_1d(real_array(array, label).squeeze())
-    shape = next((a.shape for n in found if n[0] == letter for a in found[n].values()), None)
-    if shape is None:
+    names = {label: standard_name(label.rpartition(".")[2], letter) for label in arrays}
+    values = next((arrays[k] for k, name in names.items() if name and name[0][0] == letter), None)
+    if values is None:
         raise ValueError(
             f"The file has no array {EXAMPLES[letter][6:]}. Name the arrays "
             f"{EXAMPLES[letter]} and so on. {describe(arrays)}"
         )
+    shape = np.atleast_1d(values.squeeze()).shape
+    # An array of another length says nothing of where the values lie.
+    labels = [
+        label
+        for label, array in arrays.items()
+        if names[label] or len(shape) > 1 or values.size in (array.size, *array.shape)
+    ]
+    known = standard_names([label.rpartition(".")[2] for label in labels], letter)
+    found: dict[str, dict[str, Array]] = {}
+    units = {}
+    for index, (name, unit) in known.items():
+        label, units[name] = labels[index], unit
+        check_rows(arrays[label].size)
+        array = np.atleast_1d(real_array(arrays[label], label).squeeze())
+        found.setdefault(name, {})[label] = array
     columns = {name: _choose(name, each, shape, letter) for name, each in found.items()}
     if "z" in columns and columns["z"].shape != shape:
         del columns["z"]
@@ -71,7 +90,8 @@ def _from_arrays(arrays: dict[str, Array], letter: str) -> Table:
                 f"{name} is {column.flat[entry]} in entry {entry + 1}, which is infinite. "
                 "Correct it, or use NaN if the value is missing."
             )
-    return Table({name: column.ravel() for name, column in columns.items()}, units)
+    skipped = [label for index, label in enumerate(labels) if index not in known]
+    return Table({name: each.ravel() for name, each in columns.items()}, units, skipped=skipped)
 
 
 def _choose(name: str, arrays: dict[str, Array], shape: tuple[int, ...], letter: str) -> Array:
@@ -103,8 +123,8 @@ def _spread_axes(columns: dict[str, Array], shape: tuple[int, ...]) -> None:
 
 
 def _listed_points(arrays: dict[str, Array], size: int) -> dict[str, Array]:
-    for label, array in arrays.items():
-        if label.rpartition(".")[2].lower() in _POINTS:
+    for name, (label, array) in product(_POINTS, arrays.items()):
+        if label.rpartition(".")[2].lower() == name:
             for layout in (array.T, array):
                 if layout.shape in ((2, size), (3, size)):
                     return dict(zip("xyz", real_array(layout, label), strict=False))

@@ -1,22 +1,16 @@
-"""Named columns of numbers, and the ways in which people spell the names."""
+"""Named columns of numbers."""
 
-import re
-import unicodedata
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
+from .._errors import IgnoredOption
 from .._types import Array
 
 MAX_ROWS = 5_000_000
-EXAMPLES = {"h": "x, y, h11", "f": "x, y, f1"}  # by the first letter of the value columns
-
-_UNIT = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|/\s*(\S+))")
-_PAIR = re.compile(r"h[ _-]?[({\[]?(?:(\d)(\d)|(\d{1,2})(?:_|, ?)(\d{1,2}))[)}\]]?")
-_VOLTAGE = re.compile(r"f[ _-]?[({\[]?(\d{1,3})[)}\]]?")
-_COORDINATE = re.compile(r"([xyz])(?:[ _-]?(?:coord|coordinate|pos|position))?(?:[ _]([cmuμ]?m))?")
-_ANGLE = re.compile(r"(?:angle|theta|phi|θ|φ)[ _-]?(?:in )?(deg|degrees|rad|radians|°)?")
 
 
 @dataclass
@@ -29,6 +23,7 @@ class Table:
     bare: Array | None = None  # marks rows of nothing but separators
     heading: str = "the file"  # where the names stand, for messages
     notes: list[str] = field(default_factory=list)  # for the reader to warn of
+    skipped: list[str] = field(default_factory=list)  # numbers under names that we do not know
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -51,41 +46,36 @@ class Table:
                     "Give a number, or remove the row."
                 )
 
+    def note_order(self, place: str) -> None:
+        """Note that the rows are placed by their order, if skipped numbers could say otherwise."""
+        if skipped := self.skipped + ["z"] * ("z" in self.columns):
+            self.notes.append(
+                f"The rows are taken in the order of the {place}, and the numbers in "
+                f"{', '.join(skipped[:12])}{', ...' * (len(skipped) > 12)} are skipped. If those "
+                "hold the positions, name them x and y; if not, remove them."
+            )
+
+    def ignored(self, length_scale: float, decimal: str | None) -> dict[str, str]:
+        """Those of these options that have no effect on this table, each with the reason."""
+        reasons = {}
+        if length_scale != 1 and "x" not in self.columns:
+            reasons["length_scale"] = "which has no x and y"
+        if decimal is not None and self.lines is None:
+            reasons["decimal"] = "which is not text"
+        return reasons
+
     def countings(self) -> list[Array]:
         """The rows without, and then with, those that may be padding or missing values."""
         rows = np.arange(len(self))
         return [rows] if self.bare is None else [rows[~self.bare], rows]
 
 
-def pair_name(i: int, j: int) -> str:
-    """The column of the power density of inputs i ≤ j, counted from 1."""
-    return f"h{i}{j}" if j < 10 else f"h{i}_{j}"
-
-
-def last_input(name: str) -> int:
-    """The highest input that a value column involves."""
-    return int(name[1:] if name[0] == "f" else name.partition("_")[2] or name[2])
-
-
-def standard_name(label: str, letter: str) -> tuple[str, str] | None:
-    """The name and the unit that a label spells, if a file of `letter` values has such a column."""
-    label = unicodedata.normalize("NFKC", label[:200]).lower().strip("#%$'\"\ufeff\u200b \t")
-    name, unit = _match(label, letter)
-    if not name and (parts := _UNIT.fullmatch(label)):
-        name, unit = _match(parts[1], letter)[0], (parts[2] or parts[3] or "").strip()
-    return (name, unit) if name else None
-
-
-def _match(label: str, letter: str) -> tuple[str, str]:
-    if match := _COORDINATE.fullmatch(label):
-        return match[1], match[2] or ""
-    if letter == "h" and (match := _PAIR.fullmatch(label)):
-        return pair_name(*sorted(int(index) for index in match.groups() if index)), ""
-    if letter == "f" and (match := _VOLTAGE.fullmatch(label)):
-        return f"f{int(match[1])}", ""
-    if letter == "f" and (match := _ANGLE.fullmatch(label)):
-        return "angle", match[1] or ""
-    return "", ""
+def warn_of(table: Table, file: Path, ignored: dict[str, str]) -> None:
+    """Give the table's notes, and say why each of the `ignored` options had no effect."""
+    for note in table.notes:
+        warnings.warn(f"{file}: {note}", stacklevel=3)
+    for option, reason in ignored.items():
+        warnings.warn(IgnoredOption(option, f"on {file}, {reason}"), stacklevel=3)
 
 
 def check_rows(count: int) -> None:

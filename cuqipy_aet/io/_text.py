@@ -9,11 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from ._header import Header, find_header, read_lines, split
+from ._names import standard_name
 from ._numbers import MISSING, Numbers
-from ._table import Table, standard_name
+from ._table import Table
 
 _CHUNK = 200  # rows converted at a time; more would keep the garbage collector busy
 _COMMENT = ("# ", "% ", "```")
+_NUMERIC = re.compile(r"[\s(\[]*[-+−]?[.,]?\d")  # how a number starts, or a point such as (1, 2)
 _UNIT = re.compile(r"(?i)(?!inf|.*\s[-+]?\d)[(\[]?(?:[^\W\d]|[°%]|-$|-[)\]]|1/).*")
 
 
@@ -26,6 +28,8 @@ def read_text(file: Path, letter: str, decimal: str | None) -> Table:
     parts: dict[str, list[np.ndarray]] = {name: [] for name in header.positions}
     places: list[int] = []
     bare: list[bool] = []
+    unknown = set(range(header.width)) - set(header.positions.values())
+    numeric: set[int] = set()
     while chunk := list(islice(rows, _CHUNK)):
         if not places and _take_units(chunk[0][1], header):
             del chunk[0]
@@ -35,6 +39,8 @@ def read_text(file: Path, letter: str, decimal: str | None) -> Table:
         columns = list(zip(*cells, strict=False))
         for name, position in header.positions.items():
             parts[name].append(numbers.convert(name, columns[position], where))
+        if "x" not in header.positions:
+            numeric |= {k for k in unknown - numeric if any(map(_NUMERIC.match, columns[k]))}
         places += where
         bare += [not (row[0].strip() or "".join(row).strip()) for row in cells]
     if all(bare):
@@ -43,6 +49,7 @@ def read_text(file: Path, letter: str, decimal: str | None) -> Table:
     joined = {name: np.concatenate(part) for name, part in parts.items()}
     heading = f"the header in line {header.line}"
     table = Table(joined, header.units, np.array(places), np.array(bare), heading)
+    table.skipped = [header.labels[k].strip() or f"column {k + 1}" for k in sorted(numeric)]
     if places[-1] == len(lines) and not bare[-1]:
         table.notes += _doubt_ending(lines, header)
     return table
@@ -53,6 +60,7 @@ def _rows(lines: list[str], header: Header, letter: str) -> Iterator[tuple[int, 
     reader = split(islice(lines, header.line, None), header.delimiter, strict=True)
     width, line = header.width, header.line
     first = min(header.positions.values())
+    label = header.labels[first]
     try:
         for row in reader:
             line = header.line + reader.line_num
@@ -61,7 +69,7 @@ def _rows(lines: list[str], header: Header, letter: str) -> Iterator[tuple[int, 
                 if not row:
                     continue
             cell = row[first]
-            if cell[:1] not in "-0123456789" and standard_name(cell, letter):
+            if cell[:1] not in "-0123456789" and (cell == label or standard_name(cell, letter)):
                 raise ValueError(
                     f"Line {line}, {lines[line - 1][:60]!r}, repeats the header of line "
                     f"{header.line}. Remove it, or keep each table in a file of its own."

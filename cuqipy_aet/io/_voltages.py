@@ -1,6 +1,5 @@
 """Read the voltages applied on the boundary."""
 
-import warnings
 from contextlib import suppress
 
 import numpy as np
@@ -14,7 +13,8 @@ from ..boundary._inputs import MAX_INPUTS, Inputs
 from ..mesh._mesh import Mesh, as_mesh
 from ._along import Profile, cast, driven_arc, edge_lengths, interpolate, project
 from ._load import coordinates, load_table, match, vertex_count, vertex_rows
-from ._table import Table, last_input
+from ._names import last_input
+from ._table import Table, warn_of
 from ._write import arc_nodes
 
 MAX_SAMPLES = 100_000
@@ -82,8 +82,10 @@ def read_inputs(
             inputs = _by_angle(table, mesh, arc, rows, angle_unit, values)
         else:
             inputs = _by_count(table, mesh, arc, values)
-    for note in table.notes:
-        warnings.warn(f"{file}: {note}", stacklevel=2)
+    ignored = table.ignored(length_scale, decimal)
+    if angle_unit and ("x" in table.columns or "angle" not in table.columns):
+        ignored["angle_unit"] = "whose rows are not placed by angle"
+    warn_of(table, file, ignored)
     return inputs
 
 
@@ -193,8 +195,10 @@ def _by_count(table: Table, mesh: Mesh, arc: Arc | None, values: Array) -> Input
     for rows in table.countings():
         order = vertex_rows(mesh, rows)
         if order is not None:
+            table.note_order("mesh's vertices")
             return _at_vertices(mesh, arc, values[:, order])
         if arc is not None and len(rows) == len(arc.vertices):
+            table.note_order("arc's vertices")
             return Inputs(arc, values[:, rows])
     raise ValueError(
         f"The file has neither x and y nor angle, so it needs one row per vertex, but it has "

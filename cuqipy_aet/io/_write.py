@@ -15,7 +15,7 @@ from ..boundary._arc import Arc
 from ..boundary._inputs import Inputs, require_inputs
 from ..mesh._mesh import Mesh, as_mesh
 from ._destination import require_free
-from ._table import pair_name
+from ._names import pair_name
 
 
 def write_data(
