@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ._types import PathLike
 
-_ABANDONED = 3600  # seconds after which nobody is still writing a temporary file
+ABANDONED = 3600  # seconds after which nobody is still writing a temporary file
 
 
 @contextmanager
@@ -19,16 +19,30 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path beside `path`, which replaces `path` when the block succeeds."""
     target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
-    remove_leftovers(target, older_than=_ABANDONED)
+    remove_leftovers(target, older_than=ABANDONED)
     # The suffix stays last, because writers choose their format by it.
     temporary = target.with_name(f".{target.stem}.{uuid.uuid4().hex[:8]}.partial{target.suffix}")
     try:
         yield temporary
-        with open(temporary, "rb+") as file:
-            os.fsync(file.fileno())
-        os.replace(temporary, target)
+        flush(temporary)
+        try:
+            os.replace(temporary, target)
+        except PermissionError as error:
+            raise locked(target, error) from error
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def flush(path: Path) -> None:
+    """Have a file's content on the disk before it takes another's place."""
+    with open(path, "rb+") as file:
+        os.fsync(file.fileno())
+
+
+def locked(path: Path, error: OSError) -> OSError:
+    """The error for a file that cannot be replaced, as on Windows while Excel has it open."""
+    text = f"Cannot replace this file ({error.strerror}); close any program that has it open"
+    return OSError(error.errno, text, str(path))
 
 
 def remove_leftovers(path: PathLike, *, older_than: float | None = None) -> None:

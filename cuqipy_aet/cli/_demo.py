@@ -1,18 +1,18 @@
 """``cuqipy-aet demo``: the reference phantom, by our default method or by the paper's."""
 
 from argparse import ArgumentParser, Namespace
+from functools import partial
 
 import numpy as np
 
-from .. import io, phantom
+from .. import phantom
 from .._reconstruct import reconstruct
-from .._storage import atomic_write
 from .._types import Array
 from .._version import __version__
 from ..boundary import limited_view
 from ..geometry import PowerDensityField
-from ..io._destination import require_free
-from ..io._outputs import OUTPUTS, save_figure
+from ..io._outputs import OUTPUTS
+from ..io._together import write_together
 from ..io._write import write_columns
 from ..mesh import Mesh, unit_disc
 from ..noise import add_noise
@@ -21,6 +21,7 @@ from ..sampler import PCN
 from ..statistics import summarize
 from ..testproblem import AET2D, _observe
 from . import _report, _shared
+from ._output import require_ready, write_result
 from ._resume import checkpoints
 
 PURPOSE = "reconstruct the reference phantom from simulated data"
@@ -49,7 +50,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> _report.Report:
-    require_free(args.out, _PAPER_FILES if args.paper else OUTPUTS, args.overwrite)
+    require_ready(args, _PAPER_FILES if args.paper else OUTPUTS)
     return _paper(args) if args.paper else _eighth_view(args)
 
 
@@ -63,7 +64,7 @@ def _eighth_view(args: Namespace) -> _report.Report:
     result = reconstruct(
         mesh, inputs, data, levels=_LEVELS, num_terms=terms, progress=not args.quiet
     )
-    paths = io.write_outputs(args.out, result, overwrite=args.overwrite, truth=truth)
+    paths = write_result(args, result, truth)
     return {
         "Data": f"eighth view, one input, 0.1% noise, simulated on {2 * rings} rings",
         **_report.describe(result),
@@ -74,24 +75,24 @@ def _eighth_view(args: Namespace) -> _report.Report:
 
 def _paper(args: Namespace) -> _report.Report:
     rings, terms, warmup, draws = (20, 100, 1000, 5000) if args.quick else (50, 300, 1000, 20_000)
-    table, picture = (args.out / name for name in _PAPER_FILES)
+    table, picture = _PAPER_FILES
     identity = {"the release": __version__, "--paper": True, "--quick": args.quick}
     with checkpoints(args.out, identity, args.overwrite) as folder:
         problem = AET2D(1 / 4, "L1", "sigmoid", seed=0, rings=rings, num_terms=terms)
         sampler = PCN(problem.posterior, seed=1, progress=not args.quiet)
         samples = sampler.run(warmup, draws, checkpoint=folder / "chain-1.npz")
         summary = summarize(samples, warn=False, progress=not args.quiet)
-        with atomic_write(table) as temporary:
-            columns = {name: getattr(summary, name) for name in ("mean", "std", "lower", "upper")}
-            write_columns(temporary, problem.mesh.centroids, columns)
-        drawn = save_figure(picture, lambda: plot_summary(summary, truth=phantom.reference()))
+        columns = {name: getattr(summary, name) for name in ("mean", "std", "lower", "upper")}
+        writers = {table: partial(write_columns, points=problem.mesh.centroids, columns=columns)}
+        draw = partial(plot_summary, summary, truth=phantom.reference())
+        paths = write_together(args.out, writers, picture, draw, args.overwrite)
     return {
         "Data": f"quarter view, one input, 0.1% noise, simulated on {2 * rings} rings",
         "Method": f"L1 misfit, sigmoid prior, {warmup:,} + {draws:,} pCN steps",
         "Steps": f"size {sampler.scale:.2g}, {sampler.acceptance_rate:.0%} accepted",
         "Convergence": str(summary.diagnostics),
         "Error": _error(problem.mesh, summary.mean),
-        **_report.files([table, *drawn]),
+        **_report.files(paths),
     }
 
 

@@ -10,9 +10,9 @@ from .._checks import digest
 from .._reconstruct._main import METHODS, PRIORS, reconstruct
 from .._version import __version__
 from ..boundary import Inputs
-from ..io._destination import require_free
 from ..io._outputs import OUTPUTS
 from . import _report, _shared, _values
+from ._output import require_ready, write_result
 from ._resume import checkpoints
 
 PURPOSE = "recover the conductivity from a file of power densities"
@@ -94,7 +94,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> _report.Report:
     _shared.require_boundary(args)
-    require_free(args.out, OUTPUTS, args.overwrite)
+    require_ready(args, OUTPUTS)
     for name in _UNUSED.get(args.method, ()):
         if getattr(args, name) is not None:
             warnings.warn(f"--{name} has no effect with --method {args.method}.", stacklevel=1)
@@ -118,7 +118,7 @@ def run(args: Namespace) -> _report.Report:
             checkpoint=folder,
             progress=not args.quiet,
         )
-        paths = io.write_outputs(args.out, result, overwrite=args.overwrite)
+        paths = write_result(args, result)
     return {"Data": _describe(inputs, data)} | _report.describe(result) | _report.files(paths)
 
 

@@ -5,20 +5,19 @@ import shlex
 import warnings
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 from scipy.spatial import cKDTree
 
 from .. import io, phantom
-from .._storage import atomic_write
 from .._types import Array
 from ..boundary._arc import loop_edges
 from ..geometry import PowerDensityField
-from ..io._destination import require_free
-from ..io._outputs import save_figure
 from ..io._table import MAX_ROWS
+from ..io._together import Writers, write_together
 from ..io._write import write_columns
 from ..mesh import Mesh
 from ..noise import add_noise
@@ -26,6 +25,7 @@ from ..plotting import plot_field
 from ..testproblem import simulate
 from . import _report, _shared, _values
 from ._messages import usage_error
+from ._output import require_ready
 
 PURPOSE = "write example data for a known conductivity"
 USAGE = "(--view SHARE | --arc-... | --voltages FILE)\n         --out DIR [options]"
@@ -82,7 +82,7 @@ def run(args: Namespace) -> _report.Report:
         raise usage_error("The two --levels are equal, which shows no inclusion. Change one.")
     if args.pixels and args.pixels**2 > MAX_ROWS:
         raise usage_error(f"--pixels is {args.pixels}; the limit is {math.isqrt(MAX_ROWS)}.")
-    require_free(args.out, _FILES, args.overwrite)
+    require_ready(args, _FILES)
     mesh = _shared.load_mesh(args)
     inputs = _shared.load_inputs(args, mesh, args.inputs or 1)
     truth = _phantom(args, mesh)
@@ -99,23 +99,29 @@ def run(args: Namespace) -> _report.Report:
     stream = np.random.default_rng([args.seed, 1])  # not the phantom's
     values, std = add_noise(field, exact, args.noise, norm="L1", seed=stream)
 
-    data, voltages, table, picture = (args.out / name for name in _FILES)
-    io.write_data(data, mesh, values, points=points, overwrite=args.overwrite)
-    io.write_inputs(voltages, inputs, overwrite=args.overwrite)
-    with atomic_write(table) as temporary:
-        write_columns(temporary, mesh.centroids, {"conductivity": truth.on(mesh)})
-    style: dict[str, Any] = {"title": "Truth", "label": r"$\sigma$"}
-    drawn = save_figure(picture, lambda: plot_field(mesh, truth, inputs, **style).figure)
+    data, voltages, table, picture = _FILES
+    writers: Writers = {
+        data: lambda path: io.write_data(path, mesh, values, points=points),
+        voltages: lambda path: io.write_inputs(path, inputs),
+        table: lambda path: write_columns(path, mesh.centroids, {"conductivity": truth.on(mesh)}),
+    }
+
+    def draw() -> Figure:
+        return cast(
+            Figure, plot_field(mesh, truth, inputs, title="Truth", label=r"$\sigma$").figure
+        )
+
+    paths = write_together(args.out, writers, picture, draw, args.overwrite)
 
     body = ["--mesh", args.mesh] if args.mesh else ["--rings", args.rings] if args.rings else []
     levels = [f"{level:.12g}" for level in args.levels]
-    command = ["cuqipy-aet", "reconstruct", data, *body, "--voltages", voltages]
+    command = ["cuqipy-aet", "reconstruct", paths[0], *body, "--voltages", paths[1]]
     command += ["--levels", *levels, "--out", args.out / "result"]
     return {
         "Phantom": f"{len(truth.inclusions)} inclusions of {levels[1]} in {levels[0]}",
         "Data": f"{len(field.points):,} {field.location}, {len(inputs)} input(s)",
         "Noise": f"{100 * args.noise:g}%, standard deviation {std[0]:.3g} in h11",
-        **_report.files([data, voltages, table, *drawn]),
+        **_report.files(paths),
         "Next": shlex.join(map(str, command)),
     }
 

@@ -6,6 +6,8 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
+from .._storage import locked
+
 
 def require_free(folder: Path, names: Iterable[str], overwrite: bool) -> None:
     """Raise an OSError unless these files can be written in `folder`, which need not exist yet."""
@@ -32,3 +34,17 @@ def require_free(folder: Path, names: Iterable[str], overwrite: bool) -> None:
             f"Cannot write here ({error.strerror}); choose another folder",
             str(nearest),
         ) from None
+
+
+def require_unlocked(paths: Iterable[Path]) -> None:
+    """Raise an OSError if one of these files exists and could not be replaced now."""
+    for path in filter(Path.is_file, paths):
+        try:
+            os.rename(path, path)  # does nothing, but Windows refuses it for a file in use
+        except OSError as error:
+            raise locked(path, error) from None
+        try:
+            path.open("rb+").close()
+        except OSError as error:
+            if error.errno == errno.EPERM:  # immutable; a file that is just read-only can go
+                raise locked(path, error) from None

@@ -1,21 +1,18 @@
 """The folder of results: a table, a figure, a file for ParaView and the result file."""
 
-import warnings
-from collections.abc import Callable
-from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import matplotlib.pyplot as plt
 import meshio
 import numpy as np
 
-from .._storage import atomic_write
 from .._types import PathLike
 from ..plotting import plot_reconstruction
 from ..statistics._reconstruction import Reconstruction
 from ._destination import require_free
 from ._result import FIELDS, result_bytes
+from ._together import Writers, write_together
 from ._write import write_columns
 
 OUTPUTS = ("conductivity.csv", "conductivity.vtu", "result.nc", "reconstruction.png")
@@ -26,8 +23,9 @@ def write_outputs(
 ) -> list[Path]:
     """Write conductivity.csv, conductivity.vtu, result.nc and reconstruction.png.
 
-    Earlier numbers are replaced only once all the new ones are on disk. If the figure fails,
-    the numbers are saved all the same, with a warning. docs/formats.md describes the files.
+    Earlier files are replaced all or not at all. If one is locked, they stay, and an OSError names
+    the folder beside `folder` that holds the new ones. If the figure fails, the numbers are saved
+    all the same, with a warning. docs/formats.md describes the files.
 
     Parameters
     ----------
@@ -53,32 +51,15 @@ def write_outputs(
     """
     content, folder = result_bytes(result), Path(folder).expanduser()
     require_free(folder, OUTPUTS, overwrite)
-    *numbers, figure = (folder / name for name in OUTPUTS)
-    with ExitStack() as stack:
-        table, grid, whole = (stack.enter_context(atomic_write(path)) for path in numbers)
-        columns = {"mean": result.mean, "std": result.std, "trusted": result.trusted.astype(int)}
-        write_columns(table, result.mesh.centroids, columns)
-        _write_vtu(grid, result)
-        whole.write_bytes(content)
-        figure.unlink(missing_ok=True)  # an old picture must not stand beside new numbers
-    return numbers + save_figure(figure, lambda: plot_reconstruction(result, truth=truth))
-
-
-def save_figure(path: Path, draw: Callable[[], Any]) -> list[Path]:
-    """Save what `draw` draws. Returns ``[path]``, or warns and returns [] if that fails."""
-    before = set(plt.get_fignums())
-    try:
-        with plt.ioff(), atomic_write(path) as temporary:
-            draw().savefig(temporary, dpi=150, bbox_inches="tight")
-    except Exception as error:  # whatever it is, it must not cost the numbers
-        message = f"The numbers are saved, but not the figure {path}: {error}"
-        warnings.warn(message, stacklevel=3)
-        path.unlink(missing_ok=True)
-        return []
-    finally:
-        for number in set(plt.get_fignums()) - before:
-            plt.close(number)
-    return [path]
+    table, grid, whole, figure = OUTPUTS
+    columns = {"mean": result.mean, "std": result.std, "trusted": result.trusted.astype(int)}
+    writers: Writers = {
+        table: lambda path: write_columns(path, result.mesh.centroids, columns),
+        grid: lambda path: _write_vtu(path, result),
+        whole: lambda path: path.write_bytes(content),
+    }
+    draw = partial(plot_reconstruction, result, truth=truth)
+    return write_together(folder, writers, figure, draw, overwrite)
 
 
 def _write_vtu(path: Path, result: Reconstruction) -> None:

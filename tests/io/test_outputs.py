@@ -1,5 +1,6 @@
 import dataclasses
 import errno
+import itertools
 import os
 from pathlib import Path
 
@@ -55,6 +56,36 @@ def test_a_full_disk_leaves_the_earlier_set_whole(tmp_path, tiny, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         aet.io.write_outputs(tmp_path, dataclasses.replace(tiny, mean=tiny.upper), overwrite=True)
     assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("fault", [PermissionError(errno.EACCES, "In use"), KeyboardInterrupt()])
+@pytest.mark.parametrize("move", range(7))
+def test_the_files_are_replaced_all_or_not_at_all(tmp_path, tiny, monkeypatch, move, fault):
+    folder, replace, moves = tmp_path / "out", os.replace, itertools.count()
+
+    def failing(source, target):
+        assert len({text == b"old" for text in visible()}) < 2  # what a kill would leave
+        if next(moves) == move:
+            raise fault
+        replace(source, target)
+
+    def visible():
+        return [path.read_bytes() for path in folder.glob("[!.]*")]
+
+    monkeypatch.setattr("cuqipy_aet.io._outputs.plot_reconstruction", lambda *a, **k: plt.figure())
+    for path in aet.io.write_outputs(folder, tiny):
+        path.write_text("old")
+    before = contents(folder)
+    (tmp_path / "out-new").mkdir()
+    monkeypatch.setattr(os, "replace", failing)
+    with pytest.raises(type(fault)) as caught:
+        aet.io.write_outputs(folder, tiny, overwrite=True)
+    assert contents(folder) == before
+    if isinstance(fault, OSError):
+        spare = tmp_path / "out-new-2"
+        assert f"has it open. The new results are kept in {spare} " in str(caught.value)
+        assert contents(spare).keys() == before.keys()
+        assert_array_equal(aet.io.load_result(spare / "result.nc").mean, tiny.mean)
 
 
 def test_a_failed_figure_costs_no_numbers_and_leaves_no_stale_picture(tmp_path, tiny, monkeypatch):

@@ -1,0 +1,122 @@
+"""Write several files all or nothing, so that a folder never mixes old results with new ones."""
+
+import os
+import shutil
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
+
+from .._storage import ABANDONED, atomic_write, flush, locked
+from ._destination import require_free
+
+Writers = Mapping[str, Callable[[Path], object]]  # by file name
+
+
+def write_together(
+    folder: Path, writers: Writers, figure: str, draw: Callable[[], Figure], overwrite: bool
+) -> list[Path]:
+    """Write files of numbers, and then a figure, whose failure costs only a warning.
+
+    If the files cannot take the place of the earlier ones, those all stay, and the OSError names
+    the folder in which the new ones are kept.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    for leftover in folder.glob(f".{'[0-9a-f]' * 8}.partial"):  # of killed runs
+        with suppress(OSError):
+            if time.time() - leftover.stat().st_mtime > ABANDONED:
+                shutil.rmtree(leftover)
+    stage, names = folder / f".{uuid.uuid4().hex[:8]}.partial", [*writers, figure]
+    stage.mkdir()
+    try:
+        for name, write in writers.items():
+            write(stage / name)
+            flush(stage / name)
+        try:
+            require_free(folder, names, overwrite)
+            _exchange(stage, folder, names)
+        except OSError as error:
+            spare = spare_folder(folder)
+            for name in writers:
+                shutil.move(stage / name if (stage / name).exists() else folder / name, spare)
+            _save_figure(spare / figure, draw)
+            raise kept_in(spare, error) from error
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
+    return [folder / name for name in writers] + _save_figure(folder / figure, draw)
+
+
+def spare_folder(folder: Path) -> Path:
+    """Make a new folder beside `folder`, or else in it, for results that it could not take."""
+    folder = folder.resolve()
+    stem = folder.parent / f"{folder.name}-new"
+    for number in count(1):
+        spare = Path(f"{stem}-{number}") if number > 1 else stem
+        try:
+            spare.mkdir()
+            break
+        except FileExistsError:
+            continue
+        except OSError:
+            if stem.parent == folder:
+                raise
+            stem = folder / "new"
+    return spare
+
+
+def kept_in(spare: Path, error: OSError) -> OSError:
+    """The same error, which also says where the new results are."""
+    text = f"{error.strerror}. The new results are kept in {spare} instead"
+    return OSError(error.errno, text, error.filename)
+
+
+def _exchange(stage: Path, folder: Path, names: list[str]) -> None:
+    """All old files leave before a new one comes, so that not even a kill mixes them."""
+    earlier = stage.with_suffix(".earlier")
+    earlier.mkdir()
+    moves = [(folder / name, earlier / name) for name in names if os.path.lexists(folder / name)]
+    moves += [(stage / name, folder / name) for name in names if (stage / name).exists()]
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            try:
+                os.replace(source, target)
+            except OSError as error:
+                raise locked(folder / source.name, error) from error
+    except BaseException:
+        _undo(begun, earlier)
+        raise
+    shutil.rmtree(earlier, ignore_errors=True)
+
+
+def _undo(moves: list[tuple[Path, Path]], earlier: Path) -> None:
+    try:
+        for source, target in reversed(moves):
+            if not os.path.lexists(source):  # the last move may not have happened
+                os.rename(target, source)
+    except OSError as error:  # going on would put old files beside a new one
+        text = f"Cannot restore the earlier files ({error.strerror}); the rest are in {earlier}"
+        raise OSError(error.errno, text, str(earlier.parent)) from error
+    earlier.rmdir()
+
+
+def _save_figure(path: Path, draw: Callable[[], Figure]) -> list[Path]:
+    """Save what `draw` draws. Returns ``[path]``, or warns and returns [] if that fails."""
+    before = set(plt.get_fignums())
+    try:
+        with plt.ioff(), atomic_write(path) as temporary:
+            draw().savefig(temporary, dpi=150, bbox_inches="tight")
+    except Exception as error:  # whatever it is, it must not cost the numbers
+        warnings.warn(f"The numbers are saved, but not the figure {path}: {error}", stacklevel=4)
+        return []
+    finally:
+        for number in set(plt.get_fignums()) - before:
+            plt.close(number)
+    return [path]
