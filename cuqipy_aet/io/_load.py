@@ -18,8 +18,10 @@ from ._table import Table, check_rows
 from ._text import read_text
 
 # Names of one array that holds all coordinates, the likeliest first.
-_POINTS = ("points", "xy", "coordinates", "coords", "xyz", "positions", "position", "pos")
-_POINTS += ("centroids", "centers", "centres", "vertices", "nodes")
+_POINTS = (
+    "points xy coordinates coords xyz positions position pos centroids centers centres "
+    "vertices nodes"
+)
 _SAME_PLACE = 2e-3  # of the size of a cell: allows for rounded coordinates
 
 
@@ -123,7 +125,7 @@ def _spread_axes(columns: dict[str, Array], shape: tuple[int, ...]) -> None:
 
 
 def _listed_points(arrays: dict[str, Array], size: int) -> dict[str, Array]:
-    for name, (label, array) in product(_POINTS, arrays.items()):
+    for name, (label, array) in product(_POINTS.split(), arrays.items()):
         if label.rpartition(".")[2].lower() == name:
             for layout in (array.T, array):
                 if layout.shape in ((2, size), (3, size)):

@@ -44,7 +44,10 @@ def write_together(
         except OSError as error:
             spare = spare_folder(folder)
             for name in writers:
-                shutil.move(stage / name if (stage / name).exists() else folder / name, spare)
+                if (stage / name).exists():
+                    shutil.move(stage / name, spare)
+                else:  # it came in, and could not be taken out again
+                    shutil.copy(folder / name, spare)
             _save_figure(spare / figure, draw)
             raise kept_in(spare, error) from error
     finally:
