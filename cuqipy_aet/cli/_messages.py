@@ -17,6 +17,7 @@ _PHRASES = {
     r"neither levels nor": "neither --levels nor",
     r"the order and the units of the data, and boundary_conductivity": "the data's order and units",
     r"Raise draws": "Raise --draws",
+    r"^(at|decimal) has no effect": r"--\1 has no effect",
     r"^count is": "--inputs is",
 }
 _FLAGS = {

@@ -27,9 +27,10 @@ examples:
   cuqipy-aet reconstruct data.csv --arc-degrees -45 45 --method mcmc --out result
   cuqipy-aet reconstruct scan.mat --mesh body.msh --voltages f.csv --out result"""
 _UNUSED = {
-    "laplace": ("chains", "warmup"),
-    "analytic": ("levels", "terms", "chains", "warmup", "draws"),
+    "laplace": ("chains", "warmup", "jobs"),
+    "analytic": ("prior", "terms", "chains", "warmup", "draws", "seed", "jobs"),
 }
+_DEFAULTS = {"prior": "auto", "seed": 0, "jobs": -1}
 # Not --jobs, which leaves the chains as they are, nor --draws, which only extends them.
 _SHAPES_CHAINS = ("method", "prior", "levels", "noise_std", "terms", "chains", "warmup", "seed")
 
@@ -68,7 +69,6 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--prior",
         type=str.lower,
         choices=PRIORS,
-        default="auto",
         help="two levels, or a smooth field (default: the one that the data favour)",
     )
     add(
@@ -87,7 +87,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         ("--jobs", -1, "the most chains to run at once (default: one per core)"),
     ):
         add(flag, type=_values.whole(least), metavar="N", help=text)
-    parser.set_defaults(seed=0, jobs=-1)
+    parser.set_defaults(**_DEFAULTS)
     _shared.add_reading(parser)
     _shared.add_output(parser)
 
@@ -96,9 +96,10 @@ def run(args: Namespace) -> _report.Report:
     _shared.require_boundary(args)
     require_ready(args, OUTPUTS)
     for name in _UNUSED.get(args.method, ()):
-        if getattr(args, name) is not None:
+        if getattr(args, name) != _DEFAULTS.get(name):
             warnings.warn(f"--{name} has no effect with --method {args.method}.", stacklevel=1)
-    inputs, data = _load(args)
+    with _shared.reading_tables(args, 2 if args.voltages else 1):
+        inputs, data = _load(args)
     with _checkpoints(args, inputs, data) as folder:
         result = reconstruct(
             inputs.mesh,

@@ -1,10 +1,14 @@
 """The flags that commands share: the body, its boundary voltages and the output."""
 
+import warnings
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from .. import boundary, io, mesh
+from .._errors import IgnoredOption
 from ..boundary import Arc, Inputs
 from ..mesh import Mesh
 from . import _values
@@ -100,6 +104,22 @@ def require_boundary(args: Namespace) -> None:
         raise usage_error("--angle-unit is for the --voltages file. Give both, or neither.")
     if args.arc_degrees and abs(args.arc_degrees[1] - args.arc_degrees[0]) > 360:
         raise usage_error("--arc-degrees spans more than a full turn. Keep it within 360.")
+
+
+@contextmanager
+def reading_tables(args: Namespace, count: int) -> Iterator[None]:
+    """Warn of a flag that `count` tables share only if none of them has a use for it."""
+    given = {"length_scale": args.length_scale != 1, "decimal": args.decimal is not None}
+    for name in filter(given.get, given if count == 0 else ()):
+        warnings.warn(IgnoredOption(name, "without --voltages"), stacklevel=1)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    finally:
+        ignored = [getattr(record.message, "option", "") for record in caught]
+        for record, name in zip(caught, ignored, strict=True):
+            if name not in given or ignored.count(name) == count:
+                warnings.warn(record.message, stacklevel=1)
 
 
 def load_mesh(args: Namespace) -> Mesh:

@@ -84,7 +84,10 @@ def run(args: Namespace) -> _report.Report:
         raise usage_error(f"--pixels is {args.pixels}; the limit is {math.isqrt(MAX_ROWS)}.")
     require_ready(args, _FILES)
     mesh = _shared.load_mesh(args)
-    inputs = _shared.load_inputs(args, mesh, args.inputs or 1)
+    with _shared.reading_tables(args, 1 if args.voltages else 0):
+        inputs = _shared.load_inputs(args, mesh, args.inputs or 1)
+    if args.seed and not args.noise and args.phantom != "random":
+        warnings.warn("--seed has no effect without noise or --phantom random.", stacklevel=1)
     truth = _phantom(args, mesh)
     if min(np.pi * shape.radius**2 for shape in truth.inclusions) < _RESOLVED * mesh.areas.mean():
         warnings.warn(

@@ -1,4 +1,5 @@
 import errno
+import re
 from pathlib import Path
 
 import numpy as np
@@ -111,6 +112,29 @@ def test_a_mistake_gets_one_line_and_writes_nothing(run, example, flags, status,
     assert (outcome.status, outcome.out, outcome.err.count("\n")) == (status, "", 1)
     assert outcome.err.startswith("cuqipy-aet: error: ") and message in outcome.err
     assert not Path("out").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "idle"),
+    [
+        ("data.csv --view 1 --method analytic --levels 4 8 --noise-std 1", ""),
+        ("data.csv --view 1 --method analytic --prior levels --seed 1", "--prior --seed"),
+        ("data.csv --view 1 --jobs 2 --chains 2 --draws 9", "--chains --jobs"),
+        ("data.csv --view 1 --at vertices", "--at"),
+        ("data.csv --voltages voltages.csv --angle-unit degrees", "--angle-unit"),
+        ("h.npz --view 1 --length-scale 2 --decimal ,", "--length-scale --decimal"),
+        ("h.npz --voltages voltages.csv --inputs 1 --length-scale 1.01 --decimal .", ""),
+    ],
+)
+def test_a_flag_without_effect_gets_a_warning(run, example, calls, flags, idle):
+    np.savez("h.npz", h11=np.ones(384))
+    err = run(f"reconstruct {flags} --rings 8 --out out").err
+    assert calls and re.findall(r"warning: (\S+) has no effect", err) == idle.split()
+
+
+def test_flags_without_effect_on_a_simulation(run):
+    err = run("simulate --rings 4 --view 1 --length-scale 2 --noise 0 --seed 1 --out out").err
+    assert re.findall(r"warning: (\S+) has no effect", err) == ["--length-scale", "--seed"]
 
 
 def test_files_that_disagree_or_are_ambiguous_name_the_flag(run, example):
