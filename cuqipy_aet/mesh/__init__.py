@@ -2,6 +2,6 @@
 
 from ._disc import unit_disc
 from ._mesh import Mesh
-from ._read import read
+from ._readers._read import read
 
 __all__ = ["Mesh", "read", "unit_disc"]

@@ -13,10 +13,10 @@ from xml.etree.ElementTree import Element, fromstring
 
 import numpy as np
 
-from .._arrays import check_unpacked
-from .._errors import Unsupported
-from .._types import Array
-from ._read_cells import Blocks
+from ..._arrays import check_unpacked
+from ..._errors import Unsupported
+from ..._types import Array
+from ._cells import Blocks
 
 _TYPES = {
     "vertex": (0, 1, 2),

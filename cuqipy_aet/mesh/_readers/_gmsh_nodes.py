@@ -1,6 +1,6 @@
 """Drop the parametric coordinates that gmsh adds with Mesh.SaveParametric, and meshio refuses."""
 
-from ._read_gmsh_section import Section, find_section
+from ._gmsh_section import Section, find_section
 
 
 def without_parameters(content: bytes, version: float, binary: bool, size: str) -> bytes:

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import decode
-from .._types import Array
-from ._read_cells import Blocks, Groups
-from ._read_gmsh_nodes import without_parameters
-from ._read_gmsh_section import Section, find_section
+from ..._arrays import decode
+from ..._types import Array
+from ._cells import Blocks, Groups
+from ._gmsh_nodes import without_parameters
+from ._gmsh_section import Section, find_section
 
 Names = dict[int, str]  # of physical curves, by tag
 Curves = dict[int, list[int]]  # the physical tags of each geometrical curve

@@ -4,12 +4,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from .._arrays import describe
-from .._checks import real_array
-from .._types import Array
-from ._clean import check_size, is_flat
-from ._mesh import Mesh
-from ._read_cells import from_blocks, volume_error
+from ..._arrays import describe
+from ..._checks import real_array
+from ..._types import Array
+from .._clean import check_size, is_flat
+from .._mesh import Mesh
+from ._cells import from_blocks, volume_error
 
 # Single letters count only where no full name is found: t may as well be a time.
 _VERTICES = (

@@ -17,14 +17,14 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from .. import _arrays
-from .._arrays import check_unpacked, decode, parsing
-from .._errors import Unsupported
-from .._types import Array
-from ._clean import MAX_CELLS, check_size
-from ._read_cells import Blocks, Groups
-from ._read_gmsh import edge_groups, split_tags, without_repeats
-from ._read_vtu import read_vtu
+from ... import _arrays
+from ..._arrays import check_unpacked, decode, parsing
+from ..._errors import Unsupported
+from ..._types import Array
+from .._clean import MAX_CELLS, check_size
+from ._cells import Blocks, Groups
+from ._gmsh import edge_groups, split_tags, without_repeats
+from ._vtu import read_vtu
 
 FORMATS = {
     ".msh": "gmsh",

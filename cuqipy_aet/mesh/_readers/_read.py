@@ -2,13 +2,13 @@
 
 import warnings
 
-from .._arrays import ARRAY_SUFFIXES, load_arrays, reading
-from .._file_kinds import naming_the_kind
-from .._types import PathLike
-from ._mesh import Mesh
-from ._read_arrays import from_arrays
-from ._read_cells import from_blocks
-from ._read_meshio import FORMATS, load_blocks
+from ..._arrays import ARRAY_SUFFIXES, load_arrays, reading
+from ..._file_kinds import naming_the_kind
+from ..._types import PathLike
+from .._mesh import Mesh
+from ._arrays import from_arrays
+from ._cells import from_blocks
+from ._meshio import FORMATS, load_blocks
 
 _SUFFIXES = (*FORMATS, *ARRAY_SUFFIXES)
 _REMEDY = f"Give a triangle mesh in one of the formats {', '.join(_SUFFIXES)}."

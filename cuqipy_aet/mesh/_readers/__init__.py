@@ -1,0 +1,1 @@
+"""Mesh files: `_read` picks the module of a format, and `_cells` makes a mesh of its blocks."""
