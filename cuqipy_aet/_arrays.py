@@ -1,11 +1,9 @@
-"""Open users' files within the size limits, and load named arrays from NPZ and MAT files."""
+"""Load named arrays from NPZ and MAT files."""
 
-import errno
 import struct
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,69 +11,13 @@ import h5py
 import numpy as np
 from scipy.io import loadmat
 
-from ._errors import TooLarge, Unsupported
 from ._file_kinds import head
-from ._types import Array, PathLike
+from ._reading import check_unpacked, parsing
+from ._types import Array
 
-MAX_FILE_BYTES = 1_000_000_000
-MAX_UNPACKED_BYTES = 2_000_000_000
 ARRAY_SUFFIXES = (".npz", ".mat")
 _NUMERIC = "iufc"
 _MAT_HEADER, _MAT_COMPRESSED = 128, 15
-
-
-@contextmanager
-def reading(path: PathLike) -> Iterator[Path]:
-    """Yield the path of a file of permitted size; a ValueError in the block gains its name."""
-    file = Path(path).expanduser()
-    if file.is_dir():
-        raise IsADirectoryError(errno.EISDIR, "Expected a file, not a folder", str(file))
-    size = file.stat().st_size
-    try:
-        if not file.is_file():
-            raise ValueError("This is not a regular file. Save its content to one.")
-        if size == 0:
-            raise ValueError("The file is empty. Export it again.")
-        if size > MAX_FILE_BYTES:
-            raise ValueError(
-                f"The file has {size:,} bytes; the limit is {MAX_FILE_BYTES:,}. "
-                "Save only what is needed, or a coarser version."
-            )
-        file.open("rb").close()  # lacking permission is an OSError, not a damaged file
-        yield file
-    except ValueError as error:
-        raise ValueError(f"{file}: {error}") from error.__cause__
-
-
-def check_unpacked(size: int) -> None:
-    """Refuse content that unpacks past the stated limit."""
-    if size > MAX_UNPACKED_BYTES:
-        raise TooLarge(
-            f"The file unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes. "
-            "Save only what is needed, or a coarser version."
-        )
-
-
-@contextmanager
-def parsing(kind: str, remedy: str = "Export it again.") -> Iterator[None]:
-    """Turn whatever another library's parser raises into a ValueError."""
-    try:
-        yield
-    except Unsupported:
-        raise
-    except Exception as error:
-        detail = str(error).rstrip(".")[:200] or "unexpected content"
-        raise ValueError(
-            f"The file is truncated, damaged or not in {kind} format ({detail}). {remedy}"
-        ) from error
-
-
-def decode(content: bytes) -> str:
-    """UTF-8 or else Windows text: numbers and keywords are the same in all legacy code pages."""
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
 
 
 def load_arrays(file: Path) -> dict[str, Array]:

@@ -5,8 +5,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .._arrays import reading
 from .._checks import choice, frozen, integer, positive
+from .._reading import reading
 from .._types import Array, PathLike
 from ..mesh._locate import locate, require_coverage, require_inside
 from ..mesh._mesh import Mesh, as_mesh

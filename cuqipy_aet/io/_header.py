@@ -8,8 +8,8 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._arrays import decode
 from .._file_kinds import HEAD_BYTES
+from .._reading import decode
 from ._names import EXAMPLES, standard_names
 from ._table import check_rows
 

@@ -5,8 +5,8 @@ from contextlib import suppress
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._arrays import reading
 from .._checks import choice, positive
+from .._reading import reading
 from .._types import Array, PathLike
 from ..boundary._arc import Arc
 from ..boundary._inputs import MAX_INPUTS, Inputs

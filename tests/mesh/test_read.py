@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
-from cuqipy_aet import _arrays
+from cuqipy_aet import _reading
 from cuqipy_aet.boundary import arc_by_group
 from cuqipy_aet.mesh import Mesh, read, unit_disc
 
@@ -209,7 +209,7 @@ def test_compressed_vtu_in_pieces_and_past_the_limit(tmp_path, monkeypatch, enco
     path.write_bytes(vtu(pieces, encoding))
     mesh = read(path)
     assert_allclose(mesh.vertices[mesh.cells], P[T])
-    monkeypatch.setattr(_arrays, "MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(_reading, "MAX_UNPACKED_BYTES", 1000)
     monkeypatch.setattr(zlib, "decompressobj", None)
     with pytest.raises(ValueError, match="unpacks to more than the limit of 1,000"):
         read(path)
@@ -373,7 +373,7 @@ def test_truncated_and_oversized_arrays(tmp_path, monkeypatch, name):
     path = tmp_path / name
     SAVERS[name](path, {"p": P, "t": T, "padding": np.zeros(10**4)})
     with monkeypatch.context() as patch:
-        patch.setattr(_arrays, "MAX_UNPACKED_BYTES", 50_000)
+        patch.setattr(_reading, "MAX_UNPACKED_BYTES", 50_000)
         with pytest.raises(ValueError, match="unpacks to more than the limit of 50,000"):
             read(path)
     path.write_bytes(path.read_bytes()[:-20])
@@ -405,7 +405,7 @@ def test_missing_and_oversized_files(tmp_path, monkeypatch):
         read(tmp_path / "a.msh")
     with pytest.raises(IsADirectoryError):
         read(tmp_path)
-    monkeypatch.setattr(_arrays, "MAX_FILE_BYTES", 100)
+    monkeypatch.setattr(_reading, "MAX_FILE_BYTES", 100)
     (tmp_path / "a.msh").write_bytes(GMSH2.encode())
     with pytest.raises(ValueError, match="the limit is 100"):
         read(tmp_path / "a.msh")

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import decode
+from ..._reading import decode
 from ..._types import Array
 from ._cells import Blocks, Groups
 from ._gmsh_nodes import without_parameters

@@ -17,9 +17,9 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from ... import _arrays
-from ..._arrays import check_unpacked, decode, parsing
+from ... import _reading
 from ..._errors import Unsupported
+from ..._reading import check_unpacked, decode, parsing
 from ..._types import Array
 from .._clean import MAX_CELLS, check_size
 from ._cells import Blocks, Groups
@@ -95,7 +95,7 @@ def _content(file: Path, kind: str) -> bytes:
     content = file.read_bytes()
     if file.suffix.lower() == ".gz":
         with gzip.open(io.BytesIO(content)) as stream:
-            content = stream.read(_arrays.MAX_UNPACKED_BYTES + 1)
+            content = stream.read(_reading.MAX_UNPACKED_BYTES + 1)
         check_unpacked(len(content))
     if kind == "stl" and len(content) == 84 + 50 * (n := int.from_bytes(content[80:84], "little")):
         check_size(0, n)

@@ -2,8 +2,9 @@
 
 import warnings
 
-from ..._arrays import ARRAY_SUFFIXES, load_arrays, reading
+from ..._arrays import ARRAY_SUFFIXES, load_arrays
 from ..._file_kinds import naming_the_kind
+from ..._reading import reading
 from ..._types import PathLike
 from .._mesh import Mesh
 from ._arrays import from_arrays

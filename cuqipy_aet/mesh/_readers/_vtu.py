@@ -13,8 +13,8 @@ from xml.etree.ElementTree import Element, fromstring
 
 import numpy as np
 
-from ..._arrays import check_unpacked
 from ..._errors import Unsupported
+from ..._reading import check_unpacked
 from ..._types import Array
 from ._cells import Blocks
 
