@@ -1,5 +1,6 @@
 """Atomic writes: a file is either whole or as it was before."""
 
+import errno
 import glob
 import os
 import tempfile
@@ -58,14 +59,18 @@ def remove_leftovers(path: PathLike, *, older_than: float | None = None) -> None
                 leftover.unlink()
 
 
-def require_writable(folder: PathLike, name: str) -> None:
-    """Create `folder` and try a write there, so that long work does not end in a failed one."""
+def require_writable(folder: PathLike, name: str = "here", *, create: bool = True) -> None:
+    """Try a write in `folder`, or where it would be made, so that long work does not end in one."""
+    target = Path(folder)
+    nearest = next(path for path in (target, *target.absolute().parents) if os.path.lexists(path))
     try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder, buffering=0) as file:
+        with tempfile.TemporaryFile(dir=nearest, buffering=0) as file:
             file.write(b"\0")
     except OSError as error:
-        taken = isinstance(error, FileExistsError)
-        cause = "it is a file, not a folder" if taken else error.strerror
-        message = f"Cannot write {name} in {folder}: {cause}. Choose another folder."
-        raise OSError(error.errno, message) from None
+        code, text = error.errno, f"Cannot write {name} ({error.strerror})"
+        if not nearest.is_dir():
+            lead = "This" if name == "here" else f"Cannot write {name}: this"
+            code, text = errno.ENOTDIR, f"{lead} is not a folder"
+        raise OSError(code, f"{text}; choose another folder", str(nearest)) from None
+    if create:
+        target.mkdir(parents=True, exist_ok=True)

@@ -2,20 +2,15 @@
 
 import errno
 import os
-import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from .._storage import locked
+from .._storage import locked, require_writable
 
 
 def require_free(folder: Path, names: Iterable[str], overwrite: bool) -> None:
     """Raise an OSError unless these files can be written in `folder`, which need not exist yet."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    if not nearest.is_dir():
-        raise NotADirectoryError(
-            errno.ENOTDIR, "This is not a folder; choose another place for the output", str(nearest)
-        )
+    require_writable(folder, create=False)
     for path in (folder / name for name in names):
         if path.is_dir():
             raise IsADirectoryError(
@@ -25,15 +20,6 @@ def require_free(folder: Path, names: Iterable[str], overwrite: bool) -> None:
             raise FileExistsError(
                 errno.EEXIST, "The file exists; write elsewhere or give overwrite=True", str(path)
             )
-    try:
-        with tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:
-            probe.write(b"0")
-    except OSError as error:
-        raise OSError(
-            error.errno,
-            f"Cannot write here ({error.strerror}); choose another folder",
-            str(nearest),
-        ) from None
 
 
 def require_unlocked(paths: Iterable[Path]) -> None:
