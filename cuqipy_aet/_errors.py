@@ -49,21 +49,18 @@ class Message(str):
         return "".join(map(spell, self.parts))
 
 
-def message_of(error: BaseException) -> Message:
+def message_of(error: BaseException | str) -> Message:
     """What an error or a warning says, with its parts if it has any."""
-    text = error.args[0] if len(error.args) == 1 else None
+    text = error.args[0] if isinstance(error, BaseException) and len(error.args) == 1 else error
     return text if isinstance(text, Message) else Message(str(error))
 
 
 class IgnoredOption(UserWarning):
-    """An option was given where it has no effect."""
+    """An option was given where it has no effect; it is the first part of the message."""
 
-    def __init__(self, option: str, where: str) -> None:
-        super().__init__(option, where)
-        self.option, self.where = option, where
 
-    def __str__(self) -> str:
-        return f"{self.option} has no effect {self.where}."
+class MeshMismatch(ValueError):
+    """Points or rows do not fit the mesh, which may well be the wrong one."""
 
 
 class Unsupported(ValueError):

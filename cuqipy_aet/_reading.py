@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ._errors import TooLarge, Unsupported
+from ._errors import MeshMismatch, Message, TooLarge, Unsupported, message_of
 from ._types import PathLike
 
 MAX_FILE_BYTES = 1_000_000_000
@@ -32,7 +32,8 @@ def reading(path: PathLike) -> Iterator[Path]:
         file.open("rb").close()  # lacking permission is an OSError, not a damaged file
         yield file
     except ValueError as error:
-        raise ValueError(f"{file}: {error}") from error.__cause__
+        kind = MeshMismatch if isinstance(error, MeshMismatch) else ValueError
+        raise kind(Message(f"{file}: ", message_of(error))) from error.__cause__
 
 
 def check_unpacked(size: int) -> None:

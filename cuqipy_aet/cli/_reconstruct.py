@@ -7,6 +7,7 @@ from pathlib import Path
 
 from .. import io
 from .._checks import digest
+from .._errors import MeshMismatch, Message, message_of
 from .._reconstruct._main import METHODS, PRIORS, reconstruct
 from .._version import __version__
 from ..boundary import Inputs
@@ -128,12 +129,10 @@ def _load(args: Namespace) -> tuple[Inputs, io.PowerDensities]:
     options = {name: getattr(args, name) for name in ("length_scale", "decimal", "at")}
     try:
         data = io.read_data(args.data, mesh, num_inputs=args.inputs, **options)
-    except ValueError as error:
-        if not args.mesh and "the mesh" in str(error):
-            rings = args.rings or _shared.RINGS
-            hint = f"The mesh is the unit disc of {rings} rings; --mesh or --rings gives another."
-            raise ValueError(f"{error} {hint}") from error
-        raise
+    except MeshMismatch as error:
+        rings = args.rings or _shared.RINGS
+        hint = f" The mesh is the unit disc of {rings} rings; --mesh or --rings gives another."
+        raise MeshMismatch(Message(message_of(error), "" if args.mesh else hint)) from error
     inputs = _shared.load_inputs(args, mesh, data.num_inputs)
     if len(inputs) != data.num_inputs:
         raise ValueError(

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from .. import boundary, io, mesh
-from .._errors import IgnoredOption
+from .._errors import IgnoredOption, Message, Option, message_of
 from ..boundary import Arc, Inputs
 from ..mesh import Mesh
 from . import _values
@@ -110,15 +110,17 @@ def require_boundary(args: Namespace) -> None:
 def reading_tables(args: Namespace, count: int) -> Iterator[None]:
     """Warn of a flag that `count` tables share only if none of them has a use for it."""
     given = {"length_scale": args.length_scale != 1, "decimal": args.decimal is not None}
-    for name in filter(given.get, given if count == 0 else ()):
-        warnings.warn(IgnoredOption(name, "without --voltages"), stacklevel=1)
+    shared = [Option(name) for name in given if given[name]]
+    for flag in shared if count == 0 else ():
+        warnings.warn(Message(flag, " has no effect without --voltages."), stacklevel=1)
     try:
         with warnings.catch_warnings(record=True) as caught:
             yield
     finally:
-        ignored = [getattr(record.message, "option", "") for record in caught]
-        for record, name in zip(caught, ignored, strict=True):
-            if name not in given or ignored.count(name) == count:
+        ignored = [message_of(w.message).parts[0] for w in caught if w.category is IgnoredOption]
+        for record in caught:
+            option = message_of(record.message).parts[0]
+            if option not in shared or ignored.count(option) == count:
                 warnings.warn(record.message, stacklevel=1)
 
 

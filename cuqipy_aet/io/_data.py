@@ -6,6 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from .._checks import choice, frozen, integer, positive
+from .._errors import MeshMismatch, Message, Option
 from .._reading import reading
 from .._types import Array, PathLike
 from ..mesh._locate import locate, require_coverage, require_inside
@@ -125,11 +126,12 @@ def _pair_names(table: Table, num_inputs: int | None) -> list[str]:
     pairs = combinations_with_replacement(range(1, min(count, 100) + 1), 2)
     names = [pair_name(i, j) for i, j in pairs]
     if missing := [name for name in names if name not in found]:
-        raise ValueError(
+        text = (
             f"{count} input(s) need {count * (count + 1) // 2} power densities, but "
             f"{table.heading} has only {', '.join(found)} and lacks {', '.join(missing[:6])}"
-            f"{', ...' * (len(missing) > 6)}. Add what is missing, or give a smaller num_inputs."
+            f"{', ...' * (len(missing) > 6)}. Add what is missing, or give a smaller "
         )
+        raise ValueError(Message(text, Option("num_inputs"), "."))
     return names
 
 
@@ -153,14 +155,13 @@ def _by_count(table: Table, mesh: Mesh, places: tuple[str, ...]) -> tuple[Array,
         order = vertex_rows(mesh, rows) if "vertices" in places else None
         if "cells" in places and len(rows) == mesh.num_cells:
             if order is not None:
-                raise ValueError(
-                    f"The {len(rows)} rows could belong to the cells or to the vertices. "
-                    "Give at='cells' or at='vertices', or add columns x and y."
-                )
+                cause = f"The {len(rows)} rows could belong to the cells or to the vertices. Give "
+                either = Option("at", "cells"), " or ", Option("at", "vertices")
+                raise ValueError(Message(cause, *either, ", or add columns x and y."))
             return rows, None
         if order is not None:
             return order, "vertices"
-    raise ValueError(
+    raise MeshMismatch(
         f"The file has no x and y, so it needs one row for each of the {' or '.join(places)}, "
         f"but it has {len(table.countings()[0])} rows and the mesh has {mesh.num_cells} cells and "
         f"{vertex_count(mesh)}. Add x and y, write NaN for missing values, or check that the "

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from .._errors import Message, Option
 from .._storage import locked, require_writable
 
 
@@ -13,13 +14,11 @@ def require_free(folder: Path, names: Iterable[str], overwrite: bool) -> None:
     require_writable(folder, create=False)
     for path in (folder / name for name in names):
         if path.is_dir():
-            raise IsADirectoryError(
-                errno.EISDIR, "A folder has the name of an output file; move it away", str(path)
-            )
+            cause = "A folder has the name of an output file; move it away"
+            raise IsADirectoryError(errno.EISDIR, cause, str(path))
         if path.exists() and not overwrite:
-            raise FileExistsError(
-                errno.EEXIST, "The file exists; write elsewhere or give overwrite=True", str(path)
-            )
+            text = Message("The file exists; write elsewhere or give ", Option("overwrite", True))
+            raise FileExistsError(errno.EEXIST, text, str(path))
 
 
 def require_unlocked(paths: Iterable[Path]) -> None:

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._errors import Message, Option
 from .._types import Array
 
 MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "<na>", "null", "none"])
-_OPTION = "Give decimal=',' or decimal='.' to say which mark starts the decimals."
+_EITHER = Option("decimal", ","), " or ", Option("decimal", ".")
+_OPTION = Message("Give ", *_EITHER, " to say which mark starts the decimals.")
 # Cells in which the mark could group thousands, and cells in which it cannot.
 _GROUPED = {mark: rf" *[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}} *$" for mark in ".,"}
 _AMBIGUOUS = {mark: re.compile(rf"(?m)\n{cell}") for mark, cell in _GROUPED.items()}
@@ -52,9 +54,8 @@ class Numbers:
                 try:
                     values[row] = float(word)
                 except ValueError:
-                    raise ValueError(
-                        f"{place(row)}, which is not a number. {self._remedy(cells[row])}"
-                    ) from None
+                    cause = f"{place(row)}, which is not a number. "
+                    raise ValueError(Message(cause, self._remedy(cells[row]))) from None
         if np.isinf(values).any():
             raise ValueError(
                 f"{place(int(np.isinf(values).argmax()))}, which is infinite. "
@@ -74,7 +75,8 @@ class Numbers:
         if re.fullmatch(r"[-+]?\d+([.,' \xa0\u202f]\d+)+", cell.strip()):
             if self._decimal is None:
                 return _OPTION
-            return f"It does not fit decimal={self._decimal!r}; correct the one or the other."
+            given = Option("decimal", self._decimal)
+            return Message("It does not fit ", given, "; correct the one or the other.")
         return "Write a plain number such as -1.5, or leave the cell empty if it is missing."
 
     def check(self) -> None:
@@ -85,7 +87,6 @@ class Numbers:
             mixed = len(self._certain | self._ambiguous.keys()) == 2
             # Semicolons come from countries where a point may group thousands.
             if mixed or (mark not in self._certain and (mark == "," or self._delimiter == ";")):
-                raise ValueError(
-                    f"{place}, which is ambiguous: {mark!r} may start the decimals or group "
-                    f"thousands{', and the file has both commas and points' * mixed}. {_OPTION}"
-                )
+                both = ", and the file has both commas and points" * mixed
+                doubt = f"{mark!r} may start the decimals or group thousands{both}. "
+                raise ValueError(Message(place, ", which is ambiguous: ", doubt, _OPTION))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import IgnoredOption
+from .._errors import IgnoredOption, Message, Option
 from .._types import Array
 
 MAX_ROWS = 5_000_000
@@ -73,9 +73,10 @@ class Table:
 def warn_of(table: Table, file: Path, ignored: dict[str, str]) -> None:
     """Give the table's notes, and say why each of the `ignored` options had no effect."""
     for note in table.notes:
-        warnings.warn(f"{file}: {note}", stacklevel=3)
+        warnings.warn(Message(f"{file}: ", note), stacklevel=3)
     for option, reason in ignored.items():
-        warnings.warn(IgnoredOption(option, f"on {file}, {reason}"), stacklevel=3)
+        text = Message(Option(option), f" has no effect on {file}, {reason}.")
+        warnings.warn(text, IgnoredOption, stacklevel=3)
 
 
 def check_rows(count: int) -> None:

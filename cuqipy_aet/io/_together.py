@@ -13,6 +13,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
+from .._errors import Message
 from .._storage import ABANDONED, atomic_write, flush, locked
 from ._destination import require_free
 
@@ -75,7 +76,7 @@ def spare_folder(folder: Path) -> Path:
 
 def kept_in(spare: Path, error: OSError) -> OSError:
     """The same error, which also says where the new results are."""
-    text = f"{error.strerror}. The new results are kept in {spare} instead"
+    text = Message(error.strerror or "", f". The new results are kept in {spare} instead")
     return OSError(error.errno, text, error.filename)
 
 

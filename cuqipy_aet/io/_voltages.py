@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .._checks import choice, positive
+from .._errors import Message, Option
 from .._reading import reading
 from .._types import Array, PathLike
 from ..boundary._arc import Arc
@@ -18,6 +19,7 @@ from ._table import Table, warn_of
 from ._write import arc_nodes
 
 MAX_SAMPLES = 100_000
+_UNIT = Option("angle_unit")
 _FULL_TURN = {"degrees": 360.0, "radians": 2 * np.pi}
 _SPELLINGS = dict.fromkeys(["deg", "degree", "degrees", "°"], "degrees") | dict.fromkeys(
     ["rad", "radian", "radians"], "radians"
@@ -119,12 +121,13 @@ def _by_position(
     if far.any():
         x, y = points[rows[far][0]]
         ratio = np.ptp(points[rows], axis=0).max() / np.ptp(mesh.vertices, axis=0).max()
-        raise ValueError(
+        text = (
             f"{far.sum()} of {len(rows)} points are not on the boundary, first ({x:.6g}, {y:.6g}) "
             f"in {table.where(rows[far][0])}, at a distance of {distance[far][0]:.3g}. The points "
             f"span {ratio:.3g} times the mesh. Check that both share one origin; for other "
-            "length units, give length_scale."
+            "length units, give "
         )
+        raise ValueError(Message(text, Option("length_scale"), "."))
     return _build(mesh, arc, interpolate(mesh, samples, values[:, rows], lengths, arc))
 
 
@@ -155,15 +158,16 @@ def _angle_unit(table: Table, angles: Array, unit: str | None) -> str:
     label, span = table.units.get("angle", ""), np.ptp(angles)
     stated = _SPELLINGS.get(label)
     extent = f"The angles run from {angles.min():.6g} to {angles.max():.6g}"
-    remedy = "Name the column angle_deg or angle_rad, or give angle_unit."
+    remedy = Message("Name the column angle_deg or angle_rad, or give ", _UNIT, ".")
     if unit and stated and unit != stated:
-        raise ValueError(f"The file gives its angles in {stated}, but angle_unit is {unit!r}.")
+        cause = f"The file gives its angles in {stated}, but "
+        raise ValueError(Message(cause, _UNIT, f" is {unit!r}."))
     unit = unit or stated
     if unit is None:
         unit = "degrees" if span > 1.01 * _FULL_TURN["radians"] else "radians"
         if label or np.abs(angles).max() > 2 * _FULL_TURN[unit]:
-            raise ValueError(f"{extent} {label}".strip() + f", in no known unit. {remedy}")
-        table.notes.append(f"{extent} without a unit, and are read as {unit}. {remedy}")
+            raise ValueError(Message(f"{extent} {label}".strip(), ", in no known unit. ", remedy))
+        table.notes.append(Message(f"{extent} without a unit, and are read as {unit}. ", remedy))
     if span > 1.01 * _FULL_TURN[unit]:
         raise ValueError(f"{extent}, which is more than a full turn in {unit}. Check the unit.")
     return unit

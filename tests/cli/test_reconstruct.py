@@ -145,6 +145,19 @@ def test_files_that_disagree_or_are_ambiguous_name_the_flag(run, example):
     assert "Give --decimal ',' or --decimal '.'" in run(f"{BASE} --view 1").err
 
 
+def test_a_keyword_in_a_users_text_is_left_alone(run, example):
+    Path("data.csv").write_text("x,y,h11\n0,0,see the mesh num_terms here\n")
+    err = run(f"{BASE} --view 1").err
+    assert "'see the mesh num_terms here'" in err and "unit disc" not in err
+
+
+def test_flags_are_named_behind_a_file_name(run, example, calls):
+    Path("f.csv").write_text("angle,f1\n" + "".join(f"{a},1\n" for a in range(0, 91, 5)))
+    assert "or give --angle-unit.\n" in run(f"{BASE} --voltages f.csv --inputs 1").err
+    Path("data.csv").write_text("h11\n1\n2\n")
+    assert "this mesh. The mesh is the unit disc of 8 rings" in run(f"{BASE} --view 1").err
+
+
 def test_the_folder_is_checked_before_the_work(run, example, calls, monkeypatch):
     def read_only(**options):
         raise OSError(errno.EROFS, "Read-only file system")
