@@ -5,7 +5,6 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -86,7 +85,7 @@ def _mat_size(file: Path) -> int:
     return total
 
 
-def _fields(name: str, value: Any) -> Iterator[tuple[str, Array]]:
+def _fields(name: str, value: object) -> Iterator[tuple[str, Array]]:
     if not isinstance(value, np.ndarray) or value.size == 0:
         return
     if value.dtype.kind in _NUMERIC:
@@ -97,9 +96,9 @@ def _fields(name: str, value: Any) -> Iterator[tuple[str, Array]]:
 
 
 def _hdf5(file: Path) -> dict[str, Array]:
-    found: dict[str, Any] = {}
+    found: dict[str, h5py.Dataset] = {}
 
-    def visit(name: str, item: Any) -> None:
+    def visit(name: str, item: object) -> None:
         if (
             isinstance(item, h5py.Dataset)
             and item.dtype.kind in _NUMERIC

@@ -1,10 +1,9 @@
 """The folder in which chains are saved as they run."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from .._storage import atomic_write
 from ..io._destination import require_free
@@ -15,7 +14,7 @@ _CHAINS = "chain-*.npz"
 
 
 @contextmanager
-def checkpoints(out: Path, run: dict[str, Any], overwrite: bool) -> Iterator[Path]:
+def checkpoints(out: Path, run: Mapping[str, object], overwrite: bool) -> Iterator[Path]:
     """Yield a folder for the chains of `run`, and empty it when the block succeeds.
 
     `run` holds what a resumed run must share, under the names that the user knows. The samplers
@@ -44,7 +43,7 @@ def checkpoints(out: Path, run: dict[str, Any], overwrite: bool) -> Iterator[Pat
     _clear(folder)
 
 
-def _changes(folder: Path, run: dict[str, Any]) -> str:
+def _changes(folder: Path, run: Mapping[str, object]) -> str:
     """What sets the folder's run apart from this one; empty if nothing does."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         record = json.loads((folder / _RECORD).read_bytes())

@@ -5,7 +5,7 @@ import shlex
 import warnings
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -95,8 +95,8 @@ def run(args: Namespace) -> _report.Report:
             "cells, so expect a poor reconstruction. Use a finer mesh.",
             stacklevel=1,
         )
-    points: Any = "vertices" if args.at == "vertices" else None
-    points = _pixels(mesh, args.pixels) if args.pixels else points
+    at = "vertices" if args.at == "vertices" else None
+    points = _pixels(mesh, args.pixels) if args.pixels else at
     field = PowerDensityField(mesh, len(inputs), points=points)
     exact = simulate(mesh, truth, inputs, points=points)
     stream = np.random.default_rng([args.seed, 1])  # not the phantom's

@@ -3,10 +3,11 @@
 import codecs
 import csv
 import re
+from _csv import Reader
 from collections.abc import Iterable
 from itertools import takewhile
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .._file_kinds import HEAD_BYTES
 from .._reading import decode
@@ -69,7 +70,7 @@ def _decode(content: bytes) -> str:
         raise ValueError("The Unicode text is truncated or damaged. Export it again.") from None
 
 
-def split(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> Any:
+def split(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> Reader:
     """A ``csv.reader`` of the lines; the delimiter " " stands for any run of white space."""
     if delimiter == " ":
         lines = (" ".join(line.split()) for line in lines)
@@ -147,7 +148,7 @@ def _labels(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":  # a unit belongs to its label
         line = re.sub(r"(?<!\s)\s+(?=[(\[])", "", line)
         line = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", lambda unit: "".join(unit[0].split()), line)
-    labels: list[str] = next(split([line], delimiter), [])
+    labels = next(split([line], delimiter), [])
     while labels and not labels[-1].strip():
         labels.pop()
     return labels

@@ -1,11 +1,12 @@
 """The folder of results: a table, a figure, a file for ParaView and the result file."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import meshio
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._types import PathLike
 from ..plotting import plot_reconstruction
@@ -15,11 +16,12 @@ from ._result import FIELDS, result_bytes
 from ._together import Writers, write_together
 from ._write import write_columns
 
+_Truth = ArrayLike | Callable[..., ArrayLike] | None
 OUTPUTS = ("conductivity.csv", "conductivity.vtu", "result.nc", "reconstruction.png")
 
 
 def write_outputs(
-    folder: PathLike, result: Reconstruction, *, overwrite: bool = False, truth: Any = None
+    folder: PathLike, result: Reconstruction, *, overwrite: bool = False, truth: _Truth = None
 ) -> list[Path]:
     """Write conductivity.csv, conductivity.vtu, result.nc and reconstruction.png.
 

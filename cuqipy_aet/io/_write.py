@@ -3,9 +3,9 @@
 import math
 from itertools import combinations_with_replacement
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arrays import ARRAY_SUFFIXES
 from .._checks import choice, planar_points, real_array
@@ -19,7 +19,12 @@ from ._names import pair_name
 
 
 def write_data(
-    path: PathLike, mesh: Mesh, values: Any, *, points: Any = None, overwrite: bool = False
+    path: PathLike,
+    mesh: Mesh,
+    values: ArrayLike,
+    *,
+    points: ArrayLike | None = None,
+    overwrite: bool = False,
 ) -> None:
     """Write power densities as CSV with the columns x, y, h11, h12, ..., in full precision.
 

@@ -6,8 +6,8 @@ in which only some entities have a tag. So the tags are read here and kept from 
 
 import re
 from collections import defaultdict
-from typing import Any
 
+import meshio
 import numpy as np
 
 from ..._reading import decode
@@ -74,7 +74,7 @@ def _curves(section: Section, old: bool, size: str, *, partitioned: bool) -> Cur
     return curves
 
 
-def edge_groups(raw: Any, names: Names, curves: Curves | None) -> Groups:
+def edge_groups(raw: meshio.Mesh, names: Names, curves: Curves | None) -> Groups:
     """The edges of each physical curve of a meshio mesh, under its number and its name."""
     labels = raw.cell_data.get("gmsh:physical" if curves is None else "gmsh:geometrical", [])
     edges: dict[int, list[Array]] = defaultdict(list)

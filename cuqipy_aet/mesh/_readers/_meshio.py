@@ -14,8 +14,9 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
+
+import meshio
 
 from ... import _reading
 from ..._errors import Unsupported
@@ -128,10 +129,8 @@ def _plain(content: bytes) -> bytes:
     return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip() + b"\n"
 
 
-def _read_copy(kind: str, content: bytes) -> Any:
+def _read_copy(kind: str, content: bytes) -> meshio.Mesh:
     """Read from a folder of its own, where meshio finds no other files to take for mesh data."""
-    import meshio
-
     if kind in ("ply", "stl") and b"\0" not in content:
         content = re.sub(rb"\n\s*\n", b"\n", content)
     if kind == "ply":  # both spellings are in use
@@ -142,10 +141,8 @@ def _read_copy(kind: str, content: bytes) -> Any:
         return getattr(meshio, kind).read(str(copy))
 
 
-def _read_xdmf(file: Path, content: bytes) -> Any:
+def _read_xdmf(file: Path, content: bytes) -> meshio.Mesh:
     """Read the first grid alone: FEniCS adds others, for markers and for time steps."""
-    from meshio.xdmf.main import XdmfReader
-
     root = ElementTree.fromstring(content)
     grids = ([grid.find("Topology"), grid.find("Geometry")] for grid in root.iter("Grid"))
     parts = next((parts for parts in grids if None not in parts), None)
@@ -164,6 +161,6 @@ def _read_xdmf(file: Path, content: bytes) -> Any:
             name = (item.text or "").strip().partition(":")[0]
             if not (file.resolve().parent / name).is_file():
                 raise Unsupported(f"Its arrays are in {name}, which must be beside it.")
-    reader = XdmfReader(file)
+    reader = meshio.xdmf.main.XdmfReader(file)
     old = root.get("Version", "3").startswith("2")
     return reader.read_xdmf2(pruned) if old else reader.read_xdmf3(pruned)
