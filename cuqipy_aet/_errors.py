@@ -49,11 +49,23 @@ class Message(str):
         return "".join(map(spell, self.parts))
 
 
-def message_of(error: BaseException) -> Message:
+def message_of(error: BaseException | str) -> Message:
     """What an error or a warning says, with its parts if it has any."""
-    text = error.args[0] if len(error.args) == 1 else None
+    text = error.args[0] if isinstance(error, BaseException) and len(error.args) == 1 else error
     return text if isinstance(text, Message) else Message(str(error))
 
 
-class TooLarge(ValueError):
+class IgnoredOption(UserWarning):
+    """An option was given where it has no effect; it is the first part of the message."""
+
+
+class MeshMismatch(ValueError):
+    """Points or rows do not fit the mesh, which may well be the wrong one."""
+
+
+class Unsupported(ValueError):
+    """What is given may well be whole and valid, but we do not take it."""
+
+
+class TooLarge(Unsupported):
     """A size limit is exceeded."""

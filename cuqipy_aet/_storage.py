@@ -1,5 +1,6 @@
 """Atomic writes: a file is either whole or as it was before."""
 
+import errno
 import glob
 import os
 import tempfile
@@ -11,7 +12,7 @@ from pathlib import Path
 
 from ._types import PathLike
 
-_ABANDONED = 3600  # seconds after which nobody is still writing a temporary file
+ABANDONED = 3600  # seconds after which nobody is still writing a temporary file
 
 
 @contextmanager
@@ -19,16 +20,30 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path beside `path`, which replaces `path` when the block succeeds."""
     target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
-    remove_leftovers(target, older_than=_ABANDONED)
+    remove_leftovers(target, older_than=ABANDONED)
     # The suffix stays last, because writers choose their format by it.
     temporary = target.with_name(f".{target.stem}.{uuid.uuid4().hex[:8]}.partial{target.suffix}")
     try:
         yield temporary
-        with open(temporary, "rb+") as file:
-            os.fsync(file.fileno())
-        os.replace(temporary, target)
+        flush(temporary)
+        try:
+            os.replace(temporary, target)
+        except PermissionError as error:
+            raise locked(target, error) from error
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def flush(path: Path) -> None:
+    """Have a file's content on the disk before it takes another's place."""
+    with open(path, "rb+") as file:
+        os.fsync(file.fileno())
+
+
+def locked(path: Path, error: OSError) -> OSError:
+    """The error for a file that cannot be replaced, as on Windows while Excel has it open."""
+    text = f"Cannot replace this file ({error.strerror}); close any program that has it open"
+    return OSError(error.errno, text, str(path))
 
 
 def remove_leftovers(path: PathLike, *, older_than: float | None = None) -> None:
@@ -44,14 +59,18 @@ def remove_leftovers(path: PathLike, *, older_than: float | None = None) -> None
                 leftover.unlink()
 
 
-def require_writable(folder: PathLike, name: str) -> None:
-    """Create `folder` and try a write there, so that long work does not end in a failed one."""
+def require_writable(folder: PathLike, name: str = "here", *, create: bool = True) -> None:
+    """Try a write in `folder`, or where it would be made, so that long work does not end in one."""
+    target = Path(folder)
+    nearest = next(path for path in (target, *target.absolute().parents) if os.path.lexists(path))
     try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder, buffering=0) as file:
+        with tempfile.TemporaryFile(dir=nearest, buffering=0) as file:
             file.write(b"\0")
     except OSError as error:
-        taken = isinstance(error, FileExistsError)
-        cause = "it is a file, not a folder" if taken else error.strerror
-        message = f"Cannot write {name} in {folder}: {cause}. Choose another folder."
-        raise OSError(error.errno, message) from None
+        code, text = error.errno, f"Cannot write {name} ({error.strerror})"
+        if not nearest.is_dir():
+            lead = "This" if name == "here" else f"Cannot write {name}: this"
+            code, text = errno.ENOTDIR, f"{lead} is not a folder"
+        raise OSError(code, f"{text}; choose another folder", str(nearest)) from None
+    if create:
+        target.mkdir(parents=True, exist_ok=True)

@@ -7,12 +7,13 @@ from pathlib import Path
 
 from .. import io
 from .._checks import digest
+from .._errors import MeshMismatch, Message, message_of
 from .._reconstruct._main import METHODS, PRIORS, reconstruct
 from .._version import __version__
 from ..boundary import Inputs
-from ..io._destination import require_free
 from ..io._outputs import OUTPUTS
 from . import _report, _shared, _values
+from ._output import require_ready, write_result
 from ._resume import checkpoints
 
 PURPOSE = "recover the conductivity from a file of power densities"
@@ -27,9 +28,10 @@ examples:
   cuqipy-aet reconstruct data.csv --arc-degrees -45 45 --method mcmc --out result
   cuqipy-aet reconstruct scan.mat --mesh body.msh --voltages f.csv --out result"""
 _UNUSED = {
-    "laplace": ("chains", "warmup"),
-    "analytic": ("levels", "terms", "chains", "warmup", "draws"),
+    "laplace": ("chains", "warmup", "jobs"),
+    "analytic": ("prior", "terms", "chains", "warmup", "draws", "seed", "jobs"),
 }
+_DEFAULTS = {"prior": "auto", "seed": 0, "jobs": -1}
 # Not --jobs, which leaves the chains as they are, nor --draws, which only extends them.
 _SHAPES_CHAINS = ("method", "prior", "levels", "noise_std", "terms", "chains", "warmup", "seed")
 
@@ -68,7 +70,6 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--prior",
         type=str.lower,
         choices=PRIORS,
-        default="auto",
         help="two levels, or a smooth field (default: the one that the data favour)",
     )
     add(
@@ -87,18 +88,19 @@ def add_arguments(parser: ArgumentParser) -> None:
         ("--jobs", -1, "the most chains to run at once (default: one per core)"),
     ):
         add(flag, type=_values.whole(least), metavar="N", help=text)
-    parser.set_defaults(seed=0, jobs=-1)
+    parser.set_defaults(**_DEFAULTS)
     _shared.add_reading(parser)
     _shared.add_output(parser)
 
 
 def run(args: Namespace) -> _report.Report:
     _shared.require_boundary(args)
-    require_free(args.out, OUTPUTS, args.overwrite)
+    require_ready(args, OUTPUTS)
     for name in _UNUSED.get(args.method, ()):
-        if getattr(args, name) is not None:
+        if getattr(args, name) != _DEFAULTS.get(name):
             warnings.warn(f"--{name} has no effect with --method {args.method}.", stacklevel=1)
-    inputs, data = _load(args)
+    with _shared.reading_tables(args, 2 if args.voltages else 1):
+        inputs, data = _load(args)
     with _checkpoints(args, inputs, data) as folder:
         result = reconstruct(
             inputs.mesh,
@@ -118,7 +120,7 @@ def run(args: Namespace) -> _report.Report:
             checkpoint=folder,
             progress=not args.quiet,
         )
-        paths = io.write_outputs(args.out, result, overwrite=args.overwrite)
+        paths = write_result(args, result)
     return {"Data": _describe(inputs, data)} | _report.describe(result) | _report.files(paths)
 
 
@@ -127,12 +129,10 @@ def _load(args: Namespace) -> tuple[Inputs, io.PowerDensities]:
     options = {name: getattr(args, name) for name in ("length_scale", "decimal", "at")}
     try:
         data = io.read_data(args.data, mesh, num_inputs=args.inputs, **options)
-    except ValueError as error:
-        if not args.mesh and "the mesh" in str(error):
-            rings = args.rings or _shared.RINGS
-            hint = f"The mesh is the unit disc of {rings} rings; --mesh or --rings gives another."
-            raise ValueError(f"{error} {hint}") from error
-        raise
+    except MeshMismatch as error:
+        rings = args.rings or _shared.RINGS
+        hint = f" The mesh is the unit disc of {rings} rings; --mesh or --rings gives another."
+        raise MeshMismatch(Message(message_of(error), "" if args.mesh else hint)) from error
     inputs = _shared.load_inputs(args, mesh, data.num_inputs)
     if len(inputs) != data.num_inputs:
         raise ValueError(

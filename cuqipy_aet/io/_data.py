@@ -1,18 +1,19 @@
 """Read measured power densities."""
 
-import warnings
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .._arrays import reading
 from .._checks import choice, frozen, integer, positive
+from .._errors import MeshMismatch, Message, Option
+from .._reading import reading
 from .._types import Array, PathLike
 from ..mesh._locate import locate, require_coverage, require_inside
 from ..mesh._mesh import Mesh, as_mesh
 from ._load import coordinates, load_table, match, vertex_count, vertex_rows
-from ._table import Table, last_input, pair_name
+from ._names import last_input, pair_name
+from ._table import Table, warn_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +65,10 @@ def read_data(
     ----------
     path : str or path
         A text table, or an .npz or .mat file, with columns or arrays x, y, h11 and, for more
-        inputs, h12, h22, ... Without x and y there is one row per cell or per vertex. Arrays
-        may be pixel grids, with x and y as meshgrids or as axes; where both ways fit the axes,
-        ``h11[j, i]`` belongs to ``(x[i], y[j])``. Empty cells and NaN are missing values.
+        inputs, h12, h22, ... Usual names such as Points:0 or xc serve for x and y. Without
+        them there is one row per cell or per vertex, and a warning names any skipped numbers.
+        Arrays may be pixel grids, with x and y as meshgrids or as axes; where both ways fit the
+        axes, ``h11[j, i]`` belongs to ``(x[i], y[j])``. Empty cells and NaN are missing values.
     mesh : Mesh
         The body, which must hold every point that has a value.
     num_inputs : int, optional
@@ -106,10 +108,14 @@ def read_data(
             rows, points = _by_position(table, mesh, given.any(axis=0), length_scale)
         else:
             rows, points = _by_count(table, mesh, places)
+            table.note_order(f"mesh's {points or 'cells'}")
     if empty := [name for name, row in zip(names, given, strict=True) if not row.any()]:
         table.notes.append(f"Every value of {', '.join(empty)} is missing.")
-    for note in table.notes:
-        warnings.warn(f"{file}: {note}", stacklevel=2)
+    ignored = table.ignored(length_scale, decimal)
+    found = "cells" if points is None else points
+    if at is not None and not (isinstance(found, str) and found in places):
+        ignored["at"] = "whose x and y place its rows"
+    warn_of(table, file, ignored)
     return PowerDensities(frozen(values[:, rows].ravel()), points, last_input(names[-1]))
 
 
@@ -120,11 +126,12 @@ def _pair_names(table: Table, num_inputs: int | None) -> list[str]:
     pairs = combinations_with_replacement(range(1, min(count, 100) + 1), 2)
     names = [pair_name(i, j) for i, j in pairs]
     if missing := [name for name in names if name not in found]:
-        raise ValueError(
+        text = (
             f"{count} input(s) need {count * (count + 1) // 2} power densities, but "
             f"{table.heading} has only {', '.join(found)} and lacks {', '.join(missing[:6])}"
-            f"{', ...' * (len(missing) > 6)}. Add what is missing, or give a smaller num_inputs."
+            f"{', ...' * (len(missing) > 6)}. Add what is missing, or give a smaller "
         )
+        raise ValueError(Message(text, Option("num_inputs"), "."))
     return names
 
 
@@ -148,14 +155,13 @@ def _by_count(table: Table, mesh: Mesh, places: tuple[str, ...]) -> tuple[Array,
         order = vertex_rows(mesh, rows) if "vertices" in places else None
         if "cells" in places and len(rows) == mesh.num_cells:
             if order is not None:
-                raise ValueError(
-                    f"The {len(rows)} rows could belong to the cells or to the vertices. "
-                    "Give at='cells' or at='vertices', or add columns x and y."
-                )
+                cause = f"The {len(rows)} rows could belong to the cells or to the vertices. Give "
+                either = Option("at", "cells"), " or ", Option("at", "vertices")
+                raise ValueError(Message(cause, *either, ", or add columns x and y."))
             return rows, None
         if order is not None:
             return order, "vertices"
-    raise ValueError(
+    raise MeshMismatch(
         f"The file has no x and y, so it needs one row for each of the {' or '.join(places)}, "
         f"but it has {len(table.countings()[0])} rows and the mesh has {mesh.num_cells} cells and "
         f"{vertex_count(mesh)}. Add x and y, write NaN for missing values, or check that the "

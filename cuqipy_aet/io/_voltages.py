@@ -1,23 +1,25 @@
 """Read the voltages applied on the boundary."""
 
-import warnings
 from contextlib import suppress
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._arrays import reading
 from .._checks import choice, positive
+from .._errors import Message, Option
+from .._reading import reading
 from .._types import Array, PathLike
 from ..boundary._arc import Arc
 from ..boundary._inputs import MAX_INPUTS, Inputs
 from ..mesh._mesh import Mesh, as_mesh
 from ._along import Profile, cast, driven_arc, edge_lengths, interpolate, project
 from ._load import coordinates, load_table, match, vertex_count, vertex_rows
-from ._table import Table, last_input
+from ._names import last_input
+from ._table import Table, warn_of
 from ._write import arc_nodes
 
 MAX_SAMPLES = 100_000
+_UNIT = Option("angle_unit")
 _FULL_TURN = {"degrees": 360.0, "radians": 2 * np.pi}
 _SPELLINGS = dict.fromkeys(["deg", "degree", "degrees", "°"], "degrees") | dict.fromkeys(
     ["rad", "radian", "radians"], "radians"
@@ -82,8 +84,10 @@ def read_inputs(
             inputs = _by_angle(table, mesh, arc, rows, angle_unit, values)
         else:
             inputs = _by_count(table, mesh, arc, values)
-    for note in table.notes:
-        warnings.warn(f"{file}: {note}", stacklevel=2)
+    ignored = table.ignored(length_scale, decimal)
+    if angle_unit and ("x" in table.columns or "angle" not in table.columns):
+        ignored["angle_unit"] = "whose rows are not placed by angle"
+    warn_of(table, file, ignored)
     return inputs
 
 
@@ -117,12 +121,13 @@ def _by_position(
     if far.any():
         x, y = points[rows[far][0]]
         ratio = np.ptp(points[rows], axis=0).max() / np.ptp(mesh.vertices, axis=0).max()
-        raise ValueError(
+        text = (
             f"{far.sum()} of {len(rows)} points are not on the boundary, first ({x:.6g}, {y:.6g}) "
             f"in {table.where(rows[far][0])}, at a distance of {distance[far][0]:.3g}. The points "
             f"span {ratio:.3g} times the mesh. Check that both share one origin; for other "
-            "length units, give length_scale."
+            "length units, give "
         )
+        raise ValueError(Message(text, Option("length_scale"), "."))
     return _build(mesh, arc, interpolate(mesh, samples, values[:, rows], lengths, arc))
 
 
@@ -153,15 +158,16 @@ def _angle_unit(table: Table, angles: Array, unit: str | None) -> str:
     label, span = table.units.get("angle", ""), np.ptp(angles)
     stated = _SPELLINGS.get(label)
     extent = f"The angles run from {angles.min():.6g} to {angles.max():.6g}"
-    remedy = "Name the column angle_deg or angle_rad, or give angle_unit."
+    remedy = Message("Name the column angle_deg or angle_rad, or give ", _UNIT, ".")
     if unit and stated and unit != stated:
-        raise ValueError(f"The file gives its angles in {stated}, but angle_unit is {unit!r}.")
+        cause = f"The file gives its angles in {stated}, but "
+        raise ValueError(Message(cause, _UNIT, f" is {unit!r}."))
     unit = unit or stated
     if unit is None:
         unit = "degrees" if span > 1.01 * _FULL_TURN["radians"] else "radians"
         if label or np.abs(angles).max() > 2 * _FULL_TURN[unit]:
-            raise ValueError(f"{extent} {label}".strip() + f", in no known unit. {remedy}")
-        table.notes.append(f"{extent} without a unit, and are read as {unit}. {remedy}")
+            raise ValueError(Message(f"{extent} {label}".strip(), ", in no known unit. ", remedy))
+        table.notes.append(Message(f"{extent} without a unit, and are read as {unit}. ", remedy))
     if span > 1.01 * _FULL_TURN[unit]:
         raise ValueError(f"{extent}, which is more than a full turn in {unit}. Check the unit.")
     return unit
@@ -193,8 +199,10 @@ def _by_count(table: Table, mesh: Mesh, arc: Arc | None, values: Array) -> Input
     for rows in table.countings():
         order = vertex_rows(mesh, rows)
         if order is not None:
+            table.note_order("mesh's vertices")
             return _at_vertices(mesh, arc, values[:, order])
         if arc is not None and len(rows) == len(arc.vertices):
+            table.note_order("arc's vertices")
             return Inputs(arc, values[:, rows])
     raise ValueError(
         f"The file has neither x and y nor angle, so it needs one row per vertex, but it has "

@@ -16,7 +16,7 @@ from ._operators import (
     vertex_areas,
     vertices_to_cells,
 )
-from ._read import read
+from ._readers import read
 from ._refine import Refinement
 from ._simplex import facet_sizes
 

@@ -1,4 +1,5 @@
 import errno
+import re
 from pathlib import Path
 
 import numpy as np
@@ -113,12 +114,48 @@ def test_a_mistake_gets_one_line_and_writes_nothing(run, example, flags, status,
     assert not Path("out").exists()
 
 
+@pytest.mark.parametrize(
+    ("flags", "idle"),
+    [
+        ("data.csv --view 1 --method analytic --levels 4 8 --noise-std 1", ""),
+        ("data.csv --view 1 --method analytic --prior levels --seed 1", "--prior --seed"),
+        ("data.csv --view 1 --jobs 2 --chains 2 --draws 9", "--chains --jobs"),
+        ("data.csv --view 1 --at vertices", "--at"),
+        ("data.csv --voltages voltages.csv --angle-unit degrees", "--angle-unit"),
+        ("h.npz --view 1 --length-scale 2 --decimal ,", "--length-scale --decimal"),
+        ("h.npz --voltages voltages.csv --inputs 1 --length-scale 1.01 --decimal .", ""),
+    ],
+)
+def test_a_flag_without_effect_gets_a_warning(run, example, calls, flags, idle):
+    np.savez("h.npz", h11=np.ones(384))
+    err = run(f"reconstruct {flags} --rings 8 --out out").err
+    assert calls and re.findall(r"warning: (\S+) has no effect", err) == idle.split()
+
+
+def test_flags_without_effect_on_a_simulation(run):
+    err = run("simulate --rings 4 --view 1 --length-scale 2 --noise 0 --seed 1 --out out").err
+    assert re.findall(r"warning: (\S+) has no effect", err) == ["--length-scale", "--seed"]
+
+
 def test_files_that_disagree_or_are_ambiguous_name_the_flag(run, example):
     aet.io.write_inputs("voltages.csv", example[1][0], overwrite=True)
     assert "give --inputs 1" in run(f"{BASE} --voltages voltages.csv").err
     assert "--inputs is 2" in run(f"{BASE} --voltages voltages.csv --inputs 2").err
     Path("data.csv").write_text("x;y;h11\n0;0;1,234\n0;1;2,500\n")
     assert "Give --decimal ',' or --decimal '.'" in run(f"{BASE} --view 1").err
+
+
+def test_a_keyword_in_a_users_text_is_left_alone(run, example):
+    Path("data.csv").write_text("x,y,h11\n0,0,see the mesh num_terms here\n")
+    err = run(f"{BASE} --view 1").err
+    assert "'see the mesh num_terms here'" in err and "unit disc" not in err
+
+
+def test_flags_are_named_behind_a_file_name(run, example, calls):
+    Path("f.csv").write_text("angle,f1\n" + "".join(f"{a},1\n" for a in range(0, 91, 5)))
+    assert "or give --angle-unit.\n" in run(f"{BASE} --voltages f.csv --inputs 1").err
+    Path("data.csv").write_text("h11\n1\n2\n")
+    assert "this mesh. The mesh is the unit disc of 8 rings" in run(f"{BASE} --view 1").err
 
 
 def test_the_folder_is_checked_before_the_work(run, example, calls, monkeypatch):
