@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 import cuqipy_aet as aet
-from cuqipy_aet.mesh._locate import locate
+from cuqipy_aet.mesh import locate
 
 VIEWS = {"full": 1, "half": 1 / 2, "quarter": 1 / 4, "eighth": 1 / 8}
 LEVELS = [(4, 8), (4, 2), (1, 3), (3, 1)]  # the random phantoms take these in turn

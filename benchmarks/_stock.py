@@ -6,7 +6,7 @@ import cuqi
 import numpy as np
 
 import cuqipy_aet as aet
-from cuqipy_aet.fenics._load import load_dolfin
+from cuqipy_aet.fenics import load_dolfin
 
 dl = load_dolfin()
 logging.getLogger("FFC").setLevel(logging.WARNING)  # its notices would break up the table
@@ -63,7 +63,7 @@ class HandTunedPCN:
         mesh, space = inputs.mesh, linear_space(inputs.mesh)
         cells = dl.FunctionSpace(space.mesh(), "DG", 0)
         cell_dofs = np.array(cells.dofmap().entity_dofs(space.mesh(), 2))
-        self.basis = np.ascontiguousarray(field._modes.T * np.sqrt(field.eigenvalues))
+        self.basis = np.ascontiguousarray(field.basis.modes.T * np.sqrt(field.eigenvalues))
         self.corners = mesh.cells[np.argsort(cell_dofs)].T.copy()
         self.sigma, self.u = dl.Function(cells), dl.Function(space)
         trial, test = dl.TrialFunction(space), dl.TestFunction(space)

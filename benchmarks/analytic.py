@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 import cuqipy_aet as aet
-from cuqipy_aet.mesh._locate import locate
+from cuqipy_aet.mesh import locate
 
 VIEWS = {"full": 1, "half": 1 / 2, "quarter": 1 / 4, "eighth": 1 / 8}
 REFERENCE = aet.phantom.reference()

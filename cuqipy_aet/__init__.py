@@ -31,7 +31,7 @@ from . import (
 )
 from ._reconstruct import reconstruct
 from ._version import __version__
-from .statistics._reconstruction import Reconstruction
+from .statistics import Reconstruction
 
 del cuqi, warnings
 

@@ -82,7 +82,9 @@ def coordinates(value: object, dimension: int, name: str = "points") -> Array:
 def require_shape(array: Array, shape: tuple[int, ...], name: str) -> None:
     """Refuse an array of another shape; compiled loops would run past its end."""
     if array.shape != shape:
-        hint = " It may be transposed." * (array.shape == shape[::-1] or shape[0] in array.shape[1:])
+        hint = " It may be transposed." * (
+            array.shape == shape[::-1] or shape[0] in array.shape[1:]
+        )
         raise ValueError(f"{name} must have shape {shape}, not {array.shape}.{hint}")
 
 
@@ -93,7 +95,7 @@ def noise_per_pair(value: object, pairs: int) -> Array:
         raise ValueError(
             Message(
                 Option("noise_std"),
-                f" must be finite and not negative: one number or {pairs}, one per pair, not "
+                f" must be one number or {pairs}, one per pair, finite and not negative, not "
                 f"{value!r}. ",
                 Advice("Give None", "Leave it out"),
                 " to estimate it.",

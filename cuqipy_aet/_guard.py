@@ -4,6 +4,7 @@ from dataclasses import FrozenInstanceError
 from functools import cached_property
 from typing import ClassVar, TypeVar
 
+_Guarded = TypeVar("_Guarded", bound="Guarded")
 _Record = TypeVar("_Record", bound=type)
 
 
@@ -13,6 +14,16 @@ class Guarded:
     _FIXED: ClassVar[tuple[str, ...]] = ()  # attributes that are set once
     _UNUSED: ClassVar[tuple[str, ...]] = ()  # inherited ones that mean nothing here
     _REMEDY: ClassVar[str] = ""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls._FIXED = tuple({name for base in cls.__mro__ for name in vars(base).get("_FIXED", ())})
+
+    def _copy_with(self: _Guarded, **attributes: object) -> _Guarded:
+        """A shallow copy that has these attributes from the start."""
+        other = object.__new__(type(self))
+        other.__dict__.update(self.__dict__ | attributes)
+        return other
 
     def __setattr__(self, name: str, value: object) -> None:
         if name[0] != "_":

@@ -1,6 +1,7 @@
 """Progress bars: on a terminal and in a notebook, but never in a log or a pipe."""
 
 import sys
+from importlib import import_module
 from importlib.util import find_spec
 
 from tqdm import tqdm
@@ -13,7 +14,7 @@ def progress_bar(label: str, total: int, show: bool, *, initial: int = 0, line: 
     if hasattr(shell, "kernel"):
         line = 0  # a notebook prints the codes that move the cursor
         if find_spec("ipywidgets"):
-            from tqdm.notebook import tqdm as kind
+            kind = import_module("tqdm.notebook").tqdm
     else:
         show = show and sys.stderr is not None and sys.stderr.isatty()
     return kind(

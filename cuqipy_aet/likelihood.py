@@ -31,7 +31,9 @@ class L1Likelihood(ResidualLikelihood):
     (0.0, -inf)
     """
 
-    def __init__(self, model: cuqi.model.Model, data: ArrayLike, scale: ArrayLike, *, name: str = "y") -> None:
+    def __init__(
+        self, model: cuqi.model.Model, data: ArrayLike, scale: ArrayLike, *, name: str = "y"
+    ) -> None:
         super().__init__(L1Noise(model, scale, name=name), data)
 
 
@@ -47,7 +49,9 @@ class L2Likelihood(ResidualLikelihood):
     0.0
     """
 
-    def __init__(self, model: cuqi.model.Model, data: ArrayLike, scale: ArrayLike, *, name: str = "y") -> None:
+    def __init__(
+        self, model: cuqi.model.Model, data: ArrayLike, scale: ArrayLike, *, name: str = "y"
+    ) -> None:
         super().__init__(L2Noise(model, scale, name=name), data)
 
 

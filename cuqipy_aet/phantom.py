@@ -10,8 +10,7 @@ from scipy.special import expit
 from ._checks import number, positive, real_array
 from ._guard import record
 from ._types import Array, Seed
-from .mesh._locate import locate
-from .mesh._mesh import Mesh, as_mesh
+from .mesh import Mesh, as_mesh, locate
 
 __all__ = ["Inclusion", "Phantom", "dice", "random", "reference", "relative_error"]
 

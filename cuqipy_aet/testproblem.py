@@ -12,7 +12,15 @@ from ._guard import Guarded
 from ._types import Array, Field, Function, Points
 from .boundary import Drive, limited_view, require_inputs
 from .distribution import L1Noise, L2Noise, PointwiseNoise
-from .geometry import PAPER_THRESHOLD, Exp, FieldMap, Heaviside, MaternKL, PowerDensityField, Sigmoid
+from .geometry import (
+    PAPER_THRESHOLD,
+    Exp,
+    FieldMap,
+    Heaviside,
+    MaternKL,
+    PowerDensityField,
+    Sigmoid,
+)
 from .mesh import Mesh, Refinement, locate, unit_disc
 from .model import PowerDensityModel
 from .noise import add_noise
@@ -152,7 +160,11 @@ class AET2D(Guarded, cuqi.problem.BayesianProblem):
         return super().ML(disp, x0)
 
     def sample_posterior(
-        self, Ns: int, Nb: int | None = None, callback: Callable[..., object] | None = None, legacy: bool = False
+        self,
+        Ns: int,
+        Nb: int | None = None,
+        callback: Callable[..., object] | None = None,
+        legacy: bool = False,
     ) -> cuqi.samples.Samples:
         """Draw `Ns` samples after `Nb` warm-up steps, by default a fifth as many.
 

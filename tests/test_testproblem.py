@@ -56,7 +56,7 @@ def test_cuqipys_own_methods_work_on_a_hand_built_problem():
     mode = ours.MAP()
     assert_allclose(problem.MAP(), mode, atol=0.01)
     np.random.seed(0)
-    samples = problem.UQ(100, 60)
+    samples = problem.UQ(300, 100)
     assert np.all(np.abs(samples.mean() - np.asarray(mode)) < samples.std())
     assert samples.std().max() < 0.7
 

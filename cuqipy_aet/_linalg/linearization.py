@@ -34,7 +34,9 @@ def from_derivatives(
 ) -> Linearization:
     """The linearization of a map that offers a gradient of single vectors, and a dense matrix."""
     matrix = cache(jacobian)
-    return Linearization(value, lambda directions: matrix() @ directions, by_column(gradient), matrix)
+    return Linearization(
+        value, lambda directions: matrix() @ directions, by_column(gradient), matrix
+    )
 
 
 def by_column(function: Operator) -> Operator:

@@ -16,7 +16,9 @@ from ..model import linearize
 from ..pde import ConductivityError
 from ._curvature import Curvature
 
-POOR_FIT = 2.0  # of `Objective.misfit_ratio`: lower alarms at mesh error, higher misses wrong inputs
+POOR_FIT = (
+    2.0  # of `Objective.misfit_ratio`: lower alarms at mesh error, higher misses wrong inputs
+)
 _OUTLIER = 25.0  # a squared error counts this much at most, so that a few spikes raise no alarm
 
 

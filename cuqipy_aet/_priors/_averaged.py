@@ -33,7 +33,7 @@ class MeanSigmoid(Sigmoid):
     """The mean of a `Sigmoid` over a field with a given variance on each cell."""
 
     def __init__(self, sigmoid: Sigmoid, variance: Array) -> None:
-        vars(self).update(vars(sigmoid))
+        self.__dict__.update(vars(sigmoid))
         self.width = np.sqrt(variance + (_PROBIT / self.sharpness) ** 2)
         # The share's variance is about this times p(1 − p); that is exact at the threshold.
         self.scatter = 2 / np.pi * np.arcsin(variance / self.width**2)

@@ -94,7 +94,9 @@ class Prior(ABC):
         for done in np.linspace(0, 1, count, endpoint=False):
             remaining = max(1 - done / _FULL_WEIGHT, 0)
             looser = noise.loosened(remaining) or noise
-            stages.append(self.eased(replace(objective, noise=looser, temperature=heat**remaining), done))
+            stages.append(
+                self.eased(replace(objective, noise=looser, temperature=heat**remaining), done)
+            )
         return stages
 
     def mode(
@@ -109,7 +111,9 @@ class Prior(ABC):
         """Minimise the objective, by default along `path`."""
         objective = self.objective()
         found = Descent(self.mean if start is None else start, np.inf, 0, 0, "")
-        stages = [(stage, 2, 3.0) for stage in self.path(objective, found.x)] if continuation else []
+        stages = (
+            [(stage, 2, 3.0) for stage in self.path(objective, found.x)] if continuation else []
+        )
         with progress_bar("Gauss-Newton", len(stages) + 1, progress) as bar:
             for stage, most, gain in [*stages, (objective, max_iterations, tolerance)]:
                 found = descend(stage, found.x, most, gain).after(found)

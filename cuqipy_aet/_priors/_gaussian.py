@@ -69,13 +69,19 @@ class GaussianPrior(Prior):
     def rough_mode(self, job: Job, start: Array | None = None) -> Descent:
         """Gains below the spread of the log-posterior itself change nothing that matters."""
         return self.mode(
-            start, continuation=start is None, max_iterations=15, tolerance=10, progress=job.progress
+            start,
+            continuation=start is None,
+            max_iterations=15,
+            tolerance=10,
+            progress=job.progress,
         )
 
     def fit_at(self, descent: Descent) -> Fit:
         found = self.approximate(descent.x, average=True)
         volume = found.curvature.dense().log_determinant() / 2 + np.log(self.spread).sum()
-        return Fit(self.posterior, descent, found, self.marginals(found, 95), -descent.value - volume)
+        return Fit(
+            self.posterior, descent, found, self.marginals(found, 95), -descent.value - volume
+        )
 
     def trusted(self, summary: Summary, audit: Audit, centre: Array) -> Array:
         return np.abs(audit.shift) + 2 * summary.std / summary.mean < _TOLERANCE

@@ -39,7 +39,9 @@ def guess_levels(inputs: Drive, smooth: Summary) -> list[Guess]:
     for sign in [sign for sign in evidence if _CLEAR_LEAD * evidence[sign] >= evidence[-sign]]:
         inside = sign * clear > np.max(sign * clear) / 2
         size = (
-            weighted_quantile(sign * offsets[inside], weights[inside], 0.6) if inside.any() else np.log(2)
+            weighted_quantile(sign * offsets[inside], weights[inside], 0.6)
+            if inside.any()
+            else np.log(2)
         )
         step = sign * max(size, np.log(_LEAST_CONTRAST))
         on_inclusion = (anchor - background) / step > 2 / 3  # one lies against Γ1

@@ -35,10 +35,14 @@ class Job:
         y.mean = self.model.with_geometry(x.geometry)(x)
         return cuqi.distribution.Posterior(y.to_likelihood(self.data), x, name="x")
 
-    def normal(self, geometry: MeshGeometry, variances: Array | float = 1) -> cuqi.distribution.Posterior:
+    def normal(
+        self, geometry: MeshGeometry, variances: Array | float = 1
+    ) -> cuqi.distribution.Posterior:
         """The posterior of independent normal parameters."""
         mean = np.zeros(geometry.par_dim)
-        return self.posterior(cuqi.distribution.Gaussian(mean, variances, geometry=geometry, name="x"))
+        return self.posterior(
+            cuqi.distribution.Gaussian(mean, variances, geometry=geometry, name="x")
+        )
 
 
 class Approximation(NamedTuple):

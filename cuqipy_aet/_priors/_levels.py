@@ -84,7 +84,9 @@ class LevelSetPrior(GaussianPrior):
         below, above = np.sqrt(offsets**2 + ndtri((1 + share_of(percent)) / 2) ** 2 * by_levels)
         probability = ndtr((field.value - sigmoid.threshold) / np.maximum(spread, 1e-12))
         mean = levels[0] + contrast * share
-        return Summary(mean, std, median - below, median + above, percent, probability, None, sigmoid)
+        return Summary(
+            mean, std, median - below, median + above, percent, probability, None, sigmoid
+        )
 
     @classmethod
     def fit(cls, job: Job, rough: Summary | None = None) -> Fit:

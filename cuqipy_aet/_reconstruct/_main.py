@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from .._checks import choice, integer
-from .._errors import Message, Option
+from .._errors import Advice, IgnoredOption, Message, Option
 from .._priors import Job, Prior
 from .._storage import require_writable
 from .._types import Levels, PathLike, Points
@@ -105,12 +105,27 @@ def reconstruct(
     True
     """
     inputs = require_inputs(inputs, as_mesh(mesh))
-    method, prior = choice(method, "method", METHODS), choice(prior, "prior", ["auto", *Prior.kinds])
+    method, prior = (
+        choice(method, "method", METHODS),
+        choice(prior, "prior", ["auto", *Prior.kinds]),
+    )
     levels, seed = checked_levels(levels), integer(seed, "seed", 0)
     if prior not in ("auto", "levels") and (levels is not None or method == "pcn"):
         rest = " nor ", Option("method", "pcn"), ". Leave one out."
-        raise ValueError(Message(Option("prior", prior), " goes with neither ", Option("levels"), *rest))
-    given: dict[str, object] = {"num_terms": num_terms, "chains": chains, "warmup": warmup, "draws": draws}
+        raise ValueError(
+            Message(
+                Advice(f'prior="{prior}"', f'--prior "{prior}"'),
+                " goes with neither ",
+                Option("levels"),
+                *rest,
+            )
+        )
+    given: dict[str, object] = {
+        "num_terms": num_terms,
+        "chains": chains,
+        "warmup": warmup,
+        "draws": draws,
+    }
     given |= {"checkpoint": checkpoint, "prior": None if prior == "auto" else prior}
     measured = measure(inputs, data, points)
     noise = assess_noise(measured, noise_std)
@@ -125,7 +140,7 @@ def reconstruct(
     for name in _UNUSED.get(method, ()):
         if given[name] is not None:
             unused = Message(Option(name), " has no effect with ", Option("method", method), ".")
-            warnings.warn(UserWarning(unused), stacklevel=2)
+            warnings.warn(unused, IgnoredOption, stacklevel=2)
     with threadpool_limits(1):  # small products gain little from threads, and results stay alike
         if method == "analytic":
             result, alerts = analytic(measured, noise, levels)
@@ -139,7 +154,15 @@ def reconstruct(
                 require_writable(checkpoint, "checkpoints")
             # Neumann modes, so that inclusions may touch the boundary.
             field = MaternKL(inputs.mesh, terms, tau=_TAU, boundary="neumann")
-            job = Job(noise.model, noise.distribution, noise.values, measured.typical, field, levels, progress)
+            job = Job(
+                noise.model,
+                noise.distribution,
+                noise.values,
+                measured.typical,
+                field,
+                levels,
+                progress,
+            )
             result, alerts = bayesian(measured, noise, job, method, prior, run)
     for alert in alerts:
         warnings.warn(alert, stacklevel=2)

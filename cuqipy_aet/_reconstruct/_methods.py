@@ -53,12 +53,17 @@ def bayesian(
     alerts: list[Warning] = []
     if method == "pcn":
         if noise.std is None:
-            raise ValueError('The "pcn" method needs independent noise. Fit signals with "laplace".')
+            raise ValueError(
+                'The "pcn" method needs independent noise. Fit signals with "laplace".'
+            )
         if (levels := job.levels) is None:
             fit = LevelSetPrior.fit(job)
             levels = LevelSetPrior(fit.posterior).levels(fit.approximation.centre)
         found = by_paper(job, measured, noise.std, levels, run)
-        verdict, objection = judge(job, found), None  # the paper's misfit is not meant to fit closely
+        verdict, objection = (
+            judge(job, found),
+            None,
+        )  # the paper's misfit is not meant to fit closely
     else:
         fit = best_fit(job, prior)
         found = by_laplace(fit, run) if method == "laplace" else by_hmc(fit, run)

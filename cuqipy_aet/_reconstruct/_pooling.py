@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 
 from .._types import Array
 from ..geometry import PowerDensityField
-from ..mesh._operators import corner_matrix
+from ..mesh import corner_matrix
 
 POOLED_MODEL_ERROR = 0.02
 _CROWDED = 1.5  # points per occupied cell

@@ -36,7 +36,9 @@ def by_hmc(fit: Fit, run: Running) -> Uncertainty:
     return _sample(LaplaceHMC(fit.posterior, laplace=laplace, progress=run.progress), run)
 
 
-def by_paper(job: Job, measured: Measurements, std: Array, levels: Levels, run: Running) -> Uncertainty:
+def by_paper(
+    job: Job, measured: Measurements, std: Array, levels: Levels, run: Running
+) -> Uncertainty:
     """pCN under the paper's prior and its L1 misfit, which judges the data as they were given."""
     noise = L1Noise(measured.model, std, name="y")
     given = replace(job, model=measured.model, noise=noise, data=measured.values)
@@ -48,7 +50,13 @@ def by_paper(job: Job, measured: Measurements, std: Array, levels: Levels, run: 
 
 def _sample(sampler: ChainSampler, run: Running) -> Uncertainty:
     chains = run_chains(
-        sampler, run.warmup, run.draws, chains=run.chains, seed=run.seed, n_jobs=run.n_jobs, checkpoint=run.checkpoint
+        sampler,
+        run.warmup,
+        run.draws,
+        chains=run.chains,
+        seed=run.seed,
+        n_jobs=run.n_jobs,
+        checkpoint=run.checkpoint,
     )
     centre = np.mean([chain.mean() for chain in chains], axis=0)
     summary = summarize(chains, warn=False, progress=run.progress)

@@ -19,7 +19,9 @@ def as_pressure(mesh: Mesh, pressure: Pressure) -> Array:
     """Finite values of shape (fields, cells)."""
     if isinstance(pressure, Waves):
         return pressure.on(mesh)
-    given = real_array(sp.coo_matrix(pressure).toarray() if sp.issparse(pressure) else pressure, "pressure")
+    given = real_array(
+        sp.coo_matrix(pressure).toarray() if sp.issparse(pressure) else pressure, "pressure"
+    )
     values = np.atleast_2d(given)
     if values.ndim != 2 or values.shape[1] != mesh.num_cells or len(values) == 0:
         remedy = "Evaluate each field at mesh.centroids of this mesh."

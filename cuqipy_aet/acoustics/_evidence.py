@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as la
 
-from .._linalg.dense import gram
+from .._linalg import gram
 from .._types import Array
 from ..geometry import PowerDensityField
 from ..model import PowerDensityModel

@@ -25,7 +25,7 @@ class SignalOperator(NamedTuple):
     mixing: Array | None = None  # (pairs, signals per pair, signals per pair)
 
     @classmethod
-    def of(cls, mesh: Mesh, pressure: Pressure, coupling: float) -> "SignalOperator":
+    def of(cls, mesh: Mesh, pressure: Pressure, coupling: float) -> SignalOperator:
         """The operator η ∫ p h dx of each pressure field."""
         return cls(as_pressure(mesh, pressure) * (as_coupling(coupling) * mesh.areas))
 
@@ -122,7 +122,10 @@ class SignalModel(ConductivityModel):
     """
 
     def __init__(
-        self, power_density_model: PowerDensityModel, pressure: Pressure | SignalOperator, coupling: float = 1e-3
+        self,
+        power_density_model: PowerDensityModel,
+        pressure: Pressure | SignalOperator,
+        coupling: float = 1e-3,
     ) -> None:
         self._inner = inner = require_cell_model(power_density_model)
         if not isinstance(pressure, SignalOperator):

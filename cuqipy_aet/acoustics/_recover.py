@@ -5,13 +5,12 @@ from numpy.typing import ArrayLike
 
 from .._checks import frozen, noise_per_pair
 from .._types import Array
-from ..geometry import PowerDensityField
-from ..geometry._local_size import local_size
-from ..mesh._mesh import Mesh, as_mesh
+from ..geometry import PowerDensityField, local_size
+from ..mesh import Mesh, as_mesh
 from ._arguments import Pressure, as_coupling, as_pressure, as_signals, count_inputs
 from ._evidence import Evidence
 from ._models import SignalOperator
-from ._recovered import Origin, RecoveredPowerDensity
+from ._recovered import Origin, RecoveredPowerDensity, traced
 from ._tikhonov import Fit, Tikhonov, envelope_of
 
 # No mesh explains signals better than this share of their size. Its error is smooth, so it does
@@ -25,7 +24,12 @@ _MAX_DIRECTIONS = 1200
 
 
 def recover_power_density(
-    mesh: Mesh, pressure: Pressure, signals: ArrayLike, coupling: float = 1e-3, *, noise_std: ArrayLike | None = None
+    mesh: Mesh,
+    pressure: Pressure,
+    signals: ArrayLike,
+    coupling: float = 1e-3,
+    *,
+    noise_std: ArrayLike | None = None,
 ) -> RecoveredPowerDensity:
     """Solve signals = η ∫ p h dx for the power densities h, with a penalty on their curvature.
 
@@ -65,7 +69,9 @@ def recover_power_density(
     fields = as_pressure(mesh, pressure)
     signals = as_signals(signals, len(fields))
     geometry = PowerDensityField(mesh, count_inputs(len(signals)))
-    given = [None] * len(signals) if noise_std is None else [*noise_per_pair(noise_std, len(signals))]
+    given = (
+        [None] * len(signals) if noise_std is None else [*noise_per_pair(noise_std, len(signals))]
+    )
     if not fields.any():
         raise ValueError("The pressure is zero everywhere. Give fields that reach the body.")
     floors = _FLOOR * _pair_sizes(geometry, signals)
@@ -106,7 +112,7 @@ def recover_power_density(
         size=geometry.split(local_size(geometry, h)),
     )
     origin = Origin(frozen(h.ravel()), evidence, frozen(np.array([each.noise for each in fits])))
-    return RecoveredPowerDensity.traced(h.ravel(), origin)
+    return traced(h.ravel(), origin)
 
 
 def _rms(rows: Array) -> Array:

@@ -51,12 +51,9 @@ class RecoveredPowerDensity(Guarded, np.ndarray):
     _REMEDY = "Give other signals or noise_std to recover_power_density."
     _origin: Origin | None
 
-    @classmethod
-    def traced(cls, values: Array, origin: Origin | None) -> "RecoveredPowerDensity":
-        """The values, with the signals that they came from."""
-        array = values.view(cls)
-        vars(array)["_origin"] = origin
-        return array
+    def trace_to(self, origin: Origin | None) -> None:
+        """Remember the signals that the values came from."""
+        self._origin = origin
 
     def _current_origin(self) -> Origin:
         # Values can change in more ways than can be intercepted, so they are compared.
@@ -81,7 +78,9 @@ class RecoveredPowerDensity(Guarded, np.ndarray):
     def __array_finalize__(self, source: object) -> None:
         self._origin = getattr(source, "_origin", None)
 
-    def __array_wrap__(self, array: Array, context: object = None, return_scalar: bool = False) -> Any:
+    def __array_wrap__(
+        self, array: Array, context: object = None, return_scalar: bool = False
+    ) -> Any:
         if array is self:  # an operation in place
             return self
         plain = np.asarray(array)
@@ -91,4 +90,11 @@ class RecoveredPowerDensity(Guarded, np.ndarray):
         return np.asarray(self)[index]
 
     def __reduce_ex__(self, protocol: object) -> tuple[object, ...]:
-        return RecoveredPowerDensity.traced, (np.array(self), self._origin)
+        return traced, (np.array(self), self._origin)
+
+
+def traced(values: Array, origin: Origin | None) -> RecoveredPowerDensity:
+    """The values, with the signals that they came from."""
+    array = values.view(RecoveredPowerDensity)
+    array.trace_to(origin)
+    return array

@@ -4,9 +4,8 @@ import numpy as np
 
 from .._checks import number
 from .._types import Array, Field
-from ..boundary._inputs import Drive, require_inputs
-from ..mesh._mesh import Mesh, as_mesh
-from ..mesh._operators import gradient_matrix
+from ..boundary import Drive, require_inputs
+from ..mesh import Mesh, as_mesh, gradient_matrix
 from ..pde import ConductivityError, ConductivityPDE
 from ._arguments import Pressure, as_pressure
 
@@ -67,7 +66,9 @@ def cross_correlation(
         return coupling * (rest.power * mesh.areas) @ fields.T
     # By Green's identity the signal is η ∫ p σ ∇u_i,p·∇u_j exactly. Unlike the difference of the
     # boundary currents, that loses no digits to a faint modulation.
-    currents = np.tile(rest.conductivity * mesh.areas, mesh.dimension) * (gradient @ pde.potentials().T).T
+    currents = (
+        np.tile(rest.conductivity * mesh.areas, mesh.dimension) * (gradient @ pde.potentials().T).T
+    )
     signals = []
     for modulation in (coupling * field for field in fields):
         modulated = gradient @ pde.potentials(rest.conductivity * (1 + modulation)).T

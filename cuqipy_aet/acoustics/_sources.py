@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import coordinates, frozen, integer, positive, real_array
 from .._types import Array
-from ..mesh._mesh import Mesh, as_mesh
+from ..mesh import Mesh, as_mesh
 
 RICKER_DELAY = 1.25  # periods from t = 0, where the wavelet is 6e-6 of its peak, to the peak
 RICKER_BAND = 2.76  # multiples of the peak frequency at which the spectrum has fallen to 1%
@@ -40,7 +40,12 @@ class Source:
     """
 
     def __init__(
-        self, positions: ArrayLike, *, focus: ArrayLike | None = None, delays: ArrayLike = 0.0, amplitudes: ArrayLike = 1.0
+        self,
+        positions: ArrayLike,
+        *,
+        focus: ArrayLike | None = None,
+        delays: ArrayLike = 0.0,
+        amplitudes: ArrayLike = 1.0,
     ) -> None:
         self.positions = frozen(_points(positions, "positions"))
         self.focus = None if focus is None else frozen(_points(focus, "focus").squeeze())

@@ -116,5 +116,10 @@ def _helmholtz(mesh: Mesh, tau: float) -> sp.csr_matrix:
     """The finite-volume matrix of τ − Δ on cells, with no flux through the boundary."""
     # A facet's size over the distance across it between the two centroids.
     heights = mesh.areas[mesh.facets.neighbours].sum(axis=1) * mesh.dimension / (mesh.dimension + 1)
-    coupling, jumps = facet_sizes(mesh.vertices, mesh.facets.inner) ** 2 / heights, jump_matrix(mesh)
-    return (jumps.T @ sp.diags(coupling) @ jumps + sp.diags(tau * mesh.areas / mesh.radius**2)).tocsr()
+    coupling, jumps = (
+        facet_sizes(mesh.vertices, mesh.facets.inner) ** 2 / heights,
+        jump_matrix(mesh),
+    )
+    return (
+        jumps.T @ sp.diags(coupling) @ jumps + sp.diags(tau * mesh.areas / mesh.radius**2)
+    ).tocsr()

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from .._checks import coordinates, evaluate, frozen, positive
 from .._guard import Guarded
-from .._linalg.dense import multiply
+from .._linalg import multiply
 from .._types import Array, Function
-from ..mesh._mesh import Mesh, as_mesh
+from ..mesh import Mesh, as_mesh
 from ._grid import COURANT_LIMIT, Grid, march
 from ._sources import RICKER_BAND, RICKER_DELAY, Source, as_sources, ricker
 

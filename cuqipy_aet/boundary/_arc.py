@@ -160,7 +160,9 @@ def arc_by_group(mesh: Mesh, name: str | int) -> Arc:
             Message(
                 f"Group {name!r} falls into separate stretches of the boundary. Choose one "
                 "stretch, or give the voltages ",
-                Advice("on the whole boundary with boundary.from_values.", "with --voltages alone."),
+                Advice(
+                    "on the whole boundary with boundary.from_values.", "with --voltages alone."
+                ),
             )
         )
     return Arc(mesh, path[:-1] if path[0] == path[-1] else path)

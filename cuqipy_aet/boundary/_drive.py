@@ -35,6 +35,7 @@ class Drive(Guarded, ABC):
     digest: str  # tells these inputs from all others, in every process
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         Drive.kinds.setdefault(cls.__name__, cls)
 
     @abstractmethod

@@ -43,7 +43,7 @@ class Inputs(Drive):
     [(0, 0), (0, 1), (1, 1)]
     """
 
-    _FIXED = (*Drive._FIXED, "arc", "values", "edge_values")
+    _FIXED = ("arc", "values", "edge_values")
 
     def __init__(self, arc: Arc, values: ArrayLike, edge_values: ArrayLike | None = None) -> None:
         self.arc, self.mesh = arc, arc.mesh
@@ -191,9 +191,7 @@ def harmonics(arc: Arc, count: int = 1) -> Inputs:
     return Inputs(arc, waves(arc.parameter), waves(first + step / 2))
 
 
-def from_functions(
-    where: Arc | Mesh, functions: Function | Sequence[Function]
-) -> Inputs:
+def from_functions(where: Arc | Mesh, functions: Function | Sequence[Function]) -> Inputs:
     """Inputs from functions of position.
 
     Parameters

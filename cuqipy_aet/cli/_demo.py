@@ -8,18 +8,16 @@ import numpy as np
 from .. import phantom
 from .._reconstruct import reconstruct
 from .._types import Array
-from .._version import __version__
 from ..boundary import limited_view
 from ..geometry import PowerDensityField
-from ..io._outputs import OUTPUTS
-from ..io._together import write_together
-from ..io._write import write_columns
+from ..io import OUTPUTS, write_columns, write_together
 from ..mesh import Mesh, unit_disc
 from ..noise import add_noise
+from ..pde import ConductivityPDE
 from ..plotting import plot_summary
 from ..sampler import PCN
 from ..statistics import summarize
-from ..testproblem import AET2D, _observe
+from ..testproblem import AET2D
 from . import _report, _shared
 from ._output import require_ready, write_result
 from ._resume import checkpoints
@@ -58,7 +56,9 @@ def _eighth_view(args: Namespace) -> _report.Report:
     rings, terms = (32, 150) if args.quick else (_shared.RINGS, None)
     mesh, truth = unit_disc(rings), phantom.reference()
     field = PowerDensityField(mesh)
-    exact = _observe(limited_view(unit_disc(2 * rings), 1 / 8), truth, field.points)
+    exact = ConductivityPDE(
+        limited_view(unit_disc(2 * rings), 1 / 8), points=field.points
+    ).power_density(truth)
     data = add_noise(field, exact, 0.001, norm="L1", seed=0).data
     inputs = limited_view(mesh, 1 / 8)
     result = reconstruct(
@@ -76,7 +76,7 @@ def _eighth_view(args: Namespace) -> _report.Report:
 def _paper(args: Namespace) -> _report.Report:
     rings, terms, warmup, draws = (20, 100, 1000, 5000) if args.quick else (50, 300, 1000, 20_000)
     table, picture = _PAPER_FILES
-    identity = {"the release": __version__, "--paper": True, "--quick": args.quick}
+    identity = {"--paper": True, "--quick": args.quick}
     with checkpoints(args.out, identity, args.overwrite) as folder:
         problem = AET2D(1 / 4, "L1", "sigmoid", seed=0, rings=rings, num_terms=terms)
         sampler = PCN(problem.posterior, seed=1, progress=not args.quiet)

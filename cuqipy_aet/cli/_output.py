@@ -5,11 +5,9 @@ from collections.abc import Collection
 from pathlib import Path
 
 from .. import io
-from ..io._destination import require_free, require_unlocked
-from ..io._outputs import OUTPUTS
-from ..io._together import kept_in, spare_folder
+from ..io import OUTPUTS, kept_in, require_free, require_unlocked, spare_folder
 from ..phantom import Phantom
-from ..statistics._reconstruction import Reconstruction
+from ..statistics import Reconstruction
 
 
 def require_ready(args: Namespace, names: Collection[str]) -> None:

@@ -7,11 +7,10 @@ from pathlib import Path
 
 from .. import io
 from .._checks import digest
-from .._errors import MeshMismatch, Message, message_of
-from .._reconstruct._main import METHODS, PRIORS, reconstruct
-from .._version import __version__
+from .._errors import IgnoredOption, MeshMismatch, Message, message_of
+from .._reconstruct import METHODS, PRIORS, reconstruct
 from ..boundary import Inputs
-from ..io._outputs import OUTPUTS
+from ..io import OUTPUTS
 from . import _report, _shared, _values
 from ._output import require_ready, write_result
 from ._resume import checkpoints
@@ -101,6 +100,7 @@ def run(args: Namespace) -> _report.Report:
             warnings.warn(f"--{name} has no effect with --method {args.method}.", stacklevel=1)
     with _shared.reading_tables(args, 2 if args.voltages else 1):
         inputs, data = _load(args)
+    warnings.simplefilter("ignore", IgnoredOption)  # said above, before the files were read
     with _checkpoints(args, inputs, data) as folder:
         result = reconstruct(
             inputs.mesh,
@@ -149,8 +149,7 @@ def _checkpoints(
     if args.method not in ("mcmc", "pcn"):
         return nullcontext()
     identity = {
-        "the release": __version__,
-        "the mesh or the voltages": inputs._digest,
+        "the mesh or the voltages": inputs.digest,
         "the data": digest(data.values, data.points),
     } | {f"--{name.replace('_', '-')}": getattr(args, name) for name in _SHAPES_CHAINS}
     return checkpoints(args.out, identity, args.overwrite)

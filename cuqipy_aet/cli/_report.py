@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..statistics._reconstruction import Reconstruction
+from ..statistics import Reconstruction
 
 Report = dict[str, str]  # a line for each label
 

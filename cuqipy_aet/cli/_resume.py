@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .._storage import atomic_write
-from ..io._destination import require_free
+from ..io import require_free
 
 _RECORD = "run.json"
 _HEADER = {"format": "cuqipy_aet run", "version": 1}

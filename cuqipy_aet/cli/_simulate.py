@@ -14,11 +14,9 @@ from scipy.spatial import cKDTree
 
 from .. import io, phantom
 from .._types import Array
-from ..boundary._arc import loop_edges
+from ..boundary import loop_edges
 from ..geometry import PowerDensityField
-from ..io._table import MAX_ROWS
-from ..io._together import Writers, write_together
-from ..io._write import write_columns
+from ..io import MAX_ROWS, Writers, write_columns, write_together
 from ..mesh import Mesh
 from ..noise import add_noise
 from ..plotting import plot_field

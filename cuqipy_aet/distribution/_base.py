@@ -92,7 +92,10 @@ class ResidualNoise(Guarded, cuqi.distribution.Distribution):
     @scale.setter
     def scale(self, value: Variable | None) -> None:
         if value is None or callable(value):
-            self._scale_varies, self._possible = self._scale_varies or self._is_variable(value), True
+            self._scale_varies, self._possible = (
+                self._scale_varies or self._is_variable(value),
+                True,
+            )
         else:
             # A sampler may propose any value for a hyperparameter, which CUQIpy sets on a copy.
             proposed = self._scale_varies and self._is_copy
@@ -215,6 +218,9 @@ def residual_of(data: Array, predicted: Variable) -> Array:
 
 class ResidualLikelihood(Guarded, cuqi.likelihood.Likelihood):
     """Evaluates without copying the distribution, and takes a failed solve for zero likelihood."""
+
+    _noise: ResidualNoise
+    _data: cuqi.array.CUQIarray
 
     @property
     def distribution(self) -> ResidualNoise:

@@ -15,7 +15,12 @@ from ._base import ResidualNoise, Variable
 
 class _FunctionNormNoise(ResidualNoise):
     def __init__(
-        self, mean: Variable, scale: Variable | None, *, geometry: cuqi.geometry.Geometry | None = None, name: str | None = None
+        self,
+        mean: Variable,
+        scale: Variable | None,
+        *,
+        geometry: cuqi.geometry.Geometry | None = None,
+        name: str | None = None,
     ) -> None:
         super().__init__(mean, scale, geometry=geometry, name=name)
         field = self._geometry

@@ -1,7 +1,5 @@
 """Independent noise on each value, with a term for the model's own error."""
 
-from copy import copy
-
 import cuqi
 import numpy as np
 from numpy.typing import ArrayLike
@@ -95,23 +93,22 @@ class PointwiseNoise(ResidualNoise):
         """The distribution with its scale and its sizes taken from the data, unless given."""
         if self.scale is not None and self._size is not None and not anew:
             return self
-        noise, geometry = copy(self), self._geometry
-        if self.scale is None or (anew and self._scale_estimated):
-            noise.scale = estimate_std(geometry, data)
-            vars(noise)["_scale_estimated"] = True
-        if self._size is None or (anew and not self._size_given):
+        geometry, size = self._geometry, self._size
+        if size is None or (anew and not self._size_given):
             smooth = isinstance(geometry, PowerDensityField)
             size = local_size(geometry, data) if smooth else np.nan_to_num(np.abs(data))
-            vars(noise)["_size"] = size
-        return noise
+        if self.scale is None or (anew and self._scale_estimated):
+            scale = estimate_std(geometry, data)
+            scales = self._per_datum(scale)
+            return self._copy_with(_size=size, _scale=scale, _scales=scales, _scale_estimated=True)
+        return self._copy_with(_size=size)
 
     def loosened(self, remaining: float) -> "PointwiseNoise | None":
         """A relative error loosens the fit evenly, over data that span orders of magnitude."""
         if not isinstance(self._geometry, PowerDensityField):
             return None
-        noise, last = copy(self), max(self._model_error, _TIGHTEST)
-        vars(noise)["_model_error"] = last * max(_LOOSEST / last, 1) ** remaining
-        return noise
+        last = max(self._model_error, _TIGHTEST)
+        return self._copy_with(_model_error=last * max(_LOOSEST / last, 1) ** remaining)
 
     def squared_errors(self, residual: Array) -> Array:
         """Each squared residual over its expected size."""

@@ -138,7 +138,9 @@ def entity_dofs(space: dolfin.FunctionSpace, dimension: int | None = None) -> Ar
     return np.array(space.dofmap().entity_dofs(space.mesh(), dimension), dtype=np.int64)
 
 
-def assign(function: dolfin.Function, values: Array, dofs: Array | slice = slice(None)) -> dolfin.Function:
+def assign(
+    function: dolfin.Function, values: Array, dofs: Array | slice = slice(None)
+) -> dolfin.Function:
     """Set a function to `values` at `dofs` and to zero elsewhere, and return it."""
     vector = function.vector()
     local = np.zeros(vector.local_size())

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._types import Array
-from ..mesh._locate import Location, locate, require_inside
-from ..mesh._mesh import Mesh, as_mesh
+from ..mesh import Location, Mesh, as_mesh, locate, require_inside
 from ._load import load_dolfin
 
 if TYPE_CHECKING:

@@ -10,11 +10,10 @@ import platformdirs
 from threadpoolctl import threadpool_limits
 
 from .._checks import digest
-from .._linalg.eigen import lowest_eigenpairs
+from .._linalg import lowest_eigenpairs
 from .._storage import atomic_write
 from .._types import Array, PathLike
-from ..mesh import Mesh
-from ..mesh._operators import mass_matrix, stiffness_matrix
+from ..mesh import Mesh, mass_matrix, stiffness_matrix
 
 _CACHE_VERSION = 1
 _CACHE_BYTES = 2 * 2**30

@@ -1,10 +1,13 @@
 """Files of power densities, of boundary voltages and of results."""
 
 from ._data import PowerDensities, read_data
-from ._outputs import write_outputs
+from ._destination import require_free, require_unlocked
+from ._outputs import OUTPUTS, write_outputs
 from ._result import load_result, save_result
+from ._table import MAX_ROWS
+from ._together import Writers, kept_in, spare_folder, write_together
 from ._voltages import read_inputs
-from ._write import write_data, write_inputs
+from ._write import write_columns, write_data, write_inputs
 
 __all__ = [
     "PowerDensities",

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from ..boundary._arc import Arc, loop_edges
-from ..mesh._mesh import Mesh
+from ..boundary import Arc, loop_edges
+from ..mesh import Mesh
 
 _ON_VERTEX = 0.02  # of an edge: allows for rounded coordinates
 _JUMP = 2.5  # a gap this many times as wide as the next is not covered by the samples

@@ -9,8 +9,7 @@ from .._checks import choice, frozen, integer, positive
 from .._errors import MeshMismatch, Message, Option
 from .._reading import reading
 from .._types import Array, PathLike
-from ..mesh._locate import locate, require_coverage, require_inside
-from ..mesh._mesh import Mesh, as_mesh
+from ..mesh import Mesh, as_mesh, locate, require_coverage, require_inside
 from ._load import coordinates, load_table, match, vertex_count, vertex_rows
 from ._names import last_input, pair_name
 from ._table import Table, warn_of

@@ -10,9 +10,7 @@ from .._arrays import ARRAY_SUFFIXES, describe, load_arrays
 from .._checks import real_array
 from .._file_kinds import naming_the_kind
 from .._types import Array
-from ..mesh._clean import is_flat
-from ..mesh._mesh import Mesh
-from ..mesh._operators import vertex_areas
+from ..mesh import Mesh, is_flat, vertex_areas
 from ._names import EXAMPLES, standard_name, standard_names
 from ._table import Table, check_rows
 from ._text import read_text

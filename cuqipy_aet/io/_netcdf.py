@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,8 @@ import h5netcdf
 import h5py
 import numpy as np
 
-from .._arrays import parsing
 from .._checks import digest
+from .._reading import parsing
 from .._types import Array
 
 FORMAT = "cuqipy_aet result"
@@ -33,18 +34,17 @@ DIMENSIONS = {
     "mesh/cells": ("cell", "corner"),
     "mesh/vertex_map": ("given_vertex",),
     "mesh/group_edges": ("group_edge", "end"),
-    "inputs/vertices": ("arc_vertex",),
-    "inputs/parameter": ("arc_vertex",),
-    "inputs/values": ("input", "arc_vertex"),
-    "inputs/edge_values": ("input", "arc_edge"),
     "basis/spectrum": ("term",),
     "basis/modes": ("term", "vertex"),
 }
 _KIND, _REMEDY = "netCDF-4", "Copy it again, or repeat the run."
 
 
-def encode(header: dict[str, Any], arrays: dict[str, Array]) -> bytes:
+def encode(
+    header: Mapping[str, object], arrays: dict[str, Array], more_axes: dict[str, tuple[str, ...]]
+) -> bytes:
     """The file's content. It is built in memory, since HDF5 does not survive a full disk."""
+    axes = DIMENSIONS | more_axes
     text, buffer = json.dumps(header, default=_plain), io.BytesIO()
     with h5netcdf.File(buffer, "w") as file:
         file.attrs["format_version"] = VERSION
@@ -54,10 +54,10 @@ def encode(header: dict[str, Any], arrays: dict[str, Array]) -> bytes:
         for key, array in arrays.items():
             parent, name = key.split("/")
             group = file[parent] if parent in file.groups else file.create_group(parent)
-            for dimension, size in zip(DIMENSIONS[key], array.shape, strict=True):
+            for dimension, size in zip(axes[key], array.shape, strict=True):
                 if dimension not in group.dimensions:
                     group.dimensions[dimension] = size
-            group.create_variable(name, DIMENSIONS[key], data=array)
+            group.create_variable(name, axes[key], data=array)
     return buffer.getvalue()
 
 
@@ -70,7 +70,8 @@ def decode(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
         )
         if kind == FORMAT and version <= VERSION:
             text = _text(file, "header")
-            arrays = {key: file[key][()] for key in DIMENSIONS if key in file}
+            own = [f"inputs/{name}" for name, item in file["inputs"].items() if not item.is_scale]
+            arrays = {key: file[key][()] for key in (*DIMENSIONS, *own) if key in file}
             if _checksum(text, arrays) != _text(file, "checksum"):
                 raise ValueError("the content does not match its checksum")
             return json.loads(text), arrays
@@ -91,7 +92,7 @@ def _text(file: h5py.File, name: str) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     raise ValueError(

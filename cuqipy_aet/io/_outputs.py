@@ -1,27 +1,24 @@
 """The folder of results: a table, a figure, a file for ParaView and the result file."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import meshio
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._types import PathLike
+from .._types import Field, PathLike
 from ..plotting import plot_reconstruction
-from ..statistics._reconstruction import Reconstruction
+from ..statistics import Reconstruction
 from ._destination import require_free
 from ._result import FIELDS, result_bytes
 from ._together import Writers, write_together
 from ._write import write_columns
 
-_Truth = ArrayLike | Callable[..., ArrayLike] | None
 OUTPUTS = ("conductivity.csv", "conductivity.vtu", "result.nc", "reconstruction.png")
 
 
 def write_outputs(
-    folder: PathLike, result: Reconstruction, *, overwrite: bool = False, truth: _Truth = None
+    folder: PathLike, result: Reconstruction, *, overwrite: bool = False, truth: Field | None = None
 ) -> list[Path]:
     """Write conductivity.csv, conductivity.vtu, result.nc and reconstruction.png.
 
@@ -65,7 +62,8 @@ def write_outputs(
 
 
 def _write_vtu(path: Path, result: Reconstruction) -> None:
-    mesh, voltages = result.mesh, result.inputs.vertex_values()
+    mesh = result.mesh
+    voltages = result.inputs.system().lifts[:, : mesh.num_vertices]
     fields = {name: getattr(result, name) for name in FIELDS}
     fields["trusted"] = result.trusted.astype(np.uint8)
     meshio.Mesh(

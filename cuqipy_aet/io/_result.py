@@ -9,11 +9,10 @@ import numpy as np
 from .._checks import frozen
 from .._storage import atomic_write
 from .._types import Array, PathLike
-from ..boundary import Arc, Inputs
+from ..boundary import Drive
 from ..geometry import Exp, Heaviside, MaternKL, Sigmoid
 from ..mesh import Mesh
-from ..statistics._diagnostics import Diagnostics
-from ..statistics._reconstruction import Reconstruction
+from ..statistics import Diagnostics, Reconstruction
 from ._destination import require_free
 from ._netcdf import decode, encode
 
@@ -91,6 +90,7 @@ def result_bytes(result: Reconstruction) -> bytes:
         "levels": result.levels,
         "groups": {name: len(edges) for name, edges in mesh.groups.items()},
         "geometry": None,
+        "drive": type(inputs).__name__,
     }
     arrays = {f"conductivity/{name}": getattr(result, name) for name in FIELDS} | {
         "conductivity/trusted": np.asarray(result.trusted, dtype=np.int8),
@@ -99,11 +99,9 @@ def result_bytes(result: Reconstruction) -> bytes:
         "mesh/cells": mesh.cells,
         "mesh/vertex_map": mesh.vertex_map,
         "mesh/group_edges": np.vstack([np.empty((0, 2), np.int64), *mesh.groups.values()]),
-        "inputs/vertices": inputs.arc.vertices,
-        "inputs/parameter": inputs.arc.parameter,
-        "inputs/values": inputs.values,
-        "inputs/edge_values": inputs.edge_values,
     }
+    own = {f"inputs/{name}": entry for name, entry in inputs.to_arrays().items()}
+    arrays |= {key: array for key, (_, array) in own.items()}
     if result.diagnostics is not None:
         arrays |= {f"diagnostics/{key}": getattr(result.diagnostics, key) for key in _DIAGNOSTICS}
     if result.chains:
@@ -114,37 +112,41 @@ def result_bytes(result: Reconstruction) -> bytes:
             "posterior/chain": np.arange(draws.shape[0]),
             "posterior/draw": np.arange(draws.shape[1]),
             "posterior/x": draws,
-            "basis/spectrum": geometry.geometry._spectrum,
-            "basis/modes": geometry.geometry._modes,
+            "basis/spectrum": geometry.geometry.basis.spectrum,
+            "basis/modes": geometry.geometry.basis.modes,
         }
     present = {k: np.asarray(v) for k, v in arrays.items() if v is not None and np.size(v)}
-    return encode(header, present)
+    return encode(header, present, {key: axes for key, (axes, _) in own.items()})
 
 
-def _describe(geometry: Any) -> dict[str, Any]:
+def _describe(geometry: cuqi.geometry.Geometry) -> dict[str, object]:
     if type(geometry) not in _MAPS.values() or type(geometry.geometry) is not MaternKL:
         raise ValueError(
             f"Chains on {geometry!r} cannot be stored: the file holds only "
             f"{', '.join(_MAPS)} over MaternKL. Save their arrays with numpy.savez."
         )
     field = {name: getattr(geometry.geometry, name) for name in ("tau", "alpha", "boundary")}
-    return {"map": type(geometry).__name__, "options": geometry._settings, "field": field}
+    return {"map": type(geometry).__name__, "options": geometry.map_settings(), "field": field}
 
 
 def _assemble(header: dict[str, Any], arrays: dict[str, Array]) -> Reconstruction:
-    arc = Arc(_mesh(header, arrays), arrays["inputs/vertices"], arrays["inputs/parameter"])
+    own = {key.removeprefix("inputs/"): arrays[key] for key in arrays if key.startswith("inputs/")}
+    if (kind := header.get("drive", "Inputs")) not in Drive.kinds:
+        raise ValueError(
+            f"The inputs are of the class {kind!r}. Import the module that defines it."
+        )
+    inputs = Drive.kinds[kind].from_arrays(_mesh(header, arrays), own)
     fields: dict[str, Any] = {name: arrays.get(f"conductivity/{name}") for name in FIELDS}
     fields["trusted"] = fields["trusted"].astype(bool)
     if "diagnostics/ess" in arrays:
         fields["diagnostics"] = Diagnostics(*(arrays[f"diagnostics/{k}"] for k in _DIAGNOSTICS))
     if stored := header["geometry"]:
         basis = arrays["basis/spectrum"], arrays["basis/modes"]
-        field = MaternKL._from_modes(arc.mesh, *basis, **stored["field"])
-        geometry = _MAPS[stored["map"]](field, **stored["options"])
-        geometry._arc = arc
+        field = MaternKL.from_basis(inputs.mesh, *basis, **stored["field"])
+        geometry = _MAPS[stored["map"]](field, **stored["options"]).marking(inputs)
         fields["chains"] = [cuqi.samples.Samples(x.T, geometry) for x in arrays["posterior/x"]]
     return Reconstruction(
-        Inputs(arc, arrays["inputs/values"], arrays["inputs/edge_values"]),
+        inputs,
         **fields,
         levels=header["levels"] and tuple(header["levels"]),
         noise_std=arrays.get("noise/std"),

@@ -9,9 +9,8 @@ from .._checks import choice, positive
 from .._errors import Message, Option
 from .._reading import reading
 from .._types import Array, PathLike
-from ..boundary._arc import Arc
-from ..boundary._inputs import MAX_INPUTS, Inputs
-from ..mesh._mesh import Mesh, as_mesh
+from ..boundary import MAX_INPUTS, Arc, Inputs
+from ..mesh import Mesh, as_mesh
 from ._along import Profile, cast, driven_arc, edge_lengths, interpolate, project
 from ._load import coordinates, load_table, match, vertex_count, vertex_rows
 from ._names import last_input

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import ARRAY_SUFFIXES
-from .._checks import choice, planar_points, real_array
+from .._checks import choice, coordinates, real_array
 from .._storage import atomic_write
 from .._types import Array, PathLike
-from ..boundary._arc import Arc
-from ..boundary._inputs import Inputs, require_inputs
-from ..mesh._mesh import Mesh, as_mesh
+from ..boundary import Arc, Inputs, require_voltages
+from ..mesh import Mesh, as_mesh
 from ._destination import require_free
 from ._names import pair_name
 
@@ -53,7 +52,7 @@ def write_data(
         choice(points, "points", ("vertices",))
         places = mesh.vertices
     else:
-        places = planar_points(points)
+        places = coordinates(points, mesh.dimension)
     size = len(places)
     count = math.isqrt(2 * (values.size // size))  # of inputs, which form this many pairs:
     num_pairs = count * (count + 1) // 2
@@ -87,7 +86,7 @@ def write_inputs(path: PathLike, inputs: Inputs, *, overwrite: bool = False) -> 
     >>> aet.io.read_inputs("half.csv", inputs.mesh) == inputs
     True
     """
-    points, order = arc_nodes(require_inputs(inputs).arc)
+    points, order = arc_nodes(require_voltages(inputs).arc)
     values = np.hstack([inputs.values, inputs.edge_values])[:, order]
     _write_csv(path, points, [f"f{index + 1}" for index in range(len(inputs))], values, overwrite)
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import cKDTree
 
-from .._errors import Message, Option
+from .._errors import MeshMismatch, Message, Option
 from .._types import Array
 from ._mesh import Mesh
 from ._operators import cells_to_vertices, corner_matrix
@@ -80,7 +80,7 @@ def require_inside(mesh: Mesh, points: Array, location: Location) -> None:
         f"{outside.size} of {len(points)} points lie outside the mesh, first ({first}). "
         f"The mesh spans {_span(mesh.vertices)}, the points {_span(points)}. "
     )
-    raise ValueError(Message(cause, remedy))
+    raise MeshMismatch(Message(cause, remedy))
 
 
 def require_coverage(mesh: Mesh, points: Array) -> None:
@@ -91,7 +91,7 @@ def require_coverage(mesh: Mesh, points: Array) -> None:
             f"The points span only {ratio:.3g} times the mesh, so they seem to be in other length "
             f"units. The mesh spans {_span(mesh.vertices)}, the points {_span(points)}. "
         )
-        raise ValueError(Message(cause, _CONVERT))
+        raise MeshMismatch(Message(cause, _CONVERT))
 
 
 def _span(points: Array) -> str:

@@ -1,6 +1,7 @@
 """What all models of a conductivity share: CUQIpy's calls, on top of one linearization."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from copy import copy
 from typing import Any, TypeVar
 
@@ -44,10 +45,13 @@ class ConductivityModel(Guarded, cuqi.model.Model):
         """The mesh."""
         return self.inputs.mesh
 
-    def __copy__(self: _Model) -> _Model:
-        other = object.__new__(type(self))
-        vars(other).update(vars(self), _forward_func=other.predict)
-        return other
+    @property
+    def _forward_func(self) -> Callable[[Field], Array]:
+        return self.predict
+
+    @_forward_func.setter
+    def _forward_func(self, function: object) -> None:
+        """CUQIpy would keep a method of this model, which its copies would go on calling."""
 
     def with_geometry(self: _Model, domain_geometry: cuqi.geometry.Geometry) -> _Model:
         """The same physics and observation under another parametrisation, at no set-up cost."""

@@ -122,8 +122,6 @@ class PowerDensityModel(ConductivityModel, cuqi.model.PDEModel):
         """The power densities for a conductivity."""
         return self.pde.power_density(conductivity)
 
-    _forward_func_pde = predict
-
     def linearize_cells(self, conductivity: Array) -> Linearization:
         """`predict`, with its derivative by the conductivity on each cell."""
         return self.pde.linearize(conductivity)

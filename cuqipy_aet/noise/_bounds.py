@@ -6,7 +6,7 @@ from scipy.sparse.linalg import eigsh
 from .._checks import choice, positive
 from .._linalg import Inverse
 from .._types import Array
-from ..geometry._power_density import PowerDensityField, as_field
+from ..geometry import PowerDensityField, as_field
 
 
 def nodal_bound(geometry: PowerDensityField, size: float, *, norm: str = "L2") -> Array:

@@ -5,7 +5,7 @@ from scipy.spatial import cKDTree
 from scipy.stats import chi2
 
 from .._types import Array
-from ..geometry._power_density import PowerDensityField, as_field
+from ..geometry import PowerDensityField, as_field
 
 _PATCH, _DEGREE = 24, 3  # points and polynomial degree of each local fit
 _MAX_PATCHES = 4000

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import choice, positive
 from .._types import Array, Seed
-from ..geometry._power_density import PowerDensityField, as_field
+from ..geometry import PowerDensityField, as_field
 
 
 class NoisyData(NamedTuple):

@@ -64,15 +64,11 @@ class Backend(Guarded):
 
     def observed_at(self: _Backend, points: Points) -> _Backend:
         """The same equation with another observation, at no further set-up cost."""
-        other, inputs = self.__copy__(), self.inputs
-        field = PowerDensityField(inputs.mesh, len(inputs), points=points)
-        vars(other)["observation"] = field.marking(inputs)
-        return other
+        field = PowerDensityField(self.inputs.mesh, len(self.inputs), points=points)
+        return self._copy_with(observation=field.marking(self.inputs))
 
     def __copy__(self: _Backend) -> _Backend:
-        other = object.__new__(type(self))
-        vars(other).update(vars(self))
-        return other
+        return self._copy_with()
 
     @abstractmethod
     def _solve(self, conductivity: Array) -> Solution:
@@ -93,7 +89,7 @@ class Backend(Guarded):
             except np.linalg.LinAlgError:
                 raise ConductivityError(
                     f"The solve failed in double precision for a conductivity from "
-                    f"{sigma.min():.3g} to {sigma.max():.3g}. Narrow the range, or rescale the unit."
+                    f"{sigma.min():.3g} to {sigma.max():.3g}. Narrow the range or change units."
                 ) from None
         return last
 
@@ -131,7 +127,9 @@ class Backend(Guarded):
             return _in_blocks(lambda v: field.observe(solution.jvp(v)), directions, cells, data)
 
         def vjp(weights: Array) -> Array:
-            return _in_blocks(lambda w: solution.vjp(field.observe_adjoint(w)), weights, data, cells)
+            return _in_blocks(
+                lambda w: solution.vjp(field.observe_adjoint(w)), weights, data, cells
+            )
 
         value = field.observe(solution.power.copy())
         return Linearization(value, jvp, vjp, lambda: jvp(np.eye(cells)))

@@ -62,7 +62,7 @@ class FEniCSConductivityPDE(Backend, FEniCSPDE):
         return {name: getattr(self, name) for name in ("inputs", "degree", "observation")}, sigma
 
     def __setstate__(self, state: tuple[dict[str, object], Array | None]) -> None:
-        vars(self).update(state[0], _solved=None)
+        self.__dict__.update(state[0], _solved=None)
         self._build()
         if state[1] is not None:
             self.assemble(state[1])
@@ -125,7 +125,10 @@ class _Solution:
         self._density = conductivity / forms.inputs.mesh.areas
         self.field = field = forms.on_cells(conductivity)
         loads = [-weak_form(field, lift, forms.test) for lift in forms.lifts]
-        matrix, stiffness = dl.PETScMatrix(forms.mesh.mpi_comm()), weak_form(field, forms.trial, forms.test)
+        matrix, stiffness = (
+            dl.PETScMatrix(forms.mesh.mpi_comm()),
+            weak_form(field, forms.trial, forms.test),
+        )
         dl.SystemAssembler(stiffness, loads[0], forms.grounded).assemble(matrix)
         self._solver = dl.PETScLUSolver(forms.mesh.mpi_comm(), matrix)
         try:
@@ -152,7 +155,9 @@ class _Solution:
     def jvp(self, directions: Array) -> Array:
         forms = self._forms
         couplings = [
-            assemble_sparse(weak_form(dl.TestFunction(forms.cells), u, forms.trial))[forms.cell_dofs]
+            assemble_sparse(weak_form(dl.TestFunction(forms.cells), u, forms.trial))[
+                forms.cell_dofs
+            ]
             for u in self.potentials
         ]
         changes = [by_column(self._solve)(-(coupling.T @ directions)) for coupling in couplings]

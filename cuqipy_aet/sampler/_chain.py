@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable
 from contextlib import closing, suppress
-from copy import copy, deepcopy
+from copy import deepcopy
 from pathlib import Path
 
 import cuqi
@@ -117,10 +117,12 @@ class ChainSampler(Stepper):
             raise ValueError("run_chains takes a sampler of aet.sampler that has not yet been run.")
         if seed is None and self._seed is not None:
             seed = int(deepcopy(self.rng).integers(2**63))
-        copies = [copy(self) for _ in range(count)]
-        for k, stream in enumerate(np.random.SeedSequence(seed).spawn(count)):
-            copies[k].rng = None if seed is None else stream
-            vars(copies[k]).update(_label=f"chain {k + 1} of {count}", _line=k % lines)
+        copies = [
+            self._copy_with(_label=f"chain {k + 1} of {count}", _line=k % lines)
+            for k in range(count)
+        ]
+        for own, stream in zip(copies, np.random.SeedSequence(seed).spawn(count), strict=True):
+            own.rng = None if seed is None else stream
         return copies
 
     def _settings(self) -> dict[str, float]:

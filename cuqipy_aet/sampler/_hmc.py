@@ -103,7 +103,9 @@ class LaplaceHMC(ChainSampler):
     @laplace.setter
     def laplace(self, laplace: LaplaceApproximation) -> None:
         if self.target is None or laplace.dim != self.dim:
-            raise ValueError("laplace must approximate the sampler's target. Give both, or neither.")
+            raise ValueError(
+                "laplace must approximate the sampler's target. Give both, or neither."
+            )
         self._laplace, self._fitted_data = laplace, self.target.data
         # With the mass matrix L Lᵀ, the root is Lᵀ and the whitener L⁻¹.
         curvature = laplace.curvature.dense()
@@ -175,7 +177,9 @@ class LaplaceHMC(ChainSampler):
 
     def tune(self, skip_len: int, update_count: int) -> None:
         """Adapt the step size (Robbins-Monro) and, now and then, the mass matrix."""
-        change = self._adjustment(self.target_acceptance, skip_len) * 1.5 / np.sqrt(9 + update_count)
+        change = (
+            self._adjustment(self.target_acceptance, skip_len) * 1.5 / np.sqrt(9 + update_count)
+        )
         self.step_size = min(self.step_size * np.exp(change), 1.0)
         if self._anchor is not None:
             self._anchor = self._centre

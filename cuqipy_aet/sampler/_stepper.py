@@ -28,6 +28,7 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
     # Spelt out, so that checkpoints do not change with CUQIpy's lists.
     _STATE_KEYS = frozenset({"current_point", "random_state", "num_steps", "num_warmup"})
     _HISTORY_KEYS = frozenset({"_samples", "_acc", "_warmup_end"})
+    initial_point: Array
     current_point: Array
     _samples: list[Array]
     _acc: list[float]
@@ -187,7 +188,11 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
         return self
 
     def sample(
-        self: _Sampler, Ns: int, Nt: int = 1, batch_size: int = 0, sample_path: PathLike = "CUQI_samples"
+        self: _Sampler,
+        Ns: int,
+        Nt: int = 1,
+        batch_size: int = 0,
+        sample_path: PathLike = "CUQI_samples",
     ) -> _Sampler:
         """Take `Ns` steps, keeping every `Nt`-th.
 

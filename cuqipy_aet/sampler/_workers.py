@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from typing import cast
 
 from joblib.parallel import get_active_backend
 
@@ -48,7 +49,7 @@ def stop_signal(workers: int) -> Iterator[StopSignal | None]:
     if hasattr(backend, "client"):
         from distributed import Event
 
-        stop = Event(client=backend.client)
+        stop = cast(threading.Event, Event(client=backend.client))
     elif workers == 1:
         yield None
         return

@@ -52,7 +52,9 @@ class Diagnostics:
 
 def as_chains(samples: Chains) -> list[cuqi.samples.Samples]:
     """One or several chains, as a list of alike ones."""
-    chains: list[cuqi.samples.Samples] = list(samples) if isinstance(samples, list | tuple) else [samples]
+    chains: list[cuqi.samples.Samples] = (
+        list(samples) if isinstance(samples, list | tuple) else [samples]
+    )
     if not chains or not all(isinstance(chain, cuqi.samples.Samples) for chain in chains):
         raise TypeError("Expected cuqi Samples, such as sampler.get_samples(), or a list of them.")
     chains = [_as_columns(chain) for chain in chains]

@@ -9,10 +9,10 @@ import cuqi
 import numpy as np
 
 from .._checks import choice
-from .._guard import record
-from .._types import Array
 from .._fields import cell_values
+from .._guard import record
 from .._progress import progress_bar
+from .._types import Array
 from ..geometry import LevelSet, MeshGeometry, on_cells, wraps_fenics
 from ._diagnostics import Chains, ConvergenceWarning, Diagnostics, as_chains, diagnose, share_of
 
@@ -116,7 +116,9 @@ def summarize(
     return Summary(moments.mean, std, lower, upper, percent, probability, diagnostics, geometry)
 
 
-def _field_map(chain: cuqi.samples.Samples) -> tuple[cuqi.geometry.Geometry, Callable[[Array], Array]]:
+def _field_map(
+    chain: cuqi.samples.Samples,
+) -> tuple[cuqi.geometry.Geometry, Callable[[Array], Array]]:
     """The geometry of the summary, and the map from draws to fields, both as columns."""
     own = chain.geometry
     geometry = on_cells(own) if wraps_fenics(own) else own

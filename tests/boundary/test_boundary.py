@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cuqipy_aet import boundary
-from cuqipy_aet.boundary._inputs import require_inputs
+from cuqipy_aet.boundary import require_inputs
 from cuqipy_aet.mesh import Mesh, unit_disc
 
 DISC = unit_disc(4)

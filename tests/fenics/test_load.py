@@ -30,7 +30,7 @@ print(sorted({"dolfin", "cuqipy_fenics", "ufl"} & set(sys.modules)))
 
 def test_without_dolfin_the_error_says_how_to_install(install, monkeypatch):
     install("dolfin", None)
-    monkeypatch.delitem(sys.modules, "cuqipy_aet.fenics._pde", raising=False)
+    monkeypatch.delitem(sys.modules, "cuqipy_aet.pde._fenics", raising=False)
     mesh = aet.mesh.unit_disc(2)
     cells, inputs = aet.geometry.CellField(mesh), aet.boundary.limited_view(mesh)
     with pytest.raises(ImportError, match=r"apt-get install .*python3-dolfin"):

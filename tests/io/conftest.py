@@ -16,7 +16,7 @@ def tiny():
     )
     arc = aet.boundary.Arc(mesh, [0, 1, 2], [0, 0.4, 1])
     modes = np.array([[1, 1, 1, 1, 1], [-1, 1, 1, -1, 0]]) / 2
-    field = aet.geometry.MaternKL._from_modes(mesh, np.array([0, 3.0]), modes, 9, 2, "neumann")
+    field = aet.geometry.MaternKL.from_basis(mesh, np.array([0, 3.0]), modes, 9, 2, "neumann")
     geometry = aet.geometry.Sigmoid(field, 4, 8, sharpness=3, threshold=0.25, level_spread=0.5)
     draws = np.arange(40).reshape(2, 4, 5) / 32 - 0.5
     return aet.Reconstruction(

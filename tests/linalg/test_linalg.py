@@ -9,10 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import cuqipy_aet as aet
-from cuqipy_aet._linalg import kernels
-from cuqipy_aet._linalg.cholesky import Cholesky
-from cuqipy_aet._linalg.dense import gram, multiply
-from cuqipy_aet._linalg.eigen import lowest_eigenpairs
+from cuqipy_aet._linalg import Inverse, combine_rows, dot_rows, gram, lowest_eigenpairs, multiply
 from cuqipy_aet.mesh._operators import mass_matrix, stiffness_matrix
 
 
@@ -21,17 +18,15 @@ def test_cholesky_agrees_with_lapack_on_any_pattern(size, density, seed):
     rng = np.random.default_rng(seed)
     root = sp.csr_matrix(rng.normal(size=(size, size)) * (rng.random((size, size)) < density**2))
     matrix = (root @ root.T + sp.identity(size)).tocsr()
-    cholesky, factor = Cholesky.of(matrix)
-    cholesky = pickle.loads(pickle.dumps(cholesky))
-    dense = matrix.toarray()[np.ix_(cholesky.order, cholesky.order)]
-    for right in (rng.normal(size=size), rng.normal(size=(size, 5))):
-        assert_allclose(cholesky.solve(factor, right.copy()), la.solve(dense, right), atol=1e-10)
-    assert cholesky.log_determinant(factor) == pytest.approx(np.linalg.slogdet(dense)[1], abs=1e-9)
+    inverse, dense = pickle.loads(pickle.dumps(Inverse(matrix))), matrix.toarray()
+    for right in (rng.normal(size=size), rng.normal(size=(size, 1)), rng.normal(size=(size, 5))):
+        assert_allclose(inverse(right), la.solve(dense, right), atol=1e-10)
+    assert inverse.factor.log_determinant() == pytest.approx(np.linalg.slogdet(dense)[1], abs=1e-9)
 
 
 def test_an_indefinite_matrix_is_refused():
     with pytest.raises(np.linalg.LinAlgError):
-        Cholesky.of(sp.csr_matrix([[1.0, 2.0], [2.0, 1.0]]))
+        Inverse(sp.csr_matrix([[1.0, 2.0], [2.0, 1.0]]))
 
 
 def test_block_lanczos_finds_every_multiple_eigenvalue():
@@ -53,5 +48,5 @@ def test_dense_products(columns, rows):
         assert_allclose(gram(tall, form), tall.T @ (weights[:, None] * tall), atol=1e-10)
     assert_allclose(multiply(sp.diags(weights), tall, tall.copy()), (1 + weights[:, None]) * tall)
     single = np.ascontiguousarray(tall.T, dtype=np.float32)
-    assert_allclose(kernels.dot_rows(single, weights), single @ weights, atol=1e-11)
-    assert_allclose(kernels.combine_rows(single, tall[0]), tall[0] @ single, atol=1e-12)
+    assert_allclose(dot_rows(single, weights), single @ weights, atol=1e-11)
+    assert_allclose(combine_rows(single, tall[0]), tall[0] @ single, atol=1e-12)

@@ -117,9 +117,12 @@ def test_a_posterior_survives_pickle_and_deepcopy(model, clone):
     np.testing.assert_allclose(other.gradient(X), posterior.gradient(X))
 
 
-def test_with_geometry_shares_the_pde_and_leaves_the_model_alone(model):
-    other = model.with_geometry(CELLS)
-    assert other.pde is model.pde
+def test_with_geometry_shares_the_set_up_and_leaves_the_model_alone(model):
+    model(X)
+    other, solved = model.with_geometry(CELLS), model.pde.solution()
+    assert all(value is vars(model.pde)[name] for name, value in vars(other.pde).items())
+    other(np.ones(MESH.num_cells))
+    assert model.pde.solution() is solved
     assert (other.domain_dim, model.domain_dim) == (MESH.num_cells, 6)
     np.testing.assert_allclose(other(list(sigmoid().par2fun(X))), model(X))
 

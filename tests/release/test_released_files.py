@@ -104,7 +104,6 @@ def test_the_same_command_resumes(unfinished):
 
 
 @each("run-*")
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="run.json must name this release")
 def test_the_same_command_resumes_in_a_later_release(unfinished, monkeypatch):
     for name, module in list(sys.modules.items()):
         if name.partition(".")[0] == "cuqipy_aet" and "__version__" in vars(module):

@@ -31,7 +31,7 @@ def fine_data(view, rings=RINGS, phantom=SOFT, count=2, start=0.0):
 def measure(view=1, level=0.001, points=None, count=2, start=0.0):
     fine, h = fine_data(view, count=count, start=start)
     where = aet.geometry.PowerDensityField(MESH, count, points=points)
-    exact = aet.geometry.PowerDensityField(fine, count, points=where.points)._observe(h)
+    exact = aet.geometry.PowerDensityField(fine, count, points=where.points).observe(h)
     data = aet.noise.add_noise(where, exact, level, norm="L1", seed=0).data
     return aet.boundary.limited_view(MESH, view, count, start=start), data
 
@@ -56,7 +56,7 @@ def test_reference_phantom_at_full_size(view, norm, bound, transfer):
         owner = locate(mesh, fine.centroids).cells
         exact = [np.bincount(owner, row * fine.areas) / np.bincount(owner, fine.areas) for row in h]
     else:
-        exact = aet.geometry.PowerDensityField(fine, 2, points=where.points)._observe(h)
+        exact = aet.geometry.PowerDensityField(fine, 2, points=where.points).observe(h)
     data = aet.noise.add_noise(where, exact, 0.001, norm=norm, seed=1).data
     found, _ = solve(aet.boundary.limited_view(mesh, view, 2), data, points=where.location)
     assert error(found, mesh, REFERENCE) < bound
@@ -190,7 +190,7 @@ def test_an_unstructured_square_with_an_inclusion_on_its_boundary():
 def test_high_contrast():
     phantom = aet.phantom.Phantom(4, (aet.phantom.Inclusion(0.1, 0, 0.4, 40, aspect=1.5),))
     fine, h = fine_data(1, phantom=phantom)
-    data = aet.geometry.PowerDensityField(fine, 2, points=MESH.centroids)._observe(h)
+    data = aet.geometry.PowerDensityField(fine, 2, points=MESH.centroids).observe(h)
     found, _ = solve(aet.boundary.limited_view(MESH, count=2), data)
     assert np.median(found[phantom.on(MESH) > 4]) == pytest.approx(40, rel=0.2)
 

@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import cuqipy_aet as aet
+from cuqipy_aet._priors import prior_of
+from cuqipy_aet._priors._averaged import ExpectedObjective, MeanSigmoid
 from cuqipy_aet.solver import GaussNewton, LaplaceApproximation, ModelFitWarning
-from cuqipy_aet.solver._averaged import _ExpectedObjective, _MeanSigmoid
-from cuqipy_aet.solver._objective import Objective
 from cuqipy_aet.testproblem import AET2D
 
 
@@ -75,8 +75,8 @@ def level_set_posterior(level_spread):
 def test_the_expected_misfit_has_the_right_gradient():
     posterior, rng = level_set_posterior(0.3), np.random.default_rng(0)
     variance, information = rng.random((2, posterior.geometry.fun_dim))
-    mean = _MeanSigmoid(posterior.geometry, 0.1 * variance)
-    objective = _ExpectedObjective(Objective(posterior), mean, 20 * information)
+    mean = MeanSigmoid(posterior.geometry, 0.1 * variance)
+    objective = ExpectedObjective.of(prior_of(posterior).objective(), mean, 20 * information)
     x = rng.normal(size=posterior.dim)
     slopes = [objective(x + e)[0] - objective(x - e)[0] for e in 1e-6 * np.eye(len(x))]
     assert_allclose(objective(x)[1], np.array(slopes) / 2e-6, atol=1e-4)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..._types import Array
-from .._clean import check_size, signed_areas
+from .._clean import check_size
 from .._mesh import Mesh
+from .._simplex import signed_areas
 
 Blocks = list[tuple[str, Array]]  # meshio's name of the cell type, and zero-based cells
 Groups = dict[str, Array]

@@ -4,9 +4,8 @@ import numpy as np
 
 from ..._checks import coordinates, evaluate, real_array
 from ..._types import Array, Field
-from ...boundary._inputs import Inputs, require_voltages
-from ...mesh._mesh import Mesh, as_mesh
-from ...mesh._operators import cells_to_vertices
+from ...boundary import Inputs, require_voltages
+from ...mesh import Mesh, as_mesh, cells_to_vertices
 from ...pde import ConductivityPDE
 from ._conditions import electric_fields
 from ._frame import Frame

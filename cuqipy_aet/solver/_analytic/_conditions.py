@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+
 import numpy as np
 from scipy.signal import find_peaks
 from scipy.spatial import ConvexHull
@@ -9,9 +10,8 @@ from scipy.spatial import ConvexHull
 from ..._errors import Advice, Message, Option
 from ..._guard import record
 from ..._types import Array, Field
-from ...boundary._inputs import Inputs, require_voltages
-from ...mesh._mesh import Mesh, as_mesh
-from ...mesh._operators import gradient_matrix
+from ...boundary import Inputs, require_voltages
+from ...mesh import Mesh, as_mesh, gradient_matrix
 from ...pde import ConductivityPDE
 
 HARMONICS = Advice("aet.boundary.harmonics(arc, count=2)", "those of --view with --inputs 2")
@@ -157,8 +157,15 @@ def check_all(pair: Inputs, fields: Array) -> dict[str, Condition]:
     faults = [f"[{name}] {found.message}" for name, found in conditions.items() if not found]
     if faults:
         warnings.warn(
-            UserWarning(Message(f"The inputs do not meet the analytic method's conditions. {' '.join(faults)} ",
-            Advice('Heed info["reliable"]', "Heed the trust map"), ", or use ", HARMONICS, ".")),
+            UserWarning(
+                Message(
+                    f"The inputs do not meet the analytic method's conditions. {' '.join(faults)} ",
+                    Advice('Heed info["reliable"]', "Heed the trust map"),
+                    ", or use ",
+                    HARMONICS,
+                    ".",
+                )
+            ),
             stacklevel=3,
         )
     return conditions
@@ -197,8 +204,12 @@ def require_simply_connected(mesh: Mesh) -> None:
     """Raise an error if the body has a hole."""
     if len(mesh.boundary_loops) > 1:
         raise ValueError(
-            Message(f"The analytic method needs a simply connected domain, but {mesh} is not one. "
-            "Fill the holes, or reconstruct with a Bayesian method such as ", Option("method", "laplace"), ".")
+            Message(
+                f"The analytic method needs a simply connected domain, but {mesh} is not one. "
+                "Fill the holes, or reconstruct with a Bayesian method such as ",
+                Option("method", "laplace"),
+                ".",
+            )
         )
 
 

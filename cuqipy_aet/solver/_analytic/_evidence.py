@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._types import Array
 from ...geometry import PowerDensityField
-from ...mesh._operators import cells_to_vertices, smooth_cells, vertices_to_cells
+from ...mesh import cells_to_vertices, smooth_cells, vertices_to_cells
 from ._fit import VertexFit
 from ._frame import Frame, eigenvalues, matrix_function
 

@@ -7,9 +7,16 @@ from scipy.spatial import cKDTree
 
 from ..._types import Array
 from ...geometry import PowerDensityField
-from ...mesh import Mesh
-from ...mesh._locate import locate
-from ...mesh._operators import corner_matrix, gradient_matrix, jump_matrix, stiffness_matrix, vertex_areas, vertices_to_cells
+from ...mesh import (
+    Mesh,
+    corner_matrix,
+    gradient_matrix,
+    jump_matrix,
+    locate,
+    stiffness_matrix,
+    vertex_areas,
+    vertices_to_cells,
+)
 
 _NEIGHBOURS = 8
 _LEAST_SMOOTHING = 0.05  # the squared length, as a share of the area per vertex or per value

@@ -6,8 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._types import Array
-from ...mesh import Mesh
-from ...mesh._operators import gradient_matrix, stiffness_matrix
+from ...mesh import Mesh, gradient_matrix, stiffness_matrix
 from ._fit import solve_positive
 
 _RIGID = 1e12  # times the largest weight, a penalty that fixes a value to rounding

@@ -1,6 +1,7 @@
 """Choose two inputs, and take their data."""
 
 from itertools import combinations
+
 import numpy as np
 
 from ..._checks import integer
@@ -52,8 +53,11 @@ def require_usable(pair: Inputs, data: Array) -> None:
     if dependent(pair):
         raise ValueError(
             Message(
-            "The two inputs are linearly dependent, up to a constant, so their data matrix is "
-            "singular. Use independent ones, such as ", HARMONICS, ".")
+                "The two inputs are linearly dependent, up to a constant, so their data matrix is "
+                "singular. Use independent ones, such as ",
+                HARMONICS,
+                ".",
+            )
         )
     if np.isinf(data).any():
         raise ValueError("The data hold infinite values. Mark missing values with NaN.")

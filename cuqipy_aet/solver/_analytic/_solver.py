@@ -8,11 +8,9 @@ from numpy.typing import ArrayLike
 from ..._checks import choice, noise_per_pair, positive
 from ..._errors import Advice, Message
 from ..._types import Array, Field, Points
-from ...boundary._inputs import Drive, require_voltages
+from ...boundary import Drive, require_voltages
 from ...geometry import PowerDensityField
-from ...mesh._locate import require_coverage
-from ...mesh._mesh import Mesh, as_mesh
-from ...mesh._operators import vertices_to_cells
+from ...mesh import Mesh, as_mesh, require_coverage, vertices_to_cells
 from ...noise import estimate_std
 from ...pde import ConductivityError, ConductivityPDE
 from ._boundary import anchor_index, given_values, tangential_slopes
@@ -116,8 +114,11 @@ class AnalyticSolver:
         inputs = require_voltages(inputs, mesh)
         if len(inputs) < 2:
             raise ValueError(
-                Message("The analytic method needs two inputs and their h11, h12 and h22, but got one. ",
-                Advice("Add a second (count=2)", "Give data of a second"), ", or use a Bayesian method, which works from one.")
+                Message(
+                    "The analytic method needs two inputs, with h11, h12 and h22, but got one. ",
+                    Advice("Add a second (count=2)", "Give data of a second"),
+                    ", or use a Bayesian method, which works from one.",
+                )
             )
         self._geometry = PowerDensityField(mesh, len(inputs), points=points)
         require_coverage(mesh, self._geometry.points)

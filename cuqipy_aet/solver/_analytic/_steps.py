@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._types import Array
-from ...mesh._operators import cells_to_vertices, vertices_to_cells
+from ...mesh import cells_to_vertices, vertices_to_cells
 from ._boundary import from_data
 from ._evidence import Evidence
 from ._integrate import Known, angle_on_cells, integrate, wrap

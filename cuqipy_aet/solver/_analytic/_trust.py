@@ -7,7 +7,7 @@ import numpy as np
 from ..._checks import weighted_quantile
 from ..._errors import Advice, Message
 from ..._types import Array
-from ...mesh._operators import smooth_cells
+from ...mesh import smooth_cells
 from .._gauss_newton import ModelFitWarning
 from ._evidence import Evidence
 
@@ -23,7 +23,9 @@ def well_measured(evidence: Evidence) -> Array:
 
 def typical(evidence: Evidence, values: Array) -> float:
     """The median of cell values, each counted by its area and the precision of its data."""
-    return weighted_quantile(values, evidence.mesh.areas / np.hypot(evidence.error, _MAX_ERROR) ** 2, 0.5)
+    return weighted_quantile(
+        values, evidence.mesh.areas / np.hypot(evidence.error, _MAX_ERROR) ** 2, 0.5
+    )
 
 
 def reliable(evidence: Evidence, log_ratio: Array, drift: Array, *, warn: bool) -> Array:
@@ -35,9 +37,16 @@ def reliable(evidence: Evidence, log_ratio: Array, drift: Array, *, warn: bool) 
     measured, mismatch = well_measured(evidence), np.abs(log_ratio)
     if warn and measured.any() and (usual := np.median(mismatch[measured])) > _ALARMING_MISMATCH:
         warnings.warn(
-            ModelFitWarning(Message("The reconstruction does not explain the data: they typically differ by a "
-            f"factor of {np.exp(usual):.3g}. Check the inputs, ",
-            Advice("the order and the units of the data, and boundary_conductivity.", "the data's order and units."))),
+            ModelFitWarning(
+                Message(
+                    "The reconstruction does not explain the data: they typically differ by a "
+                    f"factor of {np.exp(usual):.3g}. Check the inputs, ",
+                    Advice(
+                        "the order and the units of the data, and boundary_conductivity.",
+                        "the data's order and units.",
+                    ),
+                )
+            ),
             stacklevel=3,
         )
     offset = mismatch + np.abs(drift)
