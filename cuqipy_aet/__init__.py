@@ -3,13 +3,9 @@
 `reconstruct` does the whole job. The subpackages hold its parts, named as in CUQIpy.
 """
 
-import warnings
+from . import _startup  # noqa: F401
 
-with warnings.catch_warnings():
-    # ArviZ announces its next major version on import. CUQIpy pins the current one.
-    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
-    import cuqi
-
+# isort: split
 from . import (
     acoustics,
     boundary,
@@ -32,8 +28,6 @@ from . import (
 from ._reconstruct import reconstruct
 from ._version import __version__
 from .statistics._reconstruction import Reconstruction
-
-del cuqi, warnings
 
 __all__ = [
     "Reconstruction",

@@ -4,6 +4,7 @@ import doctest
 import importlib
 import importlib.util
 import inspect
+import os
 import pkgutil
 import re
 import subprocess
@@ -40,13 +41,14 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.filterwarnings("ignore::cuqipy_aet.statistics.ConvergenceWarning")
 @pytest.mark.parametrize("page", [case(p, p.name) for p in PAGES if BLOCK.search(text(p))])
-def test_the_code_blocks_run(page):
-    namespace = {"__name__": "example"}
-    for block in BLOCK.findall(text(page)):
-        exec(compile(block, str(page), "exec"), namespace)
-    assert namespace["aet"] is aet
+def test_the_code_blocks_run_as_a_script_in_a_fresh_process(page, tmp_path):
+    script = tmp_path / "example.py"
+    check = f"assert aet.__file__ == {aet.__file__!r}"
+    script.write_text("\n".join([*BLOCK.findall(text(page)), check]), encoding="utf-8")
+    # Without `env`, a child inherits what MPI has set here behind Python's back.
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, env=os.environ)
+    assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.parametrize("name", [case(name, name) for name in MODULES])

@@ -1,9 +1,15 @@
 """Import dolfin on demand, or say how to install it."""
 
+import atexit
+import os
+import shutil
+import tempfile
 from functools import cache
 from typing import Any
 
 import numpy as np
+
+from .._storage import require_writable
 
 _INSTALL = """On Debian or Ubuntu:
     sudo apt-get install --no-install-recommends python3-dolfin python3-venv
@@ -30,4 +36,18 @@ def load_dolfin() -> Any:
     from cuqipy_fenics import config
 
     config.UFL_LEGACY = type(dolfin.dx).__module__.startswith("ufl_legacy")
+    _ensure_form_cache()
     return dolfin
+
+
+def _ensure_form_cache() -> None:
+    """dolfin compiles forms only into a folder. Lend it one if its own cannot be written."""
+    try:
+        from dijitso import validate_params
+
+        require_writable(validate_params({})["cache"]["cache_dir"], "compiled forms")
+    except ImportError:  # a dolfin that compiles by other means
+        pass
+    except OSError:
+        folder = os.environ["DIJITSO_CACHE_DIR"] = tempfile.mkdtemp(prefix="dijitso-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
