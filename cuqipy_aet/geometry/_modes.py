@@ -31,26 +31,44 @@ def laplace_modes(
     mesh: Mesh, count: int, boundary: str, cache: bool | PathLike
 ) -> tuple[Array, Array]:
     """Eigenvalues, and L2-orthonormal modes as float32 rows of vertex values."""
-    if cache is False:
+    folder = _folder(cache)
+    if folder is None:
         return _compute(mesh, count, boundary)
-    default = os.environ.get("CUQIPY_AET_CACHE") or platformdirs.user_cache_dir("cuqipy_aet")
     key = digest(_CACHE_VERSION, mesh._digest, count, boundary)
-    path = Path(default if cache is True else cache) / f"modes-{key[:32]}.npz"
-    # A missing, damaged or foreign file is computed anew; the archive's checksums find damage.
-    with (
-        contextlib.suppress(OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile),
-        open(path, "rb") as file,
-    ):
-        stored = np.load(file, allow_pickle=False)
-        values, modes = stored["eigenvalues"], stored["modes"]
-        if str(stored["key"]) == key and modes.shape == (count, mesh.num_vertices):
+    path = folder / f"modes-{key[:32]}.npz"
+    # A missing, damaged or foreign file is computed anew. Damage raises errors of many types.
+    with contextlib.suppress(Exception), zipfile.ZipFile(path) as archive:
+        stored, values, modes = (_member(archive, name) for name in ("key", "eigenvalues", "modes"))
+        if (str(stored), values.shape, modes.shape) == (key, (count,), (count, mesh.num_vertices)):
             return values, modes
     values, modes = _compute(mesh, count, boundary)
     with contextlib.suppress(OSError):  # a full or read-only disk only costs time
         with atomic_write(path) as temporary:
             np.savez(temporary, version=_CACHE_VERSION, key=key, eigenvalues=values, modes=modes)
-        _trim(path.parent)
+        _trim(folder)
     return values, modes
+
+
+def _folder(cache: bool | PathLike) -> Path | None:
+    if not isinstance(cache, bool):
+        return Path(cache)
+    if not cache:
+        return None
+    if named := os.environ.get("CUQIPY_AET_CACHE"):
+        return Path(named)
+    # For a user with no home, platformdirs raises or leaves "~" in the path.
+    with contextlib.suppress(OSError, RuntimeError):
+        if (folder := platformdirs.user_cache_path("cuqipy_aet")).is_absolute():
+            return folder
+    return None
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> Array:
+    with archive.open(f"{name}.npy") as file:
+        array = np.lib.format.read_array(file, allow_pickle=False)
+        if file.read(1):  # the checksum is compared only at the end
+            raise ValueError("The array's header is damaged.")
+    return array
 
 
 def _trim(folder: Path) -> None:
