@@ -1,9 +1,8 @@
-PYTHON ?= python3
-export PYTHON
+# Each target takes an interpreter, as in: make demo PYTHON=/path/to/python3
 MAKEFLAGS += --no-print-directory
 BIN := .venv/bin
 
-.PHONY: demo test
+.PHONY: demo test test-lowest test-newest
 .NOTPARALLEL:
 
 # Reconstruct the reference phantom and write figures to out/demo. Needs only Python.
@@ -22,3 +21,8 @@ test:
 	$(BIN)/lint-imports
 	.ci/check-wheel
 	$(BIN)/pytest -n 2 --require-fenics
+
+# The tests that need no FEniCS, in an environment of their own: the oldest supported Python with
+# the lowest declared versions, or the newest Python at hand with the newest versions.
+test-lowest test-newest:
+	.ci/check-versions $(@:test-%=%)
