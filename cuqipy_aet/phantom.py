@@ -1,7 +1,7 @@
 """Known conductivities, for simulating data and judging reconstructions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,18 @@ from ._guard import record
 from ._types import Array, Seed
 from .mesh import Mesh, as_mesh, locate
 
-__all__ = ["Inclusion", "Phantom", "dice", "random", "reference", "relative_error"]
+__all__ = [
+    "Inclusion",
+    "Phantom",
+    "anatomy",
+    "chest",
+    "dice",
+    "head",
+    "log_error",
+    "random",
+    "reference",
+    "relative_error",
+]
 
 _REFERENCE_DISCS = [
     (0.72, 0.30, 0.13),
@@ -78,7 +89,7 @@ class Inclusion:
 @record
 @dataclass(frozen=True)
 class Phantom:
-    """Inclusions in a constant background; call it as ``phantom(x, y)`` or ``phantom.on(mesh)``.
+    """Inclusions in a background; call it as ``phantom(x, y)`` or ``phantom.on(mesh)``.
 
     Parameters
     ----------
@@ -87,6 +98,8 @@ class Phantom:
         Later ones cover earlier ones.
     edge_width : float
         The width of the logistic that smooths the edges; 0 leaves them sharp.
+    slope : (float, float)
+        The gradient of the background's logarithm; `background` is its value at the origin.
 
     Examples
     --------
@@ -98,6 +111,7 @@ class Phantom:
     background: float
     inclusions: Sequence[Inclusion] = ()
     edge_width: float = 0.0
+    slope: tuple[float, float] = (0.0, 0.0)
 
     def __post_init__(self) -> None:
         positive(self.background, "background")
@@ -106,7 +120,7 @@ class Phantom:
     def __call__(self, x: ArrayLike, y: ArrayLike) -> Array:
         """The conductivity at points."""
         x, y = np.broadcast_arrays(real_array(x, "x"), real_array(y, "y"))
-        values = np.full(x.shape, float(self.background))
+        values = np.array(self.background * np.exp(self.slope[0] * x + self.slope[1] * y))
         for inclusion in self.inclusions:
             depth = inclusion.depth_inside(x, y)
             share = expit(depth / self.edge_width) if self.edge_width else depth >= 0
@@ -127,6 +141,79 @@ def reference() -> Phantom:
     (600,)
     """
     return Phantom(4.0, tuple(Inclusion(*disc, 8.0) for disc in _REFERENCE_DISCS), 0.01)
+
+
+def chest() -> Phantom:
+    """A chest in the unit disc, in S/m: muscle, lungs, heart, aorta and bone.
+
+    Examples
+    --------
+    >>> np.unique(aet.phantom.chest().on(aet.mesh.unit_disc(20)).round(6))
+    array([0.06, 0.12, 0.35, 0.55, 0.7 ])
+    """
+    organs = (
+        Inclusion(-0.48, 0.0, 0.36, 0.12, aspect=2.0, angle=1.45),
+        Inclusion(0.5, -0.03, 0.33, 0.12, aspect=2.1, angle=1.7),
+        Inclusion(0.08, 0.27, 0.24, 0.7, aspect=1.25, angle=0.6),
+        Inclusion(0.06, -0.3, 0.08, 0.55),
+        Inclusion(0.0, -0.66, 0.13, 0.06, lobes=3, depth=0.15, angle=-np.pi / 2),
+        Inclusion(0.0, 0.8, 0.075, 0.06, aspect=2.5),
+    )
+    return Phantom(0.35, organs)
+
+
+def head() -> Phantom:
+    """A head in the unit disc, in S/m: scalp, a thin skull, brain, ventricles and a bleed.
+
+    Examples
+    --------
+    >>> aet.phantom.head()([0, 0.835, 0.97], [0.6, 0, 0]).round(6)
+    array([0.2  , 0.015, 0.4  ])
+    """
+    tissues = (
+        Inclusion(0, 0.01, 0.89, 0.015, aspect=1.06, angle=1.5),
+        Inclusion(0, 0.01, 0.83, 0.2, aspect=1.06, angle=1.5),
+        Inclusion(-0.14, 0.05, 0.12, 0.4, aspect=3.0, angle=1.75),
+        Inclusion(0.14, 0.05, 0.12, 0.4, aspect=3.0, angle=1.4),
+        Inclusion(0.45, -0.4, 0.14, 0.35, lobes=3, depth=0.2),
+    )
+    return Phantom(0.4, tissues)
+
+
+def anatomy(seed: Seed = None) -> Phantom:
+    """A random body of many tissues in the unit disc, with a contrast of up to 100.
+
+    Organs may overlap or have a thin shell. The background may slope, and may hold a thin layer
+    beneath the surface.
+
+    Examples
+    --------
+    >>> values = aet.phantom.anatomy(seed=1).on(aet.mesh.unit_disc(20))
+    >>> bool(1 < values.max() / values.min() <= 100)
+    True
+    """
+    rng = np.random.default_rng(seed)
+    reach = np.log(10) * rng.uniform(0.4, 1)  # of log σ, either way from the background's
+
+    def tissue() -> float:
+        return float(np.exp(rng.choice([-1, 1]) * rng.uniform(0.25, reach)))
+
+    parts = []
+    if rng.random() < 0.25:
+        outer = Inclusion(0, 0, rng.uniform(0.8, 0.9), tissue(), 1.08, rng.uniform(0, np.pi))
+        inner = outer.radius - rng.uniform(0.04, 0.08)
+        parts += [outer, replace(outer, radius=inner, value=np.exp(rng.normal(0, 0.2)))]
+    for radius in np.sort(rng.uniform(0.08, 0.3, rng.integers(3, 8)))[::-1]:
+        place = (0.8 - radius) * np.sqrt(rng.random()) * np.exp(2j * np.pi * rng.random())
+        lobes = int(rng.choice([0, 0, 2, 3, 4]))
+        shape = rng.uniform(1, 2), rng.uniform(0, np.pi), lobes, 0.2 * bool(lobes)
+        parts.append(Inclusion(place.real, place.imag, radius, tissue(), *shape))
+        if radius > 0.18 and rng.random() < 0.3:
+            parts.append(
+                replace(parts[-1], radius=radius - rng.uniform(0.04, 0.07), value=tissue())
+            )
+    slope = rng.uniform(0, 0.6) * np.exp(2j * np.pi * rng.random()) * (rng.random() < 0.6)
+    return Phantom(1.0, tuple(parts), slope=(slope.real, slope.imag))
 
 
 def random(
@@ -199,6 +286,21 @@ def relative_error(mesh: Mesh, estimate: ArrayLike, truth: ArrayLike) -> float:
     mesh = as_mesh(mesh)
     estimate, truth = _cell_values(mesh, estimate, truth)
     return float(np.sqrt(mesh.areas @ (estimate - truth) ** 2 / (mesh.areas @ truth**2)))
+
+
+def log_error(mesh: Mesh, estimate: ArrayLike, truth: ArrayLike) -> float:
+    """The mean of ``abs(log(estimate / truth))`` over the body, both given per cell.
+
+    Unlike `relative_error`, it weighs poor conductors as much as good ones.
+
+    Examples
+    --------
+    >>> round(aet.phantom.log_error(aet.mesh.unit_disc(1), np.full(6, 1.1), np.ones(6)), 3)
+    0.095
+    """
+    mesh = as_mesh(mesh)
+    estimate, truth = _cell_values(mesh, estimate, truth)
+    return float(np.average(np.abs(np.log(estimate / truth)), weights=mesh.areas))
 
 
 def dice(mesh: Mesh, estimate: ArrayLike, truth: ArrayLike, levels: tuple[float, float]) -> float:

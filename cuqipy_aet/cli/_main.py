@@ -52,6 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
+            warnings.simplefilter("ignore", DeprecationWarning)  # other packages' own affair
             warnings.showwarning = show_warning
             report = _COMMANDS[args.command].run(args)
     except KeyboardInterrupt as stop:
