@@ -3,4 +3,5 @@
 from .cholesky import Analysis, Factor, Inverse, analyse
 from .dense import combine_rows, dot_rows, gram, multiply
 from .eigen import lowest_eigenpairs
+from .lanes import LANES, Lanes, add_scaled, aligned_zeros, load, store
 from .linearization import Linearization, by_column, from_derivatives, overrides, scaled

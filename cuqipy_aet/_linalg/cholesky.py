@@ -13,7 +13,7 @@ class Factor(Protocol):
     """One factorised matrix, in the order of its analysis. It is immutable."""
 
     def solve(self, right: Array) -> None:
-        """Overwrite a C-ordered vector or matrix by the solution."""
+        """Overwrite a vector or a matrix by the solution."""
 
     def log_determinant(self) -> float:
         """The logarithm of the matrix's determinant."""

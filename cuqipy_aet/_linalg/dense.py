@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from .._checks import require_shape
 from .._types import Array
 from . import kernels
+from .lanes import LANES
 
 
 def multiply(matrix: sp.spmatrix, dense: Array, onto: Array | None = None) -> Array:
@@ -16,6 +17,9 @@ def multiply(matrix: sp.spmatrix, dense: Array, onto: Array | None = None) -> Ar
     require_shape(out, (csr.shape[0], *columns), "The product")
     if dense.size == len(dense):
         out += (csr @ dense.ravel()).reshape(out.shape)
+    elif columns == (LANES,) and out.flags.carray and out.dtype == float:
+        block = np.ascontiguousarray(dense, dtype=float)
+        kernels.narrow_product(csr.indptr, csr.indices, csr.data, block, out, (0,) * LANES)
     else:
         kernels.sparse_product(csr.indptr, csr.indices, csr.data, np.ascontiguousarray(dense), out)
     return out

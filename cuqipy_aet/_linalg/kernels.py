@@ -10,6 +10,7 @@ import numpy as np
 
 from .._compile import compiled
 from .._types import Array
+from .lanes import Lanes, add_scaled, load, store
 
 _ZERO, _ONE, _TWO, _THREE, _FOUR = (np.uint64(k) for k in range(5))
 
@@ -92,59 +93,36 @@ def factorize(starts: Array, values: Array, supernodes: Array, targets: Array, w
 
 
 @compiled
-def solve_vector(starts: Array, rows: Array, values: Array, supernodes: Array, x: Array) -> None:
-    """Overwrite x by the solution of L Lᵀ y = x."""
-    part = np.empty(len(x))
-    for s in range(len(supernodes) - 1):
-        first, head = supernodes[s], starts[supernodes[s]]
-        height = starts[first + _ONE] - head
-        for r in range(height):
-            part[r] = x[rows[head + r]]
-        for i in range(supernodes[s + 1] - first):
-            p = starts[first + i] - i
-            part[i] = pivot = part[i] / values[p + i]
-            for r in range(i + _ONE, height):
-                part[r] -= pivot * values[p + r]
-        for r in range(height):
-            x[rows[head + r]] = part[r]
-    for s in range(len(supernodes) - 2, -1, -1):
-        first, head = supernodes[s], starts[supernodes[s]]
-        height = starts[first + _ONE] - head
-        for r in range(height):
-            part[r] = x[rows[head + r]]
-        i = supernodes[s + 1] - first
-        while i:
-            i -= _ONE
-            p = starts[first + i] - i
-            total = part[i]
-            for r in range(i + _ONE, height):
-                total -= part[r] * values[p + r]
-            x[first + i] = part[i] = total / values[p + i]
+def solve(starts: Array, rows: Array, values: Array, x: Array, lanes: Lanes) -> None:
+    """Overwrite each of the columns of x by the solution of L Lᵀ y = x."""
+    for j in range(len(starts) - 1):
+        pivot = add_scaled(None, 1 / values[starts[j]], load(x, j, lanes))
+        store(x, j, pivot)
+        for p in range(starts[j] + _ONE, starts[j + 1]):
+            store(x, rows[p], add_scaled(load(x, rows[p], lanes), -values[p], pivot))
+    for j in range(len(starts) - 2, -1, -1):
+        # Two sums, so that neither waits for the other; the newest rows come last.
+        even, p = load(x, j, lanes), starts[j + 1] - _ONE
+        odd = add_scaled(None, 0.0, even)
+        while p > starts[j] + _ONE:
+            even = add_scaled(even, -values[p], load(x, rows[p], lanes))
+            odd = add_scaled(odd, -values[p - _ONE], load(x, rows[p - _ONE], lanes))
+            p -= _TWO
+        if p > starts[j]:
+            even = add_scaled(even, -values[p], load(x, rows[p], lanes))
+        store(x, j, add_scaled(None, 1 / values[starts[j]], add_scaled(even, 1.0, odd)))
 
 
 @compiled
-def solve_block(starts: Array, rows: Array, values: Array, x: Array) -> None:
-    """As `solve_vector`, for every column of a C-ordered matrix at once."""
-    size, width = x.shape
-    line = np.empty(width)
-    for j in range(size):
-        scale = 1 / values[starts[j]]
-        for c in range(width):
-            x[j, c] = line[c] = x[j, c] * scale
-        for p in range(starts[j] + _ONE, starts[j + 1]):
-            row, value = rows[p], values[p]
-            for c in range(width):
-                x[row, c] -= value * line[c]
-    for j in range(size - 1, -1, -1):
-        for c in range(width):
-            line[c] = x[j, c]
-        for p in range(starts[j] + _ONE, starts[j + 1]):
-            row, value = rows[p], values[p]
-            for c in range(width):
-                line[c] -= value * x[row, c]
-        scale = 1 / values[starts[j]]
-        for c in range(width):
-            x[j, c] = line[c] * scale
+def narrow_product(
+    starts: Array, columns: Array, values: Array, x: Array, out: Array, lanes: Lanes
+) -> None:
+    """`sparse_product`, for as many columns as lanes."""
+    for i in range(len(out)):
+        total = load(out, i, lanes)
+        for p in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            total = add_scaled(total, values[p], load(x, columns[p], lanes))
+        store(out, i, total)
 
 
 @compiled

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from .._checks import require_shape
 from .._types import Array
 from . import kernels
+from .lanes import LANES, aligned_zeros
 
 
 class Supernodal:
@@ -47,21 +48,28 @@ class Supernodal:
         work = np.empty((2, self._work_size))
         if not kernels.factorize(self._starts, values, self._supernodes, self._targets, work):
             raise np.linalg.LinAlgError("The matrix is not positive definite.")
-        return _Factor(self._starts, self._rows, values, self._supernodes)
+        return _Factor(self._starts, self._rows, values)
 
 
 class _Factor(NamedTuple):
     starts: Array
     rows: Array
     values: Array
-    supernodes: Array
 
     def solve(self, right: Array) -> None:
         require_shape(right, (len(self.starts) - 1, *right.shape[1:2]), "The right-hand side")
-        if right.size == len(right):
-            kernels.solve_vector(*self, right if right.ndim == 1 else right.reshape(-1))
-        else:
-            kernels.solve_block(*self[:3], right)
+        columns = right.reshape(len(right), -1)
+        for k in range(0, columns.shape[1], LANES):
+            part = columns[:, k : k + LANES]
+            count = part.shape[1]
+            width = next(width for width in (1, 2, 4, LANES) if width >= count)
+            if width == count and part.flags.carray and part.dtype == float:
+                kernels.solve(*self, part, (0,) * width)
+            else:
+                block = aligned_zeros(len(right), width)
+                block[:, :count] = part
+                kernels.solve(*self, block, (0,) * width)
+                part[:] = block[:, :count]
 
     def log_determinant(self) -> float:
         return 2 * float(np.log(self.values[self.starts[:-1]]).sum())

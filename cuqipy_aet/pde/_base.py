@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike
 from .._checks import real_array, require_shape
 from .._fields import cell_values
 from .._guard import Guarded
-from .._linalg import Linearization, from_derivatives, overrides
+from .._linalg import LANES, Linearization, from_derivatives, overrides
 from .._types import Array, Field, Points
 from ..boundary import Drive, require_inputs
 from ..geometry import PowerDensityField
 
 _Backend = TypeVar("_Backend", bound="Backend")
-_BLOCK = 32  # directions at a time: enough to vectorise, few enough to stay in the cache
 _MAX_CONTRAST = 1e12
 
 
@@ -139,12 +138,13 @@ def _in_blocks(function: Callable[[Array], Array], given: Array, size: int, rows
     """A linear map of matrices with `size` rows, applied to a vector or to any such matrix."""
     array = real_array(given, "The directions")
     require_shape(array, (size, *array.shape[1:2]), "The directions")
-    columns = array.reshape(size, -1)
-    if 0 < columns.shape[1] <= _BLOCK:
-        return function(np.ascontiguousarray(columns)).reshape(rows, *array.shape[1:])
-    out = np.empty((rows, columns.shape[1]))
-    for k in range(0, columns.shape[1], _BLOCK):
-        out[:, k : k + _BLOCK] = function(columns[:, k : k + _BLOCK].copy())
+    if array.ndim == 1 or array.shape[1] in (1, LANES):
+        return function(array.reshape(size, -1)).reshape(rows, *array.shape[1:])
+    out, block = np.empty((rows, array.shape[1])), np.zeros((size, LANES))
+    for k in range(0, array.shape[1], LANES):  # few enough to stay in the cache
+        count = min(LANES, array.shape[1] - k)
+        block[:, :count] = array[:, k : k + count]
+        out[:, k : k + count] = function(block)[:, :count]
     return out
 
 

@@ -1,56 +1,55 @@
 """Compiled passes over the cells, in any dimension. They check no shapes; callers do.
 
-`corners` has a row of nodes for each corner. Blocks hold k numbers in a row for each cell or node,
-with k given as `width`. None stands for 1, which is then compiled in and lets the loops vectorise.
+`corners` has a row of nodes for each corner. Blocks are contiguous, with one number per lane for
+each cell or node.
 """
 
-import numpy as np
-
 from .._compile import compiled
+from .._linalg import Lanes, add_scaled, load, store
 from .._types import Array
 
 
 @compiled
-def gather(corners: Array, nodal: Array, out: Array, width: int | None) -> None:
-    """Write the differences from each cell's first corner to its others."""
-    k = np.uint64(1 if width is None else width)
-    for a in range(len(out)):
-        for c in range(np.uint64(corners.shape[1])):
-            first, other = corners[0, c] * k, corners[a + 1, c] * k
-            for j in range(k):
-                out[a, c * k + j] = nodal[other + j] - nodal[first + j]
+def gather(corners: Array, nodal: Array, step: int, out: Array, lanes: Lanes) -> None:
+    """Write the differences from each cell's first corner to its others.
+
+    Of the rows of `nodal`, every `step`-th belongs to a node.
+    """
+    cells = corners.shape[1]
+    for a in range(len(corners) - 1):
+        for c in range(cells):
+            first, other = corners[0, c] * step, corners[a + 1, c] * step
+            rise = add_scaled(load(nodal, other, lanes), -1.0, load(nodal, first, lanes))
+            store(out, a * cells + c, rise)
 
 
 @compiled
-def scatter(corners: Array, flux: Array, nodal: Array, width: int | None) -> None:
+def scatter(corners: Array, flux: Array, nodal: Array, step: int, lanes: Lanes) -> None:
     """Add the transpose of `gather`."""
-    k = np.uint64(1 if width is None else width)
-    for a in range(len(flux)):
-        for c in range(np.uint64(corners.shape[1])):
-            first, other = corners[0, c] * k, corners[a + 1, c] * k
-            for j in range(k):
-                nodal[other + j] += flux[a, c * k + j]
-            for j in range(k):
-                nodal[first + j] -= flux[a, c * k + j]
+    cells = corners.shape[1]
+    for a in range(len(corners) - 1):
+        for c in range(cells):
+            first, other = corners[0, c] * step, corners[a + 1, c] * step
+            value = load(flux, a * cells + c, lanes)
+            store(nodal, other, add_scaled(load(nodal, other, lanes), 1.0, value))
+            store(nodal, first, add_scaled(load(nodal, first, lanes), -1.0, value))
 
 
 @compiled
-def combine(weights: Array, blocks: Array, out: Array, width: int | None) -> None:
+def combine(weights: Array, blocks: Array, out: Array, lanes: Lanes) -> None:
     """Add Σ_a weights[a] · blocks[a], cell by cell."""
-    k = np.uint64(1 if width is None else width)
+    cells = weights.shape[1]
     for a in range(len(weights)):
-        for c in range(np.uint64(weights.shape[1])):
-            weight = weights[a, c]
-            for j in range(k):
-                out[c * k + j] += weight * blocks[a, c * k + j]
+        for c in range(cells):
+            term = load(blocks, a * cells + c, lanes)
+            store(out, c, add_scaled(load(out, c, lanes), weights[a, c], term))
 
 
 @compiled
-def spread(weights: Array, block: Array, out: Array, width: int | None) -> None:
+def spread(weights: Array, block: Array, out: Array, lanes: Lanes) -> None:
     """Add the transpose of `combine`."""
-    k = np.uint64(1 if width is None else width)
+    cells = weights.shape[1]
     for a in range(len(weights)):
-        for c in range(np.uint64(weights.shape[1])):
-            weight = weights[a, c]
-            for j in range(k):
-                out[a, c * k + j] += weight * block[c * k + j]
+        for c in range(cells):
+            row = a * cells + c
+            store(out, row, add_scaled(load(out, row, lanes), weights[a, c], load(block, c, lanes)))

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._checks import require_shape
-from .._linalg import Factor, analyse
+from .._linalg import Factor, Lanes, aligned_zeros, analyse
 from .._types import Array, Field, Points
 from ..boundary import Drive
 from ._base import Backend
@@ -92,7 +92,7 @@ class ConductivityPDE(Backend, cuqi.pde.PDE):
         factor, potentials = self._analysis.factorize(self._assembly @ terms), self._known.copy()
         for potential, lifting in zip(potentials, self._lifting, strict=True):
             potential[:size] -= lifting @ terms
-            factor.solve(potential[:size])
+        factor.solve(potentials[:, :size].T)
         return _Solution(self._elements, conductivity, factor, potentials)
 
     def solve(self) -> tuple[Array, None]:
@@ -128,15 +128,15 @@ class _Elements(NamedTuple):
 
     def products(self, potentials: Array) -> tuple[Array, Array]:
         """∇u_i·∇φ_a with shape (inputs, dimension, cells), and ∇u_i·∇u_j."""
-        rises, couplings = np.zeros((2, len(potentials), *self.metric.shape[1:]))
+        rises, couplings = np.zeros((2, len(potentials), *self.metric.shape[1:], 1))
         for potential, rise, coupling in zip(potentials, rises, couplings, strict=True):
-            gather(self.corners, potential, rise, None)
+            gather(self.corners, potential, 1, rise, (0,))
             for metric, out in zip(self.metric, coupling, strict=True):
-                combine(metric, rise, out, None)
-        products = np.zeros((len(self.pairs), len(self.areas)))
+                combine(metric, rise, out, (0,))
+        couplings, products = couplings[..., 0], np.zeros((len(self.pairs), len(self.areas), 1))
         for (i, j), out in zip(self.pairs, products, strict=True):
-            combine(couplings[i], rises[j], out, None)
-        return couplings, products
+            combine(couplings[i], rises[j], out, (0,))
+        return couplings, products[..., 0]
 
 
 class _Solution:
@@ -155,41 +155,42 @@ class _Solution:
         """The couplings as they enter the loads, and as they enter the power."""
         return -self._elements.areas * self._couplings, self.conductivity * self._couplings
 
-    def _respond(self, fluxes: Array, width: int | None) -> None:
+    def _respond(self, fluxes: Array, lanes: Lanes) -> None:
         """Overwrite each input's flux by the rises of the potential that it drives."""
-        corners, size = self._elements.corners, self._elements.unknowns
-        for flux in fluxes:
-            nodal = np.zeros((self.potentials.shape[1], width or 1))
-            scatter(corners, flux, nodal.ravel(), width)
+        corners, size, width = self._elements.corners, self._elements.unknowns, len(lanes)
+        for group in [fluxes] if width == 1 else fluxes[:, None]:  # single directions share a solve
+            nodal = aligned_zeros(self.potentials.shape[1], len(group) * width)
+            for k, flux in enumerate(group):
+                scatter(corners, flux, nodal.ravel()[k:], len(group), lanes)
             self._factor.solve(nodal[:size])
             nodal[size:] = 0
-            gather(corners, nodal.ravel(), flux, width)
+            for k, flux in enumerate(group):
+                gather(corners, nodal.ravel()[k:], len(group), flux, lanes)
 
     def jvp(self, directions: Array) -> Array:
-        (loads, currents), count = self._scaled, directions.shape[-1]
-        require_shape(directions, (len(self.conductivity), count), "The directions")
-        block, width = directions.ravel(), None if count == 1 else count
-        rises, out = np.zeros((*loads.shape[:2], block.size)), np.zeros((*self.power.shape, count))
+        (loads, currents), lanes = self._scaled, (0,) * directions.shape[-1]
+        require_shape(directions, (len(self.conductivity), len(lanes)), "The directions")
+        block = np.ascontiguousarray(directions, dtype=float)
+        rises, out = (aligned_zeros(*each.shape, len(lanes)) for each in (loads, self.power))
         for load, rise in zip(loads, rises, strict=True):
-            spread(load, block, rise, width)
-        self._respond(rises, width)
-        changes = out.reshape(len(out), -1)
-        spread(self._products, block, changes, width)
-        for (i, j), change in zip(self._elements.pairs, changes, strict=True):
-            combine(currents[i], rises[j], change, width)
-            combine(currents[j], rises[i], change, width)
+            spread(load, block, rise, lanes)
+        self._respond(rises, lanes)
+        spread(self._products, block, out, lanes)
+        for (i, j), change in zip(self._elements.pairs, out, strict=True):
+            combine(currents[i], rises[j], change, lanes)
+            combine(currents[j], rises[i], change, lanes)
         return out
 
     def vjp(self, weights: Array) -> Array:
-        (loads, currents), count = self._scaled, weights.shape[-1]
-        require_shape(weights, (*self.power.shape, count), "The weights")
-        blocks, width = weights.reshape(len(weights), -1), None if count == 1 else count
-        rises, out = np.zeros((*loads.shape[:2], blocks.shape[1])), np.zeros(blocks.shape[1])
+        (loads, currents), lanes = self._scaled, (0,) * weights.shape[-1]
+        require_shape(weights, (*self.power.shape, len(lanes)), "The weights")
+        blocks = np.ascontiguousarray(weights, dtype=float)
+        rises, out = (aligned_zeros(*each.shape, len(lanes)) for each in (loads, self.conductivity))
         for (i, j), block in zip(self._elements.pairs, blocks, strict=True):
-            spread(currents[i], block, rises[j], width)
-            spread(currents[j], block, rises[i], width)
-        self._respond(rises, width)
-        combine(self._products, blocks, out, width)
+            spread(currents[i], block, rises[j], lanes)
+            spread(currents[j], block, rises[i], lanes)
+        self._respond(rises, lanes)
+        combine(self._products, blocks, out, lanes)
         for load, rise in zip(loads, rises, strict=True):
-            combine(load, rise, out, width)
-        return out.reshape(-1, count)
+            combine(load, rise, out, lanes)
+        return out

@@ -1,0 +1,106 @@
+"""A few numbers in one processor register, for compiled loops.
+
+Numba vectorises long loops only. Sparse solves for a handful of right-hand sides consist of very
+short ones, and run several times faster when written with these three operations. The number of
+lanes is the length of a tuple, and so known when the loop is compiled. Nothing checks bounds.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
+from numba.extending import intrinsic, models, register_model
+
+from .._types import Array
+
+Lanes = tuple[int, ...]
+Values = tuple[ir.Value, ...]
+Typed = tuple[Signature, object]  # and what builds the instructions
+LANES = 8  # the widest block: two registers, and a cache line
+
+
+def _operation(definition: Callable[..., Typed]) -> Callable[..., Any]:
+    """Compiled loops call the result without the definition's first argument."""
+    return intrinsic(definition)
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Zeros that start on a cache line; rows that straddle two take half as long again."""
+    size = math.prod(shape)
+    room = np.zeros(size + LANES)
+    start = -room.ctypes.data // 8 % LANES
+    return room[start : start + size].reshape(shape)
+
+
+class _Register(types.Type):
+    def __init__(self, count: int) -> None:
+        self.count = count
+        super().__init__(f"Lanes({count})")
+
+
+@register_model(_Register)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: object, kind: _Register) -> None:
+        number = ir.DoubleType()  # a plain one lets the loop around it vectorise
+        super().__init__(manager, kind, ir.VectorType(number, kind.count) if kind.count > 1 else number)
+
+
+def _pointer(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    args: Values,
+    vector: ir.Type,
+) -> ir.Value:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    row = context.cast(builder, args[1], signature.args[1], types.intp)
+    start = builder.gep(data, [builder.mul(row, row.type(getattr(vector, "count", 1)))])
+    return builder.bitcast(start, vector.as_pointer())
+
+
+@_operation
+def load(typing: object, array: types.Array, row: types.Type, lanes: types.UniTuple) -> Typed:
+    """A row of a contiguous array that has ``len(lanes)`` numbers in each."""
+
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
+        vector = context.get_value_type(signature.return_type)
+        return builder.load(_pointer(context, builder, signature, args, vector), align=8)
+
+    return _Register(len(lanes))(array, row, lanes), build
+
+
+@_operation
+def store(typing: object, array: types.Array, row: types.Type, value: _Register) -> Typed:
+    """Overwrite a row of such an array."""
+
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
+        builder.store(args[2], _pointer(context, builder, signature, args, args[2].type), align=8)
+
+    return types.void(array, row, value), build
+
+
+@_operation
+def add_scaled(typing: object, total: types.Type, factor: types.Type, value: _Register) -> Typed:
+    """``total + factor * value``, or without a total just the product."""
+
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
+        factors = args[2].type(None) if value.count > 1 else args[1]
+        for lane in range(value.count if value.count > 1 else 0):
+            factors = builder.insert_element(factors, args[1], ir.IntType(32)(lane))
+        product = builder.fmul(factors, args[2], flags=["contract"])
+        return (
+            product if total == types.none else builder.fadd(args[0], product, flags=["contract"])
+        )
+
+    return value(total, types.float64, value), build
