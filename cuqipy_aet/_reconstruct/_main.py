@@ -73,6 +73,7 @@ def reconstruct(
         two levels if `levels` is given, and otherwise the prior that the data favour.
     noise_std : float or array_like, optional
         The noise's standard deviation, for all values or for each pair; estimated by default.
+        For signals, give it to `acoustics.recover_power_density` instead.
     num_terms : int, optional
         The terms of the prior's expansion; by default 300, or a third of the vertices.
     chains, warmup, draws : int, optional
@@ -127,25 +128,30 @@ def reconstruct(
         "draws": draws,
     }
     given |= {"checkpoint": checkpoint, "prior": None if prior == "auto" else prior}
+    for name in _UNUSED.get(method, ()):
+        if given.pop(name) is not None:
+            unused = Message(Option(name), " has no effect with ", Option("method", method), ".")
+            warnings.warn(unused, IgnoredOption, stacklevel=2)
     measured = measure(inputs, data, points)
+    if measured.recovered is not None and noise_std is not None:
+        cause = " has no effect on recovered power densities. Give it to recover_power_density."
+        warnings.warn(Message(Option("noise_std"), cause), IgnoredOption, stacklevel=2)
+        noise_std = None
     noise = assess_noise(measured, noise_std)
     settings: dict[str, object] = {
         "version": __version__,
         "method": method,
-        "prior": prior,
+        "prior": prior if "prior" in given else "auto",
         "levels": levels and list(levels),
         "seed": seed,
         "noise_std": None if noise_std is None else np.ravel(noise_std).astype(float).tolist(),
     }
-    for name in _UNUSED.get(method, ()):
-        if given[name] is not None:
-            unused = Message(Option(name), " has no effect with ", Option("method", method), ".")
-            warnings.warn(unused, IgnoredOption, stacklevel=2)
     with threadpool_limits(1):  # small products gain little from threads, and results stay alike
         if method == "analytic":
             result, alerts = analytic(measured, noise, levels)
         else:
             terms = checked_terms(noise, num_terms)
+            chains, warmup = (None, None) if method == "laplace" else (chains, warmup)
             lengths = chain_lengths(method, chains, warmup, draws)
             run = Running(*lengths, seed, n_jobs, checkpoint, progress)
             settings |= {"num_terms": terms, **dict(zip(run._fields, lengths, strict=False))}

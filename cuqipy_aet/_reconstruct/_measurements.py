@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import coordinates, noise_per_pair, real_array
-from .._errors import Message, Option
 from .._types import Array, Points
 from ..acoustics import RecoveredPowerDensity
 from ..boundary import Drive
@@ -63,14 +62,6 @@ def assess_noise(measured: Measurements, noise_std: ArrayLike | None) -> Noise:
     """Estimate the noise unless it is given, and choose the form of the data that suits it."""
     model, values, field = measured.model, measured.values, measured.model.range_geometry
     if measured.recovered is not None:
-        if noise_std is not None:
-            raise ValueError(
-                Message(
-                    Option("noise_std"),
-                    " has no use here, because these power densities were recovered from signals, "
-                    "which are fitted instead. Give it to recover_power_density.",
-                )
-            )
         # Recovered power densities have correlated errors; the signals' are independent.
         signals, values, scale = measured.recovered.signal_problem(model)
         noise = PointwiseNoise(signals, scale, model_error=0, dof=None, name="y")

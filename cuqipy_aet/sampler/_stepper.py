@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import digest, integer, real_array
+from .._errors import IgnoredOption, Message, Option
 from .._guard import Guarded
 from .._priors import prior_of
 from .._progress import progress_bar
@@ -177,8 +178,11 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
     def warmup(self: _Sampler, Nb: int, Nt: int = 1, tune_freq: float | None = None) -> _Sampler:
         """Take `Nb` steps that adapt the sampler, keeping every `Nt`-th.
 
-        `tune_freq` is accepted as CUQIpy's samplers do, but every step adapts.
+        Every step adapts, so CUQIpy's `tune_freq` gets a warning.
         """
+        if tune_freq is not None:
+            unused = Message(Option("tune_freq"), " has no effect: every warm-up step adapts.")
+            warnings.warn(unused, IgnoredOption, stacklevel=2)
         count, thin = integer(Nb, "Nb", 0), integer(Nt, "Nt", 0)
         self._ensure_initialized()
         if count:
