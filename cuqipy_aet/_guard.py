@@ -1,5 +1,6 @@
 """Assignments either take effect or raise; none is silently ignored."""
 
+from collections.abc import Callable
 from dataclasses import FrozenInstanceError
 from functools import cached_property
 from typing import ClassVar, TypeVar
@@ -17,7 +18,8 @@ class Guarded:
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        cls._FIXED = tuple({name for base in cls.__mro__ for name in vars(base).get("_FIXED", ())})
+        for key in ("_FIXED", "_UNUSED"):  # a subclass adds to its bases' names
+            setattr(cls, key, tuple({n for base in cls.__mro__ for n in vars(base).get(key, ())}))
 
     def _copy_with(self: _Guarded, **attributes: object) -> _Guarded:
         """A shallow copy that has these attributes from the start."""
@@ -31,7 +33,7 @@ class Guarded:
             if (
                 isinstance(member, cached_property)
                 or (isinstance(member, property) and member.fset is None)
-                or (name in self._FIXED and name in vars(self))
+                or (name in self._FIXED and (name in vars(self) or f"_{name}" in vars(self)))
                 or (name in self._UNUSED and value is not None)
             ):
                 kind = type(self).__name__
@@ -41,12 +43,17 @@ class Guarded:
 
 
 def record(kind: _Record) -> _Record:
-    """Make a frozen dataclass name the remedy when it refuses an assignment."""
+    """Make a frozen dataclass or a named tuple name the remedy when it refuses an assignment."""
+    assign: Callable[..., None] = kind.__setattr__
+    copier = "its method _replace" if issubclass(kind, tuple) else "dataclasses.replace"
 
     def refuse(self: object, name: str, value: object) -> None:
-        raise FrozenInstanceError(
-            f"{kind.__name__}.{name} cannot be changed. Make a copy with dataclasses.replace."
-        )
+        try:
+            assign(self, name, value)  # a subclass may have attributes of its own
+        except AttributeError:
+            raise FrozenInstanceError(
+                f"{kind.__name__}.{name} cannot be changed. Make a copy with {copier}."
+            ) from None
 
     kind.__setattr__ = refuse  # type: ignore[assignment, method-assign]
     return kind

@@ -1,6 +1,7 @@
 """Ready-made problems, and simulated data for your own."""
 
 from collections.abc import Callable
+from copy import copy
 
 import cuqi
 import numpy as np
@@ -145,8 +146,8 @@ class AET2D(Guarded, cuqi.problem.BayesianProblem):
             levels = geometry.background, geometry.inclusion
             soft = Sigmoid(geometry.geometry, *levels, threshold=geometry.threshold)
             x = cuqi.distribution.Gaussian(self.prior.mean, self.prior.cov, geometry=soft, name="x")
-            noise = self.likelihood.distribution
-            y = type(noise)(self.model.with_geometry(soft)(x), noise.scale, name="y")
+            y = copy(self.likelihood.distribution)
+            y.mean = self.model.with_geometry(soft)(x)
             posterior = cuqi.distribution.Posterior(y.to_likelihood(self.data), x, name="x")
         mode, info = GaussNewton(posterior, x0, progress=disp).solve()
         result = cuqi.array.CUQIarray(np.asarray(mode), geometry=geometry)

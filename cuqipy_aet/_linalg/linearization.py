@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._guard import record
 from .._types import Array
 
 Operator = Callable[[Array], Array]  # takes a vector, or a matrix of them as columns
 
 
+@record
 class Linearization(NamedTuple):
     """What ``linearize`` returns. Later calls and assignments leave it as it is."""
 

@@ -12,6 +12,7 @@ from .._optimise import Curvature, Descent, Objective, descend
 from .._progress import progress_bar
 from .._types import Array, Levels
 from ..distribution import as_misfit
+from ..model import ConductivityModel
 from ..statistics import Summary
 from ._job import Approximation, Audit, Fit, Job
 
@@ -132,6 +133,9 @@ def prior_of(posterior: cuqi.distribution.Posterior) -> Prior:
             f"Expected a posterior, not {type(posterior).__name__}. Pass problem.posterior, "
             "after the data are set; it must have one unknown and one likelihood."
         )
+    model = posterior.model
+    if isinstance(model, ConductivityModel) and model.domain_geometry != posterior.geometry:
+        raise ValueError("The model's geometry is not the posterior's. Build a new posterior.")
     name, mesh = type(posterior.prior).__name__, getattr(posterior.geometry, "mesh", None)
     if isinstance(posterior.prior, _CHAINS) and mesh is not None:
         sizes = (size() if callable(size) else size for size in (mesh.num_cells, mesh.num_vertices))

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from .._guard import Guarded
 from .._linalg import Linearization
 from .._types import Array, Field
+from .._upstream import is_identity_geometry
 from ..boundary import Drive
 from ..geometry import MeshGeometry, PowerDensityField
 from ..mesh import Mesh, as_mesh
@@ -68,18 +69,15 @@ class LinearSignalModel(Guarded, cuqi.model.LinearModel):
         self, mesh: Mesh, pressure: Pressure, coupling: float = 1e-3, *, num_inputs: int = 1
     ) -> None:
         self.mesh = as_mesh(mesh)
-        self._set_up(
-            SignalOperator.of(self.mesh, pressure, coupling),
-            PowerDensityField(self.mesh, num_inputs),
-        )
-
-    def _set_up(self, operator: SignalOperator, field: PowerDensityField) -> None:
-        self._operator = operator
+        self._operator = operator = SignalOperator.of(self.mesh, pressure, coupling)
+        field = PowerDensityField(self.mesh, num_inputs)
         signals = cuqi.geometry.Continuous1D(len(field.pairs) * len(operator.weights))
         super().__init__(operator.apply, operator.adjoint, signals, field)
 
     def get_matrix(self) -> sp.csr_matrix:
         """The block-diagonal matrix of the model, in sparse form."""
+        if not isinstance(self.domain_geometry, PowerDensityField):
+            return super().get_matrix()
         block = sp.csr_matrix(self._operator.weights)
         return sp.block_diag([block] * len(self.domain_geometry.pairs), format="csr")
 
@@ -89,8 +87,10 @@ class LinearSignalModel(Guarded, cuqi.model.LinearModel):
         return {key: value for key, value in vars(self).items() if key not in lambdas}
 
     def __setstate__(self, state: dict) -> None:
-        self._set_up(state["_operator"], state["_domain_geometry"])
+        operator, ends = state["_operator"], (state["_range_geometry"], state["_domain_geometry"])
+        super().__init__(operator.apply, operator.adjoint, *ends)
         self.__dict__.update(state)
+        self.shift = self.shift  # which the forward function holds too
 
 
 class SignalModel(ConductivityModel):
@@ -164,6 +164,13 @@ class SignalModel(ConductivityModel):
     def domain_geometry(self, geometry: cuqi.geometry.Geometry) -> None:
         if geometry is not self._inner.domain_geometry:
             self._inner = self._inner.with_geometry(geometry)
+
+    @cuqi.model.Model.range_geometry.setter
+    def range_geometry(self, geometry: cuqi.geometry.Geometry) -> None:
+        size = len(self.inputs.pairs) * len(self._operator.weights)
+        if not is_identity_geometry(geometry) or geometry.fun_shape != (size,):
+            raise ValueError(f"The signals are {size} flat values. Use a Continuous1D of them.")
+        self._range_geometry = geometry
 
     def predict(self, conductivity: Field) -> Array:
         """The signals for a conductivity."""

@@ -39,6 +39,11 @@ class Source:
     Source(9 elements, focus (0.3, 0))
     """
 
+    positions: Array
+    focus: Array | None
+    delays: Array
+    amplitudes: Array
+
     def __init__(
         self,
         positions: ArrayLike,
@@ -47,16 +52,24 @@ class Source:
         delays: ArrayLike = 0.0,
         amplitudes: ArrayLike = 1.0,
     ) -> None:
-        self.positions = frozen(_points(positions, "positions"))
-        self.focus = None if focus is None else frozen(_points(focus, "focus").squeeze())
-        if self.focus is not None and self.focus.shape != (2,):
-            raise ValueError("focus must be one point (x, y). Make a Source for each focus.")
-        self.delays = self._per_element(delays, "delays")
-        self.amplitudes = self._per_element(amplitudes, "amplitudes")
-        if self.delays.min() < 0:
-            raise ValueError("delays must not be negative. Add a constant to all of them.")
+        given = {"positions": positions, "focus": focus, "delays": delays, "amplitudes": amplitudes}
+        for name, value in given.items():
+            setattr(self, name, value)
 
-    def _per_element(self, value: ArrayLike, name: str) -> Array:
+    def __setattr__(self, name: str, value: ArrayLike | None) -> None:
+        if name == "positions":
+            value = frozen(_points(value, name))
+        elif name == "focus" and value is not None:
+            value = frozen(_points(value, name).squeeze())
+            if value.shape != (2,):
+                raise ValueError("focus must be one point (x, y). Make a Source for each focus.")
+        elif name in ("delays", "amplitudes"):
+            value = self._per_element(value, name)
+            if name == "delays" and value.min() < 0:
+                raise ValueError("delays must not be negative. Add a constant to all of them.")
+        super().__setattr__(name, value)
+
+    def _per_element(self, value: object, name: str) -> Array:
         values, count = real_array(value, name), len(self.positions)
         if values.shape not in ((), (count,)) or not np.isfinite(values).all():
             raise ValueError(f"{name} must be one finite number, or one per element ({count}).")

@@ -92,15 +92,13 @@ class ResidualNoise(Guarded, cuqi.distribution.Distribution):
     @scale.setter
     def scale(self, value: Variable | None) -> None:
         if value is None or callable(value):
-            self._scale_varies, self._possible = (
-                self._scale_varies or self._is_variable(value),
-                True,
-            )
+            self._scale_varies, self._possible = self._is_variable(value), True
         else:
             # A sampler may propose any value for a hyperparameter, which CUQIpy sets on a copy.
             proposed = self._scale_varies and self._is_copy
-            self._possible = not proposed or _all_positive(real_array(value, "scale"))
-            self._scales = self._per_datum(value if self._possible else 1.0)
+            possible = not proposed or _all_positive(real_array(value, "scale"))
+            self._scales = self._per_datum(value if possible else 1.0)
+            self._scale_varies, self._possible = proposed, possible
         self._scale, self._scale_estimated = value, False
 
     def _is_variable(self, scale: Variable | None) -> bool:
@@ -198,6 +196,8 @@ class ResidualNoise(Guarded, cuqi.distribution.Distribution):
     def _sample(self, N: int = 1, rng: Random | int | None = None) -> Array:
         if not self._possible:
             self._per_datum(np.asarray(self.scale))
+        if is_unsolved(self.mean):
+            raise ConductivityError("The solve failed. Call the model itself to learn why.")
         return np.asarray(self.mean).reshape(-1, 1) + self._draw(N, random_source(rng))
 
     def to_likelihood(self, data: ArrayLike) -> cuqi.density.Density:
@@ -225,6 +225,8 @@ class ResidualLikelihood(Guarded, cuqi.likelihood.Likelihood):
     @property
     def distribution(self) -> ResidualNoise:
         """The noise, with all that it takes from the data settled."""
+        if self._noise.scale is None and hasattr(self, "_data"):  # it may have been assigned
+            self._noise = self._noise.settled(np.asarray(self._data))
         return self._noise
 
     @distribution.setter
@@ -249,7 +251,7 @@ class ResidualLikelihood(Guarded, cuqi.likelihood.Likelihood):
     @property
     def _direct_model(self) -> cuqi.model.Model | None:
         """The model, if its one argument is the only unknown."""
-        scale, model = self._noise.scale, self._noise.mean
+        scale, model = self.distribution.scale, self._noise.mean
         fixed = scale is not None and not callable(scale)
         direct = fixed and isinstance(model, cuqi.model.Model) and model.number_of_inputs == 1
         return model if direct else None

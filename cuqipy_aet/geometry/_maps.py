@@ -1,7 +1,8 @@
 """Maps from a Gaussian field to a positive conductivity."""
 
 from abc import abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from numbers import Real
 
 import cuqi
 import numpy as np
@@ -41,7 +42,7 @@ class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
     """
 
     variables = cuqi.geometry.Geometry.variables  # a map may have parameters of its own
-    imap = None
+    imap: Callable[[Array], Array] | None = None  # the inverse of `map`, if there is one
 
     def __init__(self, field: cuqi.geometry.Geometry) -> None:
         self.geometry = field
@@ -79,7 +80,10 @@ class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
 
     @property
     def _key(self) -> tuple[Hashable, ...]:
-        settings = sorted(self.map_settings().items())
+        settings = sorted(
+            (name, float(value) if isinstance(value, Real) else value)
+            for name, value in self.map_settings().items()
+        )
         return (self.geometry.fingerprint(), digest(*(part for item in settings for part in item)))
 
     @property
@@ -97,8 +101,10 @@ class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
         return self.map(field)
 
     def fun2par(self, funvals: ArrayLike) -> Array:
-        """Not available: the map has no inverse."""
-        raise NotImplementedError(f"{type(self).__name__} cannot be inverted.")
+        """The parameters for a conductivity, if `imap` is set."""
+        if self.imap is None or self.par_dim != self.geometry.par_dim:
+            raise NotImplementedError(f"{type(self).__name__} cannot be inverted.")
+        return self.geometry.fun2par(self.imap(np.array(funvals, dtype=float)))
 
     def gradient(self, direction: ArrayLike, wrt: ArrayLike) -> Array:
         """The gradient of ``direction @ par2fun(par)`` at ``par = wrt``."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import choice, frozen, integer, positive
 from .._errors import MeshMismatch, Message, Option
+from .._guard import record
 from .._reading import reading
 from .._types import Array, PathLike
 from ..mesh import Mesh, as_mesh, locate, require_coverage, require_inside
@@ -15,6 +16,7 @@ from ._names import last_input, pair_name
 from ._table import Table, warn_of
 
 
+@record
 @dataclass(frozen=True, eq=False)
 class PowerDensities:
     """Power densities and where they were measured, as `read_data` returns them.

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import choice, positive
+from .._guard import record
 from .._types import Array, Seed
 from ..geometry import PowerDensityField, as_field
 
 
+@record
 class NoisyData(NamedTuple):
     """What `add_noise` returns.
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Protocol, TypeVar
+from typing import ClassVar, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,20 +52,36 @@ class Solution(Protocol):
 class Backend(Guarded):
     """A back end supplies `_solve`. The last solution is kept, but never changed or relied on."""
 
-    _FIXED = ("inputs", "observation", "mesh", "degree", "PDE_form")
-    _UNUSED = ("observation_map", "observation_operator", "grid_sol", "grid_obs")
+    _FIXED: ClassVar[tuple[str, ...]] = ("inputs", "mesh", "degree", "PDE_form")
+    _UNUSED: ClassVar[tuple[str, ...]] = (
+        "observation_map",
+        "observation_operator",
+        "grid_sol",
+        "grid_obs",
+    )
     _REMEDY = "Build a new PDE or model; its argument `points` says where it observes."
 
     def _observing(self, inputs: Drive, points: Points) -> None:
         self.inputs = require_inputs(inputs)
-        field = PowerDensityField(inputs.mesh, len(inputs), points=points)
-        self.observation = field.marking(inputs)
+        self.observation = PowerDensityField(inputs.mesh, len(inputs), points=points)
         self._solved: Solution | None = None
+
+    @property
+    def observation(self) -> PowerDensityField:
+        """Where the power densities are observed. A model that holds this PDE follows it."""
+        return self._observation
+
+    @observation.setter
+    def observation(self, field: PowerDensityField) -> None:
+        if (field.mesh, field.num_inputs) != (self.inputs.mesh, len(self.inputs)):
+            raise ValueError(f"{field!r} has another mesh or other pairs. {self._REMEDY}")
+        self._observation = field.marking(self.inputs)
 
     def observed_at(self: _Backend, points: Points) -> _Backend:
         """The same equation with another observation, at no further set-up cost."""
-        field = PowerDensityField(self.inputs.mesh, len(self.inputs), points=points)
-        return self._copy_with(observation=field.marking(self.inputs))
+        other = self._copy_with()
+        other.observation = PowerDensityField(self.inputs.mesh, len(self.inputs), points=points)
+        return other
 
     def __copy__(self: _Backend) -> _Backend:
         return self._copy_with()

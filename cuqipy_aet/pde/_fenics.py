@@ -46,6 +46,9 @@ class FEniCSConductivityPDE(Backend, FEniCSPDE):
     observation : PowerDensityField
     """
 
+    _FIXED = ("solution_function_space", "parameter_function_space", "reuse_assembled")
+    _UNUSED = ("parameter", "rhs_form", "forward_solution")
+
     def __init__(self, inputs: Drive, *, points: Points = None, degree: int = 1) -> None:
         self._observing(inputs, points)
         self.degree = integer(degree, "degree")
@@ -59,7 +62,7 @@ class FEniCSConductivityPDE(Backend, FEniCSPDE):
 
     def __getstate__(self) -> tuple[dict[str, object], Array | None]:
         sigma = None if self._solved is None else self._solved.conductivity
-        return {name: getattr(self, name) for name in ("inputs", "degree", "observation")}, sigma
+        return {name: getattr(self, name) for name in ("inputs", "degree", "_observation")}, sigma
 
     def __setstate__(self, state: tuple[dict[str, object], Array | None]) -> None:
         self.__dict__.update(state[0], _solved=None)
@@ -75,7 +78,7 @@ class FEniCSConductivityPDE(Backend, FEniCSPDE):
     def solve(self) -> tuple[list[dl.Function], None]:
         """One ``dolfin.Function`` per input, and no further information."""
         potentials = cast(_Solution, self.solution()).potentials
-        self.forward_solution = [u.copy(deepcopy=True) for u in potentials]
+        self._forward_solution = [u.copy(deepcopy=True) for u in potentials]
         return self.forward_solution, None
 
     def observe(self, solution: list[dl.Function]) -> Array:

@@ -44,9 +44,7 @@ class PCN(ChainSampler, cuqi.sampler.PCN):
         **kwargs: Any,
     ) -> None:
         super().__init__(target, **kwargs)
-        self.initial_scale = positive(scale, "scale")
-        if self.initial_scale > 1:
-            raise ValueError(f"scale is the pCN step size and must be at most 1, not {scale}.")
+        self.initial_scale = _checked_scale(scale)
         self.target_acceptance = fraction(target_acceptance, "target_acceptance")
 
     @property
@@ -73,6 +71,7 @@ class PCN(ChainSampler, cuqi.sampler.PCN):
 
     def refresh(self) -> None:
         """Evaluate the likelihood at `current_point`."""
+        self.scale = _checked_scale(self.scale)
         self.current_likelihood_logd = self.log_likelihood(self.current_point)
 
     def step(self) -> float:
@@ -90,3 +89,9 @@ class PCN(ChainSampler, cuqi.sampler.PCN):
         """Move the step size towards the target acceptance (Robbins-Monro)."""
         change = self._adjustment(self.target_acceptance, skip_len) / np.sqrt(1 + update_count)
         self.scale = min(self.scale * np.exp(change), 1.0)
+
+
+def _checked_scale(scale: float) -> float:
+    if positive(scale, "scale") > 1:
+        raise ValueError(f"scale is the pCN step size and must be at most 1, not {scale}.")
+    return float(scale)

@@ -129,6 +129,8 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
             raise ValueError("The sampler has no target. Give it a posterior.")
         self.validate_target()
         start = None if self.initial_point is self._placeholder else self.initial_point
+        if (assigned := getattr(self, "current_point", None)) is not None:
+            start = assigned
         self._start_repeats = start is not None or self._seed is not None
         if start is None and self._line is not None:
             start = self._dispersed_point()
@@ -230,7 +232,10 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
                 accepted += self._acc[-1]
                 bar.set_postfix_str(f"accepted {accepted / (index - first + 1):.0%}", refresh=False)
                 bar.update()
+                point = self.current_point
                 self._call_callback(index, end)
+                if self.current_point is not point:
+                    self.refresh()
                 yield index
 
     def _whole_step(self, keep: bool) -> None:

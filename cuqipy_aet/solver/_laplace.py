@@ -44,6 +44,8 @@ class LaplaceApproximation(Guarded, cuqi.distribution.Distribution):
     (10, 100)
     """
 
+    _FIXED = ("geometry",)
+
     def __init__(
         self,
         posterior: cuqi.distribution.Posterior,
