@@ -21,6 +21,7 @@ from ._checkpoint import as_json
 
 _Sampler = TypeVar("_Sampler", bound="Stepper")
 Callback = Callable[[Any, int, int], object]
+_IMPOSSIBLE = -1e150  # CUQIpy's Gaussian gives a failed solve a finite log-density below this
 
 
 class Stepper(Guarded, cuqi.sampler.Sampler):
@@ -119,7 +120,7 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
             value = float(np.ravel(self.target.likelihood.logd(x))[0])
         except (ConductivityError, np.linalg.LinAlgError):
             return -np.inf
-        return value if np.isfinite(value) else -np.inf
+        return value if _IMPOSSIBLE < value < np.inf else -np.inf
 
     def initialize(self) -> None:
         """Check the starting point and prepare the first step."""
