@@ -59,7 +59,8 @@ class GaussianPrior(Prior):
         return DenseCurvature(self._precision.toarray() + by_data)
 
     def marginals(self, approximation: Approximation, percent: float) -> Summary:
-        return gaussian_summary(self.geometry, approximation, percent)
+        cells = getattr(self.posterior.model, "cell_geometry", self.geometry)
+        return gaussian_summary(cells, approximation, percent)
 
     @classmethod
     def fit(cls, job: Job) -> Fit:

@@ -19,7 +19,7 @@ from ._averaged import averaged_fit, field_of
 from ._gaussian import GaussianPrior
 from ._guess import guess_levels
 from ._job import Approximation, Audit, Fit, Job
-from ._marginals import push
+from ._marginals import drawn_summary, is_linear, push
 
 _THRESHOLD = 0.8  # by default a tenth of the area is inclusion, a priori
 _SHARPNESS = 15.0  # by default: sharper draws finer edges, but has more local minima
@@ -65,8 +65,8 @@ class LevelSetPrior(GaussianPrior):
         return super().approximate(mode, average)
 
     def marginals(self, approximation: Approximation, percent: float) -> Summary:
-        if not self._logistic:
-            return super().marginals(approximation, percent)
+        if not (self._logistic and is_linear(self.geometry.geometry, approximation)):
+            return drawn_summary(self.geometry, approximation, percent)
         (centre, curvature), sigmoid = approximation, self.geometry
         field = field_of(sigmoid, centre)
         spread = np.sqrt(curvature.variances(field))

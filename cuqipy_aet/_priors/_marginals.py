@@ -22,15 +22,29 @@ def gaussian_summary(
     geometry: cuqi.geometry.Geometry, approximation: Approximation, percent: float
 ) -> Summary:
     """Push each cell's Gaussian marginal through the maps, or draw where that cannot be done."""
-    (centre, curvature), cells, rng = approximation, on_cells(geometry), np.random.default_rng(0)
+    (centre, curvature), cells = approximation, on_cells(geometry)
     base, function = _pointwise(cells)
-    step, field = curvature.draw(1, rng)[:, 0], base.linearize(centre)
-    change = base.par2fun(centre + step) - field.value
-    if np.abs(change - field.jvp(step)).max() > 1e-5 * np.abs(change).max():
-        draws = cuqi.samples.Samples(centre[:, None] + curvature.draw(_DRAWS, rng), cells)
-        return replace(summarize(draws, percent, warn=False, progress=False), diagnostics=None)
+    if not is_linear(base, approximation):
+        return drawn_summary(cells, approximation, percent)
+    field = base.linearize(centre)
     mean, variance, ends = push(function, field.value, np.sqrt(curvature.variances(field)), percent)
     return Summary(mean, np.sqrt(variance), ends[0], ends[1], percent, None, None, cells)
+
+
+def is_linear(field: MeshGeometry, approximation: Approximation) -> bool:
+    """Whether a field of the first parameters is Gaussian too, to judge by one draw."""
+    centre, curvature = approximation
+    step = curvature.draw(1, np.random.default_rng(0))[: field.par_dim, 0]
+    state = field.linearize(centre[: field.par_dim])
+    change = field.par2fun(centre[: field.par_dim] + step) - state.value
+    return bool(np.abs(change - state.jvp(step)).max() <= 1e-5 * np.abs(change).max())
+
+
+def drawn_summary(geometry: MeshGeometry, approximation: Approximation, percent: float) -> Summary:
+    """The statistics of seeded draws."""
+    offsets = approximation.curvature.draw(_DRAWS, np.random.default_rng(0))
+    draws = cuqi.samples.Samples(approximation.centre[:, None] + offsets, geometry)
+    return replace(summarize(draws, percent, warn=False, progress=False), diagnostics=None)
 
 
 def _pointwise(geometry: MeshGeometry) -> tuple[MeshGeometry, Callable[[Array], Array]]:

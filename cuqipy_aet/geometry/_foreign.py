@@ -36,12 +36,13 @@ class ArrayGeometryView(MeshGeometry):
         return (self._geometry.par_dim,)
 
     def par2fun(self, par: ArrayLike) -> Array:
-        values = by_column(lambda x: np.ravel(self._geometry.par2fun(x)))(self._parameters(par))
+        points = self._parameters(par).copy()  # the geometry may work in place
+        values = by_column(lambda x: np.ravel(self._geometry.par2fun(x)))(points)
         return np.asarray(values, dtype=float)
 
     def gradient(self, direction: ArrayLike, wrt: ArrayLike) -> Array:
         if hasattr(self._geometry, "gradient"):
-            return np.asarray(self._geometry.gradient(direction, wrt))
+            return np.asarray(self._geometry.gradient(np.array(direction), np.array(wrt)))
         if is_identity_geometry(self._geometry):
             return np.asarray(direction)
         raise NotImplementedError(f"{self._geometry!r} has no gradient. Sample with PCN.")

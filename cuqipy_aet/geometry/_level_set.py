@@ -18,6 +18,8 @@ PAPER_THRESHOLD = 0.25  # gives the boundary the background's value, as the pape
 class LevelSet(FieldMap):
     """A conductivity between two levels, which may be parameters too."""
 
+    _FORMULAS = ("map", "inclusion_share", "derivative")
+
     def __init__(
         self,
         field: cuqi.geometry.Geometry,
@@ -79,7 +81,7 @@ class LevelSet(FieldMap):
                 )
                 by_levels = self.level_spread * (ahead - behind).T / 2e-6
             else:
-                share = self.inclusion_share(field.value)
+                share = self.inclusion_share(field.value.copy())
                 by_levels = self.level_spread * levels * np.column_stack([1 - share, share])
         return Linearization(
             state.value,

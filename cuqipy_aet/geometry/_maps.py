@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Hashable
 from numbers import Real
+from typing import ClassVar
 
 import cuqi
 import numpy as np
@@ -41,6 +42,7 @@ class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
     array([ 1.,  2.,  5., 10., 17., 26.])
     """
 
+    _FORMULAS: ClassVar[tuple[str, ...]] = ("map", "derivative")  # these must agree
     variables = cuqi.geometry.Geometry.variables  # a map may have parameters of its own
     imap: Callable[[Array], Array] | None = None  # the inverse of `map`, if there is one
 
@@ -117,7 +119,7 @@ class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
     def linearize(self, par: ArrayLike) -> Linearization:
         """The conductivity for one vector of parameters, with its derivative."""
         if overrides(self, FieldMap, "par2fun", "gradient", "jacobian"):
-            return super().linearize(par)
+            return MeshGeometry.linearize(copy(self), par)  # later assignments leave it alone
         return self._linearize(self._parameters(par))
 
     def _linearize(self, par: Array) -> Linearization:
@@ -126,7 +128,7 @@ class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
     def linearize_map(self, field: Linearization) -> Linearization:
         """`map` of a linearized field."""
         owners = map(vars, (self, *type(self).__mro__))
-        nearest = next(owner for owner in owners if "map" in owner or "derivative" in owner)
+        nearest = next(each for each in owners if any(name in each for name in self._FORMULAS))
         if "derivative" in nearest or type(self).derivative is FieldMap.derivative:
             slope = self.derivative(field.value.copy())
         else:  # the inherited derivative is that of another map

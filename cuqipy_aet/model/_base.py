@@ -9,7 +9,7 @@ import cuqi
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import real_array, require_shape
+from .._checks import frozen, real_array, require_shape
 from .._guard import Guarded
 from .._linalg import Linearization, from_derivatives, overrides
 from .._types import Array, Field
@@ -145,7 +145,8 @@ class ConductivityModel(Guarded, cuqi.model.Model):
     def _linearize(self, x: ArrayLike) -> Linearization:
         # A CUQIarray's flags would outlive the arithmetic.
         conductivity = self.cell_geometry.linearize(np.asarray(x, dtype=float))
-        return conductivity.then(*self.linearize_cells(conductivity.value)[:3])
+        data = self.linearize_cells(conductivity.value)
+        return conductivity.then(frozen(data.value), data.jvp, data.vjp)
 
     def information(self, weights: Array, conductivity: Array) -> Array:
         """The curvature by each cell's conductivity, for changes a few cells wide.

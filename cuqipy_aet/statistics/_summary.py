@@ -124,7 +124,9 @@ def _field_map(
     geometry = on_cells(own) if wraps_fenics(own) else own
 
     def one_by_one(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
-        return lambda draws: np.array([np.ravel(function(x)) for x in draws.T], dtype=float).T
+        return lambda draws: (
+            np.array([np.ravel(function(x.copy())) for x in draws.T], dtype=float).T
+        )
 
     if chain.is_par:  # other packages' maps may mix up the columns of a batch
         batched = isinstance(geometry, MeshGeometry)
