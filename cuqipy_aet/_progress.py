@@ -9,14 +9,14 @@ from tqdm import tqdm
 
 def progress_bar(label: str, total: int, show: bool, *, initial: int = 0, line: int = 0) -> tqdm:
     """A bar that appears once the work has lasted a second, on the given line of a terminal."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
     kind = tqdm
     if hasattr(shell, "kernel"):
         line = 0  # a notebook prints the codes that move the cursor
         if find_spec("ipywidgets"):
             kind = import_module("tqdm.notebook").tqdm
     else:
-        show = show and sys.stderr is not None and sys.stderr.isatty()
+        show = show and hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
     return kind(
         desc=label,
         total=total,
