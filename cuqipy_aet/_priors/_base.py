@@ -31,7 +31,13 @@ class Prior(ABC):
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
+            if "accepts" not in vars(cls):  # it would claim every posterior of its base
+                raise TypeError(f"{cls.__name__} has a name, so it must define accepts.")
             Prior.kinds[cls.name] = cls
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        Prior.kinds.setdefault(self.name, type(self))  # a script's class is new to a worker
+        vars(self).update(state)
 
     def __init__(self, posterior: cuqi.distribution.Posterior) -> None:
         self.posterior, self.geometry = posterior, posterior.geometry

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import newton
 
 from .._checks import coordinates, noise_per_pair, real_array
 from .._types import Array, Points
@@ -114,6 +115,14 @@ def _typical_conductivity(model: PowerDensityModel, values: Array) -> float:
     """The uniform conductivity that would draw the same power."""
     field = model.range_geometry
     own = [i == j for i, j in field.pairs]
-    measured, unit = field.split(values)[own], field.split(model(np.ones(model.domain_dim)))[own]
+    measured = field.split(values)[own]
     weights = field.weights * ~np.isnan(measured)
-    return float(np.mean(np.nansum(weights * measured, axis=1) / (weights * unit).sum(axis=1)))
+
+    def excess(conductivity: float) -> float:
+        drawn = (weights * field.split(model.predict(conductivity))[own]).sum(axis=1)
+        return float(np.mean(np.nansum(weights * measured, axis=1) / drawn))
+
+    guess = excess(1.0)  # right under given voltages; under given currents the power falls with σ
+    if abs(excess(guess) - 1) < 1e-6:
+        return guess
+    return float(np.exp(newton(lambda log: np.log(excess(np.exp(log))), 0.0, x1=np.log(guess))))

@@ -30,13 +30,17 @@ class Drive(Guarded, ABC):
     """Base of the inputs. A subclass is found by its name when a stored result is opened."""
 
     kinds: ClassVar[dict[str, type["Drive"]]] = {}
+    kind: ClassVar[str]  # the name of the class that defines `from_arrays`
+    _UNUSED = ("kind", "kinds")
     _FIXED: ClassVar[tuple[str, ...]] = ("mesh", "digest")
     mesh: Mesh
     digest: str  # tells these inputs from all others, in every process
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        Drive.kinds.setdefault(cls.__name__, cls)
+        if "from_arrays" in vars(cls):
+            cls.kind = cls.__name__
+            Drive.kinds[cls.kind] = cls
 
     @abstractmethod
     def __len__(self) -> int:

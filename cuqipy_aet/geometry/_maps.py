@@ -16,6 +16,8 @@ from ..mesh import Mesh
 from ._base import MeshGeometry
 from ._foreign import on_cells
 
+_KINDS: dict[str, type["FieldMap"]] = {}
+
 
 class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
     """Base of the geometries that apply a function to a field, cell by cell.
@@ -45,6 +47,20 @@ class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
     _FORMULAS: ClassVar[tuple[str, ...]] = ("map", "derivative")  # these must agree
     variables = cuqi.geometry.Geometry.variables  # a map may have parameters of its own
     imap: Callable[[Array], Array] | None = None  # the inverse of `map`, if there is one
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        # A user's class may be defined again, but never takes the name of one of ours.
+        if not _KINDS.get(cls.__name__, cls).__module__.startswith(__package__):
+            _KINDS.pop(cls.__name__, None)
+        _KINDS.setdefault(cls.__name__, cls)
+
+    @staticmethod
+    def named(name: str) -> type["FieldMap"]:
+        """The subclass that a stored result names."""
+        if name not in _KINDS:
+            raise ValueError(f"The map is of the class {name!r}. Import the module that has it.")
+        return _KINDS[name]
 
     def __init__(self, field: cuqi.geometry.Geometry) -> None:
         self.geometry = field

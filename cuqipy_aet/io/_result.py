@@ -1,5 +1,6 @@
 """Save a reconstruction whole, and load it back."""
 
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from .._checks import frozen
 from .._storage import atomic_write
 from .._types import Array, PathLike
 from ..boundary import Drive
-from ..geometry import Exp, Heaviside, MaternKL, Sigmoid
+from ..geometry import FieldMap, MaternKL
 from ..mesh import Mesh
 from ..statistics import Diagnostics, Reconstruction
 from ._destination import require_free
@@ -18,7 +19,6 @@ from ._netcdf import decode, encode
 
 FIELDS = ("mean", "std", "trusted", "lower", "upper", "inclusion_probability")
 _DIAGNOSTICS = ("ess", "rhat", "hdi")
-_MAPS = {kind.__name__: kind for kind in (Exp, Heaviside, Sigmoid)}
 
 
 def save_result(path: PathLike, result: Reconstruction, *, overwrite: bool = False) -> None:
@@ -90,7 +90,7 @@ def result_bytes(result: Reconstruction) -> bytes:
         "levels": result.levels,
         "groups": {name: len(edges) for name, edges in mesh.groups.items()},
         "geometry": None,
-        "drive": type(inputs).__name__,
+        "drive": inputs.kind,
     }
     arrays = {f"conductivity/{name}": getattr(result, name) for name in FIELDS} | {
         "conductivity/trusted": np.asarray(result.trusted, dtype=np.int8),
@@ -119,11 +119,24 @@ def result_bytes(result: Reconstruction) -> bytes:
     return encode(header, present, {key: axes for key, (axes, _) in own.items()})
 
 
+def _is_storable(geometry: cuqi.geometry.Geometry) -> bool:
+    """Whether the name of its class and its settings give the same map again."""
+    if not isinstance(geometry, FieldMap) or type(geometry.geometry) is not MaternKL:
+        return False
+    options, probe = geometry.map_settings(), np.cos(np.arange(geometry.par_dim))
+    try:
+        again = FieldMap.named(type(geometry).__name__)(geometry.geometry, **options)
+    except (TypeError, ValueError):
+        return False
+    plain = all(isinstance(value, Real | str) for value in options.values())
+    return plain and np.array_equal(again.par2fun(probe), geometry.par2fun(probe))
+
+
 def _describe(geometry: cuqi.geometry.Geometry) -> dict[str, object]:
-    if type(geometry) not in _MAPS.values() or type(geometry.geometry) is not MaternKL:
+    if not _is_storable(geometry):
         raise ValueError(
-            f"Chains on {geometry!r} cannot be stored: the file holds only "
-            f"{', '.join(_MAPS)} over MaternKL. Save their arrays with numpy.savez."
+            f"Chains on {geometry!r} cannot be stored: the file holds one map over MaternKL, whose "
+            "arguments are its public attributes, as numbers. Save their arrays with numpy.savez."
         )
     field = {name: getattr(geometry.geometry, name) for name in ("tau", "alpha", "boundary")}
     return {"map": type(geometry).__name__, "options": geometry.map_settings(), "field": field}
@@ -143,7 +156,7 @@ def _assemble(header: dict[str, Any], arrays: dict[str, Array]) -> Reconstructio
     if stored := header["geometry"]:
         basis = arrays["basis/spectrum"], arrays["basis/modes"]
         field = MaternKL.from_basis(inputs.mesh, *basis, **stored["field"])
-        geometry = _MAPS[stored["map"]](field, **stored["options"]).marking(inputs)
+        geometry = FieldMap.named(stored["map"])(field, **stored["options"]).marking(inputs)
         fields["chains"] = [cuqi.samples.Samples(x.T, geometry) for x in arrays["posterior/x"]]
     return Reconstruction(
         inputs,

@@ -47,14 +47,18 @@ class ConductivityPDE(Backend, cuqi.pde.PDE):
         self._observing(inputs, points)
         self.mesh = mesh = inputs.mesh
         system = inputs.system()
-        free = np.setdiff1d(np.arange(system.lifts.shape[1]), system.fixed)
+        shape = len(inputs), max(system.matrix.shape[0], mesh.num_vertices)
+        require_shape(system.lifts, shape, "The drive's lifts")
+        require_shape(system.loads, shape, "The drive's loads")
+        fixed = np.unique(system.fixed).astype(np.int64)
+        free = np.setdiff1d(np.arange(shape[1]), fixed)
         if free.size == 0:
             raise ValueError("The mesh has no interior vertex. Refine it.")
         # Entries of the matrix as linear functions of (σ, 1): first the stiffness, then the rest.
         local = np.einsum("c,cmd,cnd->cmn", mesh.areas, mesh.gradients, mesh.gradients)
         cell, m, n = np.indices(local.shape, dtype=np.int32).reshape(3, -1)
         extra, size = system.matrix.tocoo(), len(free)
-        number = np.full(system.lifts.shape[1], -1, dtype=np.int64)
+        number = np.full(shape[1], -1, dtype=np.int64)
         number[free] = np.arange(size)
         nodes = np.append(mesh.cells[cell, n], extra.col)
         rows, columns = number[np.append(mesh.cells[cell, m], extra.row)], number[nodes]
@@ -70,14 +74,16 @@ class ConductivityPDE(Backend, cuqi.pde.PDE):
         self._assembly = by_terms(lower, values, entry, len(codes))
         self._analysis = analyse(*np.divmod(codes, size))
         # From here on, the free nodes come first, in the order of the factor.
-        order = np.append(free[self._analysis.order], system.fixed)
+        order = np.append(free[self._analysis.order], fixed)
         self._place = np.argsort(order)
         coupled = (rows >= 0) & (columns < 0)
         places = self._place[free[rows[coupled]]]
         self._lifting = [
             by_terms(coupled, values * lift[nodes], places, size).tocsr() for lift in system.lifts
         ]
-        self._known = np.hstack([system.loads[:, order[:size]], system.lifts[:, system.fixed]])
+        self._known = np.hstack(
+            [system.loads[:, order[:size]], system.lifts[:, fixed]], dtype=float
+        )
         slopes = mesh.gradients[:, 1:]
         self._elements = _Elements(
             self._place[mesh.cells].T.astype(np.uint32, order="C"),
