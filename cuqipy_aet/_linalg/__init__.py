@@ -1,6 +1,6 @@
 """Sparse symmetric positive definite systems, products with tall matrices, and derivatives."""
 
-from .cholesky import Analysis, Factor, Inverse, analyse
+from .cholesky import Factor, Inverse, analyse
 from .dense import combine_rows, dot_rows, gram, multiply
 from .eigen import lowest_eigenpairs
 from .linearization import Linearization, by_column, from_derivatives, overrides, scaled

@@ -53,6 +53,8 @@ class ResidualNoise(Guarded, cuqi.distribution.Distribution):
     -0.693
     """
 
+    _FIXED = ("geometry",)
+
     def __init__(
         self,
         mean: Variable,
@@ -70,12 +72,6 @@ class ResidualNoise(Guarded, cuqi.distribution.Distribution):
         super().__init__(name=name, geometry=geometry)
         self._scale_varies = False
         self.mean, self.scale = mean, scale
-
-    @cuqi.distribution.Distribution.geometry.setter
-    def geometry(self, geometry: cuqi.geometry.Geometry) -> None:
-        if hasattr(self, "_geometry") and self._geometry != geometry:
-            raise AttributeError("geometry cannot be changed. Build a new distribution instead.")
-        cuqi.distribution.Distribution.geometry.fset(self, geometry)
 
     def get_mutable_variables(self) -> list[str]:
         """The variables that may depend on others."""

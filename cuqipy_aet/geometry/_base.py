@@ -150,6 +150,13 @@ class MeshGeometry(KeyedGeometry):
             lambda: self.jacobian(point),
         )
 
+    def _require_small_jacobian(self, most: int) -> None:
+        if self.par_dim > most:
+            raise ValueError(
+                f"A dense Jacobian for {self.par_dim} parameters is too large. "
+                "Use a geometry with fewer, such as Exp(MaternKL(mesh))."
+            )
+
     def _plot(self, values: ArrayLike, **style: Any) -> list[Collection]:
         columns = np.asarray(values, dtype=float).reshape(self.mesh.num_cells, -1).T
         return [
@@ -197,11 +204,7 @@ class CellField(MeshGeometry):
 
     def jacobian(self, par: ArrayLike) -> Array:
         """The identity matrix."""
-        if self.par_dim > _MAX_DENSE_PARAMETERS:
-            raise ValueError(
-                f"A dense Jacobian for {self.par_dim} parameters is too large. "
-                "Use a geometry with fewer, such as Exp(MaternKL(mesh))."
-            )
+        self._require_small_jacobian(_MAX_DENSE_PARAMETERS)
         return np.eye(self.par_dim)
 
     def linearize(self, par: ArrayLike) -> Linearization:

@@ -72,11 +72,7 @@ class FEniCSGeometryView(MeshGeometry):
     def jacobian(self, par: ArrayLike) -> Array:
         """The matrix of `par2fun`, shape (cells, parameters)."""
         self._require_linear()
-        if self.mesh.num_cells * self.par_dim > _MAX_JACOBIAN_VALUES:
-            raise ValueError(
-                f"A dense Jacobian for {self.par_dim} parameters is too large. "
-                "Use a geometry with fewer, such as Exp(MaternKL(mesh))."
-            )
+        self._require_small_jacobian(_MAX_JACOBIAN_VALUES // self.mesh.num_cells)
         means, *basis = self._factors
         return means @ basis[0] if basis else means.toarray()
 

@@ -1,6 +1,6 @@
 """Triangle meshes of planar bodies."""
 
-from ._clean import check_size, is_flat
+from ._clean import is_flat
 from ._disc import unit_disc
 from ._locate import Location, interpolation_matrix, locate, require_coverage, require_inside
 from ._mesh import Mesh, as_mesh, same_cells
