@@ -90,7 +90,7 @@ class LinearSignalModel(Guarded, cuqi.model.LinearModel):
         operator, ends = state["_operator"], (state["_range_geometry"], state["_domain_geometry"])
         super().__init__(operator.apply, operator.adjoint, *ends)
         self.__dict__.update(state)
-        self.shift = self.shift  # which the forward function holds too
+        self.shift = state["_shift"]  # which the forward function holds too
 
 
 class SignalModel(ConductivityModel):

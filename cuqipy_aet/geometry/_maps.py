@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Hashable
+from copy import copy
 from numbers import Real
 from typing import ClassVar
 

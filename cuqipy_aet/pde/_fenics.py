@@ -46,8 +46,14 @@ class FEniCSConductivityPDE(Backend, FEniCSPDE):
     observation : PowerDensityField
     """
 
-    _FIXED = ("solution_function_space", "parameter_function_space", "reuse_assembled")
-    _UNUSED = ("parameter", "rhs_form", "forward_solution")
+    _FIXED = (
+        "solution_function_space",
+        "parameter_function_space",
+        "reuse_assembled",
+        "parameter",
+        "rhs",
+    )
+    _UNUSED = ("rhs_form", "forward_solution")
 
     def __init__(self, inputs: Drive, *, points: Points = None, degree: int = 1) -> None:
         self._observing(inputs, points)

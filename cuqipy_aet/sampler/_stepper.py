@@ -152,7 +152,7 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
         super().set_state(state)
 
     def _initialize(self) -> None:
-        pass
+        self.refresh()
 
     def tune(self, skip_len: int, update_count: int) -> None:
         """Adapt to the last `skip_len` steps, after `update_count` earlier adaptations."""
