@@ -31,6 +31,14 @@ def test_the_trusted_area_is_classified_correctly(waves, view, least_trusted):
         assert aet.phantom.dice(MESH, result.mean, TRUTH, levels=LEVELS) >= 0.9
 
 
+def test_a_noise_std_is_neither_used_nor_recorded_and_says_so(waves):
+    inputs, data = measure(waves, count=2)
+    with pytest.warns(UserWarning, match="noise_std has no effect.*recover_power_density"):
+        result = aet.reconstruct(MESH, inputs, data, method="analytic", noise_std=50.0)
+    assert result.settings["noise_std"] is None
+    assert np.array_equal(result.mean, aet.reconstruct(MESH, inputs, data, method="analytic").mean)
+
+
 def test_the_analytic_method_takes_recovered_power_densities(waves):
     solver = aet.solver.AnalyticSolver(MESH, *measure(waves, count=2), boundary_conductivity=4)
     assert aet.phantom.relative_error(MESH, solver.solve()[0], TRUTH) < 0.12
