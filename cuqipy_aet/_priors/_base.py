@@ -12,6 +12,7 @@ from .._optimise import Curvature, Descent, Objective, descend
 from .._progress import progress_bar
 from .._types import Array, Levels
 from ..distribution import as_misfit
+from ..model import ConductivityModel
 from ..statistics import Summary
 from ._job import Approximation, Audit, Fit, Job
 
@@ -30,7 +31,13 @@ class Prior(ABC):
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
+            if "accepts" not in vars(cls):  # it would claim every posterior of its base
+                raise TypeError(f"{cls.__name__} has a name, so it must define accepts.")
             Prior.kinds[cls.name] = cls
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        Prior.kinds.setdefault(self.name, type(self))  # a script's class is new to a worker
+        vars(self).update(state)
 
     def __init__(self, posterior: cuqi.distribution.Posterior) -> None:
         self.posterior, self.geometry = posterior, posterior.geometry
@@ -132,6 +139,9 @@ def prior_of(posterior: cuqi.distribution.Posterior) -> Prior:
             f"Expected a posterior, not {type(posterior).__name__}. Pass problem.posterior, "
             "after the data are set; it must have one unknown and one likelihood."
         )
+    model = posterior.model
+    if isinstance(model, ConductivityModel) and model.domain_geometry != posterior.geometry:
+        raise ValueError("The model's geometry is not the posterior's. Build a new posterior.")
     name, mesh = type(posterior.prior).__name__, getattr(posterior.geometry, "mesh", None)
     if isinstance(posterior.prior, _CHAINS) and mesh is not None:
         sizes = (size() if callable(size) else size for size in (mesh.num_cells, mesh.num_vertices))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import newton
 
 from .._checks import coordinates, noise_per_pair, real_array
-from .._errors import Message, Option
 from .._types import Array, Points
 from ..acoustics import RecoveredPowerDensity
 from ..boundary import Drive
@@ -63,14 +63,6 @@ def assess_noise(measured: Measurements, noise_std: ArrayLike | None) -> Noise:
     """Estimate the noise unless it is given, and choose the form of the data that suits it."""
     model, values, field = measured.model, measured.values, measured.model.range_geometry
     if measured.recovered is not None:
-        if noise_std is not None:
-            raise ValueError(
-                Message(
-                    Option("noise_std"),
-                    " has no use here, because these power densities were recovered from signals, "
-                    "which are fitted instead. Give it to recover_power_density.",
-                )
-            )
         # Recovered power densities have correlated errors; the signals' are independent.
         signals, values, scale = measured.recovered.signal_problem(model)
         noise = PointwiseNoise(signals, scale, model_error=0, dof=None, name="y")
@@ -123,6 +115,14 @@ def _typical_conductivity(model: PowerDensityModel, values: Array) -> float:
     """The uniform conductivity that would draw the same power."""
     field = model.range_geometry
     own = [i == j for i, j in field.pairs]
-    measured, unit = field.split(values)[own], field.split(model(np.ones(model.domain_dim)))[own]
+    measured = field.split(values)[own]
     weights = field.weights * ~np.isnan(measured)
-    return float(np.mean(np.nansum(weights * measured, axis=1) / (weights * unit).sum(axis=1)))
+
+    def excess(conductivity: float) -> float:
+        drawn = (weights * field.split(model.predict(conductivity))[own]).sum(axis=1)
+        return float(np.mean(np.nansum(weights * measured, axis=1) / drawn))
+
+    guess = excess(1.0)  # right under given voltages; under given currents the power falls with σ
+    if abs(excess(guess) - 1) < 1e-6:
+        return guess
+    return float(np.exp(newton(lambda log: np.log(excess(np.exp(log))), 0.0, x1=np.log(guess))))

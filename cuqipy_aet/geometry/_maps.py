@@ -1,7 +1,10 @@
 """Maps from a Gaussian field to a positive conductivity."""
 
 from abc import abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from copy import copy
+from numbers import Real
+from typing import ClassVar
 
 import cuqi
 import numpy as np
@@ -13,6 +16,8 @@ from .._types import Array
 from ..mesh import Mesh
 from ._base import MeshGeometry
 from ._foreign import on_cells
+
+_KINDS: dict[str, type["FieldMap"]] = {}
 
 
 class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
@@ -40,8 +45,23 @@ class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
     array([ 1.,  2.,  5., 10., 17., 26.])
     """
 
+    _FORMULAS: ClassVar[tuple[str, ...]] = ("map", "derivative")  # these must agree
     variables = cuqi.geometry.Geometry.variables  # a map may have parameters of its own
-    imap = None
+    imap: Callable[[Array], Array] | None = None  # the inverse of `map`, if there is one
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        # A user's class may be defined again, but never takes the name of one of ours.
+        if not _KINDS.get(cls.__name__, cls).__module__.startswith(__package__):
+            _KINDS.pop(cls.__name__, None)
+        _KINDS.setdefault(cls.__name__, cls)
+
+    @staticmethod
+    def named(name: str) -> type["FieldMap"]:
+        """The subclass that a stored result names."""
+        if name not in _KINDS:
+            raise ValueError(f"The map is of the class {name!r}. Import the module that has it.")
+        return _KINDS[name]
 
     def __init__(self, field: cuqi.geometry.Geometry) -> None:
         self.geometry = field
@@ -79,7 +99,10 @@ class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
 
     @property
     def _key(self) -> tuple[Hashable, ...]:
-        settings = sorted(self.map_settings().items())
+        settings = sorted(
+            (name, float(value) if isinstance(value, Real) else value)
+            for name, value in self.map_settings().items()
+        )
         return (self.geometry.fingerprint(), digest(*(part for item in settings for part in item)))
 
     @property
@@ -97,8 +120,10 @@ class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
         return self.map(field)
 
     def fun2par(self, funvals: ArrayLike) -> Array:
-        """Not available: the map has no inverse."""
-        raise NotImplementedError(f"{type(self).__name__} cannot be inverted.")
+        """The parameters for a conductivity, if `imap` is set."""
+        if self.imap is None or self.par_dim != self.geometry.par_dim:
+            raise NotImplementedError(f"{type(self).__name__} cannot be inverted.")
+        return self.geometry.fun2par(self.imap(np.array(funvals, dtype=float)))
 
     def gradient(self, direction: ArrayLike, wrt: ArrayLike) -> Array:
         """The gradient of ``direction @ par2fun(par)`` at ``par = wrt``."""
@@ -111,7 +136,7 @@ class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
     def linearize(self, par: ArrayLike) -> Linearization:
         """The conductivity for one vector of parameters, with its derivative."""
         if overrides(self, FieldMap, "par2fun", "gradient", "jacobian"):
-            return super().linearize(par)
+            return MeshGeometry.linearize(copy(self), par)  # later assignments leave it alone
         return self._linearize(self._parameters(par))
 
     def _linearize(self, par: Array) -> Linearization:
@@ -120,7 +145,7 @@ class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
     def linearize_map(self, field: Linearization) -> Linearization:
         """`map` of a linearized field."""
         owners = map(vars, (self, *type(self).__mro__))
-        nearest = next(owner for owner in owners if "map" in owner or "derivative" in owner)
+        nearest = next(each for each in owners if any(name in each for name in self._FORMULAS))
         if "derivative" in nearest or type(self).derivative is FieldMap.derivative:
             slope = self.derivative(field.value.copy())
         else:  # the inherited derivative is that of another map

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import digest, integer, real_array
+from .._errors import IgnoredOption, Message, Option
 from .._guard import Guarded
 from .._priors import prior_of
 from .._progress import progress_bar
@@ -20,6 +21,7 @@ from ._checkpoint import as_json
 
 _Sampler = TypeVar("_Sampler", bound="Stepper")
 Callback = Callable[[Any, int, int], object]
+_IMPOSSIBLE = -1e150  # CUQIpy's Gaussian gives a failed solve a finite log-density below this
 
 
 class Stepper(Guarded, cuqi.sampler.Sampler):
@@ -118,7 +120,7 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
             value = float(np.ravel(self.target.likelihood.logd(x))[0])
         except (ConductivityError, np.linalg.LinAlgError):
             return -np.inf
-        return value if np.isfinite(value) else -np.inf
+        return value if _IMPOSSIBLE < value < np.inf else -np.inf
 
     def initialize(self) -> None:
         """Check the starting point and prepare the first step."""
@@ -128,6 +130,8 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
             raise ValueError("The sampler has no target. Give it a posterior.")
         self.validate_target()
         start = None if self.initial_point is self._placeholder else self.initial_point
+        if (assigned := getattr(self, "current_point", None)) is not None:
+            start = assigned
         self._start_repeats = start is not None or self._seed is not None
         if start is None and self._line is not None:
             start = self._dispersed_point()
@@ -148,7 +152,7 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
         super().set_state(state)
 
     def _initialize(self) -> None:
-        pass
+        self.refresh()
 
     def tune(self, skip_len: int, update_count: int) -> None:
         """Adapt to the last `skip_len` steps, after `update_count` earlier adaptations."""
@@ -177,8 +181,11 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
     def warmup(self: _Sampler, Nb: int, Nt: int = 1, tune_freq: float | None = None) -> _Sampler:
         """Take `Nb` steps that adapt the sampler, keeping every `Nt`-th.
 
-        `tune_freq` is accepted as CUQIpy's samplers do, but every step adapts.
+        Every step adapts, so CUQIpy's `tune_freq` gets a warning.
         """
+        if tune_freq is not None:
+            unused = Message(Option("tune_freq"), " has no effect: every warm-up step adapts.")
+            warnings.warn(unused, IgnoredOption, stacklevel=2)
         count, thin = integer(Nb, "Nb", 0), integer(Nt, "Nt", 0)
         self._ensure_initialized()
         if count:
@@ -226,7 +233,10 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
                 accepted += self._acc[-1]
                 bar.set_postfix_str(f"accepted {accepted / (index - first + 1):.0%}", refresh=False)
                 bar.update()
+                point = self.current_point
                 self._call_callback(index, end)
+                if self.current_point is not point:
+                    self.refresh()
                 yield index
 
     def _whole_step(self, keep: bool) -> None:
