@@ -1,7 +1,8 @@
 """Sparse symmetric positive definite systems, products with tall matrices, and derivatives."""
 
-from .cholesky import Factor, Inverse, analyse
+from .cholesky import Analysis, Factor, Inverse, analyse
+from .conjugate import conjugate_gradients
 from .dense import combine_rows, dot_rows, gram, multiply
 from .eigen import lowest_eigenpairs
 from .lanes import LANES, Lanes, add_scaled, aligned_zeros, load, store
-from .linearization import Linearization, by_column, from_derivatives, overrides, scaled
+from .linearization import Linearization, Operator, by_column, from_derivatives, overrides, scaled

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._types import Array
+from .lanes import aligned_zeros
 from .supernodal import Supernodal
 
 
@@ -36,14 +37,16 @@ def analyse(rows: Array, columns: Array) -> Analysis:
 class Inverse:
     """Solves with one sparse matrix, in the matrix's own order."""
 
-    def __init__(self, matrix: sp.spmatrix) -> None:
-        lower = sp.tril(matrix, format="coo")
-        analysis = analyse(lower.row, lower.col)
-        self.order, self.factor = analysis.order, analysis.factorize(lower.data)
+    def __init__(self, matrix: sp.spmatrix | Array, analysis: Analysis | None = None) -> None:
+        """From the matrix, or from its entries in the pattern of an analysis."""
+        if analysis is None:
+            lower = sp.tril(matrix, format="coo")
+            matrix, analysis = lower.data, analyse(lower.row, lower.col)
+        self.order, self.factor = analysis.order, analysis.factorize(matrix)
+        self._places = np.argsort(self.order)
 
     def __call__(self, right: Array) -> Array:
-        ordered = np.ascontiguousarray(right[self.order], dtype=float)
+        ordered = aligned_zeros(*right.shape)
+        np.take(np.asarray(right, dtype=float), self.order, axis=0, out=ordered, mode="clip")
         self.factor.solve(ordered)
-        solution = np.empty_like(ordered)
-        solution[self.order] = ordered
-        return solution
+        return ordered.take(self._places, axis=0)

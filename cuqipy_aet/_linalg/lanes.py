@@ -47,7 +47,9 @@ class _Register(types.Type):
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: object, kind: _Register) -> None:
         number = ir.DoubleType()  # a plain one lets the loop around it vectorise
-        super().__init__(manager, kind, ir.VectorType(number, kind.count) if kind.count > 1 else number)
+        super().__init__(
+            manager, kind, ir.VectorType(number, kind.count) if kind.count > 1 else number
+        )
 
 
 def _pointer(

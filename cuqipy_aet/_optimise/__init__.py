@@ -3,3 +3,4 @@
 from ._curvature import Curvature, DenseCurvature
 from ._descent import Descent, descend
 from ._objective import POOR_FIT, Objective, poor_fit_message
+from ._operator import OperatorCurvature, lumped

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._checks import real_array
 from .._linalg import Linearization
 from .._types import Array
-from ..distribution import ResidualNoise, residual_of
+from ..distribution import ResidualNoise, SharedPrecision, residual_of
 from ..model import linearize
 from ..pde import ConductivityError
 from ._curvature import Curvature
@@ -78,7 +78,10 @@ class Objective:
 
     def weights(self, residual: Array) -> Array | sp.spmatrix:
         """The misfit's curvature by the data, with the missing ones left out."""
-        weights = self.noise.curvature(residual) / self.temperature
+        weights = self.noise.curvature(residual)
+        if isinstance(weights, SharedPrecision):  # it is never tempered, and knows the gaps
+            return weights
+        weights = weights / self.temperature
         if sp.issparse(weights):
             keep = sp.diags(self.present.astype(float))
             return keep @ weights @ keep

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from scipy.special import ndtr
 
 from .._linalg import Linearization, gram
-from .._optimise import DenseCurvature, Objective, descend
+from .._optimise import DenseCurvature, Objective, descend, lumped
 from .._types import Array
 from ..geometry import Sigmoid
 from ._job import Approximation
@@ -90,9 +90,7 @@ class ExpectedObjective(Objective):
 def averaged_fit(objective: Objective, x: Array) -> Approximation:
     """The centre and the precision, starting from the MAP point."""
     sigmoid, weights = objective.model.domain_geometry, objective.weights(objective.linearize(x)[1])
-    if sp.issparse(weights):
-        weights = np.abs(weights @ np.ones(len(objective.data)))
-    information = objective.model.information(weights, sigmoid.par2fun(x))
+    information = objective.model.information(lumped(weights), sigmoid.par2fun(x))
     curvature = objective.curvature(x).dense()
     # Let the spread grow from that of the logistic itself, so that no inclusion is washed out.
     ceiling, memory = (_PROBIT / sigmoid.sharpness) ** 2, 0.0

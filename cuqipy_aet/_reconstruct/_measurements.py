@@ -1,6 +1,5 @@
 """The first two stages: the user's data, checked, and then their noise."""
 
-from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -74,8 +73,7 @@ def assess_noise(measured: Measurements, noise_std: ArrayLike | None) -> Noise:
         std = np.maximum(noise_per_pair(noise_std, len(field.pairs)), floor)
     noise = PointwiseNoise(model, std, name="y")
     if should_pool(field):
-        model = copy(model)
-        model.pde = model.pde.observed_at("vertices")
+        model = model.observing(PowerDensityField(model.mesh, field.num_inputs, points="vertices"))
         values, scale = pooled_at_vertices(field, values, std)
         noise = PointwiseNoise(model, scale, model_error=POOLED_MODEL_ERROR, name="y")
     return Noise(model, values, noise.settled(values), std)

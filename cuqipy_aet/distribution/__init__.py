@@ -1,8 +1,10 @@
-"""Distributions of the data, given the model's prediction."""
+"""Distributions of the data given the model's prediction, and a prior on cells."""
 
 from ._base import ResidualLikelihood, ResidualNoise, residual_of
+from ._edges import EdgePrior
 from ._function_norm import L1Noise, L2Noise
 from ._gaussian import as_misfit
 from ._pointwise import PointwiseNoise
+from ._shared import SharedNoise, SharedPrecision
 
-__all__ = ["L1Noise", "L2Noise", "PointwiseNoise", "ResidualNoise"]
+__all__ = ["EdgePrior", "L1Noise", "L2Noise", "PointwiseNoise", "ResidualNoise"]

@@ -160,8 +160,8 @@ class ResidualNoise(Guarded, cuqi.distribution.Distribution):
             )
         if np.isinf(rows).any():
             raise ValueError("The data hold an infinite value. Mark bad values as missing (NaN).")
-        if np.isnan(rows).all(axis=-1).any():
-            raise ValueError("All data of a pair are missing (NaN). Leave its input out.")
+        if np.isnan(rows).all():
+            raise ValueError("All data are missing (NaN). Give the values that were measured.")
         return rows.ravel()
 
     def log_density(self, data: Array, predicted: Variable, normalised: bool = False) -> float:

@@ -99,6 +99,7 @@ class PointwiseNoise(ResidualNoise):
             size = local_size(geometry, data) if smooth else np.nan_to_num(np.abs(data))
         if self.scale is None or (anew and self._scale_estimated):
             scale = estimate_std(geometry, data)
+            scale[np.isnan(scale)] = np.nanmax(scale)  # of unmeasured pairs, which do not count
             scales = self._per_datum(scale)
             return self._copy_with(_size=size, _scale=scale, _scales=scales, _scale_estimated=True)
         return self._copy_with(_size=size)

@@ -16,7 +16,7 @@ def local_size(geometry: PowerDensityField, data: Array) -> Array:
     mesh, sizes = geometry.mesh, {}
     width = mesh.widths[cKDTree(mesh.centroids).query(geometry.points)[1]]
     for (i, j), values in zip(geometry.pairs, geometry.split(data), strict=True):
-        if i == j:
+        if i == j and not np.isnan(values).all():
             points, values = geometry.points[~np.isnan(values)], values[~np.isnan(values)]
             count = list(range(1, min(12, len(values)) + 1))
             nearest = cKDTree(points).query(geometry.points, count)[1]
@@ -26,4 +26,8 @@ def local_size(geometry: PowerDensityField, data: Array) -> Array:
             trend = np.einsum("nkd,nk->nd", offsets, values[nearest])
             change = np.linalg.norm(np.linalg.solve(moments, trend[..., None]), axis=(1, 2))
             sizes[i] = np.hypot(values[nearest].mean(axis=1), 10 * change)
-    return np.concatenate([np.sqrt(sizes[i]) * np.sqrt(sizes[j]) for i, j in geometry.pairs])
+    other = (
+        np.mean(list(sizes.values()), axis=0) if sizes else np.zeros(len(width))
+    )  # if unmeasured
+    roots = [np.sqrt(sizes.get(i, other)) for i in range(geometry.num_inputs)]
+    return np.concatenate([roots[i] * roots[j] for i, j in geometry.pairs])

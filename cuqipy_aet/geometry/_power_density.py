@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
 from .._checks import choice, coordinates, digest, frozen, integer, real_array
-from .._linalg import multiply
+from .._linalg import aligned_zeros, multiply
 from .._types import Array, Points
 from .._upstream import register_identity_geometry
 from ..mesh import (
@@ -27,6 +27,7 @@ from ..mesh import (
 )
 from ..plotting import draw_field, panels
 from ._base import KeyedGeometry
+from ._footprint import checked_blur, checked_pixel, footprint
 
 
 class PowerDensityField(KeyedGeometry):
@@ -42,6 +43,11 @@ class PowerDensityField(KeyedGeometry):
         Where each pair is observed: on the cells, at the vertices, or at points in the body.
         A vertex sees the area-weighted mean of its cells. Between centroids and vertices
         the values are interpolated linearly.
+    pixel : float or array_like
+        The side of a pixel, or one for each axis. Each value is then the mean over the part of
+        the body in the pixel about its point.
+    blur : float
+        The standard deviation of a Gaussian point spread, which weights that mean.
 
     Attributes
     ----------
@@ -58,24 +64,38 @@ class PowerDensityField(KeyedGeometry):
     (3, 19)
     """
 
-    _FIXED = ("num_inputs", "pairs", "location", "points", "cells")
+    _FIXED = ("num_inputs", "pairs", "location", "points", "cells", "pixel", "blur")
 
-    def __init__(self, mesh: Mesh, num_inputs: int = 1, *, points: Points = None) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        num_inputs: int = 1,
+        *,
+        points: Points = None,
+        pixel: ArrayLike = 0.0,
+        blur: float = 0.0,
+    ) -> None:
         self._mesh = mesh = as_mesh(mesh)
         self.num_inputs = integer(num_inputs, "num_inputs")
         self.pairs = list(combinations_with_replacement(range(self.num_inputs), 2))
+        self.pixel, self.blur = frozen(checked_pixel(mesh, pixel)), checked_blur(mesh, blur)
+        means = self.pixel.any() or self.blur > 0
         if points is None or isinstance(points, str):
             self.location = choice(points or "cells", "points", ("cells", "vertices"))
             on_cells = self.location == "cells"
             self.points = mesh.centroids if on_cells else mesh.vertices
             self.cells = np.arange(mesh.num_cells * on_cells)  # of each point; none for vertices
-            self._matrix = None if on_cells else cells_to_vertices(mesh)
+            factors = [] if on_cells else [cells_to_vertices(mesh)]
         else:
             self.location, self.points = "points", frozen(coordinates(points, mesh.dimension))
             found = locate(mesh, self.points)
             require_inside(mesh, self.points, found)
-            self.cells, self._matrix = found.cells, interpolation_matrix(mesh, found)
-        self._points_digest = digest(self.points)
+            self.cells, factors = found.cells, [] if means else [interpolation_matrix(mesh, found)]
+        if means:
+            cells = self.cells if self.cells.size else locate(mesh, self.points).cells
+            factors = footprint(mesh, self.points, cells, self.pixel, self.blur)
+        self._factors = factors  # from one pair's cell values to its data, one after another
+        self._points_digest = digest(self.points, self.pixel, self.blur)
 
     @property
     def _key(self) -> tuple[Hashable, ...]:
@@ -140,16 +160,16 @@ class PowerDensityField(KeyedGeometry):
 
     def observe(self, on_cells: Array) -> Array:
         """From shape (pairs, cells) to flat values; a further axis holds several of either."""
-        return _each_pair(self._matrix, on_cells).reshape(-1, *on_cells.shape[2:])
+        return _each_pair(self._factors, on_cells).reshape(-1, *on_cells.shape[2:])
 
     def observe_adjoint(self, values: Array) -> Array:
         """The transpose of `observe`."""
         pairs = values.reshape(len(self.pairs), len(self.points), *values.shape[1:])
-        return _each_pair(self._transpose, pairs)
+        return _each_pair(self._transposes, pairs)
 
     @cached_property
-    def _transpose(self) -> sp.csr_matrix | None:
-        return None if self._matrix is None else self._matrix.T.tocsr()
+    def _transposes(self) -> list[sp.csr_matrix]:
+        return [factor.T.tocsr() for factor in reversed(self._factors)]
 
     def _plot(self, values: ArrayLike, **style: Any) -> list[Collection]:
         fields = np.asarray(values, dtype=float).T.reshape(-1, len(self.points))
@@ -165,13 +185,13 @@ class PowerDensityField(KeyedGeometry):
         return f"PowerDensityField[{len(self.pairs)} pair(s) at {len(self.points)} {self.location}]"
 
 
-def _each_pair(matrix: sp.csr_matrix | None, pairs: Array) -> Array:
-    if matrix is None:
-        return pairs
-    out = np.zeros((len(pairs), matrix.shape[0], *pairs.shape[2:]))
-    for pair, onto in zip(pairs, out, strict=True):
-        multiply(matrix, pair, onto)
-    return out
+def _each_pair(factors: list[sp.csr_matrix], pairs: Array) -> Array:
+    for matrix in factors:
+        out = aligned_zeros(len(pairs), matrix.shape[0], *pairs.shape[2:])
+        for pair, onto in zip(pairs, out, strict=True):
+            multiply(matrix, pair, onto)
+        pairs = out
+    return pairs
 
 
 def as_field(geometry: object) -> PowerDensityField:

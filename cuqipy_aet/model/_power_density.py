@@ -30,6 +30,9 @@ class PowerDensityModel(ConductivityModel, cuqi.model.PDEModel):
         The boundary voltages, on the same mesh.
     points : None, "vertices" or array_like of shape (n, 2), optional
         Where each pair is observed: on cells, at vertices (as in the paper) or at points.
+    pixel, blur : float
+        The side of a pixel and the deviation of a Gaussian point spread, over which each value is
+        a mean; see `geometry.PowerDensityField`.
     backend : {"sparse", "fenics"}
         "fenics" needs dolfin.
     degree : int
@@ -56,10 +59,14 @@ class PowerDensityModel(ConductivityModel, cuqi.model.PDEModel):
         inputs: Drive,
         *,
         points: Points = None,
+        pixel: ArrayLike = 0.0,
+        blur: float = 0.0,
         backend: str = "sparse",
         degree: int = 1,
     ) -> None:
-        pde = make_pde(require_inputs(inputs), points, backend, degree)
+        mesh = require_inputs(inputs).mesh
+        field = PowerDensityField(mesh, len(inputs), points=points, pixel=pixel, blur=blur)
+        pde = make_pde(inputs, backend, degree).observing(field)
         super().__init__(pde, pde.observation, domain_geometry, gradient=pde.gradient_wrt_parameter)
 
     @property
@@ -116,6 +123,12 @@ class PowerDensityModel(ConductivityModel, cuqi.model.PDEModel):
         """The same physics and observation under another parametrisation, at no set-up cost."""
         model = super().with_geometry(domain_geometry)
         model.pde = copy(self.pde)  # with a last solution of its own
+        return model
+
+    def observing(self: _Model, field: PowerDensityField) -> _Model:
+        """The same physics and parametrisation with another observation, at no set-up cost."""
+        model = copy(self)
+        model.pde = self.pde.observing(field)
         return model
 
     def predict(self, conductivity: Field) -> Array:

@@ -76,10 +76,10 @@ class Backend(Guarded):
             raise ValueError(f"{field!r} has another mesh or other pairs. {self._REMEDY}")
         self._observation = field.marking(self.inputs)
 
-    def observed_at(self: _Backend, points: Points) -> _Backend:
+    def observing(self: _Backend, field: PowerDensityField) -> _Backend:
         """The same equation with another observation, at no further set-up cost."""
         other = self._copy_with()
-        other.observation = PowerDensityField(self.inputs.mesh, len(self.inputs), points=points)
+        other.observation = field
         return other
 
     def __copy__(self: _Backend) -> _Backend:

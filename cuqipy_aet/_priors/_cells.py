@@ -1,0 +1,93 @@
+"""The energy of an `EdgePrior`, and Gauss-Newton steps under it."""
+
+from copy import copy
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._linalg import Analysis, Inverse, analyse
+from .._optimise import Objective, OperatorCurvature, lumped
+from .._types import Array
+from ..distribution import EdgePrior
+from ..model import ConductivityModel
+
+_LONGEST_STEP = 1.5  # in any parameter; the model is far from linear beyond it
+# Of each step's solve. More exact steps cost more, and leap into wrong minima more often.
+_TOLERANCE, _MAX_PRODUCTS = 0.1, 25
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeEnergy:
+    """An `Energy` whose facets may each be weakened."""
+
+    distribution: EdgePrior
+    analysis: Analysis  # of matrices that couple neighbouring cells
+    shares: Array | float = 1.0  # of the strength, on each facet
+
+    @classmethod
+    def of(cls, distribution: EdgePrior) -> "EdgeEnergy":
+        cells, pairs = np.arange(distribution.dim), distribution.geometry.mesh.facets.neighbours
+        return cls(
+            distribution, analyse(np.append(cells, pairs[:, 0]), np.append(cells, pairs[:, 1]))
+        )
+
+    def tuned(self, shares: Array | float = 1.0, **settings: float) -> "EdgeEnergy":
+        """With other settings of the distribution."""
+        distribution = copy(self.distribution)
+        for name, value in settings.items():
+            setattr(distribution, name, value)
+        return replace(self, distribution=distribution, shares=shares)
+
+    @property
+    def mean(self) -> Array:
+        return np.zeros(self.distribution.dim)
+
+    @property
+    def spread(self) -> Array:
+        return np.ones(self.distribution.dim)
+
+    def energy(self, x: Array) -> tuple[float, Array]:
+        jumps = self.distribution.jumps @ x
+        costs, stiffness = self.distribution.costs(jumps)
+        pull = self.distribution.jumps.T @ (self.shares * stiffness * jumps)
+        return float(np.sum(self.shares * costs)), pull
+
+    def stiffness(self, x: Array) -> Array:
+        return self.shares * self.distribution.costs(self.distribution.jumps @ x)[1]
+
+    def information(self, objective: Objective, x: Array, weights: Array) -> Array:
+        """About the data's curvature by each parameter, for changes a few cells wide."""
+        model, weights = objective.model, lumped(weights)
+        if not isinstance(model, ConductivityModel):
+            state = objective.linearize(x)[0]
+            noise = np.random.default_rng(0).standard_normal((len(weights), 16))
+            return np.mean(state.vjp(np.sqrt(weights)[:, None] * noise) ** 2, axis=1)
+        conductivity = model.cell_geometry.linearize(x)
+        slopes = conductivity.jvp(np.ones(len(x)))
+        return model.information(weights, conductivity.value) * slopes**2
+
+    def sparse_part(self, information: Array, stiffness: Array) -> Inverse:
+        """The inverse of the prior's curvature plus the data's on the diagonal."""
+        pairs = self.distribution.geometry.mesh.facets.neighbours
+        diagonal = np.bincount(pairs.ravel(), np.repeat(stiffness, 2), len(information))
+        return Inverse(np.append(information + diagonal * (1 + 1e-10), -stiffness), self.analysis)
+
+    def curvature(self, objective: Objective, x: Array) -> OperatorCurvature:
+        state, residual = objective.linearize(x)
+        weights, stiffness = objective.weights(residual), self.stiffness(x)
+        inverse = self.sparse_part(self.information(objective, x, weights), stiffness)
+        return OperatorCurvature(state, weights, self.distribution.jumps, stiffness, inverse)
+
+
+def newton_step(objective: Objective, x: Array) -> tuple[Array, float, float]:
+    """The next point, the value there, and how much that fell."""
+    value, gradient = objective(x)
+    curvature = objective.curvature(x)
+    assert isinstance(curvature, OperatorCurvature)
+    step = -replace(curvature, tolerance=_TOLERANCE, max_steps=_MAX_PRODUCTS).solve(gradient)
+    step = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+    for length in 0.5 ** np.arange(12):
+        trial = objective(x + length * step)[0]
+        if trial < value + 1e-4 * length * min(gradient @ step, 0):
+            return x + length * step, trial, value - trial
+    return x, value, 0.0
