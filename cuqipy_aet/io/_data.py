@@ -68,6 +68,7 @@ def read_data(
         them there is one row per cell or per vertex, and a warning names any skipped numbers.
         Arrays may be pixel grids, with x and y as meshgrids or as axes; where both ways fit the
         axes, ``h11[j, i]`` belongs to ``(x[i], y[j])``. Empty cells and NaN are missing values.
+        So is a whole pair that the file lacks, as long as each input has a part in some pair.
     mesh : Mesh
         The body, which must hold every point that has a value.
     num_inputs : int, optional
@@ -98,17 +99,23 @@ def read_data(
     with reading(path) as file:
         table = load_table(file, "h", decimal)
         names = _pair_names(table, num_inputs)
-        values = table.stack(names)
+        present = [name for name in names if name in table.columns]
+        values = np.full((len(names), len(table)), np.nan)
+        values[np.isin(names, present)] = table.stack(present)
         given = ~np.isnan(values)
         if not given.any():
-            raise ValueError(f"Every value of {', '.join(names)} is empty or NaN.")
+            raise ValueError(f"Every value of {', '.join(present)} is empty or NaN.")
+        measured = [name for name, row in zip(names, given, strict=True) if row.any()]
+        _require_inputs(table, measured, last_input(names[-1]))
         points: Array | str | None
         if "x" in table.columns:
             rows, points = _by_position(table, mesh, given.any(axis=0), length_scale)
         else:
             rows, points = _by_count(table, mesh, places)
             table.note_order(f"mesh's {points or 'cells'}")
-    if empty := [name for name, row in zip(names, given, strict=True) if not row.any()]:
+    if absent := [name for name in names if name not in present]:
+        table.notes.append(f"The file lacks {_some(absent)}, taken as not measured.")
+    if empty := [name for name in present if name not in measured]:
         table.notes.append(f"Every value of {', '.join(empty)} is missing.")
     ignored = table.ignored(length_scale, decimal)
     found = "cells" if points is None else points
@@ -121,17 +128,32 @@ def read_data(
 def _pair_names(table: Table, num_inputs: int | None) -> list[str]:
     found = [name for name in table.columns if name[0] == "h"]
     count = num_inputs or max(map(last_input, found))
-    # No column names an input past 99, so the first missing pair lies within these.
-    pairs = combinations_with_replacement(range(1, min(count, 100) + 1), 2)
-    names = [pair_name(i, j) for i, j in pairs]
-    if missing := [name for name in names if name not in found]:
+    _require_inputs(table, found, count)
+    return list(_pairs(count))
+
+
+def _pairs(count: int) -> dict[str, tuple[int, int]]:
+    return {
+        pair_name(*pair): pair for pair in combinations_with_replacement(range(1, count + 1), 2)
+    }
+
+
+def _require_inputs(table: Table, measured: list[str], count: int) -> None:
+    # No column names an input past 99, so the first one without a pair lies within these.
+    known = min(count, 100)
+    pairs = _pairs(max(known, *map(last_input, measured)))
+    used = {number for name in measured for number in pairs[name] if pairs[name][1] <= count}
+    if unused := [number for number in range(1, known + 1) if number not in used]:
         text = (
-            f"{count} input(s) need {count * (count + 1) // 2} power densities, but "
-            f"{table.heading} has only {', '.join(found)} and lacks {', '.join(missing[:6])}"
-            f"{', ...' * (len(missing) > 6)}. Add what is missing, or give a smaller "
+            f"Each of {count} input(s) needs a measured power density, but {table.heading} has "
+            f"only {', '.join(measured)} and lacks {_some([pair_name(k, k) for k in unused])}. "
+            "Add what is missing, number the inputs without gaps, or give a smaller "
         )
         raise ValueError(Message(text, Option("num_inputs"), "."))
-    return names
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:6]) + ", ..." * (len(names) > 6)
 
 
 def _by_position(

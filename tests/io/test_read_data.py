@@ -80,7 +80,8 @@ def test_tables_as_people_save_them(load, name):
         ("x,y,h11\n0,0,1\n" + CLEAN, "Line 2.*above the header"),
         ("x,y,h11,H_11\n0,0,1,2", "'h11' and 'H_11' in line 1"),
         ("x,y,h11,h12,h21\n" + ROWS, "'h12' and 'h21'"),
-        ("x,y,h11,h22\n0,0,1,2", "line 1 has only h11, h22 and lacks h12"),
+        ("x,y,h11,h33\n0,0,1,2", "line 1 has only h11, h33 and lacks h22. Add"),
+        (HEADER + "0,0,1,,\n", "has only h11 and lacks h22.*smaller num_inputs"),
         ("x,y,h00,h01,h11\n" + ROWS, "numbered from 1"),
         ("h11\nabout 2\n" + "1\n" * 54, "line 2 is 'about 2'"),
         ("x,h11\n0,1", "x but no y"),
@@ -138,9 +139,25 @@ def test_a_cut_in_the_last_number_and_an_empty_column_are_reported(load):
         load(HEADER + "0,0,1,,1\n")
 
 
+def test_unmeasured_pairs_are_missing_values(load):
+    with pytest.warns(UserWarning, match="lacks h12, taken as not measured"):
+        data = load("x,y,h11,h22\n0,0,1,2\n0,0.5,3,4\n")
+    assert data.num_inputs == 2
+    assert_array_equal(data.values, [1, 3, np.nan, np.nan, 2, 4])
+    with pytest.warns(UserWarning, match="lacks h12, h23, taken"):
+        data = load("x,y,h33,h13,h22,h11\n0,0,4,3,2,1\n")
+    assert_array_equal(data.values, [1, np.nan, 3, 2, np.nan, 4])
+
+
+def test_unmeasured_pairs_in_arrays(load_arrays):
+    with pytest.warns(UserWarning, match="lacks h12"):
+        data = load_arrays(h11=np.ones(54), h22=np.full(54, 2.0))
+    assert_array_equal(data.values, np.repeat([1, np.nan, 2], 54))
+
+
 def test_num_inputs(load):
     assert_array_equal(load(CLEAN, num_inputs=1).values, VALUES[:3])
-    with pytest.raises(ValueError, match=r"3 input.* 6 power densities.*lacks h13, h23, h33"):
+    with pytest.raises(ValueError, match=r"3 input.*lacks h33.*smaller num_inputs"):
         load(CLEAN, num_inputs=3)
 
 
