@@ -1,13 +1,12 @@
 """What noisy power densities tell of their own noise."""
 
 import numpy as np
-from scipy.spatial import cKDTree
 from scipy.stats import chi2
 
 from .._types import Array
 from ..geometry import PowerDensityField, as_field
+from ._patches import Patches, measured_together, patch_size
 
-_PATCH, _DEGREE = 24, 3  # points and polynomial degree of each local fit
 _MAX_PATCHES = 4000
 _CALM_SHARE = 0.25
 
@@ -23,7 +22,7 @@ def estimate_std(geometry: PowerDensityField, data: Array) -> Array:
     ----------
     geometry : PowerDensityField
     data : ndarray
-        Flat; NaN marks a missing value.
+        Flat; NaN marks a missing value. A pair without any value gets NaN.
 
     Examples
     --------
@@ -35,34 +34,24 @@ def estimate_std(geometry: PowerDensityField, data: Array) -> Array:
     """
     geometry = as_field(geometry)
     pairs = geometry.split(data)
-    if not np.isnan(pairs).any():
-        return _estimate(geometry.points, pairs)
-    masks = ~np.isnan(pairs)
-    return np.concatenate(
-        [_estimate(geometry.points[m], p[None, m]) for p, m in zip(pairs, masks, strict=True)]
-    )
+    std = np.full(len(pairs), np.nan)
+    for rows, mask in measured_together(pairs):
+        std[rows] = _estimate(geometry.points[mask], pairs[rows][:, mask])
+    return std
 
 
 def _estimate(points: Array, pairs: Array) -> Array:
-    if len(points) < _PATCH:
+    if len(points) < (needed := patch_size(points.shape[1])):
         raise ValueError(
-            f"Estimating the noise needs {_PATCH} values of each pair, but one has "
+            f"Estimating the noise needs {needed} values of each pair, but one has "
             f"{len(points)}. Give the noise's standard deviation."
         )
-    centres = points[np.linspace(0, len(points) - 1, min(len(points), _MAX_PATCHES)).astype(int)]
-    distances, patches = cKDTree(points).query(centres, _PATCH)
-    reach = np.maximum(distances[:, -1], np.finfo(float).tiny)
-    x, y = (points[patches] - centres[:, None]).transpose(2, 0, 1) / reach[:, None]
-    monomials = [x ** (n - k) * y**k for n in range(_DEGREE + 1) for k in range(n + 1)]
-    basis = np.linalg.qr(np.stack(monomials, axis=2))[0]
-    estimates = []
+    patches, estimates = Patches(points, _MAX_PATCHES), []
     for values in pairs:
-        fit = np.einsum("npk,np->nk", basis, values[patches])
-        squares = np.square(values[patches] - np.einsum("npk,nk->np", basis, fit)).sum(axis=1)
+        squares, variation = patches.fit(values)
         # A fit and its residual are independent, so choosing by the fit adds no bias.
-        variation = np.square(fit[:, 1:]).sum(axis=1)
         calm = variation <= np.quantile(variation, _CALM_SHARE)
-        variance = np.median(squares[calm]) / chi2.median(_PATCH - len(monomials))
+        variance = np.median(squares[calm]) / chi2.median(patches.freedom)
         # Rounding is noise too, even where it leaves a whole patch at one value.
         estimates.append(np.sqrt(max(variance, rounding_step(values) ** 2 / 12)))
     return np.maximum(estimates, 1e-9 * np.abs(pairs).max(axis=1))
