@@ -203,7 +203,15 @@ class AET2D(Guarded, cuqi.problem.BayesianProblem):
         return f"AET2D({self.infoString}, {self.mesh})"
 
 
-def simulate(mesh: Mesh, conductivity: Field, inputs: Drive, *, points: Points = None) -> Array:
+def simulate(
+    mesh: Mesh,
+    conductivity: Field,
+    inputs: Drive,
+    *,
+    points: Points = None,
+    pixel: ArrayLike = 0.0,
+    blur: float = 0.0,
+) -> Array:
     """Exact power densities, from a mesh whose cells are those of `mesh` split in four.
 
     Data made on the inversion's own mesh flatter every method. `noise.add_noise` adds noise.
@@ -216,6 +224,8 @@ def simulate(mesh: Mesh, conductivity: Field, inputs: Drive, *, points: Points =
     inputs : Inputs
     points : None, "vertices" or array_like of shape (n, 2), optional
         Where to observe; by default at the centroids of `mesh`.
+    pixel, blur : float
+        Over which each value is a mean; see `geometry.PowerDensityField`.
 
     Examples
     --------
@@ -232,4 +242,5 @@ def simulate(mesh: Mesh, conductivity: Field, inputs: Drive, *, points: Points =
         "nk,nkd->nd", barycentric, observed.mesh.vertices[observed.mesh.cells[cells]]
     )
     fine = inputs.refined(Refinement(observed.mesh))
-    return ConductivityPDE(fine, points=inside).power_density(conductivity)
+    field = PowerDensityField(fine.mesh, len(fine), points=inside, pixel=pixel, blur=blur)
+    return ConductivityPDE(fine).observing(field).power_density(conductivity)

@@ -1,13 +1,23 @@
 """The Gauss-Newton Hessian of a posterior, as the precision of a Gaussian."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg as la
 
-from .._linalg import Linearization
+from .._linalg import Linearization, Operator
 from .._types import Array, Random
+
+
+class SparseMass(NamedTuple):
+    """A cheap stand-in for H⁻¹: the inverse of a sparse matrix, plus the modes that it misses."""
+
+    inverse: Operator
+    momentum: Callable[[Random], Array]  # a draw that has the sparse matrix as its covariance
+    modes: Array
 
 
 class Curvature(ABC):
@@ -28,6 +38,10 @@ class Curvature(ABC):
     @abstractmethod
     def variances(self, field: Linearization) -> Array:
         """The variance under H⁻¹ of each value of a linearized function of the parameters."""
+
+    def sparse_mass(self) -> SparseMass | None:
+        """What a sampler uses in place of the matrix, if that is too large."""
+        return None
 
     @abstractmethod
     def dense(self) -> "DenseCurvature":

@@ -25,8 +25,13 @@ _OUTLIER = 25.0  # a squared error counts this much at most, so that a few spike
 class Energy(Protocol):
     """What an objective needs of a prior."""
 
-    mean: Array  # where searches start
-    spread: Array  # the typical size of each parameter
+    @property
+    def mean(self) -> Array:
+        """Where searches start."""
+
+    @property
+    def spread(self) -> Array:
+        """The typical size of each parameter."""
 
     def energy(self, x: Array) -> tuple[float, Array]:
         """The negative log-density up to a constant, and its gradient."""
@@ -104,6 +109,6 @@ def poor_fit_message(ratio: float) -> str:
     return (
         f"The model does not fit the data: the squared residual is {ratio:.1f} times what noise "
         "and mesh error explain. Check the inputs (view, voltages), the units, the levels and the "
-        "noise level; a body with more than two values needs the smooth prior, and a coarse mesh "
+        "noise level; a body with more than two values needs the edge prior, and a coarse mesh "
         "may need refining."
     )

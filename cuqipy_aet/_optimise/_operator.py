@@ -1,6 +1,6 @@
 """A curvature that is applied but never formed, for a parameter on every cell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,8 +16,9 @@ from .._linalg import (
 )
 from .._types import Array, Random
 from ..distribution import SharedPrecision
-from ._curvature import Curvature, DenseCurvature
+from ._curvature import Curvature, DenseCurvature, SparseMass
 
+_SLOW_MODES = 32  # that a sampler treats apart; each costs two solves once, and little in a step
 _MAX_DENSE = 8000  # parameters
 _VARIANCE_DRAWS = 128  # they give each deviation to 6%
 
@@ -37,7 +38,8 @@ class OperatorCurvature(Curvature):
     weights: Array | sp.spmatrix  # W, or its diagonal
     differences: sp.csr_matrix
     stiffness: Array  # the diagonal of S
-    preconditioner: Operator
+    information: Array  # a diagonal that is about Jᵀ W J, for changes a few cells wide
+    preconditioner: Operator  # the inverse of that plus Dᵀ S D
     tolerance: float = 1e-3  # of solves
     max_steps: int = 500
 
@@ -60,19 +62,45 @@ class OperatorCurvature(Curvature):
             self.apply, self.preconditioner, right, self.tolerance, self.max_steps
         )
 
-    def loads(self, count: int, rng: Random) -> Array:
-        """Draws from N(0, H), as columns."""
+    def data_loads(self, count: int, rng: Random) -> Array:
+        """Draws from N(0, Jᵀ W J), as columns."""
         if isinstance(self.weights, SharedPrecision):
-            data = self.weights.draw(count, rng)
-        else:
-            white = rng.standard_normal((len(self.state.value), count))
-            data = scaled(np.sqrt(lumped(self.weights)), white)
-        jumps = scaled(np.sqrt(self.stiffness), rng.standard_normal((len(self.stiffness), count)))
-        return self.state.vjp(data) + self.differences.T @ jumps
+            return self.state.vjp(self.weights.draw(count, rng))
+        white = rng.standard_normal((len(self.state.value), count))
+        return self.state.vjp(scaled(np.sqrt(lumped(self.weights)), white))
+
+    def prior_loads(self, count: int, rng: Random) -> Array:
+        """Draws from N(0, Dᵀ S D), as columns."""
+        white = rng.standard_normal((len(self.stiffness), count))
+        return self.differences.T @ scaled(np.sqrt(self.stiffness), white)
+
+    def prior_pull(self, vectors: Array) -> Array:
+        """Dᵀ S D times vectors."""
+        return multiply(self._prior, vectors)
+
+    def sparse_mass(self) -> SparseMass:
+        return self._mass
+
+    @cached_property
+    def _mass(self) -> SparseMass:
+        rough = replace(self, tolerance=0.02)
+        count = min(_SLOW_MODES, len(self.information) // 8 + 1)
+        slow = np.linalg.qr(rough.solve(rough.draw(count, np.random.default_rng(0))))[0]
+        values, vectors = np.linalg.eigh(slow.T @ self.apply(slow))
+        return SparseMass(self.preconditioner, self._momentum, slow @ (vectors / np.sqrt(values)))
+
+    def _momentum(self, rng: Random) -> Array:
+        own = np.sqrt(self.information) * rng.standard_normal(len(self.information))
+        return own + self.prior_loads(1, rng)[:, 0]
 
     def draw(self, count: int, rng: Random) -> Array:
         counts = np.diff([*range(0, count, LANES), count])
-        return np.hstack([self.solve(self.loads(each, rng)) for each in counts])
+        return np.hstack(
+            [
+                self.solve(self.data_loads(each, rng) + self.prior_loads(each, rng))
+                for each in counts
+            ]
+        )
 
     def variances(self, field: Linearization) -> Array:
         return np.mean(field.jvp(self.draw(_VARIANCE_DRAWS, np.random.default_rng(0))) ** 2, axis=1)
@@ -86,6 +114,6 @@ class OperatorCurvature(Curvature):
         if size > _MAX_DENSE:
             raise ValueError(
                 f"The precision of {size:,} parameters is too large to form; the limit is "
-                f"{_MAX_DENSE:,}. Use logd, gradient, sample or summarize, which do without it."
+                f"{_MAX_DENSE:,}. Use gradient, sample or summarize, which do without it."
             )
         return DenseCurvature(self.apply(np.eye(size)))

@@ -11,7 +11,6 @@ misfit over the mean, and taking v from the inverse Hessian.
 from dataclasses import dataclass, field
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.special import ndtr
 
 from .._linalg import Linearization, gram

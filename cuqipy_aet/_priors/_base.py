@@ -16,6 +16,8 @@ from ..model import ConductivityModel
 from ..statistics import Summary
 from ._job import Approximation, Audit, Fit, Job
 
+TOLERANCE = 0.15  # of log σ, in a trusted cell
+MARGIN = 2.7  # deviations within that tolerance: with 2, a few bodies fell below 98% right
 _STAGES = 5  # of continuation: fewer risk a wrong minimum, and each costs two Hessians
 _FULL_WEIGHT = 0.55  # the share of the path after which the data have their full weight
 _CHAINS = (cuqi.distribution.GMRF, cuqi.distribution.LMRF, cuqi.distribution.CMRF)
@@ -26,6 +28,7 @@ class Prior(ABC):
 
     kinds: ClassVar[dict[str, type["Prior"]]] = {}
     name: ClassVar[str]  # as `reconstruct` and the command line take it
+    default_draws: ClassVar[int] = 500
     mean: Array  # where searches start
     spread: Array  # the typical size of each parameter
 
@@ -61,12 +64,38 @@ class Prior(ABC):
 
     @classmethod
     @abstractmethod
-    def fit(cls, job: Job) -> Fit:
-        """Choose this kind's default prior for a job, and approximate its posterior."""
+    def fit(cls, job: Job, reference: Fit | None = None) -> Fit:
+        """Approximate the posterior under this kind's default prior.
+
+        `reference` is the fit under the edge prior, if there is one.
+        """
 
     @abstractmethod
+    def audit(self, job: Job, fit: Fit | None, summary: Summary, reference: Fit | None) -> Audit:
+        """What the data say of a summary of the fit's posterior."""
+
     def trusted(self, summary: Summary, audit: Audit, centre: Array) -> Array:
         """The cells of which the posterior is sure, and on which the audit agrees."""
+        return MARGIN * np.hypot(summary.std / summary.mean, audit.systematic) < TOLERANCE
+
+    def draws(self, job: Job, fit: Fit, count: int) -> Array:
+        """Independent draws of the parameters, as columns."""
+        centre, curvature = fit.approximation
+        return centre[:, None] + curvature.draw(count, np.random.default_rng(job.seed))
+
+    def monitored(self, draws: Array) -> Array:
+        """The quantities by which chains are judged to have converged."""
+        return draws
+
+    def beyond_range(self, summary: Summary, contrast: float) -> str | None:
+        """An objection if the conductivity spans more than this."""
+        low, high = np.quantile(summary.mean, [0.002, 0.998])
+        if high < contrast * low:
+            return None
+        return (
+            f"The model does not fit the data within the {self.name} prior's range: σ runs from "
+            f"{low:.3g} to {high:.3g}. Wrong inputs do this: check Γ1 and the voltages."
+        )
 
     def objection(self, summary: Summary, audit: Audit, centre: Array) -> str | None:
         """Why this prior does not suit the data at all, if it does not."""
@@ -90,21 +119,28 @@ class Prior(ABC):
         """The objective under an easier prior, when the share `done` of the path lies behind."""
         return objective
 
-    def path(self, objective: Objective, start: Array) -> list[Objective]:
-        """Easier problems that lead to the mode. The path is the same in any units."""
+    def descend(
+        self, objective: Objective, x: Array, max_iterations: int, tolerance: float
+    ) -> Descent:
+        """Minimise from a start that is close."""
+        return descend(objective, x, max_iterations, tolerance)
+
+    def approach(self, objective: Objective, start: Array, progress: bool) -> Descent:
+        """Come close to the mode through easier problems. The path is the same in any units."""
         noise, count, heat = objective.noise, _STAGES, 1.0
         if noise.loosened(1) is None:  # at first the misfit should weigh about as much as the prior
             misfit = noise.misfit(objective.linearize(start)[1]) - objective.present.sum() / 2
             heat = max(misfit / len(start), 1.0)
             count = max(_STAGES, int(1.5 * np.log10(heat)))
-        stages = []
-        for done in np.linspace(0, 1, count, endpoint=False):
-            remaining = max(1 - done / _FULL_WEIGHT, 0)
-            looser = noise.loosened(remaining) or noise
-            stages.append(
-                self.eased(replace(objective, noise=looser, temperature=heat**remaining), done)
-            )
-        return stages
+        found = Descent(start, np.inf, 0, 0, "")
+        with progress_bar("Gauss-Newton", count, progress) as bar:
+            for done in np.linspace(0, 1, count, endpoint=False):
+                remaining = max(1 - done / _FULL_WEIGHT, 0)
+                looser = noise.loosened(remaining) or noise
+                stage = replace(objective, noise=looser, temperature=heat**remaining)
+                found = self.descend(self.eased(stage, done), found.x, 2, 3.0).after(found)
+                bar.update()
+        return found
 
     def mode(
         self,
@@ -115,17 +151,12 @@ class Prior(ABC):
         tolerance: float = 0.1,
         progress: bool = False,
     ) -> Descent:
-        """Minimise the objective, by default along `path`."""
+        """Minimise the objective, by default after an `approach`."""
         objective = self.objective()
         found = Descent(self.mean if start is None else start, np.inf, 0, 0, "")
-        stages = (
-            [(stage, 2, 3.0) for stage in self.path(objective, found.x)] if continuation else []
-        )
-        with progress_bar("Gauss-Newton", len(stages) + 1, progress) as bar:
-            for stage, most, gain in [*stages, (objective, max_iterations, tolerance)]:
-                found = descend(stage, found.x, most, gain).after(found)
-                bar.update()
-        return found
+        if continuation:
+            found = self.approach(objective, found.x, progress)
+        return self.descend(objective, found.x, max_iterations, tolerance).after(found)
 
     def approximate(self, mode: Array, average: bool) -> Approximation:
         """The Laplace approximation; with `average`, one that suits this kind better."""
@@ -148,10 +179,10 @@ def prior_of(posterior: cuqi.distribution.Posterior) -> Prior:
         if posterior.dim in sizes:
             warnings.warn(
                 f"CUQIpy's {name} couples each value with the next in the mesh's numbering, not "
-                "with its neighbours in the body. Use a Gaussian prior on aet.geometry.MaternKL.",
+                "with its neighbours in the body. Use aet.distribution.EdgePrior instead.",
                 stacklevel=3,
             )
     for kind in reversed(Prior.kinds.values()):
         if kind.accepts(posterior):
             return kind(posterior)
-    raise TypeError(f"The prior must be Gaussian, Normal or GMRF, not {name}.")
+    raise TypeError(f"The prior must be Gaussian, Normal, GMRF or an EdgePrior, not {name}.")

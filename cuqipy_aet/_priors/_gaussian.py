@@ -10,11 +10,13 @@ from .._optimise import DenseCurvature, Descent, Objective
 from .._types import Array
 from ..geometry import Exp
 from ..statistics import Summary
+from ._audit import smooth_audit
 from ._base import Prior
 from ._job import Approximation, Audit, Fit, Job
 from ._marginals import gaussian_summary
 
-_TOLERANCE = 0.15  # of log σ, in a trusted cell
+_REFERENCE = 0.6  # of the edge fit's deviation; a prior that suits the body errs less than it
+_LEAST_ERROR = 0.001  # of log σ: no mesh does better
 _RANGE = 30.0  # of σ under the default prior: three deviations either way
 
 
@@ -26,6 +28,7 @@ class GaussianPrior(Prior):
     """
 
     name = "smooth"
+    blindness = 0.0  # the share of the audit's deviation that this prior does not know of
 
     def __init__(self, posterior: cuqi.distribution.Posterior) -> None:
         super().__init__(posterior)
@@ -63,7 +66,7 @@ class GaussianPrior(Prior):
         return gaussian_summary(cells, approximation, percent)
 
     @classmethod
-    def fit(cls, job: Job) -> Fit:
+    def fit(cls, job: Job, reference: Fit | None = None) -> Fit:
         prior = cls(job.normal(Exp(job.field, 0, job.typical)))
         return prior.fit_at(prior.rough_mode(job))
 
@@ -84,14 +87,17 @@ class GaussianPrior(Prior):
             self.posterior, descent, found, self.marginals(found, 95), -descent.value - volume
         )
 
-    def trusted(self, summary: Summary, audit: Audit, centre: Array) -> Array:
-        return np.abs(audit.shift) + 2 * summary.std / summary.mean < _TOLERANCE
+    def audit(self, job: Job, fit: Fit | None, summary: Summary, reference: Fit | None) -> Audit:
+        """A few hundred terms cannot draw every body, so the edge prior has its say too."""
+        audit = smooth_audit(job, summary.mean)
+        dissent = self.blindness * audit.error
+        if reference is not None:
+            difference = np.log(summary.mean / reference.summary.mean)
+            dissent = np.hypot(difference, _REFERENCE * reference.deviation)
+            audit = audit._replace(dissent=dissent)
+        return audit._replace(
+            systematic=np.sqrt(audit.systematic**2 + dissent**2 + _LEAST_ERROR**2)
+        )
 
     def objection(self, summary: Summary, audit: Audit, centre: Array) -> str | None:
-        low, high = np.quantile(summary.mean, [0.002, 0.998])
-        if high < _RANGE * low:
-            return None
-        return (
-            f"The model does not fit the data within the smooth prior's range: the conductivity "
-            f"runs from {low:.3g} to {high:.3g}. Wrong inputs do this: check Γ1 and the voltages."
-        )
+        return self.beyond_range(summary, _RANGE)

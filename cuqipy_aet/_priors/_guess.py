@@ -1,50 +1,43 @@
-"""A first guess of the two levels, from a smooth fit."""
+"""What the fit under the edge prior says of the kind of body."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import weighted_quantile
-from ..boundary import Drive
-from ..pde import ConductivityPDE
-from ..statistics import Summary
+from .._types import Levels
+from ._job import Fit
 
 _LEAST_CONTRAST = 1.2
-_CLEAR_LEAD = 3.0
+_EVEN = 0.06  # of log σ: a tissue is on a level if it is this close, beyond its deviation
+_SPREADS = 0.02, 0.3  # of a level's logarithm, at least and at most
 
 
 class Guess(NamedTuple):
-    levels: tuple[float, float]
-    spreads: tuple[float, float]  # of the levels' logarithms
+    levels: Levels
+    spreads: Levels
+    stray: float  # the share of the area, away from edges, that is on neither level
+    contrast: float  # of their logarithms, before it is raised to the least
 
 
-def guess_levels(inputs: Drive, smooth: Summary) -> list[Guess]:
-    """The background and the inclusions' level, as a smooth fit shows them where it is sure.
-
-    One input hardly tells the deep interior from a scaled copy of it, but it does fix the
-    conductivity where most of the power flows. That value is one of the levels, and anchors both.
-    If it is unclear whether the inclusions lie above or below, there is a guess for each.
-    """
-    mesh, logs, errors = inputs.mesh, np.log(smooth.mean), smooth.std / smooth.mean
-    weights = mesh.areas / (errors**2 + 0.05**2)
+def two_levels(fit: Fit) -> Guess:
+    """The two conductivities that come closest to a fit; the background is the more common."""
+    assert fit.doubt is not None
+    logs, errors, areas = np.log(fit.summary.mean), fit.deviation, fit.summary.geometry.mesh.areas
+    areas = areas * (fit.doubt.at_edges < np.maximum(errors, 0.01))
+    weights = areas / (errors**2 + 0.03**2) + 1e-300
     background = weighted_quantile(logs, weights, 0.5)
-    power = ConductivityPDE(inputs).power_density(smooth.mean).reshape(-1, mesh.num_cells)
-    own = power[[i == j for i, j in inputs.pairs]] * mesh.areas
-    anchor = weighted_quantile(logs, (own / own.sum(axis=1, keepdims=True)).sum(axis=0), 0.5)
-
-    offsets = logs - background
-    clear = np.sign(offsets) * np.maximum(np.abs(offsets) - 2 * errors, 0)
-    evidence = {sign: weights @ np.maximum(sign * clear, 0) ** 3 for sign in (1, -1)}
-    guesses = []
-    for sign in [sign for sign in evidence if _CLEAR_LEAD * evidence[sign] >= evidence[-sign]]:
-        inside = sign * clear > np.max(sign * clear) / 2
-        size = (
-            weighted_quantile(sign * offsets[inside], weights[inside], 0.6)
-            if inside.any()
-            else np.log(2)
-        )
-        step = sign * max(size, np.log(_LEAST_CONTRAST))
-        on_inclusion = (anchor - background) / step > 2 / 3  # one lies against Γ1
-        first, second = np.exp(anchor + step * (np.arange(2) - on_inclusion)).tolist()
-        guesses.append(Guess((first, second), (0.3, 0.02) if on_inclusion else (0.02, 0.3)))
-    return guesses
+    clear = np.sign(logs - background) * np.maximum(np.abs(logs - background) - errors, 0)
+    clear = np.maximum(np.sign(weights @ clear**3 or 1) * clear, 0)
+    inside = clear >= weighted_quantile(clear, weights * clear**2 + 1e-300, 0.5) / 2
+    inclusion = weighted_quantile(logs[inside], weights[inside], 0.5)
+    distance = np.minimum(np.abs(logs - background), np.abs(logs - inclusion))
+    stray = float(areas @ (distance > _EVEN + 1.5 * errors) / (areas.sum() or 1))
+    contrast = abs(inclusion - background)
+    inclusion = background + np.copysign(
+        max(contrast, np.log(_LEAST_CONTRAST)), inclusion - background
+    )
+    # The level that is better known anchors both, or they would drift with the deep interior.
+    known = [weighted_quantile(errors, weights * part + 1e-300, 0.5) for part in (~inside, inside)]
+    spreads = _SPREADS if known[0] <= 2 * known[1] else _SPREADS[::-1]
+    return Guess((float(np.exp(background)), float(np.exp(inclusion))), spreads, stray, contrast)

@@ -16,8 +16,9 @@ from ..mesh import cells_to_vertices, gradient_matrix
 from ..model import ConductivityModel
 from ..statistics import Summary, share_of
 from ._averaged import averaged_fit, field_of
+from ._base import MARGIN, TOLERANCE
 from ._gaussian import GaussianPrior
-from ._guess import guess_levels
+from ._guess import two_levels
 from ._job import Approximation, Audit, Fit, Job
 from ._marginals import drawn_summary, is_linear, push
 
@@ -37,6 +38,7 @@ class LevelSetPrior(GaussianPrior):
     """Two levels, given or estimated. It softens the logistic, and averages over it."""
 
     name = "levels"
+    blindness = 0.5
 
     @classmethod
     def accepts(cls, posterior: cuqi.distribution.Posterior) -> bool:
@@ -89,12 +91,12 @@ class LevelSetPrior(GaussianPrior):
         )
 
     @classmethod
-    def fit(cls, job: Job, rough: Summary | None = None) -> Fit:
-        """Levels that are not given are guessed from a `rough` fit, and then estimated."""
+    def fit(cls, job: Job, reference: Fit | None = None) -> Fit:
+        """Levels that are not given are read from the `reference`, and then estimated."""
         if job.levels is not None:
             return cls._fit(job, job.levels, None)
-        guesses = guess_levels(job.model.inputs, rough or GaussianPrior.fit(job).summary)
-        return max((cls._fit(job, *guess) for guess in guesses), key=lambda fit: fit.log_evidence)
+        assert reference is not None
+        return cls._fit(job, *two_levels(reference)[:2])
 
     @classmethod
     def _fit(cls, job: Job, levels: Levels, spreads: Levels | None) -> Fit:
@@ -116,7 +118,8 @@ class LevelSetPrior(GaussianPrior):
         on_level = np.abs(summary.mean - np.mean(levels)) > abs(levels[1] - levels[0]) / 4
         # Power densities saturate, so a contrast above 2 is hardly easier to see than one of 2.
         step = min(abs(np.log(levels[1] / levels[0])), np.log(2))
-        return sure & on_level & (np.abs(audit.shift) + _MARGIN * audit.error < step / 2)
+        agreed = MARGIN * np.asarray(audit.dissent) < TOLERANCE
+        return sure & on_level & agreed & (np.abs(audit.shift) + _MARGIN * audit.error < step / 2)
 
     def objection(self, summary: Summary, audit: Audit, centre: Array) -> str | None:
         if audit.pattern > _PATTERN:

@@ -1,13 +1,32 @@
-"""How far linear elements on this mesh may miss the power densities, from place to place."""
+"""The errors of power densities: the instrument's noise, and that of linear elements."""
+
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._types import Array
-from ..distribution import PointwiseNoise
+from ..distribution import PointwiseNoise, ResidualNoise, SharedNoise, SharedPrecision
+from ..geometry import local_size
 from ..mesh import cells_to_vertices, vertices_to_cells
 from ..model import PowerDensityModel
+from ..noise import bumps
 
+SHARE = 0.02  # of the power density: errors that no gap shows. Less fits speckle; more blurs.
 _DOF = 6.0  # of Student's t: fewer forgive more outliers, and make more local minima
+_LEAST_WHITE = 0.15  # of correlated noise: its bumps miss about a tenth of it
+_LONG = 3.0  # an inflation from which modelling the correlation is worth its cost
+
+
+class Disturbance(NamedTuple):
+    """The instrument's noise; see `noise.NoiseStructure`. Arrays hold a value per pair or datum."""
+
+    std: Array
+    growth: float = 0.0
+    length: float = 0.0  # of its correlation
+    inflation: Array | float = 1.0
+    white: Array | float = 0.0  # the deviation of its part that is not correlated
 
 
 class MeshError:
@@ -17,31 +36,73 @@ class MeshError:
     That gap is wide at edges and on steep flanks, and closes as the mesh is refined.
     """
 
-    def __init__(self, model: PowerDensityModel, scales: Array, growth: float = 0.0) -> None:
-        """`scales` is the deviation of each datum's noise, and `growth` its share of the size."""
-        self.model, self.field, self.scales, self.growth = (
-            model,
-            model.range_geometry,
-            scales,
-            growth,
-        )
-        self._down, self._up = vertices_to_cells(model.mesh), cells_to_vertices(model.mesh)
+    def __init__(self, model: PowerDensityModel, data: Array, disturbance: Disturbance) -> None:
+        self.field, self.data, self.disturbance = model.range_geometry, data, disturbance
+        field, mesh = self.field, model.mesh
+        self._down, self._up = vertices_to_cells(mesh), cells_to_vertices(mesh)
+        # The values within one cell share its error.
+        shares = field.observe(np.tile(mesh.areas, (len(field.pairs), 1)))
+        self._crowding = np.maximum(shares * len(field.points) / mesh.areas.sum(), 1)
+        if field.location != "points":
+            self._crowding[:] = 1
 
-    def parts(self, conductivity: Array) -> tuple[Array, Array]:
-        """For each datum, √(h_ii h_jj) and the gap."""
-        field, power = self.field, self.model.pde.solution(conductivity).power
+    def per_datum(self, values: Array | float) -> Array:
+        return np.repeat(values, self.field.par_dim // np.size(values))
+
+    @cached_property
+    def _patterns(self) -> sp.csr_matrix | None:
+        noise, field = self.disturbance, self.field
+        if np.max(noise.inflation) < _LONG:
+            return None
+        sizes = self.per_datum(np.sqrt(np.maximum(noise.std**2 - np.square(noise.white), 0)))
+        if noise.growth:
+            sizes = np.hypot(sizes, noise.growth * local_size(field, self.data))
+        return (
+            sp.diags(sizes) @ sp.block_diag([bumps(field.points, noise.length)] * len(field.pairs))
+        ).tocsr()
+
+    def parts(self, power: Array) -> tuple[Array, Array]:
+        """For each datum, √(h_ii h_jj) and the gap, from the power densities on cells."""
+        field = self.field
         gaps = np.array([np.square(pair - self._down @ (self._up @ pair)) for pair in power])
         roots = np.sqrt(np.abs(field.split(field.observe(power))[[i == j for i, j in field.pairs]]))
         return np.concatenate([roots[i] * roots[j] for i, j in field.pairs]), np.sqrt(
             field.observe(gaps)
         )
 
-    def noise(self, conductivity: Array, share: float) -> PointwiseNoise:
-        """With this further `share` of the size as error."""
-        size, gap = self.parts(conductivity)
-        return self.noise_of(np.sqrt((share**2 + self.growth**2) * size**2 + gap**2), share)
+    def independent(
+        self, model: PowerDensityModel, fits: list[Array], share: float = SHARE
+    ) -> PointwiseNoise:
+        """The errors that are not shared, for the mean of those of some conductivities."""
+        noise, squares = self.disturbance, np.zeros(self.field.par_dim)
+        std, growth = noise.std * noise.inflation, noise.growth * float(np.max(noise.inflation))
+        if self._patterns is not None:
+            std, growth = (
+                np.maximum(noise.white, _LEAST_WHITE * noise.std),
+                _LEAST_WHITE * noise.growth,
+            )
+        for size, gap in (self.parts(model.pde.solution(each).power) for each in fits):
+            squares += self._crowding * ((share * size) ** 2 + gap**2) + (growth * size) ** 2
+        size = np.sqrt(squares / len(fits)) / share
+        return PointwiseNoise(model, std, model_error=share, dof=_DOF, size=size, name="y")
 
-    def noise_of(self, errors: Array, share: float) -> PointwiseNoise:
-        return PointwiseNoise(
-            self.model, self.scales, model_error=share, dof=_DOF, size=errors / share, name="y"
-        )
+    def noise(
+        self, model: PowerDensityModel, fits: list[Array], share: float = SHARE
+    ) -> ResidualNoise:
+        """All the errors. A larger `share` loosens the fit."""
+        noise = self.independent(model, fits, share)
+        if self._patterns is None:
+            return noise
+        own = noise.squared_errors(np.ones(len(self.data))) * ~np.isnan(self.data)
+        return SharedNoise(model, SharedPrecision(own, self._patterns))
+
+    def deviations(self, model: PowerDensityModel, conductivity: Array) -> Array:
+        """The expected error of each datum by itself."""
+        (size, gap), noise = self.parts(model.pde.solution(conductivity).power), self.disturbance
+        relative = np.hypot(SHARE, noise.growth) * size
+        return np.sqrt(self.per_datum(noise.std) ** 2 + relative**2 + gap**2)
+
+    def typical(self, model: PowerDensityModel, conductivity: Array) -> float:
+        """The median gap, as a share of the power density."""
+        size, gap = self.parts(model.pde.solution(conductivity).power)
+        return float(np.median(gap / np.maximum(size, np.finfo(float).tiny)))

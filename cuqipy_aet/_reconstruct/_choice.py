@@ -1,26 +1,61 @@
 """The third stage: the fit, under the prior asked for or under the one that the data favour."""
 
-from .._priors import Fit, GaussianPrior, Job, LevelSetPrior, Prior
+import numpy as np
+
+from .._priors import CellPrior, Fit, GaussianPrior, Job, LevelSetPrior, Prior, two_levels
+from ..mesh import smooth_cells
 
 _DECISIVE = 20.0  # in the logarithm of the evidence; Laplace's formula errs by less
-_DISTINCT = 1.1  # the least contrast; a uniform body has no second level
+_STRAY = 0.02  # of the area, on neither level: more lets a small third tissue pass unseen
+_CONTRASTS = 1.15, 15.0  # a uniform body has no second level, and a level set fails beyond
+_ROUGH = 0.004  # of the area, at edges: a smooth body shows less, and any inclusion more
+_EXCESS = 1.0  # the misfit that a prior may add for each parameter that the edge prior determines
+_AFFORDABLE = 0.1  # of the limit on dense Jacobians: beyond it the edge prior is far quicker
 
 
-def best_fit(job: Job, prior: str) -> Fit:
-    """With "auto", given levels are used, and otherwise the prior of the greatest evidence."""
-    if prior != "auto":
-        return Prior.kinds[prior].fit(job)
+def best_fit(job: Job, prior: str) -> tuple[Fit, Fit | None]:
+    """The fit, and that under the edge prior if it is another, which then serves as a check."""
     if job.levels is not None:
-        return LevelSetPrior.fit(job)
-    smooth = GaussianPrior.fit(job)
-    stepped = LevelSetPrior.fit(job, smooth.summary)
-    kind, centre = LevelSetPrior(stepped.posterior), stepped.approximation.centre
-    suits = (
-        stepped.log_evidence >= smooth.log_evidence
-        and not kind.has_plateaus(stepped.summary, centre)
-        and max(kind.levels(centre)) > _DISTINCT * min(kind.levels(centre))
+        return LevelSetPrior.fit(job), None
+    if prior not in ("auto", CellPrior.name):
+        job.require_expansion()
+    edges = CellPrior.fit(job)
+    if prior == CellPrior.name:
+        return edges, None
+    if prior != "auto":
+        return Prior.kinds[prior].fit(job, edges), edges
+    for kind in _candidates(edges) if job.expands(_AFFORDABLE) else ():
+        if _is_favoured(job, fit := kind.fit(job, edges), edges):
+            return fit, edges
+    return edges, None
+
+
+def _candidates(edges: Fit) -> list[type[Prior]]:
+    """The simpler priors that the fit does not rule out."""
+    assert edges.doubt is not None
+    guess, mesh, logs = two_levels(edges), edges.summary.geometry.mesh, np.log(edges.summary.mean)
+    kinds: list[type[Prior]] = []
+    if guess.stray < _STRAY and _CONTRASTS[0] < np.exp(guess.contrast) < _CONTRASTS[1]:
+        kinds.append(LevelSetPrior)
+    rough = np.abs(logs - smooth_cells(mesh, logs, 2)) > np.maximum(0.04, edges.deviation)
+    if np.average(rough, weights=mesh.areas) < _ROUGH:
+        kinds.append(GaussianPrior)
+    return kinds
+
+
+def _is_favoured(job: Job, fit: Fit, edges: Fit) -> bool:
+    """Whether a prior of few terms explains the data about as well as one of many."""
+    assert edges.doubt is not None
+    search, fits = CellPrior.search(job)[0], [np.log(each.summary.mean) for each in (fit, edges)]
+    objective = search.at(fits, search.energy)
+    own, best = (objective.noise.misfit(objective.linearize(x)[1]) for x in fits)
+    print(
+        "FAV",
+        fit.posterior.geometry.__class__.__name__,
+        round(own - best),
+        round(edges.doubt.determined),
     )
-    return stepped if suits else smooth
+    return own - best < _EXCESS * edges.doubt.determined + job.num_terms / 2
 
 
 def mosaic_objection(job: Job, fit: Fit) -> str | None:

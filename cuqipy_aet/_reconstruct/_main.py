@@ -9,14 +9,13 @@ from threadpoolctl import threadpool_limits
 
 from .._checks import choice, integer
 from .._errors import Advice, IgnoredOption, Message, Option
+from .._parallel import worker_count
 from .._priors import Job, Prior
 from .._storage import require_writable
 from .._types import Levels, PathLike, Points
 from .._version import __version__
 from ..boundary import Drive, require_inputs
-from ..geometry import MaternKL
 from ..mesh import Mesh, as_mesh
-from ..sampler import worker_count
 from ..statistics import Reconstruction
 from ._measurements import assess_noise, measure
 from ._methods import analytic, bayesian
@@ -24,7 +23,6 @@ from ._settings import Running, chain_lengths, checked_levels, checked_terms
 
 METHODS = ("laplace", "mcmc", "pcn", "analytic")
 PRIORS = ("auto", *sorted(Prior.kinds))
-_TAU = 60.0  # of the default field: correlated over an eighth of the radius
 _UNUSED = {
     "laplace": ("chains", "warmup", "checkpoint"),
     "analytic": ("prior", "num_terms", "chains", "warmup", "draws", "checkpoint"),
@@ -37,6 +35,8 @@ def reconstruct(
     data: ArrayLike,
     *,
     points: Points = None,
+    pixel: ArrayLike | None = None,
+    blur: float = 0.0,
     levels: Levels | None = None,
     method: str = "laplace",
     prior: str = "auto",
@@ -57,10 +57,16 @@ def reconstruct(
     mesh : Mesh
     inputs : Inputs
     data : array_like
-        The power densities, flat, pair after pair; NaN marks a missing value. Given the result
-        of `acoustics.recover_power_density`, the Bayesian methods fit the signals behind it.
+        The power densities, flat, pair after pair; NaN marks a missing value, and a pair
+        that is all NaN is unmeasured. Given the result of
+        `acoustics.recover_power_density`, the Bayesian methods fit the signals behind it.
     points : None, "vertices" or array_like of shape (n, 2), optional
         Where the data lie; by default there is one value per cell.
+    pixel : float, optional
+        The side of the pixel over which each value is a mean, or one for each axis. By default,
+        the spacing if the points lie on a grid. 0 stands for values at the points themselves.
+    blur : float
+        The standard deviation of the instrument's Gaussian point spread, in the mesh's unit.
     levels : (float, float), optional
         The conductivity of the background and of the inclusions; estimated by default. The analytic
         method takes the background's for the boundary.
@@ -68,19 +74,21 @@ def reconstruct(
         "laplace" fits a Gaussian to the posterior, in seconds. "mcmc" samples that posterior
         exactly. "pcn" is the paper's method: L1 misfit, sigmoid prior and pCN. "analytic" needs
         two inputs and gives no deviation. An option that the method cannot use gets a warning.
-    prior : {"auto", "levels", "smooth"}
-        Two levels, or a log-Gaussian field for smooth and many-valued bodies. "auto" takes
-        two levels if `levels` is given, and otherwise the prior that the data favour.
+    prior : {"auto", "edges", "levels", "smooth"}
+        Any number of tissues at the mesh's resolution; two levels; or a log-Gaussian field.
+        "auto" takes two levels if `levels` is given. Otherwise it starts from "edges", and moves
+        to one of the others if that explains the data as well.
     noise_std : float or array_like, optional
         The noise's standard deviation, for all values or for each pair; estimated by default.
         For signals, give it to `acoustics.recover_power_density` instead.
     num_terms : int, optional
-        The terms of the prior's expansion; by default 300, or a third of the vertices.
+        The terms of the expansion under "levels" and "smooth"; by default 300, or a third of the vertices.
     chains, warmup, draws : int, optional
         By default 4 chains of 100 + 300 steps for "mcmc", and 1 of 1,000 + 20,000 for "pcn".
+        "laplace" makes 500 independent draws, or 16 under the edge prior.
     seed : int
     n_jobs : int
-        The most chains to run at once; -1 is one per core. It does not change the result.
+        The most fits, draws or chains at once; -1 is one per core. The result stays the same.
     checkpoint : path, optional
         A folder in which chains are saved as they run, and from which they resume.
     progress : bool
@@ -132,7 +140,13 @@ def reconstruct(
         if given.pop(name) is not None:
             unused = Message(Option(name), " has no effect with ", Option("method", method), ".")
             warnings.warn(unused, IgnoredOption, stacklevel=2)
-    measured = measure(inputs, data, points)
+    if prior == "edges" and method != "analytic" and num_terms is not None:
+        unused = Message(Option("num_terms"), " has no effect with ", Option("prior", prior), ".")
+        warnings.warn(unused, IgnoredOption, stacklevel=2)
+    if method == "analytic" and (blur or (pixel is not None and np.any(pixel))):
+        cause = "The analytic method takes values at points. For blur or pixels, use "
+        raise ValueError(Message(cause, Option("method", "laplace"), "."))
+    measured = measure(inputs, data, points, pixel, blur)
     if measured.recovered is not None and noise_std is not None:
         cause = " has no effect on recovered power densities. Give it to recover_power_density."
         warnings.warn(Message(Option("noise_std"), cause), IgnoredOption, stacklevel=2)
@@ -145,32 +159,25 @@ def reconstruct(
         "levels": levels and list(levels),
         "seed": seed,
         "noise_std": None if noise_std is None else np.ravel(noise_std).astype(float).tolist(),
+        "blur": float(blur),
     }
     with threadpool_limits(1):  # small products gain little from threads, and results stay alike
         if method == "analytic":
             result, alerts = analytic(measured, noise, levels)
         else:
-            terms = checked_terms(noise, num_terms)
             chains, warmup = (None, None) if method == "laplace" else (chains, warmup)
-            lengths = chain_lengths(method, chains, warmup, draws)
-            run = Running(*lengths, seed, n_jobs, checkpoint, progress)
-            settings |= {"num_terms": terms, **dict(zip(run._fields, lengths, strict=False))}
+            run = Running(*chain_lengths(method, chains, warmup, draws), checkpoint)
             worker_count(n_jobs, 1)
             if checkpoint is not None and method != "laplace":
                 require_writable(checkpoint, "checkpoints")
-            # Neumann modes, so that inclusions may touch the boundary.
-            field = MaternKL(inputs.mesh, terms, tau=_TAU, boundary="neumann")
-            job = Job(
-                noise.model,
-                noise.distribution,
-                noise.values,
-                measured.typical,
-                field,
-                levels,
-                progress,
-            )
+            terms = checked_terms(inputs.mesh, num_terms)
+            job = Job(*noise[:3], measured.typical, levels, terms, seed, n_jobs, progress)
             result, alerts = bayesian(measured, noise, job, method, prior, run)
+            settings |= {"num_terms": terms, "chains": run.chains, "warmup": run.warmup}
+            settings["draws"] = result.chains[0].Ns
     for alert in alerts:
         warnings.warn(alert, stacklevel=2)
     info = result.info | {"warnings": [str(alert) for alert in alerts]}
+    info["pixel"] = measured.model.range_geometry.pixel.tolist()
+    info["noise_growth"], info["noise_correlation"] = map(float, noise.disturbance[1:3])
     return replace(result, settings=settings, info=info)

@@ -7,17 +7,18 @@ from numpy.typing import ArrayLike
 from scipy.optimize import newton
 
 from .._checks import coordinates, noise_per_pair, real_array
+from .._priors import Disturbance
 from .._types import Array, Points
 from ..acoustics import RecoveredPowerDensity
 from ..boundary import Drive
 from ..distribution import PointwiseNoise
 from ..geometry import CellField, PowerDensityField
-from ..mesh import require_coverage
+from ..mesh import grid_spacing, require_coverage
 from ..model import ConductivityModel, PowerDensityModel
-from ..noise import NoisyData, estimate_std, rounding_step
-from ._pooling import POOLED_MODEL_ERROR, pooled_at_vertices, should_pool
+from ..noise import NoisyData, analyse_noise, estimate_std, rounding_step
 
 MAX_VALUES = 20_000_000
+_ENOUGH = 100  # values of each pair, to tell anything of the noise's kind
 
 
 class Measurements(NamedTuple):
@@ -31,26 +32,30 @@ class Measurements(NamedTuple):
 
 
 class Noise(NamedTuple):
-    """What the default posterior fits: the given values, pooled ones, or the signals."""
+    """What is fitted: the given values, or the signals behind them."""
 
     model: ConductivityModel
     values: Array
-    distribution: PointwiseNoise
-    std: Array | None  # of each pair of the given values; None for signals
+    disturbance: Disturbance
+    std: Array | None  # of each pair of the given values, NaN if unmeasured; None for signals
 
 
-def measure(inputs: Drive, data: ArrayLike, points: Points) -> Measurements:
-    """Check the data against the inputs and the points."""
+def measure(
+    inputs: Drive, data: ArrayLike, points: Points, pixel: ArrayLike | None, blur: float
+) -> Measurements:
+    """Check the data against the inputs and the points. Points on a grid stand for pixels."""
     mesh = inputs.mesh
     values = real_array(data.data if isinstance(data, NoisyData) else data, "The data")
     if values.size > MAX_VALUES:
         raise ValueError(f"There are {values.size:,} data; the limit is {MAX_VALUES:,}. Thin them.")
     if points is not None and not isinstance(points, str):
         points, values = _drop_empty(coordinates(points, mesh.dimension), values, len(inputs.pairs))
-    model = PowerDensityModel(CellField(mesh), inputs, points=points)
+        pixel = grid_spacing(points) if pixel is None else pixel
+        require_coverage(mesh, points)
+    model = PowerDensityModel(
+        CellField(mesh), inputs, points=points, pixel=0.0 if pixel is None else pixel, blur=blur
+    )
     field = model.range_geometry
-    if field.location == "points":
-        require_coverage(mesh, field.points)
     values = PointwiseNoise(model, 1.0, name="y").checked_data(values)
     _require_power(field, values)
     traced = field.location == "cells" and hasattr(data, "signal_problem")
@@ -59,24 +64,31 @@ def measure(inputs: Drive, data: ArrayLike, points: Points) -> Measurements:
 
 
 def assess_noise(measured: Measurements, noise_std: ArrayLike | None) -> Noise:
-    """Estimate the noise unless it is given, and choose the form of the data that suits it."""
+    """Estimate the noise unless it is given, and see whether it grows or is correlated."""
     model, values, field = measured.model, measured.values, measured.model.range_geometry
     if measured.recovered is not None:
         # Recovered power densities have correlated errors; the signals' are independent.
         signals, values, scale = measured.recovered.signal_problem(model)
-        noise = PointwiseNoise(signals, scale, model_error=0, dof=None, name="y")
-        return Noise(signals, values, noise.settled(values), None)
-    if noise_std is None:
-        std = estimate_std(field, values)
+        return Noise(signals, values, Disturbance(scale), None)
+    unmeasured = np.isnan(field.split(values)).all(axis=1)
+    counts = (~np.isnan(field.split(values))).sum(axis=1)[~unmeasured]
+    if noise_std is not None and counts.min() < _ENOUGH:
+        std, growth, length, inflation = (
+            np.zeros(len(unmeasured)),
+            0.0,
+            0.0,
+            np.ones(len(unmeasured)),
+        )
     else:
-        floor = 1e-9 * np.nanmax(np.abs(field.split(values)), axis=1)
-        std = np.maximum(noise_per_pair(noise_std, len(field.pairs)), floor)
-    noise = PointwiseNoise(model, std, name="y")
-    if should_pool(field):
-        model = model.observing(PowerDensityField(model.mesh, field.num_inputs, points="vertices"))
-        values, scale = pooled_at_vertices(field, values, std)
-        noise = PointwiseNoise(model, scale, model_error=POOLED_MODEL_ERROR, name="y")
-    return Noise(model, values, noise.settled(values), std)
+        std, growth, length, inflation = analyse_noise(field, values)
+    if noise_std is not None:
+        std = noise_per_pair(noise_std, len(field.pairs))
+    # Noise is never below rounding. That of an unmeasured pair does not count, but must be set.
+    floor = 1e-9 * np.abs(np.nan_to_num(field.split(values))).max(axis=1)
+    std = np.where(unmeasured, np.nan, np.maximum(std, floor))
+    usable = np.where(std > 0, std, np.nanmax(std))
+    white = np.fmin(estimate_std(field, values), usable) if length else 0.0
+    return Noise(model, values, Disturbance(usable, growth, length, inflation, white), std)
 
 
 def _drop_empty(points: Array, values: Array, pairs: int) -> tuple[Array, Array]:
@@ -93,7 +105,15 @@ def _drop_empty(points: Array, values: Array, pairs: int) -> tuple[Array, Array]
 
 
 def _require_power(field: PowerDensityField, values: Array) -> None:
-    for (i, j), pair in zip(field.pairs, field.split(values), strict=True):
+    rows = zip(field.pairs, field.split(values), strict=True)
+    measured = {pair: row for pair, row in rows if not np.isnan(row).all()}
+    if unused := set(range(field.num_inputs)) - {index for pair in measured for index in pair}:
+        raise ValueError(f"All data of input {min(unused) + 1} are missing (NaN). Leave it out.")
+    if all(i != j for i, j in measured):
+        raise ValueError(
+            "Only cross terms are measured. Give h11, h22, ... for at least one input."
+        )
+    for (i, j), pair in measured.items():
         if i != j:
             continue
         if not np.nansum(field.weights * pair) > 0:
@@ -112,7 +132,7 @@ def _require_power(field: PowerDensityField, values: Array) -> None:
 def _typical_conductivity(model: PowerDensityModel, values: Array) -> float:
     """The uniform conductivity that would draw the same power."""
     field = model.range_geometry
-    own = [i == j for i, j in field.pairs]
+    own = np.array([i == j for i, j in field.pairs]) & ~np.isnan(field.split(values)).all(axis=1)
     measured = field.split(values)[own]
     weights = field.weights * ~np.isnan(measured)
 

@@ -5,15 +5,15 @@ import warnings
 import numpy as np
 
 from .._errors import Message, Option
-from .._priors import Job, LevelSetPrior
-from .._types import Levels
+from .._priors import Fit, Job, LevelSetPrior
+from .._types import Array, Levels
 from ..solver import AnalyticSolver, ModelFitWarning
-from ..statistics import ConvergenceWarning, Reconstruction
-from ._audit import judge
+from ..statistics import ConvergenceWarning, Measured, Reconstruction
 from ._choice import best_fit, mosaic_objection
 from ._measurements import Measurements, Noise
 from ._settings import Running
 from ._uncertainty import by_hmc, by_laplace, by_paper
+from ._verdict import judge, widened
 
 Outcome = tuple[Reconstruction, list[Warning]]
 
@@ -27,7 +27,7 @@ def analytic(measured: Measurements, noise: Noise, levels: Levels | None) -> Out
         measured.values,
         points=measured.points,
         boundary_conductivity=None if levels is None else levels[0],
-        noise_std=noise.std,
+        noise_std=None if noise.std is None else noise.disturbance.std,
     )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
@@ -57,21 +57,19 @@ def bayesian(
                 'The "pcn" method needs independent noise. Fit signals with "laplace".'
             )
         if (levels := job.levels) is None:
-            fit = LevelSetPrior.fit(job)
+            fit = best_fit(job, "levels")[0]
             levels = LevelSetPrior(fit.posterior).levels(fit.approximation.centre)
-        found = by_paper(job, measured, noise.std, levels, run)
-        verdict, objection = (
-            judge(job, found),
-            None,
-        )  # the paper's misfit is not meant to fit closely
+        found = by_paper(job, levels, run)
+        verdict, summary = judge(job, found, None, None), found.summary
+        objection, systematic = None, None  # the paper's misfit is not meant to fit closely
     else:
-        fit = best_fit(job, prior)
-        found = by_laplace(fit, run) if method == "laplace" else by_hmc(fit, run)
-        verdict, descent = judge(job, found), fit.descent
+        fit, reference = best_fit(job, prior)
+        found = (by_laplace if method == "laplace" else by_hmc)(job, fit, run)
+        verdict = judge(job, found, fit, reference)
+        summary, systematic = widened(found.summary, verdict.systematic), verdict.systematic
         objection = verdict.objection or (mosaic_objection(job, fit) if noise.std is None else None)
-        info = {"reason": descent.reason, "nit": descent.iterations, "nfev": descent.evaluations}
-        info["fits"] = objection is None
-    summary, trusted = found.summary, verdict.trusted & (objection is None)
+        info = _report(fit) | {"fits": objection is None}
+    trusted = verdict.trusted & (objection is None)
     if objection:
         alerts.append(ModelFitWarning(objection))
     if not summary.converged:
@@ -96,5 +94,27 @@ def bayesian(
         found.chains,
         summary.diagnostics,
         info={"prior": found.prior.name, **info, "misfit_ratio": verdict.misfit_ratio},
+        systematic=systematic,
+        measured=_compared(measured, job, summary.mean),
     )
     return result, alerts
+
+
+def _report(fit: Fit) -> dict[str, object]:
+    descent, doubt = fit.descent, fit.doubt
+    info = {"reason": descent.reason, "nit": descent.iterations, "nfev": descent.evaluations}
+    if doubt is None:
+        return dict(info)
+    gap = None if np.isnan(doubt.mesh_error) else doubt.mesh_error
+    return {**info, "strength": doubt.strength, "mesh_error": gap}
+
+
+def _compared(measured: Measurements, job: Job, conductivity: Array) -> Measured:
+    """The data beside what the result predicts. Recovered values have no known errors."""
+    model, field = measured.model, measured.model.range_geometry
+    residual = np.full(len(measured.values), np.nan)
+    if job.errors is not None:
+        residual = (measured.values - model.predict(conductivity)) / job.errors.deviations(
+            model, conductivity
+        )
+    return Measured(field.points, field.split(measured.values), field.split(residual))

@@ -8,33 +8,30 @@ from .._checks import integer, positive
 from .._errors import Advice, Message, Option
 from .._types import Levels, PathLike
 from ..geometry import unknowns
-from ._measurements import Noise
+from ..mesh import Mesh
 
-_MAX_JACOBIAN = 600_000_000  # values; a few arrays of this size are held at once
+# A prior says how many independent draws it needs.
+_LENGTHS = {"laplace": (1, 0, 0), "mcmc": (4, 100, 300), "pcn": (1, 1000, 20_000)}
 
 
 class Running(NamedTuple):
-    """How the uncertainty is found. The last three do not change the result."""
+    """How the uncertainty is found."""
 
     chains: int
     warmup: int
     draws: int
-    seed: int
-    n_jobs: int
     checkpoint: PathLike | None
-    progress: bool
-
-
-_LENGTHS = {"laplace": (1, 0, 500), "mcmc": (4, 100, 300), "pcn": (1, 1000, 20_000)}
 
 
 def chain_lengths(method: str, *given: int | None) -> tuple[int, int, int]:
     """The numbers of chains, of warm-up steps and of draws."""
-    chains, warmup, draws = (
-        default if value is None else value
-        for value, default in zip(given, _LENGTHS[method], strict=True)
+    rules = zip(
+        given, _LENGTHS[method], {"chains": 1, "warmup": 0, "draws": 2}.items(), strict=True
     )
-    return integer(chains, "chains"), integer(warmup, "warmup", 0), integer(draws, "draws", 2)
+    chains, warmup, draws = (
+        default if value is None else integer(value, *rule) for value, default, rule in rules
+    )
+    return chains, warmup, draws
 
 
 def checked_levels(levels: Levels | None) -> Levels | None:
@@ -49,15 +46,11 @@ def checked_levels(levels: Levels | None) -> Levels | None:
     return background, inclusion
 
 
-def checked_terms(noise: Noise, num_terms: int | None) -> int:
-    """The number of terms of the prior's expansion."""
-    mesh = noise.model.mesh
+def checked_terms(mesh: Mesh, num_terms: int | None) -> int:
+    """The number of terms of a prior's expansion."""
     if num_terms is None:
-        num_terms = min(300, mesh.num_vertices // 3, len(unknowns(mesh, "dirichlet")))
-    rows = max(len(noise.values), len(noise.model.inputs.pairs) * mesh.num_cells)
-    if rows * integer(num_terms, "num_terms") > _MAX_JACOBIAN:
-        raise ValueError(
-            f"{rows:,} values and {num_terms} terms exceed the limit of {_MAX_JACOBIAN:,} on their "
-            "product. Use a coarser mesh, fewer inputs or fewer terms."
-        )
+        return max(min(300, mesh.num_vertices // 3, len(unknowns(mesh, "dirichlet"))), 1)
+    if integer(num_terms, "num_terms") > mesh.num_vertices:
+        rest = f" is {num_terms}, but the mesh has only {mesh.num_vertices} unknowns. Use fewer."
+        raise ValueError(Message(Option("num_terms"), rest))
     return int(num_terms)

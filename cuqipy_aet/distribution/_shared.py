@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import cuqi
-import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
@@ -39,8 +38,12 @@ class SharedPrecision(LinearOperator):
 
     def draw(self, count: int, rng: Random) -> Array:
         """Draws that have this matrix as their covariance."""
-        own = scaled((self.own + (self.own == 0)) ** -0.5, rng.standard_normal((len(self.own), count)))
-        return self._matmat(own + self.patterns @ rng.standard_normal((self.patterns.shape[1], count)))
+        own = scaled(
+            (self.own + (self.own == 0)) ** -0.5, rng.standard_normal((len(self.own), count))
+        )
+        return self._matmat(
+            own + self.patterns @ rng.standard_normal((self.patterns.shape[1], count))
+        )
 
 
 class SharedNoise(ResidualNoise):

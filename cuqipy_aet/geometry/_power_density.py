@@ -78,8 +78,8 @@ class PowerDensityField(KeyedGeometry):
         self._mesh = mesh = as_mesh(mesh)
         self.num_inputs = integer(num_inputs, "num_inputs")
         self.pairs = list(combinations_with_replacement(range(self.num_inputs), 2))
-        self.pixel, self.blur = frozen(checked_pixel(mesh, pixel)), checked_blur(mesh, blur)
-        means = self.pixel.any() or self.blur > 0
+        self.blur = checked_blur(mesh, blur)
+        means = self.blur > 0 or np.any(pixel)
         if points is None or isinstance(points, str):
             self.location = choice(points or "cells", "points", ("cells", "vertices"))
             on_cells = self.location == "cells"
@@ -91,6 +91,7 @@ class PowerDensityField(KeyedGeometry):
             found = locate(mesh, self.points)
             require_inside(mesh, self.points, found)
             self.cells, factors = found.cells, [] if means else [interpolation_matrix(mesh, found)]
+        self.pixel = frozen(checked_pixel(mesh, pixel))
         if means:
             cells = self.cells if self.cells.size else locate(mesh, self.points).cells
             factors = footprint(mesh, self.points, cells, self.pixel, self.blur)

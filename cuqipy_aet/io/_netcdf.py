@@ -15,7 +15,7 @@ from .._reading import parsing
 from .._types import Array
 
 FORMAT = "cuqipy_aet result"
-VERSION = 1
+VERSION = 2
 DIMENSIONS = {
     "posterior/x": ("chain", "draw", "parameter"),
     "posterior/chain": ("chain",),
@@ -26,6 +26,10 @@ DIMENSIONS = {
     "conductivity/lower": ("cell",),
     "conductivity/upper": ("cell",),
     "conductivity/inclusion_probability": ("cell",),
+    "conductivity/systematic": ("cell",),
+    "measured/points": ("point", "axis"),
+    "measured/values": ("pair", "point"),
+    "measured/residual": ("pair", "point"),
     "diagnostics/ess": ("parameter",),
     "diagnostics/rhat": ("parameter",),
     "diagnostics/hdi": ("parameter", "bound"),

@@ -11,13 +11,13 @@ from .._checks import frozen
 from .._storage import atomic_write
 from .._types import Array, PathLike
 from ..boundary import Drive
-from ..geometry import FieldMap, MaternKL
+from ..geometry import CellField, FieldMap, MaternKL, MeshGeometry
 from ..mesh import Mesh
-from ..statistics import Diagnostics, Reconstruction
+from ..statistics import Diagnostics, Measured, Reconstruction
 from ._destination import require_free
 from ._netcdf import decode, encode
 
-FIELDS = ("mean", "std", "trusted", "lower", "upper", "inclusion_probability")
+FIELDS = ("mean", "std", "trusted", "lower", "upper", "inclusion_probability", "systematic")
 _DIAGNOSTICS = ("ess", "rhat", "hdi")
 
 
@@ -104,6 +104,8 @@ def result_bytes(result: Reconstruction) -> bytes:
     arrays |= {key: array for key, (_, array) in own.items()}
     if result.diagnostics is not None:
         arrays |= {f"diagnostics/{key}": getattr(result.diagnostics, key) for key in _DIAGNOSTICS}
+    if result.measured is not None:
+        arrays |= {f"measured/{key}": array for key, array in result.measured._asdict().items()}
     if result.chains:
         geometry = result.chains[0].geometry
         header["geometry"] = _describe(geometry)
@@ -112,16 +114,16 @@ def result_bytes(result: Reconstruction) -> bytes:
             "posterior/chain": np.arange(draws.shape[0]),
             "posterior/draw": np.arange(draws.shape[1]),
             "posterior/x": draws,
-            "basis/spectrum": geometry.geometry.basis.spectrum,
-            "basis/modes": geometry.geometry.basis.modes,
         }
+        if isinstance(geometry.geometry, MaternKL):
+            arrays["basis/spectrum"], arrays["basis/modes"] = geometry.geometry.basis
     present = {k: np.asarray(v) for k, v in arrays.items() if v is not None and np.size(v)}
     return encode(header, present, {key: axes for key, (axes, _) in own.items()})
 
 
 def _is_storable(geometry: cuqi.geometry.Geometry) -> bool:
     """Whether the name of its class and its settings give the same map again."""
-    if not isinstance(geometry, FieldMap) or type(geometry.geometry) is not MaternKL:
+    if not isinstance(geometry, FieldMap) or type(geometry.geometry) not in (MaternKL, CellField):
         return False
     options, probe = geometry.map_settings(), np.cos(np.arange(geometry.par_dim))
     try:
@@ -135,10 +137,13 @@ def _is_storable(geometry: cuqi.geometry.Geometry) -> bool:
 def _describe(geometry: cuqi.geometry.Geometry) -> dict[str, object]:
     if not _is_storable(geometry):
         raise ValueError(
-            f"Chains on {geometry!r} cannot be stored: the file holds one map over MaternKL, whose "
-            "arguments are its public attributes, as numbers. Save their arrays with numpy.savez."
+            f"Chains on {geometry!r} cannot be stored: the file holds one map over MaternKL or "
+            "CellField, whose arguments are its public attributes, as numbers. "
+            "Save their arrays with numpy.savez."
         )
-    field = {name: getattr(geometry.geometry, name) for name in ("tau", "alpha", "boundary")}
+    field = None
+    if isinstance(geometry.geometry, MaternKL):
+        field = {name: getattr(geometry.geometry, name) for name in ("tau", "alpha", "boundary")}
     return {"map": type(geometry).__name__, "options": geometry.map_settings(), "field": field}
 
 
@@ -153,9 +158,13 @@ def _assemble(header: dict[str, Any], arrays: dict[str, Array]) -> Reconstructio
     fields["trusted"] = fields["trusted"].astype(bool)
     if "diagnostics/ess" in arrays:
         fields["diagnostics"] = Diagnostics(*(arrays[f"diagnostics/{k}"] for k in _DIAGNOSTICS))
+    if "measured/points" in arrays:
+        fields["measured"] = Measured(*(arrays[f"measured/{key}"] for key in Measured._fields))
     if stored := header["geometry"]:
-        basis = arrays["basis/spectrum"], arrays["basis/modes"]
-        field = MaternKL.from_basis(inputs.mesh, *basis, **stored["field"])
+        field: MeshGeometry = CellField(inputs.mesh)
+        if stored["field"] is not None:
+            basis = arrays["basis/spectrum"], arrays["basis/modes"]
+            field = MaternKL.from_basis(inputs.mesh, *basis, **stored["field"])
         geometry = FieldMap.named(stored["map"])(field, **stored["options"]).marking(inputs)
         fields["chains"] = [cuqi.samples.Samples(x.T, geometry) for x in arrays["posterior/x"]]
     return Reconstruction(

@@ -12,6 +12,7 @@ from ._operators import (
     jump_matrix,
     mass_matrix,
     mass_root,
+    patch_means,
     smooth_cells,
     stiffness_matrix,
     vertex_areas,

@@ -69,3 +69,21 @@ def smooth_cells(mesh: Mesh, values: Array, passes: int = 1) -> Array:
     for _ in range(passes):
         values = down @ (up @ values)
     return values
+
+
+def patch_means(mesh: Mesh, count: int) -> sp.csr_matrix:
+    """From cell values to their means over up to `count` compact patches of equal cell counts."""
+    patches = [np.arange(mesh.num_cells)]
+    while 2 * len(patches) <= min(count, mesh.num_cells):
+        places = [mesh.centroids[patch] for patch in patches]
+        orders = (
+            np.argsort(each[:, np.ptp(each, axis=0).argmax()], kind="stable") for each in places
+        )
+        patches = [
+            half
+            for patch, order in zip(patches, orders, strict=True)
+            for half in np.array_split(patch[order], 2)
+        ]
+    shares = np.concatenate([mesh.areas[patch] / mesh.areas[patch].sum() for patch in patches])
+    starts = np.cumsum([0, *map(len, patches)])
+    return sp.csr_matrix((shares, np.concatenate(patches), starts), (len(patches), mesh.num_cells))

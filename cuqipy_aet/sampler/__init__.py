@@ -2,7 +2,7 @@
 
 from ._chain import ChainSampler
 from ._hmc import LaplaceHMC
-from ._parallel import run_chains, worker_count
+from ._parallel import run_chains
 from ._pcn import PCN
 
 __all__ = ["PCN", "ChainSampler", "LaplaceHMC", "run_chains"]

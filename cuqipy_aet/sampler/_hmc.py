@@ -7,10 +7,10 @@ import numpy as np
 import scipy.linalg as la
 
 from .._checks import fraction, integer, positive
-from .._optimise import descend
 from .._types import Array
 from ..solver import LaplaceApproximation
 from ._chain import ChainSampler
+from ._motion import Glide, Motion, Rotation
 
 _ADAPT_METRIC = 0.75  # of the warm-up; the rest tunes the step size alone
 _HESSIANS = 30  # at most, in the warm-up
@@ -24,7 +24,9 @@ class LaplaceHMC(ChainSampler):
     along the chain and tunes the step size; after it both are fixed, and the Metropolis test
     makes the chain exact. The integrator follows the Gaussian part of the motion exactly, so
     nearly Gaussian posteriors allow long steps. It needs gradients, and suits the paper's
-    posteriors too. Under a new `target`, as in `HybridGibbs`, it fits the Gaussian anew.
+    posteriors too. Under an `EdgePrior` no Hessian is formed: the mass is a sparse part of it,
+    with its slowest modes added. Under a new `target`, as in `HybridGibbs`,
+    it fits the Gaussian anew.
 
     Parameters
     ----------
@@ -96,7 +98,11 @@ class LaplaceHMC(ChainSampler):
         if self._laplace is None or self._fitted_data is not self.target.data:
             # The fit must not depend on where the chain is, or the chain would not be exact.
             anchor, objective = self._anchor, self._objective
-            found = self._prior.mode() if anchor is None else descend(objective, anchor, 50, 1.0)
+            found = (
+                self._prior.mode()
+                if anchor is None
+                else self._prior.descend(objective, anchor, 50, 1.0)
+            )
             self.laplace = LaplaceApproximation(self.target, found.x, average=True)
         return cast(LaplaceApproximation, self._laplace)
 
@@ -107,10 +113,11 @@ class LaplaceHMC(ChainSampler):
                 "laplace must approximate the sampler's target. Give both, or neither."
             )
         self._laplace, self._fitted_data = laplace, self.target.data
-        # With the mass matrix L Lᵀ, the root is Lᵀ and the whitener L⁻¹.
-        curvature = laplace.curvature.dense()
-        self._root, self._whitener = curvature.factor.T.copy(), curvature.whitener.copy(order="C")
-        self._centre = np.array(laplace.mean)
+        self._centre, self._mass = np.array(laplace.mean), laplace.curvature.sparse_mass()
+        self._root = self._whitener = np.empty((0, 0))
+        if self._mass is None:  # with the mass matrix L Lᵀ, the root is Lᵀ and the whitener L⁻¹
+            dense = laplace.curvature.dense()
+            self._root, self._whitener = dense.factor.T.copy(), dense.whitener.copy(order="C")
 
     def _retarget(self) -> None:
         if self._is_initialized and self._anchor is None:
@@ -154,23 +161,21 @@ class LaplaceHMC(ChainSampler):
             0.5, 1.5
         )
         x, potential, gradient = self.current_point, self._potential, self._gradient
-        momentum: Array = self.rng.standard_normal(size=(self.dim,))
-        energy = potential + momentum @ momentum / 2
-        white = self._root @ (x - self._centre)
-        kick = size / 2 * (self._whitener @ gradient - white)
-        cos, sin = np.cos(size), np.sin(size)
+        motion: Motion
+        if self._mass is None:
+            motion = Rotation(x, self._centre, self._root, self._whitener, self.rng)
+        else:
+            motion = Glide(x, self._mass, self.rng)
+        energy = potential + motion.kinetic()
         for _ in range(max(int(count + self.rng.random()), 1)):
-            # The Gaussian part of the motion is a rotation, and exact. Only the rest kicks.
-            momentum = momentum - kick
-            white, momentum = cos * white + sin * momentum, cos * momentum - sin * white
-            x = self._centre + white @ self._whitener
+            motion.kick(gradient, size / 2)
+            x = motion.drift(size)
             potential, gradient = self._objective(x)
             self.num_gradients += 1
             if not potential < energy + 1000:  # diverged, or the solve failed
                 return 0.0
-            kick = size / 2 * (self._whitener @ gradient - white)
-            momentum = momentum - kick
-        probability = np.exp(min(0.0, float(energy - potential - momentum @ momentum / 2)))
+            motion.kick(gradient, size / 2)
+        probability = np.exp(min(0.0, energy - potential - motion.kinetic()))
         if self.rng.random() < probability:
             self.current_point, self._potential, self._gradient = x, potential, gradient
         return probability
@@ -183,7 +188,7 @@ class LaplaceHMC(ChainSampler):
         self.step_size = min(self.step_size * np.exp(change), 1.0)
         if self._anchor is not None:
             self._anchor = self._centre
-        window = int(_ADAPT_METRIC * self.num_warmup)
+        window = int(_ADAPT_METRIC * self.num_warmup) if self._mass is None else 0
         if update_count < window and update_count % (window // _HESSIANS + 1) == 0:
             self._num_hessians += 1
             hessian = self._objective.curvature(self.current_point).dense().matrix

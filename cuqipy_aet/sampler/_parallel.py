@@ -8,7 +8,7 @@ import joblib
 from threadpoolctl import threadpool_limits
 
 from .._checks import integer
-from .._errors import Message, Option
+from .._parallel import worker_count
 from .._storage import require_writable
 from .._types import Array, PathLike
 from ._chain import ChainSampler
@@ -73,14 +73,6 @@ def run_chains(
                 for own, path in zip(copies, paths, strict=True)
             )
     return [cuqi.samples.Samples(draws, sampler.geometry) for draws in results]
-
-
-def worker_count(n_jobs: int, tasks: int) -> int:
-    """How many workers to ask joblib for."""
-    if integer(n_jobs, "n_jobs", -1) == 0:
-        rule = " must be at least 1, or -1 for one worker per core."
-        raise ValueError(Message(Option("n_jobs"), rule))
-    return min(joblib.effective_n_jobs(n_jobs), tasks)
 
 
 def _require_portable(posterior: cuqi.distribution.Posterior) -> None:

@@ -1,7 +1,7 @@
 """Statistics of the conductivity, and diagnostics of chains."""
 
 from ._diagnostics import ConvergenceWarning, Diagnostics, diagnose, share_of
-from ._reconstruction import Reconstruction
+from ._reconstruction import Measured, Reconstruction
 from ._summary import Summary, summarize
 
 __all__ = ["ConvergenceWarning", "Diagnostics", "Summary", "diagnose", "summarize"]

@@ -1,16 +1,27 @@
 """The record that `aet.reconstruct` returns."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import cuqi
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
 
+from .._checks import evaluate
 from .._guard import record
-from .._types import Array
+from .._types import Array, Function
 from ..boundary import Drive
 from ..mesh import Mesh
 from ._diagnostics import Diagnostics
+
+
+class Measured(NamedTuple):
+    """The power densities behind a reconstruction."""
+
+    points: Array
+    values: Array  # (pairs, points)
+    residual: Array  # the values less the result's, in units of their expected error
 
 
 @record
@@ -22,7 +33,7 @@ class Reconstruction:
     ----------
     inputs : Inputs
     mean, std : ndarray
-        The posterior mean and standard deviation. The analytic method has no deviation: NaN.
+        The estimate and its standard deviation. The analytic method has no deviation: NaN.
     trusted : ndarray of bool
         The cells where the result can be relied on; docs/trust.md has the rule.
     lower, upper : ndarray or None
@@ -41,7 +52,14 @@ class Reconstruction:
         The arguments that gave this result, with the seed.
     info : dict
         "warnings" that were raised, the "prior" used, "misfit_ratio" and "fits" as in
-        `solver.GaussNewton`, and what the solver reported.
+        `solver.GaussNewton`, and what the solver reported. Also what was found in the data:
+        "pixel", "noise_growth", "noise_correlation", and under the edge prior "strength" and
+        "mesh_error".
+    systematic : ndarray or None
+        The relative deviation that the draws do not show: the prior's bias and other minima.
+        `std` and the interval include it.
+    measured : tuple or None
+        The data's `points`, `values` and `residual`, the last in units of its expected error.
 
     Examples
     --------
@@ -64,6 +82,8 @@ class Reconstruction:
     diagnostics: Diagnostics | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     info: dict[str, Any] = field(default_factory=dict)
+    systematic: Array | None = None
+    measured: Measured | None = None
 
     @property
     def mesh(self) -> Mesh:
@@ -82,6 +102,41 @@ class Reconstruction:
     def trusted_share(self) -> float:
         """The share of the body's area that is trusted."""
         return float(self.mesh.areas @ self.trusted / self.mesh.areas.sum())
+
+    def region(self, mask: ArrayLike | Function) -> tuple[float, float, float]:
+        """The mean conductivity over some cells, and the bounds of its 95% interval.
+
+        Errors of neighbouring cells go together, so they average out only as far as the draws
+        show. The systematic ones are taken not to average out at all.
+
+        Parameters
+        ----------
+        mask : array_like of bool, or callable
+            One value per cell, or a function of position that is true at the cells' centroids.
+        """
+        mesh = self.mesh
+        chosen = np.asarray(evaluate(mask, mesh.centroids) if callable(mask) else mask)
+        if chosen.shape != (mesh.num_cells,) or not np.isin(chosen, (0, 1)).all():
+            raise ValueError(
+                f"mask must hold True or False for each of the {mesh.num_cells} cells, but is "
+                f"{chosen.dtype} of shape {chosen.shape}. Compare mesh.centroids with the region."
+            )
+        if not chosen.any():
+            raise ValueError("The region is empty: the mask selects no cell. Widen the region.")
+        weights = mesh.areas * chosen / (mesh.areas @ chosen)
+        mean = float(weights @ self.mean)
+        if not self.chains:
+            return mean, np.nan, np.nan
+        samples = self.samples
+        blocks = np.array_split(samples.samples, 1 + samples.Ns * mesh.num_cells // 2_000_000, 1)
+        means = np.concatenate([weights @ samples.geometry.par2fun(x) for x in blocks if x.size])
+        if len(means) >= 200:  # enough for quantiles
+            offsets = np.abs(np.log(np.quantile(means, [0.025, 0.975]) / np.median(means)))
+        else:
+            offsets = np.full(2, stats.t.ppf(0.975, len(means) - 1) * np.log(means).std(ddof=1))
+        shared = 0.0 if self.systematic is None else weights @ (self.systematic * self.mean) / mean
+        below, above = np.exp(np.hypot(offsets, stats.norm.ppf(0.975) * shared)).tolist()
+        return mean, mean / below, mean * above
 
     def __repr__(self) -> str:
         parts = [f"{self.mesh.num_cells} cells", f"{self.trusted_share:.0%} trusted"]

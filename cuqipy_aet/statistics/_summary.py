@@ -64,6 +64,7 @@ def summarize(
     interval: str = "equal-tailed",
     warn: bool = True,
     progress: bool = True,
+    monitor: Callable[[Array], Array] | None = None,
 ) -> Summary:
     """The mean, deviation and intervals of σ, rather than of the coefficients.
 
@@ -82,6 +83,9 @@ def summarize(
     warn : bool
         Whether unconverged chains raise a `ConvergenceWarning`.
     progress : bool
+    monitor : callable, optional
+        From draws to the quantities by which convergence is judged, both as columns; by default
+        the parameters. With a parameter on every cell, give the means over some regions.
 
     Examples
     --------
@@ -106,6 +110,10 @@ def summarize(
                 low, high = geometry.levels(draws if is_par else np.zeros(geometry.par_dim))
                 inside += ((fields - (low + high) / 2) * (high - low) > 0) @ counts
             bar.update(int(counts.sum()))
+    if monitor is not None and (watched := monitor(chains[0].samples)) is not chains[0].samples:
+        chains = [
+            cuqi.samples.Samples(x) for x in (watched, *(monitor(c.samples) for c in chains[1:]))
+        ]
     diagnostics = diagnose(chains, percent)
     if warn and not diagnostics.converged:
         message = f"The sampling has {diagnostics}. Sample for longer; pCN may never converge."

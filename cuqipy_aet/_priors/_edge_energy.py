@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..model import ConductivityModel
 _LONGEST_STEP = 1.5  # in any parameter; the model is far from linear beyond it
 # Of each step's solve. More exact steps cost more, and leap into wrong minima more often.
 _TOLERANCE, _MAX_PRODUCTS = 0.1, 25
+_SHORTFALL = 1.5  # so rough a solve finds about two thirds of a trace
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,15 +77,28 @@ class EdgeEnergy:
     def curvature(self, objective: Objective, x: Array) -> OperatorCurvature:
         state, residual = objective.linearize(x)
         weights, stiffness = objective.weights(residual), self.stiffness(x)
-        inverse = self.sparse_part(self.information(objective, x, weights), stiffness)
-        return OperatorCurvature(state, weights, self.distribution.jumps, stiffness, inverse)
+        information = self.information(objective, x, weights)
+        inverse = self.sparse_part(information, stiffness)
+        return OperatorCurvature(
+            state, weights, self.distribution.jumps, stiffness, information, inverse
+        )
+
+    def determined(self, objective: Objective, x: Array) -> float:
+        """How many parameters the data determine: the trace of H⁻¹ JᵀWJ, from one probe."""
+        curvature = self.curvature(objective, x)
+        load = curvature.data_loads(1, np.random.default_rng(0))[:, 0]
+        return float(load @ replace(curvature, tolerance=_TOLERANCE, max_steps=15).solve(load))
+
+    def likeliest_strength(self, determined: float, x: Array) -> float:
+        """MacKay's rule: the greatest evidence is where twice the energy is `determined`."""
+        twice = self.stiffness(x) @ (self.distribution.jumps @ x) ** 2
+        return _SHORTFALL * self.distribution.strength * determined / (twice + 1)
 
 
 def newton_step(objective: Objective, x: Array) -> tuple[Array, float, float]:
     """The next point, the value there, and how much that fell."""
     value, gradient = objective(x)
-    curvature = objective.curvature(x)
-    assert isinstance(curvature, OperatorCurvature)
+    curvature = cast(OperatorCurvature, objective.curvature(x))
     step = -replace(curvature, tolerance=_TOLERANCE, max_steps=_MAX_PRODUCTS).solve(gradient)
     step = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
     for length in 0.5 ** np.arange(12):

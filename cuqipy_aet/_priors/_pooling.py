@@ -9,14 +9,35 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .._types import Array
+from ..distribution import PointwiseNoise
 from ..geometry import PowerDensityField
 from ..mesh import corner_matrix
+from ..model import PowerDensityModel
+from ._mesh_error import Disturbance
 
-POOLED_MODEL_ERROR = 0.02
+_MODEL_ERROR, _POOLED_MODEL_ERROR = 0.03, 0.02
+_WIDE = 1.5  # cells; the mean over a narrower pixel is about the value at its centre
 _CROWDED = 1.5  # points per occupied cell
 
 
-def should_pool(field: PowerDensityField) -> bool:
+def coarse_form(
+    model: PowerDensityModel, data: Array, noise: Disturbance
+) -> tuple[PowerDensityModel, Array, PointwiseNoise]:
+    """The model, the data and the noise for a prior that is smooth from cell to cell."""
+    field, mesh = model.range_geometry, model.mesh
+    scale, error = noise.std * noise.inflation, _MODEL_ERROR
+    if not field.blur and field.pixel.max() <= _WIDE * np.median(mesh.widths):
+        if field.pixel.any():
+            field = PowerDensityField(mesh, field.num_inputs, points=field.points)
+        if _should_pool(field):
+            (data, scale), error = _pooled_at_vertices(field, data, scale), _POOLED_MODEL_ERROR
+            field = PowerDensityField(mesh, field.num_inputs, points="vertices")
+        model = model.observing(field)
+    error = float(np.hypot(error, noise.growth * np.max(noise.inflation)))
+    return model, data, PointwiseNoise(model, scale, model_error=error, name="y").settled(data)
+
+
+def _should_pool(field: PowerDensityField) -> bool:
     """Whether the values stand for single cells, or crowd them."""
     if field.location != "points":
         return field.location == "cells"
@@ -26,7 +47,7 @@ def should_pool(field: PowerDensityField) -> bool:
     return bool(count > _CROWDED * occupied or (centred and occupied > field.mesh.num_vertices))
 
 
-def pooled_at_vertices(field: PowerDensityField, values: Array, std: Array) -> tuple[Array, Array]:
+def _pooled_at_vertices(field: PowerDensityField, values: Array, std: Array) -> tuple[Array, Array]:
     """The area-weighted mean over the cells around each vertex, and its noise; both flat."""
     mesh, cells = field.mesh, field.cells
     around = corner_matrix(mesh, 1.0).T

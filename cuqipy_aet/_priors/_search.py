@@ -1,0 +1,150 @@
+"""The search for the mode under an `EdgePrior`, whose posterior has many minima.
+
+Each path starts with loose data and round corners, and tightens both. With one input, a thin or
+strong inclusion can settle on the wrong side: its power first rises and then falls with its
+conductivity. So a second path is guided by the edges that the data show. Where the two disagree,
+both are loosened and tightened again, and what disagreement remains enters the uncertainty.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._optimise import Objective
+from .._parallel import in_parallel
+from .._progress import progress_bar
+from .._types import Array
+from ..mesh import smooth_cells
+from ._edge_energy import EdgeEnergy, newton_step
+from ._mesh_error import SHARE, MeshError
+
+
+class Path(NamedTuple):
+    steps: int
+    tightening: int  # the steps over which the data gain their full weight
+    share: float  # the relative error allowed at first
+    rounding: float  # of the prior's corner, at first
+    guided: int  # the steps during which edges in the data cost little
+    estimates: tuple[int, ...]  # the steps at which the strength is estimated
+
+
+# Longer paths gain a few percent. A start with total variation, or stiffer, loses thin layers.
+_PLAIN = Path(14, 8, 1.0, 0.3, 0, (7,))
+_GUIDED = _PLAIN._replace(guided=8)
+_AGAIN = Path(9, 5, 0.3, 0.1, 5, ())
+_POLISH = Path(3, 1, SHARE, 0.0, 0, (0,))
+_STRENGTHS = 0.5, 10.0, 50.0  # the least; the most until the minimum is found; and the most
+_AGREEMENT = 0.04  # of log σ, on average where the data tell: paths closer than this are done
+_MAX_ROUNDS = 3
+
+
+class Found(NamedTuple):
+    x: Array
+    strength: float
+    steps: int
+    determined: float = 0.0
+    gain: float = 0.0  # of the last step
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """With `errors`, the noise follows the fit; without, the objective's own is tempered."""
+
+    objective: Objective
+    energy: EdgeEnergy
+    errors: MeshError | None
+    estimate: bool  # whether the strength comes from the data
+
+    def at(self, fits: list[Array], energy: EdgeEnergy, share: float = SHARE) -> Objective:
+        """The objective with the errors that these parameters give."""
+        model = self.objective.model
+        if self.errors is not None:
+            noise = self.errors.noise(model, [model.cell_geometry.par2fun(x) for x in fits], share)
+            return replace(self.objective, noise=noise, prior=energy)
+        return replace(self.objective, prior=energy, temperature=(share / SHARE) ** 2)
+
+    def follow(self, path: Path, start: Found, guide: Array | float, ceiling: float) -> Found:
+        x, strength, steps, determined, gain = start
+        final = self.energy.distribution.rounding
+        for k in range(path.steps):
+            share = path.share * (SHARE / path.share) ** min(k / path.tightening, 1)
+            first = max(path.rounding, final)
+            rounding = first * (final / first) ** min(k / (0.8 * path.steps), 1)
+            energy = self.energy.tuned(strength=strength, rounding=rounding)
+            objective = self.at([x], energy, share)
+            if self.estimate and k in path.estimates:
+                determined = energy.determined(objective, x)
+                likeliest = energy.likeliest_strength(determined, x)
+                strength = float(np.clip(likeliest, _STRENGTHS[0], ceiling))
+            energy = energy.tuned(guide if k < path.guided else 1.0, strength=strength)
+            x, _, gain = newton_step(replace(objective, prior=energy), x)
+        return Found(x, strength, steps + path.steps, determined, gain)
+
+    def _apart(self) -> "Search":
+        """A copy whose model keeps a last solution of its own, for another thread."""
+        model = self.objective.model
+        if hasattr(model, "with_geometry"):
+            model = model.with_geometry(model.domain_geometry)
+        return replace(self, objective=replace(self.objective, model=model))
+
+    def run(self, start: Array, n_jobs: int, progress: bool) -> tuple[Found, Array]:
+        """The best minimum found, and the difference to the other path's."""
+        guide, wanted = self._guide(start), self.energy.distribution.strength
+        ceiling = min(_STRENGTHS[1], wanted)
+        found, paths = [Found(start, ceiling, 0)] * 2, [_PLAIN, _GUIDED]
+        if self.errors is None:  # with no edges to go by, the second path starts more freely
+            found[1] = Found(start, ceiling / 4, 0)
+        with progress_bar("Edges", 2 + _MAX_ROUNDS, progress) as bar:
+            last = np.inf
+            for _ in range(1 + _MAX_ROUNDS):
+                follows = zip(paths, found, strict=True)
+                tasks = (partial(self._apart().follow, *each, guide, ceiling) for each in follows)
+                found = in_parallel(tasks, n_jobs)
+                bar.update()
+                strength = max(each.strength for each in found)
+                objective = self.at(
+                    [each.x for each in found], self.energy.tuned(strength=strength)
+                )
+                values = [objective(each.x)[0] for each in found]
+                best, other = (found[k] for k in np.argsort(values))
+                gap = self.disagreement(objective, best.x, other.x - best.x)
+                if gap < _AGREEMENT or gap > 0.95 * last:
+                    break
+                last, paths = gap, [_AGAIN] * 2
+                # A wrong minimum is rough, and so lowers the strength that would smooth it.
+                found = [each._replace(strength=max(strength, 0.7 * ceiling)) for each in found]
+            polish = best._replace(strength=best.strength if self.estimate else wanted)
+            polished = self.follow(_POLISH, polish, 1.0, _STRENGTHS[2])
+        return polished._replace(steps=polished.steps + other.steps), other.x - best.x
+
+    def disagreement(self, objective: Objective, x: Array, difference: Array) -> float:
+        """The mean size of a difference, over the part of the body that the data see."""
+        mesh = self.energy.distribution.geometry.mesh
+        seen = self.energy.information(objective, x, objective.weights(objective.linearize(x)[1]))
+        seen = smooth_cells(mesh, seen, 10)
+        return float(
+            np.average(np.abs(difference), weights=mesh.areas * seen / (seen + 10) + 1e-300)
+        )
+
+    def _guide(self, start: Array) -> Array | float:
+        """For each facet, from 1 where the data are smooth to 0 where they jump."""
+        if self.errors is None:
+            return 1.0
+        field, prior = self.errors.field, self.energy.distribution
+        own = np.array([i == j for i, j in field.pairs])[:, None]
+        data, noise = field.split(self.objective.data), self.errors.disturbance
+        used = own & ~np.isnan(data)
+        floor = 5 * (used * field.split(self.errors.per_datum(noise.std))).sum(axis=0) + 1e-300
+        measured, uniform = (
+            np.maximum(np.where(used, values, 0).sum(axis=0), 0) + floor
+            for values in (data, field.split(self.objective.model(start)))
+        )
+        total, count = (
+            field.observe_adjoint((used * values).ravel()).sum(axis=0)
+            for values in (np.log(measured / uniform), 1.0)
+        )
+        logs = total / np.maximum(count, 1e-9)
+        jumps = np.abs([prior.jumps @ logs, prior.jumps @ smooth_cells(field.mesh, logs)])
+        return 1 / (1 + (jumps.max(axis=0) / prior.knee) ** 2)
