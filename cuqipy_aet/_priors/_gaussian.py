@@ -15,7 +15,9 @@ from ._base import Prior
 from ._job import Approximation, Audit, Fit, Job
 from ._marginals import gaussian_summary
 
-_REFERENCE = 0.6  # of the edge fit's deviation; a prior that suits the body errs less than it
+# A prior that suits the body errs less than the edge fit where the data see, and as much elsewhere.
+_SEEN, _BLIND = 0.1, 0.6  # the edge fit's deviation that parts the two, and its share beyond
+_REFERENCE = 0.45  # its share in the decision to trust a level
 _LEAST_ERROR = 0.001  # of log σ: no mesh does better
 _RANGE = 30.0  # of σ under the default prior: three deviations either way
 
@@ -28,6 +30,7 @@ class GaussianPrior(Prior):
     """
 
     name = "smooth"
+    deference = 0.5  # the share of the difference to the edge fit that counts as its own error
     blindness = 0.0  # the share of the audit's deviation that this prior does not know of
 
     def __init__(self, posterior: cuqi.distribution.Posterior) -> None:
@@ -90,13 +93,18 @@ class GaussianPrior(Prior):
     def audit(self, job: Job, fit: Fit | None, summary: Summary, reference: Fit | None) -> Audit:
         """A few hundred terms cannot draw every body, so the edge prior has its say too."""
         audit = smooth_audit(job, summary.mean)
-        dissent = self.blindness * audit.error
+        unknown = self.blindness * audit.error
         if reference is not None:
-            difference = np.log(summary.mean / reference.summary.mean)
-            dissent = np.hypot(difference, _REFERENCE * reference.deviation)
-            audit = audit._replace(dissent=dissent)
+            difference, deviation = (
+                np.log(summary.mean / reference.summary.mean),
+                reference.deviation,
+            )
+            unknown = np.hypot(
+                self.deference * difference, _BLIND * deviation**2 / np.hypot(deviation, _SEEN)
+            )
+            audit = audit._replace(dissent=np.hypot(difference, _REFERENCE * deviation))
         return audit._replace(
-            systematic=np.sqrt(audit.systematic**2 + dissent**2 + _LEAST_ERROR**2)
+            systematic=np.sqrt(audit.systematic**2 + unknown**2 + _LEAST_ERROR**2)
         )
 
     def objection(self, summary: Summary, audit: Audit, centre: Array) -> str | None:

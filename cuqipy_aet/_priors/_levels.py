@@ -38,7 +38,7 @@ class LevelSetPrior(GaussianPrior):
     """Two levels, given or estimated. It softens the logistic, and averages over it."""
 
     name = "levels"
-    blindness = 0.5
+    deference, blindness = 0.7, 0.5
 
     @classmethod
     def accepts(cls, posterior: cuqi.distribution.Posterior) -> bool:

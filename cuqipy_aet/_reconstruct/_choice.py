@@ -49,13 +49,7 @@ def _is_favoured(job: Job, fit: Fit, edges: Fit) -> bool:
     search, fits = CellPrior.search(job)[0], [np.log(each.summary.mean) for each in (fit, edges)]
     objective = search.at(fits, search.energy)
     own, best = (objective.noise.misfit(objective.linearize(x)[1]) for x in fits)
-    print(
-        "FAV",
-        fit.posterior.geometry.__class__.__name__,
-        round(own - best),
-        round(edges.doubt.determined),
-    )
-    return own - best < _EXCESS * edges.doubt.determined + job.num_terms / 2
+    return own - best < _EXCESS * edges.doubt.determined + _DECISIVE
 
 
 def mosaic_objection(job: Job, fit: Fit) -> str | None:

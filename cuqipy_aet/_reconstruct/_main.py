@@ -82,7 +82,8 @@ def reconstruct(
         The noise's standard deviation, for all values or for each pair; estimated by default.
         For signals, give it to `acoustics.recover_power_density` instead.
     num_terms : int, optional
-        The terms of the expansion under "levels" and "smooth"; by default 300, or a third of the vertices.
+        The terms of the expansion of "levels" and "smooth"; by default 300, or a third of the
+        vertices.
     chains, warmup, draws : int, optional
         By default 4 chains of 100 + 300 steps for "mcmc", and 1 of 1,000 + 20,000 for "pcn".
         "laplace" makes 500 independent draws, or 16 under the edge prior.
