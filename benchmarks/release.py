@@ -38,10 +38,17 @@ class Size(NamedTuple):
 FULL, QUICK = Size(50, 300, 1000, 5), Size(10, 20, 100, 2)
 
 
-def make_data(aet, size):
-    """The arrays that both sides get. The revision computes them, once."""
+def make_data(size):
+    """The arrays that both sides get."""
+    import _scans
+
+    import cuqipy_aet as aet
+
     options = {"rings": size.rings, "num_terms": size.terms}
+    points, chest = _scans.with_noise(_scans.exact_scan("chest", 1, 2, size.rings), 0.01)
     return {
+        "points": points,
+        "chest": chest,
         "vertices": aet.testproblem.AET2D(VIEW, **options).data,
         "cells": aet.testproblem.AET2D(VIEW, points=None, **options).data,
     }
@@ -63,7 +70,23 @@ def reconstruct(aet, size, data, **options):
     def work():  # a new mesh each time, so that nothing that it keeps is carried over
         inputs = aet.boundary.limited_view(aet.mesh.unit_disc(size.rings), VIEW)
         aet.reconstruct(
-            inputs.mesh, inputs, data["cells"], num_terms=size.terms, progress=False, **options
+            inputs.mesh,
+            inputs,
+            data["cells"],
+            num_terms=size.terms,
+            n_jobs=1,
+            progress=False,
+            **options,
+        )
+
+    return work
+
+
+def chest(aet, size, data):
+    def work():
+        inputs = aet.boundary.limited_view(aet.mesh.unit_disc(size.rings), 1, 2)
+        aet.reconstruct(
+            inputs.mesh, inputs, data["chest"], points=data["points"], n_jobs=1, progress=False
         )
 
     return work
@@ -73,6 +96,7 @@ CASES = {  # name: the row's label, the function, and the printed units in a sec
     "pcn": ("pCN step (ms)", pcn, lambda size: 1000 / size.steps),
     "levels": ("reconstruct, levels given (s)", partial(reconstruct, levels=(4, 8)), lambda _: 1),
     "unknown": ("reconstruct, levels unknown (s)", reconstruct, lambda _: 1),
+    "chest": ("reconstruct, chest from two inputs (s)", chest, lambda _: 1),
 }
 
 
@@ -87,8 +111,6 @@ def serve(tree, size, path):
     prepared = {}
     for name in map(str.strip, sys.stdin):
         with contextlib.redirect_stdout(sys.stderr):
-            if not path.exists():
-                np.savez(path, **make_data(aet, size))
             if name not in prepared:
                 with np.load(path) as data:
                     prepared = {name: CASES[name][1](aet, size, dict(data))}
@@ -152,11 +174,12 @@ def main():
 
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        np.savez(folder / "data.npz", **make_data(size))
         sides = [
             stack.enter_context(start(tree, folder / f"cache-{k}", folder / "data.npz", args.quick))
             for k, tree in enumerate([extract(args.against, folder / "revision"), ROOT])
         ]
-        print(f"Quarter view, {size.rings} rings, {size.terms} terms; medians of {rounds}.\n")
+        print(f"{size.rings} rings; medians of {rounds}.\n")
         print(f"| case | {args.against} | this tree | ratio | range of the ratio |")
         print("| --- | --- | --- | --- | --- |", flush=True)
         for name in args.cases or CASES:

@@ -2,7 +2,7 @@
 
 from .cholesky import Analysis, Factor, Inverse, analyse
 from .conjugate import conjugate_gradients
-from .dense import combine_rows, dot_rows, gram, multiply
+from .dense import combine_rows, dot_rows, gram, in_blocks, multiply
 from .eigen import lowest_eigenpairs
 from .lanes import LANES, Lanes, add_scaled, aligned_zeros, load, store
 from .linearization import Linearization, Operator, by_column, from_derivatives, overrides, scaled

@@ -1,9 +1,12 @@
 """Products with tall, dense matrices such as Jacobians."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
-from .._checks import require_shape
+from .._checks import real_array, require_shape
 from .._types import Array
 from . import kernels
 from .lanes import LANES
@@ -15,13 +18,31 @@ def multiply(matrix: sp.spmatrix, dense: Array, onto: Array | None = None) -> Ar
     require_shape(dense, (csr.shape[1], *columns), "The factor")
     out = np.zeros((csr.shape[0], *columns)) if onto is None else onto
     require_shape(out, (csr.shape[0], *columns), "The product")
-    if dense.size == len(dense):
-        out += (csr @ dense.ravel()).reshape(out.shape)
-    elif columns == (LANES,) and out.flags.carray and out.dtype == float:
-        block = np.ascontiguousarray(dense, dtype=float)
-        kernels.narrow_product(csr.indptr, csr.indices, csr.data, block, out, (0,) * LANES)
+    width = columns[0] if columns else 1
+    if width in (1, LANES) and out.flags.carray and out.dtype == float:
+        block = np.ascontiguousarray(dense, dtype=float).reshape(-1, width)
+        kernels.narrow_product(
+            csr.indptr, csr.indices, csr.data, block, out.reshape(-1, width), (0,) * width
+        )
+    elif not columns:
+        out += csr @ dense
     else:
         kernels.sparse_product(csr.indptr, csr.indices, csr.data, np.ascontiguousarray(dense), out)
+    return out
+
+
+def in_blocks(function: Callable[[Array], Array], given: ArrayLike, size: int, rows: int) -> Array:
+    """A linear map of 1 or `LANES` columns of `size` rows, applied to a vector or any matrix."""
+    array = real_array(given, "The directions")
+    require_shape(array, (size, *array.shape[1:2]), "The directions")
+    if array.ndim == 1 or array.shape[1] in (1, LANES):
+        return function(array.reshape(size, -1)).reshape(rows, *array.shape[1:])
+    count = -(-array.shape[1] // LANES)
+    blocks, out = np.zeros((count, max(size, rows), LANES)), np.empty((rows, array.shape[1]))
+    kernels.exchange(np.require(array, requirements=["C", "W"]), blocks, True)
+    for block in blocks:
+        block[:rows] = function(block[:size])
+    kernels.exchange(out, blocks, False)
     return out
 
 

@@ -178,3 +178,17 @@ def dot_rows(matrix: Array, vector: Array) -> Array:
         for i in range(size):
             out[k] += matrix[k, i] * vector[i]
     return out
+
+
+@compiled
+def exchange(wide: Array, blocks: Array, split: bool) -> None:
+    """Copy a matrix into blocks of its columns, or back, going through its rows but once."""
+    width = blocks.shape[2]
+    for i in range(wide.shape[0]):
+        for b in range(len(blocks)):
+            for j in range(min(width, wide.shape[1] - b * width)):
+                column = np.uint64(b * width + j)
+                if split:
+                    blocks[b, i, j] = wide[i, column]
+                else:
+                    wide[i, column] = blocks[b, i, j]

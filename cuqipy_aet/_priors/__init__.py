@@ -6,4 +6,4 @@ from ._gaussian import GaussianPrior
 from ._guess import two_levels
 from ._job import Approximation, Audit, Evidence, Fit, Job
 from ._levels import LevelSetPrior
-from ._mesh_error import Disturbance
+from ._mesh_error import Disturbance, MeshError

@@ -104,12 +104,12 @@ class CellPrior(Prior):
     @classmethod
     def search(cls, job: Job) -> tuple[Search, Array]:
         """The default search, and its start."""
-        sigma = Exp(CellField(job.model.mesh), 0, 1)
+        sigma, given = Exp(CellField(job.model.mesh), 0, 1), job.errors or job
         energy = EdgeEnergy.of(EdgePrior(sigma, rounding=_ROUNDING, name="x"))
-        model, start = job.model.with_geometry(sigma), np.full(sigma.par_dim, np.log(job.typical))
+        model, start = given.model.with_geometry(sigma), np.full(sigma.par_dim, np.log(job.typical))
         noise = job.coarse.noise if job.errors is None else job.errors.noise(model, [np.exp(start)])
         return Search(
-            Objective(model, noise, job.data, energy), energy, job.errors, estimate=True
+            Objective(model, noise, given.data, energy), energy, job.errors, estimate=True
         ), start
 
     @classmethod
@@ -123,7 +123,9 @@ class CellPrior(Prior):
         )
         gap = np.nan if job.errors is None else job.errors.typical(objective.model, np.exp(x))
         doubt = Doubt(regional, at_edges, draws, amplitude, gap, found.strength, found.determined)
-        posterior = Evidence(job.model, job.data, objective.noise).posterior(energy.distribution)
+        posterior = Evidence(objective.model, objective.data, objective.noise).posterior(
+            energy.distribution
+        )
         settled = found.gain < 0.05 * max(found.determined, len(x) ** 0.5) + 0.01 * len(x)
         reason = "converged" if settled else "iteration limit"
         descent = Descent(x, objective(x)[0], found.steps, 2 * found.steps, reason)

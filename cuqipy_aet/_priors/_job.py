@@ -17,7 +17,7 @@ from ..geometry import MaternKL, MeshGeometry
 from ..model import ConductivityModel, PowerDensityModel
 from ..statistics import Summary
 from ._mesh_error import Disturbance, MeshError
-from ._pooling import coarse_form
+from ._pooling import coarse_form, fine_errors
 
 _TAU = 60.0  # of the default field: correlated over an eighth of the radius
 _MAX_JACOBIAN = 600_000_000  # values; a few arrays of this size are held at once
@@ -63,8 +63,9 @@ class Job:
     @cached_property
     def errors(self) -> MeshError | None:
         """For power densities. The noise of signals holds the mesh's error already."""
-        direct = isinstance(self.model, PowerDensityModel)
-        return MeshError(self.model, self.data, self.disturbance) if direct else None
+        if isinstance(self.model, PowerDensityModel):
+            return fine_errors(self.model, self.data, self.disturbance)
+        return None
 
     @cached_property
     def coarse(self) -> Evidence:

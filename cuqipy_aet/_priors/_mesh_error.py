@@ -15,6 +15,7 @@ from ..noise import bumps
 
 SHARE = 0.02  # of the power density: errors that no gap shows. Less fits speckle; more blurs.
 _DOF = 6.0  # of Student's t: fewer forgive more outliers, and make more local minima
+_AT_VERTICES = 0.5  # of the gap: the errors of the cells around a vertex cancel in part
 _LEAST_WHITE = 0.15  # of correlated noise: its bumps miss about a tenth of it
 _LONG = 3.0  # an inflation from which modelling the correlation is worth its cost
 
@@ -37,7 +38,8 @@ class MeshError:
     """
 
     def __init__(self, model: PowerDensityModel, data: Array, disturbance: Disturbance) -> None:
-        self.field, self.data, self.disturbance = model.range_geometry, data, disturbance
+        self.model, self.data, self.disturbance = model, data, disturbance
+        self.field = model.range_geometry
         field, mesh = self.field, model.mesh
         self._down, self._up = vertices_to_cells(mesh), cells_to_vertices(mesh)
         # The values within one cell share its error.
@@ -65,6 +67,7 @@ class MeshError:
         """For each datum, √(h_ii h_jj) and the gap, from the power densities on cells."""
         field = self.field
         gaps = np.array([np.square(pair - self._down @ (self._up @ pair)) for pair in power])
+        gaps *= _AT_VERTICES**2 if field.location == "vertices" and not field.blur else 1
         roots = np.sqrt(np.abs(field.split(field.observe(power))[[i == j for i, j in field.pairs]]))
         return np.concatenate([roots[i] * roots[j] for i, j in field.pairs]), np.sqrt(
             field.observe(gaps)
@@ -96,9 +99,12 @@ class MeshError:
         own = noise.squared_errors(np.ones(len(self.data))) * ~np.isnan(self.data)
         return SharedNoise(model, SharedPrecision(own, self._patterns))
 
-    def deviations(self, model: PowerDensityModel, conductivity: Array) -> Array:
+    def deviations(self, conductivity: Array) -> Array:
         """The expected error of each datum by itself."""
-        (size, gap), noise = self.parts(model.pde.solution(conductivity).power), self.disturbance
+        (size, gap), noise = (
+            self.parts(self.model.pde.solution(conductivity).power),
+            self.disturbance,
+        )
         relative = np.hypot(SHARE, noise.growth) * size
         return np.sqrt(self.per_datum(noise.std) ** 2 + relative**2 + gap**2)
 

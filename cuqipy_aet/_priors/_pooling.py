@@ -13,7 +13,7 @@ from ..distribution import PointwiseNoise
 from ..geometry import PowerDensityField
 from ..mesh import corner_matrix
 from ..model import PowerDensityModel
-from ._mesh_error import Disturbance
+from ._mesh_error import Disturbance, MeshError
 
 _MODEL_ERROR, _POOLED_MODEL_ERROR = 0.03, 0.02
 _WIDE = 1.5  # cells; the mean over a narrower pixel is about the value at its centre
@@ -35,6 +35,17 @@ def coarse_form(
         model = model.observing(field)
     error = float(np.hypot(error, noise.growth * np.max(noise.inflation)))
     return model, data, PointwiseNoise(model, scale, model_error=error, name="y").settled(data)
+
+
+def fine_errors(model: PowerDensityModel, data: Array, noise: Disturbance) -> MeshError:
+    """The model, the data and their errors for a prior on every cell. Pixels stay as they are."""
+    field = model.range_geometry
+    if field.blur or field.pixel.any() or not _should_pool(field):
+        return MeshError(model, data, noise)
+    pooled, scale = _pooled_at_vertices(field, data, noise.std * noise.inflation)
+    vertices = PowerDensityField(field.mesh, field.num_inputs, points="vertices")
+    growth = noise.growth * float(np.max(noise.inflation))
+    return MeshError(model.observing(vertices), pooled, Disturbance(scale, growth))
 
 
 def _should_pool(field: PowerDensityField) -> bool:

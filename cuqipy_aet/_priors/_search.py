@@ -34,6 +34,7 @@ class Path(NamedTuple):
 _PLAIN = Path(14, 8, 1.0, 0.3, 0, (7,))
 _GUIDED = _PLAIN._replace(guided=8)
 _AGAIN = Path(9, 5, 0.3, 0.1, 5, ())
+_SCOUT = Path(9, 5, 1.0, 0.3, 0, ())
 _POLISH = Path(3, 1, SHARE, 0.0, 0, (0,))
 _STRENGTHS = 0.5, 10.0, 50.0  # the least; the most until the minimum is found; and the most
 _AGREEMENT = 0.04  # of log σ, on average where the data tell: paths closer than this are done
@@ -118,6 +119,11 @@ class Search:
             polish = best._replace(strength=best.strength if self.estimate else wanted)
             polished = self.follow(_POLISH, polish, 1.0, _STRENGTHS[2])
         return polished._replace(steps=polished.steps + other.steps), other.x - best.x
+
+    def rough_cost(self, start: Array) -> float:
+        """The objective at the end of one short path."""
+        found = self.follow(_SCOUT, Found(start, _STRENGTHS[1], 0), 1.0, _STRENGTHS[1])
+        return self.at([found.x], self.energy)(found.x)[0]
 
     def disagreement(self, objective: Objective, x: Array, difference: Array) -> float:
         """The mean size of a difference, over the part of the body that the data see."""

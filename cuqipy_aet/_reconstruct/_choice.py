@@ -1,16 +1,41 @@
 """The third stage: the fit, under the prior asked for or under the one that the data favour."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
+from .._parallel import in_parallel
 from .._priors import CellPrior, Fit, GaussianPrior, Job, LevelSetPrior, Prior, two_levels
+from .._types import Array
+from ..geometry import coverage
 from ..mesh import smooth_cells
 
 _DECISIVE = 20.0  # in the logarithm of the evidence; Laplace's formula errs by less
-_STRAY = 0.02  # of the area, on neither level: more lets a small third tissue pass unseen
+_STRAY = 0.025  # of the area, on neither level: more lets a small third tissue pass unseen
 _CONTRASTS = 1.15, 15.0  # a uniform body has no second level, and a level set fails beyond
 _ROUGH = 0.004  # of the area, at edges: a smooth body shows less, and any inclusion more
 _EXCESS = 1.0  # the misfit that a prior may add for each parameter that the edge prior determines
 _AFFORDABLE = 0.1  # of the limit on dense Jacobians: beyond it the edge prior is far quicker
+
+
+def rim_factors(job: Job) -> Array | None:
+    """What to multiply blurred data by, if they fade towards the outline.
+
+    The model takes means over the body alone, as a deconvolved or normalised scan gives them. A raw
+    scan averages in the zeros around it. The fit tells which these data are.
+    """
+    field = job.model.range_geometry
+    if not getattr(field, "blur", 0):
+        return None
+    factors = np.tile(
+        1 / coverage(field.mesh, field.points, field.pixel, field.blur), len(field.pairs)
+    )
+    searches = (CellPrior.search(each) for each in (job, replace(job, data=job.data * factors)))
+    costs = in_parallel(
+        (partial(search.rough_cost, start) for search, start in searches), job.n_jobs
+    )
+    return factors if costs[1] < costs[0] else None
 
 
 def best_fit(job: Job, prior: str) -> tuple[Fit, Fit | None]:

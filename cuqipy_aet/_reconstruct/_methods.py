@@ -1,15 +1,16 @@
 """The methods behind `reconstruct`; each returns its result and what to warn of."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
 from .._errors import Message, Option
-from .._priors import Fit, Job, LevelSetPrior
+from .._priors import Fit, Job, LevelSetPrior, MeshError
 from .._types import Array, Levels
 from ..solver import AnalyticSolver, ModelFitWarning
 from ..statistics import ConvergenceWarning, Measured, Reconstruction
-from ._choice import best_fit, mosaic_objection
+from ._choice import best_fit, mosaic_objection, rim_factors
 from ._measurements import Measurements, Noise
 from ._settings import Running
 from ._uncertainty import by_hmc, by_laplace, by_paper
@@ -51,6 +52,11 @@ def bayesian(
     """Fit, find the uncertainty, and let the data audit the result."""
     info: dict[str, object] = {}
     alerts: list[Warning] = []
+    if (factors := rim_factors(job)) is not None:
+        job, measured = (
+            replace(job, data=job.data * factors),
+            measured._replace(values=job.data * factors),
+        )
     if method == "pcn":
         if noise.std is None:
             raise ValueError(
@@ -93,7 +99,12 @@ def bayesian(
         noise.std,
         found.chains,
         summary.diagnostics,
-        info={"prior": found.prior.name, **info, "misfit_ratio": verdict.misfit_ratio},
+        info={
+            "prior": found.prior.name,
+            **info,
+            "misfit_ratio": verdict.misfit_ratio,
+            "faded_rim": factors is not None,
+        },
         systematic=systematic,
         measured=_compared(measured, job, summary.mean),
     )
@@ -113,8 +124,7 @@ def _compared(measured: Measurements, job: Job, conductivity: Array) -> Measured
     """The data beside what the result predicts. Recovered values have no known errors."""
     model, field = measured.model, measured.model.range_geometry
     residual = np.full(len(measured.values), np.nan)
-    if job.errors is not None:
-        residual = (measured.values - model.predict(conductivity)) / job.errors.deviations(
-            model, conductivity
-        )
+    if measured.recovered is None:
+        errors = MeshError(model, measured.values, job.disturbance).deviations(conductivity)
+        residual = (measured.values - model.predict(conductivity)) / errors
     return Measured(field.points, field.split(measured.values), field.split(residual))

@@ -1,6 +1,7 @@
 """CUQIpy geometries: how parameters become conductivities, and where data lie."""
 
 from ._base import CellField, MeshGeometry
+from ._footprint import coverage
 from ._foreign import on_cells, wraps_fenics
 from ._kl import MaternKL
 from ._level_set import PAPER_THRESHOLD, Heaviside, LevelSet, Sigmoid

@@ -54,6 +54,25 @@ def footprint(
 
     The mean is over the body alone. `cells` holds the points, and serves those that see nothing.
     """
+    factors, totals, _ = _spread(mesh, points, pixel, blur)
+    blind = np.flatnonzero(totals <= 1e-9 * totals.max())
+    if blind.size:  # these take their cell's value, which is passed along beside the grid's
+        passed = sp.identity(mesh.num_cells, format="csr")[cells[blind]]
+        placed = sp.identity(len(points), format="csr")[blind].T
+        if len(factors) == 1:
+            factors = [factors[0] + placed @ passed]
+        else:
+            middle = [sp.block_diag([factor, sp.identity(blind.size)]) for factor in factors[1:-1]]
+            factors = [sp.vstack([factors[0], passed]), *middle, sp.hstack([factors[-1], placed])]
+        totals[blind] += 1
+    factors[-1] = sp.diags(1 / totals) @ factors[-1]
+    return [sp.csr_matrix(factor) for factor in factors]
+
+
+def _spread(
+    mesh: Mesh, points: Array, pixel: Array, blur: float
+) -> tuple[list[sp.csr_matrix], Array, float]:
+    """The factors before they are normalised, their row sums, and those far within the body."""
     everything = np.vstack([mesh.vertices, points])
     own = pixel.min() > _FINEST * blur
     if own:
@@ -76,18 +95,7 @@ def footprint(
     else:
         factors[-2:] = [factors[-1] @ factors[-2]] if own else factors[-2:]
     totals = reduce(lambda values, factor: factor @ values, factors, np.ones(mesh.num_cells))
-    blind = np.flatnonzero(totals <= 1e-9 * totals.max())
-    if blind.size:  # these take their cell's value, which is passed along beside the grid's
-        passed = sp.identity(mesh.num_cells, format="csr")[cells[blind]]
-        placed = sp.identity(len(points), format="csr")[blind].T
-        if len(factors) == 1:
-            factors = [factors[0] + placed @ passed]
-        else:
-            middle = [sp.block_diag([factor, sp.identity(blind.size)]) for factor in factors[1:-1]]
-            factors = [sp.vstack([factors[0], passed]), *middle, sp.hstack([factors[-1], placed])]
-        totals[blind] += 1
-    factors[-1] = sp.diags(1 / totals) @ factors[-1]
-    return [sp.csr_matrix(factor) for factor in factors]
+    return factors, totals, float(spacing.prod())
 
 
 def _along(grid: Grid, axis: int, variance: float) -> sp.csr_matrix:
@@ -117,3 +125,9 @@ def _interpolation(grid: Grid, points: Array) -> sp.csr_matrix:
         )
         for corner in product((0, 1), repeat=points.shape[1])
     )
+
+
+def coverage(mesh: Mesh, points: Array, pixel: Array, blur: float) -> Array:
+    """The share of each point's blurred pixel that lies within the body."""
+    totals, area = _spread(mesh, points, pixel, blur)[1:]
+    return np.clip(totals / area, 0.05, 1)

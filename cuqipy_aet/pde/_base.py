@@ -1,16 +1,14 @@
 """What the back ends share: what counts as a conductivity, and the use of a solution."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from typing import ClassVar, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import real_array, require_shape
 from .._fields import cell_values
 from .._guard import Guarded
-from .._linalg import LANES, Linearization, from_derivatives, overrides
+from .._linalg import Linearization, from_derivatives, in_blocks, overrides
 from .._types import Array, Field, Points
 from ..boundary import Drive, require_inputs
 from ..geometry import PowerDensityField
@@ -139,29 +137,13 @@ class Backend(Guarded):
         cells, data = len(solution.conductivity), field.par_dim
 
         def jvp(directions: Array) -> Array:
-            return _in_blocks(lambda v: field.observe(solution.jvp(v)), directions, cells, data)
+            return in_blocks(lambda v: field.observe(solution.jvp(v)), directions, cells, data)
 
         def vjp(weights: Array) -> Array:
-            return _in_blocks(
-                lambda w: solution.vjp(field.observe_adjoint(w)), weights, data, cells
-            )
+            return in_blocks(lambda w: solution.vjp(field.observe_adjoint(w)), weights, data, cells)
 
         value = field.observe(solution.power.copy())
         return Linearization(value, jvp, vjp, lambda: jvp(np.eye(cells)))
-
-
-def _in_blocks(function: Callable[[Array], Array], given: Array, size: int, rows: int) -> Array:
-    """A linear map of matrices with `size` rows, applied to a vector or to any such matrix."""
-    array = real_array(given, "The directions")
-    require_shape(array, (size, *array.shape[1:2]), "The directions")
-    if array.ndim == 1 or array.shape[1] in (1, LANES):
-        return function(array.reshape(size, -1)).reshape(rows, *array.shape[1:])
-    out, block = np.empty((rows, array.shape[1])), np.zeros((size, LANES))
-    for k in range(0, array.shape[1], LANES):  # few enough to stay in the cache
-        count = min(LANES, array.shape[1] - k)
-        block[:, :count] = array[:, k : k + count]
-        out[:, k : k + count] = function(block)[:, :count]
-    return out
 
 
 def _require_conductivity(values: Array) -> None:
