@@ -28,6 +28,7 @@ class Prior(ABC):
 
     kinds: ClassVar[dict[str, type["Prior"]]] = {}
     name: ClassVar[str]  # as `reconstruct` and the command line take it
+    duration: ClassVar[float] = 2.0  # of Hamiltonian trajectories
     default_draws: ClassVar[int] = 500
     mean: Array  # where searches start
     spread: Array  # the typical size of each parameter

@@ -34,6 +34,7 @@ class CellPrior(Prior):
 
     name = "edges"
     default_draws = DRAWS
+    duration = 4.0  # a sparse mass is too heavy for the means of tissues
 
     def __init__(self, posterior: cuqi.distribution.Posterior) -> None:
         super().__init__(posterior)

@@ -34,7 +34,16 @@ def by_laplace(job: Job, fit: Fit, run: Running) -> Uncertainty:
 def by_hmc(job: Job, fit: Fit, run: Running) -> Uncertainty:
     """Exact samples of the fit's posterior."""
     laplace = LaplaceApproximation(fit.posterior, fit.approximation)
-    return _sample(LaplaceHMC(fit.posterior, laplace=laplace, progress=job.progress), job, run)
+    return _sample(
+        LaplaceHMC(
+            fit.posterior,
+            laplace=laplace,
+            duration=prior_of(fit.posterior).duration,
+            progress=job.progress,
+        ),
+        job,
+        run,
+    )
 
 
 def by_paper(job: Job, levels: Levels, run: Running) -> Uncertainty:
