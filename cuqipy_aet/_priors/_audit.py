@@ -4,7 +4,7 @@ import numpy as np
 
 from .._optimise import Objective
 from .._types import Array
-from ..geometry import Exp, MaternKL, PowerDensityField
+from ..geometry import Exp, MaternKL
 from ..mesh import smooth_cells
 from ._base import prior_of
 from ._job import Audit, Job
@@ -13,15 +13,11 @@ from ._job import Audit, Job
 def misfits(objective: Objective, x: Array) -> tuple[Array, float]:
     """The squared residual over the expected one: within a few cells of each, and overall."""
     errors, present = objective.squared_errors(x), objective.present
-    mesh, observed = objective.model.mesh, objective.model.range_geometry
-    local = np.zeros(mesh.num_cells)  # signals have no position
-    if isinstance(observed, PowerDensityField):
-        total, count = (
-            smooth_cells(mesh, observed.observe_adjoint(values).sum(axis=0), 6)
-            for values in (errors, 1.0 * present)
-        )
-        local = total / np.maximum(count, 0.2)
-    return local, float(errors[present].mean())
+    model = objective.model
+    total, count = (
+        smooth_cells(model.mesh, model.onto_cells(v), 6) for v in (errors, 1.0 * present)
+    )
+    return total / np.maximum(count, 0.2), float(errors[present].mean())
 
 
 def smooth_audit(job: Job, conductivity: Array) -> Audit:

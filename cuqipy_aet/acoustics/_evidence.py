@@ -35,6 +35,7 @@ class Evidence:
     noise: Array  # (pairs,), white
     bias: Array  # (pairs, directions), the expected size of the linearisation error
     size: Array  # (pairs, cells), the local size of h
+    sign: int = 1  # by which the given signals were multiplied
 
     @cached_property
     def _principal_errors(self) -> tuple[Array, Array]:
@@ -57,6 +58,12 @@ class Evidence:
                 f"The power densities were recovered for {self.geometry.num_inputs} input(s) on "
                 f"{self.geometry.mesh}, but the model has {len(inner.inputs)} on {inner.mesh}. "
                 "Use the mesh of the pressure fields and the inputs that made the signals."
+            )
+        if inner.inputs.power_sign() != self.sign:
+            kind = "currents" if self.sign < 0 else "voltages"
+            raise ValueError(
+                f"The signals have the sign of given {kind}, which {inner.inputs} are not. Check "
+                "the sign of the signals and of the coupling."
             )
         axes, deviations = self._principal_errors
         model = SignalModel(inner, SignalOperator(self.weights, axes))

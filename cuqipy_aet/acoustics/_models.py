@@ -11,11 +11,9 @@ import scipy.sparse as sp
 from .._guard import Guarded
 from .._linalg import Linearization
 from .._types import Array, Field
-from .._upstream import is_identity_geometry
-from ..boundary import Drive
-from ..geometry import MeshGeometry, PowerDensityField
+from ..geometry import PowerDensityField
 from ..mesh import Mesh, as_mesh
-from ..model import ConductivityModel, PowerDensityModel
+from ..model import DerivedModel, PowerDensityModel
 from ._arguments import Pressure, as_coupling, as_pressure
 
 
@@ -93,7 +91,7 @@ class LinearSignalModel(Guarded, cuqi.model.LinearModel):
         self.shift = state["_shift"]  # which the forward function holds too
 
 
-class SignalModel(ConductivityModel):
+class SignalModel(DerivedModel):
     """The linearised signals as a function of the conductivity's parameters.
 
     It composes `LinearSignalModel` with a `PowerDensityModel`, so that σ can be inferred straight
@@ -127,50 +125,13 @@ class SignalModel(ConductivityModel):
         pressure: Pressure | SignalOperator,
         coupling: float = 1e-3,
     ) -> None:
-        self._inner = inner = require_cell_model(power_density_model)
+        inner = require_cell_model(power_density_model)
         if not isinstance(pressure, SignalOperator):
-            pressure = SignalOperator.of(inner.mesh, pressure, coupling)
+            pressure = SignalOperator.of(
+                inner.mesh, pressure, inner.inputs.power_sign() * as_coupling(coupling)
+            )
         self._operator = pressure
-        signals = cuqi.geometry.Continuous1D(len(inner.inputs.pairs) * len(pressure.weights))
-        super().__init__(self.predict, signals, inner.domain_geometry, gradient=self._by_cell)
-
-    @property
-    def power_density_model(self) -> PowerDensityModel:
-        """The model of the power densities."""
-        return self._inner
-
-    @power_density_model.setter
-    def power_density_model(self, model: PowerDensityModel) -> None:
-        if require_cell_model(model).range_geometry != self._inner.range_geometry:
-            raise ValueError("That model has another mesh or other pairs. Build a new SignalModel.")
-        self._inner = model
-
-    @property
-    def inputs(self) -> Drive:  # type: ignore[override]
-        """The inputs."""
-        return self._inner.inputs
-
-    @property
-    def cell_geometry(self) -> MeshGeometry:  # type: ignore[override]
-        """`domain_geometry`, as one that gives a value per cell."""
-        return self._inner.cell_geometry
-
-    @property
-    def domain_geometry(self) -> cuqi.geometry.Geometry:
-        """What turns parameters into the conductivity."""
-        return self._inner.domain_geometry
-
-    @domain_geometry.setter
-    def domain_geometry(self, geometry: cuqi.geometry.Geometry) -> None:
-        if geometry is not self._inner.domain_geometry:
-            self._inner = self._inner.with_geometry(geometry)
-
-    @cuqi.model.Model.range_geometry.setter
-    def range_geometry(self, geometry: cuqi.geometry.Geometry) -> None:
-        size = len(self.inputs.pairs) * len(self._operator.weights)
-        if not is_identity_geometry(geometry) or geometry.fun_shape != (size,):
-            raise ValueError(f"The signals are {size} flat values. Use a Continuous1D of them.")
-        self._range_geometry = geometry
+        super().__init__(inner, len(inner.inputs.pairs) * len(pressure.weights))
 
     def predict(self, conductivity: Field) -> Array:
         """The signals for a conductivity."""
@@ -181,8 +142,9 @@ class SignalModel(ConductivityModel):
         power, operator = self._inner.linearize_cells(conductivity), self._operator
         return power.then(operator.apply(power.value), operator.apply, operator.adjoint)
 
-    def _by_cell(self, direction: Array, conductivity: Array) -> Array:
-        return self.linearize_cells(conductivity).vjp(direction)
+    def by_contacts(self, conductivity: Array) -> Array:
+        """The derivative by the logarithm of each contact's conductance."""
+        return self._operator.apply(self._inner.by_contacts(conductivity))
 
 
 def require_cell_model(model: object) -> PowerDensityModel:

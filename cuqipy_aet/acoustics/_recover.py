@@ -35,7 +35,8 @@ def recover_power_density(
 
     For each pair, the penalty's weight and the noise are those of greatest marginal likelihood,
     so the result does not depend on the units. Where the power is very uneven, as in a limited
-    view, the penalty is relative to its local size.
+    view, the penalty is relative to its local size. The signals of given currents have the
+    opposite sign, which is recognised because power is positive.
 
     Parameters
     ----------
@@ -88,6 +89,8 @@ def recover_power_density(
     # A first estimate tells where the power lies, and with that how large the model's errors are.
     problem = Tikhonov(mesh, weights)
     h = solve(problem, floors)
+    sign = -1 if np.sum(h[[i == j for i, j in geometry.pairs]] @ mesh.areas) < 0 else 1
+    h, signals = sign * h, sign * signals
     size = geometry.split(local_size(geometry, h))
     # The term of second order in η is at most η² ∫ p² √(h_ii h_jj) dx, and typically half that.
     bias = np.array([np.einsum("fc,fc,c->f", weights, fields, s) for s in size]) * coupling / 2
@@ -110,6 +113,7 @@ def recover_power_density(
         noise=np.array([each.noise_bound for each in fits]),
         bias=bias @ kept,
         size=geometry.split(local_size(geometry, h)),
+        sign=sign,
     )
     origin = Origin(frozen(h.ravel()), evidence, frozen(np.array([each.noise for each in fits])))
     return traced(h.ravel(), origin)

@@ -24,6 +24,9 @@ def cross_correlation(
     Here s_j is the boundary current that input f_j drives through σ, and s_i,p the one that f_i
     drives through σ(1 + ηp). To first order in η, I_ij = η ∫ p h_ij dx.
 
+    Under given currents the signal is the change in the voltages instead: Σ_l I_j,l ΔU_i,l over the
+    electrodes, or that integral for a current density. It has the opposite sign.
+
     Parameters
     ----------
     mesh : Mesh
@@ -63,7 +66,7 @@ def cross_correlation(
     pde, gradient = ConductivityPDE(inputs), gradient_matrix(mesh)
     rest = pde.solution(conductivity)
     if linearized:
-        return coupling * (rest.power * mesh.areas) @ fields.T
+        return inputs.power_sign() * coupling * (rest.power * mesh.areas) @ fields.T
     # By Green's identity the signal is η ∫ p σ ∇u_i,p·∇u_j exactly. Unlike the difference of the
     # boundary currents, that loses no digits to a faint modulation.
     currents = (
@@ -74,4 +77,4 @@ def cross_correlation(
         modulated = gradient @ pde.potentials(rest.conductivity * (1 + modulation)).T
         products = (np.tile(modulation, mesh.dimension) * currents) @ modulated
         signals.append([products[j, i] for i, j in inputs.pairs])
-    return np.transpose(signals)
+    return inputs.power_sign() * np.transpose(signals)

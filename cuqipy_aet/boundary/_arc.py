@@ -96,8 +96,10 @@ def arc_by_angle(mesh: Mesh, start: float, stop: float) -> Arc:
     x, y = (mesh.vertices[mesh.boundary_loops[0]] - mesh.center).T
     if np.all(x * np.roll(y, -1) > y * np.roll(x, -1)):
         return _stretch(mesh, (np.arctan2(y, x) - start) / (2 * np.pi), span)
-    first, last = _crossing(mesh, start), _crossing(mesh, stop)
-    return _stretch(mesh, _shares(mesh)[:-1] - first, 1 if span == 1 else (last - first) % 1)
+    first, last = crossing(mesh, start), crossing(mesh, stop)
+    return _stretch(
+        mesh, perimeter_shares(mesh)[:-1] - first, 1 if span == 1 else (last - first) % 1
+    )
 
 
 def arc_by_length(mesh: Mesh, start: float, stop: float) -> Arc:
@@ -118,7 +120,7 @@ def arc_by_length(mesh: Mesh, start: float, stop: float) -> Arc:
     mesh = as_mesh(mesh)
     start, stop = number(start, "start"), number(stop, "stop")
     span = _span(start, stop, "1 (lengths are fractions of the perimeter)")
-    return _stretch(mesh, _shares(mesh)[:-1] - _crossing(mesh, 0) - start, span)
+    return _stretch(mesh, perimeter_shares(mesh)[:-1] - crossing(mesh, 0) - start, span)
 
 
 def arc_by_group(mesh: Mesh, name: str | int) -> Arc:
@@ -183,12 +185,13 @@ def _distances(points: Array) -> Array:
     return np.concatenate([[0], np.cumsum(np.hypot(*(np.roll(points, -1, axis=0) - points).T))])
 
 
-def _shares(mesh: Mesh) -> Array:
+def perimeter_shares(mesh: Mesh) -> Array:
+    """The share of the outer boundary before each of its vertices, and at last 1."""
     distance = _distances(mesh.vertices[mesh.boundary_loops[0]])
     return distance / distance[-1]
 
 
-def _crossing(mesh: Mesh, angle: float) -> float:
+def crossing(mesh: Mesh, angle: float) -> float:
     """The share of the perimeter at the outline's farthest crossing of a line from the centre."""
     x, y = (mesh.vertices[mesh.boundary_loops[0]] - mesh.center).T
     here = (x + 1j * y) * np.exp(-1j * angle)
@@ -196,7 +199,7 @@ def _crossing(mesh: Mesh, angle: float) -> float:
     edges = np.flatnonzero((here.imag <= 0) != (ahead.imag <= 0))
     part = here.imag[edges] / (here - ahead).imag[edges]
     best = np.argmax(here.real[edges] + part * (ahead - here).real[edges])
-    shares = _shares(mesh)
+    shares = perimeter_shares(mesh)
     return float(shares[edges[best]] + part[best] * np.diff(shares)[edges[best]])
 
 

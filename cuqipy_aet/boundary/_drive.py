@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from itertools import combinations_with_replacement
 from typing import ClassVar, NamedTuple
 
+import numpy as np
 import scipy.sparse as sp
 
 from .._guard import Guarded
@@ -17,13 +18,15 @@ MAX_INPUTS = 64
 class System(NamedTuple):
     """The part of the equations that is free of σ: (stiffness(σ) + matrix) u = loads.
 
-    Nodes are the mesh's vertices, and then any that the drive adds.
+    Nodes are the mesh's vertices, and then any terminals that the drive adds. Each of the
+    `contacts`, times its entry of the drive's `conductances`, is added to the matrix.
     """
 
     fixed: Array  # the nodes whose potential is given
     lifts: Array  # (inputs, nodes): those potentials, and zero elsewhere
     loads: Array  # (inputs, nodes)
     matrix: sp.spmatrix  # (nodes, nodes)
+    contacts: tuple[sp.spmatrix, ...] = ()
 
 
 class Drive(Guarded, ABC):
@@ -67,6 +70,22 @@ class Drive(Guarded, ABC):
     def from_arrays(cls, mesh: Mesh, arrays: Mapping[str, Array]) -> "Drive":
         """The inputs that `to_arrays` described."""
 
+    def conductances(self) -> Array:
+        """The factor on each of the system's `contacts`."""
+        return np.empty(0)
+
+    def guessed(self, conductivity: float) -> "Drive":
+        """These inputs; or, if their conductances are unknown, a copy with typical ones."""
+        return self
+
+    def adjusted(self, factors: Array) -> "Drive":
+        """A copy with each conductance times its factor."""
+        return self
+
+    def power_sign(self) -> int:
+        """1 if the power rises with σ, as under given voltages; −1 under given currents."""
+        return 1 if self.system().lifts.any() else -1
+
     @property
     def pairs(self) -> list[tuple[int, int]]:
         """The zero-based pairs i ≤ j, in the order of the power densities h11, h12, ..., h22."""
@@ -84,7 +103,7 @@ def require_inputs(inputs: object, mesh: Mesh | None = None) -> Drive:
     if not isinstance(inputs, Drive):
         raise TypeError(
             f"inputs must come from aet.boundary, not be a {type(inputs).__name__}. Use "
-            "limited_view, harmonics, from_functions or from_values."
+            "limited_view, harmonics, from_functions, from_values or Currents."
         )
     if mesh is not None and inputs.mesh != mesh:
         raise ValueError(

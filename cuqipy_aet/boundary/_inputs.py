@@ -123,7 +123,8 @@ def require_voltages(inputs: object, mesh: Mesh | None = None) -> Inputs:
     drive = require_inputs(inputs, mesh)
     if not isinstance(drive, Inputs):
         raise ValueError(
-            f"This needs the voltages on the whole boundary, which {drive} does not give."
+            f"This needs the voltage on the whole boundary, which {drive} leaves unknown. The "
+            "Bayesian methods work with currents."
         )
     return drive
 

@@ -20,6 +20,6 @@ from ._operators import (
 )
 from ._readers import read
 from ._refine import Refinement
-from ._simplex import facet_sizes
+from ._simplex import facet_sizes, simplex_codes
 
 __all__ = ["Mesh", "read", "unit_disc"]

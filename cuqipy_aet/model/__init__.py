@@ -1,6 +1,8 @@
-"""The forward model: from parameters of the conductivity to power densities."""
+"""The forward model: from parameters of the conductivity to what is measured."""
 
 from ._base import ConductivityModel, is_unsolved, linearize
+from ._derived import DerivedModel
 from ._power_density import PowerDensityModel
+from ._voltage import VoltageModel
 
-__all__ = ["PowerDensityModel"]
+__all__ = ["PowerDensityModel", "VoltageModel"]

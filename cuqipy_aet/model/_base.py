@@ -148,6 +148,10 @@ class ConductivityModel(Guarded, cuqi.model.Model):
         data = self.linearize_cells(conductivity.value)
         return conductivity.then(frozen(data.value), data.jvp, data.vjp)
 
+    def onto_cells(self, values: Array) -> Array:
+        """Each value, shared out among the cells that it sees; zero for data without a position."""
+        return np.zeros(self.mesh.num_cells)
+
     def information(self, weights: Array, conductivity: Array) -> Array:
         """The curvature by each cell's conductivity, for changes a few cells wide.
 

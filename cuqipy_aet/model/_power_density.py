@@ -1,7 +1,7 @@
 """The power-density model."""
 
 from copy import copy
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import cuqi
 import numpy as np
@@ -12,7 +12,7 @@ from .._types import Array, Field, Points
 from ..boundary import Drive, require_inputs
 from ..geometry import MeshGeometry, PowerDensityField, on_cells
 from ..mesh import same_cells
-from ..pde import Backend, make_pde
+from ..pde import Backend, ConductivityPDE, make_pde
 from ._base import ConductivityModel
 
 _Model = TypeVar("_Model", bound="PowerDensityModel")
@@ -26,8 +26,8 @@ class PowerDensityModel(ConductivityModel, cuqi.model.PDEModel):
     domain_geometry : Geometry
         Turns parameters into the conductivity: one of `aet.geometry`, of CUQIpy-FEniCS, or any
         whose function values are one per cell.
-    inputs : Inputs
-        The boundary voltages, on the same mesh.
+    inputs : Inputs, Currents or CurrentDensity
+        How current is driven, on the same mesh.
     points : None, "vertices" or array_like of shape (n, 2), optional
         Where each pair is observed: on cells, at vertices (as in the paper) or at points.
     pixel, blur : float
@@ -130,6 +130,20 @@ class PowerDensityModel(ConductivityModel, cuqi.model.PDEModel):
         model = copy(self)
         model.pde = self.pde.observing(field)
         return model
+
+    def adjusted(self: _Model, factors: Array) -> _Model:
+        """The model with each contact's conductance times a factor, at no set-up cost."""
+        model = copy(self)
+        model.pde = cast(ConductivityPDE, self.pde).adjusted(factors)
+        return model
+
+    def by_contacts(self, conductivity: Array) -> Array:
+        """The derivative by the logarithm of each contact's conductance."""
+        return cast(ConductivityPDE, self.pde).by_contacts(conductivity)[0]
+
+    def onto_cells(self, values: Array) -> Array:
+        """Each value, shared out among the cells that it sees."""
+        return self.range_geometry.observe_adjoint(values).sum(axis=0)
 
     def predict(self, conductivity: Field) -> Array:
         """The power densities for a conductivity."""

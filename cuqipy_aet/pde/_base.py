@@ -37,7 +37,14 @@ class Solution(Protocol):
     """The potentials for one conductivity, with derivatives by it. It never changes."""
 
     conductivity: Array
-    power: Array  # σ∇u_i·∇u_j, shape (pairs, cells)
+    terminals: Array  # the potentials at the nodes that the drive adds, (inputs, terminals)
+
+    @property
+    def power(self) -> Array:
+        """σ∇u_i·∇u_j, shape (pairs, cells)."""
+
+    def terminals_by_cell(self) -> Array:
+        """The derivative of `terminals` by σ, shape (inputs, terminals, cells)."""
 
     def jvp(self, directions: Array) -> Array:
         """The change of `power`: from shape (cells, k) to (pairs, cells, k)."""

@@ -152,6 +152,10 @@ class _Solution:
         ]
         self._products = forms.products(self.potentials)
         self.power = conductivity * self._products
+        self.terminals = np.empty((len(values), 0))
+
+    def terminals_by_cell(self) -> Array:
+        return np.empty((*self.terminals.shape, len(self.conductivity)))
 
     def _solve(self, load: Array) -> Array:
         """The degrees of freedom of the solution that vanishes on the boundary."""

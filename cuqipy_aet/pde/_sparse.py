@@ -46,7 +46,7 @@ class ConductivityPDE(Backend, cuqi.pde.PDE):
         super().__init__(self._solve)
         self._observing(inputs, points)
         self.mesh = mesh = inputs.mesh
-        system = inputs.system()
+        self._conductances, system = inputs.conductances(), inputs.system()
         shape = len(inputs), max(system.matrix.shape[0], mesh.num_vertices)
         require_shape(system.lifts, shape, "The drive's lifts")
         require_shape(system.loads, shape, "The drive's loads")
@@ -54,19 +54,20 @@ class ConductivityPDE(Backend, cuqi.pde.PDE):
         free = np.setdiff1d(np.arange(shape[1]), fixed)
         if free.size == 0:
             raise ValueError("The mesh has no interior vertex. Refine it.")
-        # Entries of the matrix as linear functions of (σ, 1): first the stiffness, then the rest.
+        # Entries of the matrix as linear functions of (σ, 1, the contacts' conductances).
         local = np.einsum("c,cmd,cnd->cmn", mesh.areas, mesh.gradients, mesh.gradients)
         cell, m, n = np.indices(local.shape, dtype=np.int32).reshape(3, -1)
-        extra, size = system.matrix.tocoo(), len(free)
+        extras, size = [each.tocoo() for each in (system.matrix, *system.contacts)], len(free)
         number = np.full(shape[1], -1, dtype=np.int64)
         number[free] = np.arange(size)
-        nodes = np.append(mesh.cells[cell, n], extra.col)
-        rows, columns = number[np.append(mesh.cells[cell, m], extra.row)], number[nodes]
-        values = np.append(local, extra.data)
-        terms = np.append(cell, np.full(extra.nnz, mesh.num_cells))
+        nodes = np.concatenate([mesh.cells[cell, n], *(extra.col for extra in extras)])
+        rows = number[np.concatenate([mesh.cells[cell, m], *(extra.row for extra in extras)])]
+        columns, values = number[nodes], np.concatenate([local.ravel(), *(e.data for e in extras)])
+        counts = [local[0].size] * mesh.num_cells + [extra.nnz for extra in extras]
+        terms = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
 
         def by_terms(keep: Array, values: Array, rows: Array, count: int) -> sp.csc_matrix:
-            shape = (count, mesh.num_cells + 1)
+            shape = (count, len(counts))
             return sp.csc_matrix((values[keep], (rows, terms[keep])), shape=shape)
 
         lower = (rows >= columns) & (columns >= 0)
@@ -91,10 +92,33 @@ class ConductivityPDE(Backend, cuqi.pde.PDE):
             mesh.areas,
             inputs.pairs,
             size,
+            self._place[mesh.num_vertices :],
         )
+        self._contacts = [each.tocsr()[order[:size]][:, order] for each in system.contacts]
+
+    def adjusted(self, factors: Array) -> "ConductivityPDE":
+        """The same equation with each contact's conductance times a factor, at no set-up cost."""
+        inputs = self.inputs.adjusted(factors)
+        return self._copy_with(inputs=inputs, _conductances=inputs.conductances(), _solved=None)
+
+    def by_contacts(self, conductivity: Field) -> tuple[Array, Array]:
+        """The derivatives by the logarithms of those factors, along a last axis.
+
+        They are those of the observed power densities, and of the potentials at the terminals.
+        """
+        solution = cast(_Solution, self.solution(conductivity))
+        pulls = [
+            c * (each @ solution.potentials.T)
+            for c, each in zip(self._conductances, self._contacts, strict=True)
+        ]
+        power, terminals = solution.responses(-np.transpose(pulls))
+        return self.observation.observe(power), terminals
 
     def _solve(self, conductivity: Array) -> "_Solution":
-        terms, size = np.append(conductivity, 1), self._elements.unknowns
+        terms, size = (
+            np.concatenate([conductivity, [1], self._conductances]),
+            self._elements.unknowns,
+        )
         factor, potentials = self._analysis.factorize(self._assembly @ terms), self._known.copy()
         for potential, lifting in zip(potentials, self._lifting, strict=True):
             potential[:size] -= lifting @ terms
@@ -116,7 +140,7 @@ class ConductivityPDE(Backend, cuqi.pde.PDE):
         require_shape(given, (len(self.inputs), count), "The potentials")
         potentials = np.zeros_like(self._known)
         potentials[:, self._place[:count]] = given
-        products = self._elements.products(potentials)[1]
+        products = self._elements.products(*self._elements.slopes(potentials))
         return self.observation.observe(self.solution().conductivity * products)
 
     def __repr__(self) -> str:
@@ -131,18 +155,23 @@ class _Elements(NamedTuple):
     areas: Array
     pairs: list[tuple[int, int]]
     unknowns: int
+    terminals: Array
 
-    def products(self, potentials: Array) -> tuple[Array, Array]:
-        """∇u_i·∇φ_a with shape (inputs, dimension, cells), and ∇u_i·∇u_j."""
+    def slopes(self, potentials: Array) -> tuple[Array, Array]:
+        """The rises of each u to the other corners, and ∇u·∇φ_a; (potentials, dimension, cells)."""
         rises, couplings = np.zeros((2, len(potentials), *self.metric.shape[1:], 1))
         for potential, rise, coupling in zip(potentials, rises, couplings, strict=True):
-            gather(self.corners, potential, 1, rise, (0,))
+            gather(self.corners, np.ascontiguousarray(potential), 1, rise, (0,))
             for metric, out in zip(self.metric, coupling, strict=True):
                 combine(metric, rise, out, (0,))
-        couplings, products = couplings[..., 0], np.zeros((len(self.pairs), len(self.areas), 1))
+        return rises[..., 0], couplings[..., 0]
+
+    def products(self, rises: Array, couplings: Array) -> Array:
+        """∇u_i·∇u_j, shape (pairs, cells)."""
+        products = np.zeros((len(self.pairs), len(self.areas), 1))
         for (i, j), out in zip(self.pairs, products, strict=True):
-            combine(couplings[i], rises[j], out, (0,))
-        return couplings, products[..., 0]
+            combine(couplings[i], rises[j, ..., None], out, (0,))
+        return products[..., 0]
 
 
 class _Solution:
@@ -153,8 +182,46 @@ class _Solution:
     ) -> None:
         self._elements, self._factor = elements, factor
         self.conductivity, self.potentials = conductivity, potentials
-        self._couplings, self._products = elements.products(potentials)
-        self.power = conductivity * self._products
+        self.terminals = potentials[:, elements.terminals]
+        self._rises, self._couplings = elements.slopes(potentials)
+
+    @cached_property
+    def _products(self) -> Array:
+        return self._elements.products(self._rises, self._couplings)
+
+    @cached_property
+    def power(self) -> Array:
+        return self.conductivity * self._products
+
+    def _solved(self, loads: Array) -> Array:
+        """Potentials as columns, from loads on the free nodes."""
+        nodal = np.zeros((self.potentials.shape[1], loads.shape[1]))
+        nodal[: len(loads)] = loads
+        self._factor.solve(nodal[: len(loads)])
+        return nodal
+
+    def terminals_by_cell(self) -> Array:
+        """By reciprocity it is −∫ ∇u·∇v, where a unit current into the terminal drives v."""
+        return self._by_cell
+
+    @cached_property
+    def _by_cell(self) -> Array:
+        elements = self._elements
+        units = np.arange(elements.unknowns)[:, None] == elements.terminals
+        rises = elements.slopes(self._solved(units).T)[0]
+        return np.einsum("iac,lac->ilc", -elements.areas * self._couplings, rises)
+
+    def responses(self, loads: Array) -> tuple[Array, Array]:
+        """How `power` and `terminals` change with loads of shape (inputs, free nodes, k)."""
+        changes = [self._solved(load) for load in loads]
+        rises = [self._elements.slopes(change.T)[0] for change in changes]
+        currents = self._scaled[1]
+        power = [
+            np.einsum("ac,kac->ck", currents[i], rises[j])
+            + np.einsum("ac,kac->ck", currents[j], rises[i])
+            for i, j in self._elements.pairs
+        ]
+        return np.array(power), np.array([change[self._elements.terminals] for change in changes])
 
     @cached_property
     def _scaled(self) -> tuple[Array, Array]:
@@ -177,7 +244,7 @@ class _Solution:
         (loads, currents), lanes = self._scaled, (0,) * directions.shape[-1]
         require_shape(directions, (len(self.conductivity), len(lanes)), "The directions")
         block = np.ascontiguousarray(directions, dtype=float)
-        rises, out = (aligned_zeros(*each.shape, len(lanes)) for each in (loads, self.power))
+        rises, out = (aligned_zeros(*each.shape, len(lanes)) for each in (loads, self._products))
         for load, rise in zip(loads, rises, strict=True):
             spread(load, block, rise, lanes)
         self._respond(rises, lanes)
@@ -189,7 +256,7 @@ class _Solution:
 
     def vjp(self, weights: Array) -> Array:
         (loads, currents), lanes = self._scaled, (0,) * weights.shape[-1]
-        require_shape(weights, (*self.power.shape, len(lanes)), "The weights")
+        require_shape(weights, (*self._products.shape, len(lanes)), "The weights")
         blocks = np.ascontiguousarray(weights, dtype=float)
         rises, out = (aligned_zeros(*each.shape, len(lanes)) for each in (loads, self.conductivity))
         for (i, j), block in zip(self._elements.pairs, blocks, strict=True):

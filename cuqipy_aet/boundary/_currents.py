@@ -1,0 +1,158 @@
+"""Currents through electrodes."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from .._checks import digest, frozen, real_array
+from .._errors import Message, Option
+from .._types import Array
+from ..mesh import Mesh, Refinement
+from ._drive import MAX_INPUTS, Drive, System
+from ._electrodes import Electrodes, require_electrodes
+from ._facets import boundary_mass, facet_numbers, on_children
+
+_ROUNDING = 2e-3  # of the currents' total size: what writing them with three digits leaves over
+_TYPICAL_CONTACT = 0.1  # z σ over an electrode's width; real ones lie within a factor of 100
+
+
+class Currents(Drive):
+    """Total currents into the body through electrodes; the rest of the boundary insulates.
+
+    `opposite`, `adjacent` and `trigonometric` give the usual patterns. ``len(inputs)`` is their
+    number, and ``inputs[i]`` or a slice gives some of them.
+
+    Parameters
+    ----------
+    electrodes : Electrodes
+    patterns : array_like, shape (inputs, electrodes)
+        Each sums to zero; what rounding leaves over is spread among its currents. On a planar
+        mesh they are per unit of depth.
+
+    Attributes
+    ----------
+    electrodes, patterns, mesh, pairs
+
+    Examples
+    --------
+    >>> electrodes = aet.boundary.belt(aet.mesh.unit_disc(8), 4, contact_impedance=0.05)
+    >>> aet.boundary.Currents(electrodes, [[1, 0, -1, 0], [0, 1, 0, -1]])
+    Currents(2 through Electrodes(4, contact impedance 0.05))
+    """
+
+    _FIXED = ("electrodes", "patterns")
+
+    def __init__(self, electrodes: Electrodes, patterns: ArrayLike) -> None:
+        self.electrodes, self.mesh = require_electrodes(electrodes), electrodes.mesh
+        self.patterns = frozen(_balanced(patterns, len(electrodes)))
+        parts = electrodes.shares, electrodes.contact_impedance, self.patterns
+        self.digest = digest("Currents", self.mesh.digest, *parts)
+
+    def __len__(self) -> int:
+        return len(self.patterns)
+
+    def __getitem__(self, index: int | slice | list[int]) -> "Currents":
+        return Currents(self.electrodes, self.patterns[index])
+
+    def system(self) -> System:
+        """Each electrode adds a node and the term ∫ (u − U)(v − V) / z. The last is grounded."""
+        vertices, count = self.mesh.num_vertices, len(self.electrodes)
+        contacts, same = [], sp.identity(vertices, format="csr")
+        for k, shares in enumerate(self.electrodes.shares):
+            mass = boundary_mass(self.mesh, shares)
+            touched = np.unique(mass.indices)
+            own = sp.csr_matrix(
+                (-np.ones(len(touched)), (touched, 0 * touched + k)), (vertices, count)
+            )
+            drop = sp.hstack([same, own], format="csr")
+            contacts.append(drop.T @ mass @ drop)
+        loads = np.hstack([np.zeros((len(self), vertices)), self.patterns])
+        empty = sp.csr_matrix((vertices + count,) * 2)
+        return System(np.array([vertices + count - 1]), 0 * loads, loads, empty, tuple(contacts))
+
+    def conductances(self) -> Array:
+        """The inverse of each contact impedance."""
+        if self.electrodes.contact_impedance is None:
+            rest = ". Only reconstruct can do without it, by estimating it."
+            cause = "The electrodes' contact impedance is not known. Give "
+            raise ValueError(Message(cause, Option("contact_impedance"), rest))
+        return 1 / self.electrodes.contact_impedance
+
+    def guessed(self, conductivity: float) -> "Currents":
+        """These currents, with a typical contact impedance if none is given."""
+        if self.electrodes.contact_impedance is not None:
+            return self
+        width = np.median(self.electrodes.sizes) ** (1 / (self.mesh.dimension - 1))
+        return Currents(
+            self.electrodes.with_impedance(_TYPICAL_CONTACT * width / conductivity), self.patterns
+        )
+
+    def adjusted(self, factors: Array) -> "Currents":
+        """A copy with each contact impedance over its factor."""
+        return Currents(
+            self.electrodes.with_impedance(1 / (factors * self.conductances())), self.patterns
+        )
+
+    def power_sign(self) -> int:
+        """−1: a better conductor draws less power from given currents."""
+        return -1
+
+    def refined(self, refinement: Refinement) -> "Currents":
+        """The same currents on a finer mesh."""
+        shares = on_children(self.mesh, refinement, self.electrodes.shares)
+        return Currents(
+            Electrodes(refinement.mesh, shares, self.electrodes.contact_impedance), self.patterns
+        )
+
+    def marks(self) -> dict[str, Array]:
+        """The facets of each electrode, under its number."""
+        outer, shares = self.mesh.facets.outer, self.electrodes.shares
+        return {str(k + 1): outer[row >= min(row.max(), 0.5)] for k, row in enumerate(shares)}
+
+    def to_arrays(self) -> dict[str, tuple[tuple[str, ...], Array]]:
+        """The electrodes and the patterns, for a result file."""
+        electrode, facet = np.nonzero(self.electrodes.shares)
+        impedance = self.electrodes.contact_impedance
+        return {
+            "patterns": (("input", "electrode"), self.patterns),
+            "contact_electrode": (("contact",), electrode),
+            "contact_facet": (("contact", "corner"), self.mesh.facets.outer[facet]),
+            "contact_share": (("contact",), self.electrodes.shares[electrode, facet]),
+            "contact_impedance": (("electrode",), np.empty(0) if impedance is None else impedance),
+        }
+
+    @classmethod
+    def from_arrays(cls, mesh: Mesh, arrays: Mapping[str, Array]) -> "Currents":
+        """The inputs of a result file."""
+        shares = np.zeros((arrays["patterns"].shape[1], len(mesh.facets.outer)))
+        facets = facet_numbers(mesh, arrays["contact_facet"])
+        shares[arrays["contact_electrode"], facets] = arrays["contact_share"]
+        return cls(Electrodes(mesh, shares, arrays.get("contact_impedance")), arrays["patterns"])
+
+    def __repr__(self) -> str:
+        return f"Currents({len(self)} through {self.electrodes})"
+
+
+def _balanced(patterns: ArrayLike, count: int) -> Array:
+    currents = np.atleast_2d(real_array(patterns, "The currents"))
+    if currents.ndim != 2 or currents.shape[1] != count or not 1 <= len(currents) <= MAX_INPUTS:
+        hint = " They may be transposed." * (len(currents) == count != currents.shape[1])
+        raise ValueError(
+            f"The currents must have shape (inputs, {count}), one for each electrode and 1 to "
+            f"{MAX_INPUTS} inputs, not {currents.shape}.{hint}"
+        )
+    if not np.isfinite(currents).all():
+        raise ValueError("The currents hold NaN or infinity. Give 0 for an idle electrode.")
+    sums, sizes = currents.sum(axis=1), np.abs(currents).sum(axis=1)
+    if not sizes.all():
+        raise ValueError(f"Input {sizes.argmin() + 1} drives no current at all. Leave it out.")
+    if (wrong := np.flatnonzero(np.abs(sums) > _ROUNDING * sizes)).size:
+        raise ValueError(
+            f"The currents of input {wrong[0] + 1} sum to {sums[wrong[0]]:.4g}, not to zero. What "
+            "enters the body must leave it: give the outgoing currents a negative sign."
+        )
+    # An exact balance stays as it is, bit for bit, however often it is stored and read.
+    excess = np.where(np.abs(sums) > 1e-14 * sizes, sums / sizes, 0)
+    return currents - excess[:, None] * np.abs(currents)

@@ -1,0 +1,131 @@
+"""Electrodes on an insulated body."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import frozen, real_array
+from .._errors import Message, Option
+from .._guard import Guarded
+from .._types import Array, Function
+from ..mesh import Mesh, as_mesh
+from ._facets import chosen_facets, facet_centres, outer_sizes
+
+MAX_ELECTRODES = 512
+Place = str | int | Function
+
+
+class Electrodes(Guarded):
+    """Conducting patches on the boundary, each behind a contact impedance z.
+
+    On electrode l, u + z σ ∂u/∂ν equals the electrode's voltage U_l. The rest of the boundary
+    insulates. This is the complete electrode model of Somersalo, Cheney and Isaacson (1992).
+    `belt`, `electrodes_by_angle` and `electrodes_by_length` place them on an outline.
+
+    Parameters
+    ----------
+    mesh : Mesh
+    where : sequence
+        For each electrode the name of a mesh group, or a function of position that is true at
+        the centres of its boundary facets. An array of shape (electrodes, boundary facets) gives
+        the share of each of ``mesh.facets.outer`` that each covers.
+    contact_impedance : float or array_like, optional
+        One value or one for each, in Ω·m² if σ is in S/m and lengths in m. If it is left out,
+        `aet.reconstruct` estimates it.
+
+    Attributes
+    ----------
+    mesh
+    contact_impedance : ndarray or None
+    shares : ndarray, shape (electrodes, boundary facets)
+    sizes, centres : ndarray
+        Each electrode's length or area, and its centre.
+
+    Examples
+    --------
+    >>> sides = [lambda x, y: x > 0.9, lambda x, y: x < -0.9]
+    >>> aet.boundary.Electrodes(aet.mesh.unit_disc(8), sides, contact_impedance=0.05)
+    Electrodes(2, contact impedance 0.05)
+    """
+
+    _FIXED = ("mesh", "shares", "sizes", "centres", "contact_impedance")
+    _REMEDY = "Build new Electrodes, or call with_impedance, and new Currents on them."
+
+    def __init__(
+        self, mesh: Mesh, where: Sequence[Place] | Array, contact_impedance: ArrayLike | None = None
+    ) -> None:
+        self.mesh = mesh = as_mesh(mesh)
+        if callable(where) or isinstance(where, str) or not 2 <= len(where) <= MAX_ELECTRODES:
+            raise ValueError(
+                f"where must list 2 to {MAX_ELECTRODES} electrodes, with a group's name or a "
+                "function for each."
+            )
+        if isinstance(where, np.ndarray) and where.ndim == 2:
+            shares = real_array(where, "where")
+            if shares.shape[1] != len(mesh.facets.outer) or not np.all(
+                (shares >= 0) & (shares <= 1)
+            ):
+                raise ValueError(
+                    f"An array as where must hold shares from 0 to 1 of each of the "
+                    f"{len(mesh.facets.outer)} boundary facets, but has shape {shares.shape}."
+                )
+        else:
+            shares = np.array([chosen_facets(mesh, place) for place in where], dtype=float)
+        _require_apart(shares)
+        self.shares, covered = frozen(shares), shares * outer_sizes(mesh)
+        self.sizes = frozen(covered.sum(axis=1))
+        self.centres = frozen(covered @ facet_centres(mesh) / self.sizes[:, None])
+        self.contact_impedance = _impedances(contact_impedance, len(shares))
+
+    def with_impedance(self, contact_impedance: ArrayLike | None) -> "Electrodes":
+        """The same electrodes with another contact impedance."""
+        return self._copy_with(contact_impedance=_impedances(contact_impedance, len(self)))
+
+    def __len__(self) -> int:
+        return len(self.shares)
+
+    def __repr__(self) -> str:
+        impedance, z = "unknown", self.contact_impedance
+        if z is not None:
+            impedance = f"{z.min():.3g}" + f" to {z.max():.3g}" * bool(np.ptp(z))
+        return f"Electrodes({len(self)}, contact impedance {impedance})"
+
+
+def _require_apart(shares: Array) -> None:
+    if (empty := np.flatnonzero(~shares.any(axis=1))).size:
+        raise ValueError(
+            f"Electrode {empty[0] + 1} covers no facet of the boundary. Widen it, check its unit "
+            "of length, or refine the mesh."
+        )
+    if (crowded := np.flatnonzero(shares.sum(axis=0) > 1 + 1e-6)).size:
+        first, second = np.flatnonzero(shares[:, crowded[0]])[:2] + 1
+        raise ValueError(
+            f"Electrodes {first} and {second} overlap on the boundary. Narrow them, or move them "
+            "apart."
+        )
+
+
+def _impedances(given: ArrayLike | None, count: int) -> Array | None:
+    if given is None:
+        return None
+    values = real_array(given, "contact_impedance").ravel()
+    if values.size not in (1, count):
+        rule = f" must be one value or one for each of the {count} electrodes, not {values.size}."
+        raise ValueError(Message(Option("contact_impedance"), rule))
+    if not np.all(np.isfinite(values) & (values > 0)):
+        rule = (
+            f" must be positive and finite, not {values[~(values > 0) | np.isinf(values)][0]:g}. "
+            "Give a small value for a near-perfect contact, or leave it out to have it estimated."
+        )
+        raise ValueError(Message(Option("contact_impedance"), rule))
+    return frozen(np.broadcast_to(values, count))
+
+
+def require_electrodes(electrodes: object) -> Electrodes:
+    if not isinstance(electrodes, Electrodes):
+        raise TypeError(
+            f"Expected electrodes, not {type(electrodes).__name__}. Make them with "
+            "aet.boundary.Electrodes(mesh, where) or aet.boundary.belt(mesh, count)."
+        )
+    return electrodes

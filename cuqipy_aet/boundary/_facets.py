@@ -1,0 +1,64 @@
+"""Choosing boundary facets, and integrals over them."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._checks import evaluate
+from .._types import Array, Function
+from ..mesh import Mesh, Refinement, corner_matrix, facet_sizes, simplex_codes
+
+
+def facet_numbers(mesh: Mesh, facets: Array) -> Array:
+    """The place of each in ``mesh.facets.outer``, or -1 if it is not on the boundary."""
+    known, wanted = (simplex_codes(each, mesh.num_vertices) for each in (mesh.facets.outer, facets))
+    order = np.argsort(known)
+    places = order[np.minimum(np.searchsorted(known[order], wanted), len(known) - 1)]
+    return np.where(known[places] == wanted, places, -1)
+
+
+def facet_centres(mesh: Mesh) -> Array:
+    return mesh.vertices[mesh.facets.outer].mean(axis=1)
+
+
+def outer_sizes(mesh: Mesh) -> Array:
+    """The length or the area of each boundary facet."""
+    return facet_sizes(mesh.vertices, mesh.facets.outer)
+
+
+def chosen_facets(mesh: Mesh, where: str | int | Function) -> Array:
+    """For each boundary facet, whether it is in a group or a function is true at its centre."""
+    if callable(where):
+        return evaluate(where, facet_centres(mesh)) > 0
+    if not isinstance(where, str | int | np.integer):
+        raise TypeError(
+            f"Expected the name of a mesh group or a function of position, not {where!r}."
+        )
+    if str(where) not in mesh.groups:
+        known = ", ".join(map(repr, list(mesh.groups)[:40])) or "none"
+        raise ValueError(f"The mesh has no group named {where!r}. Its groups: {known}.")
+    numbers = facet_numbers(mesh, mesh.groups[str(where)])
+    if np.any(numbers < 0):
+        raise ValueError(f"Group {where!r} reaches inside the body. Choose a boundary group.")
+    return np.bincount(numbers, minlength=len(mesh.facets.outer)) > 0
+
+
+def hat_integrals(mesh: Mesh, values: Array) -> Array:
+    """∫ f φ over the boundary for each vertex, from rows of values of f on its facets."""
+    return (values * outer_sizes(mesh)) @ corner_matrix(mesh, 1 / mesh.dimension, mesh.facets.outer)
+
+
+def boundary_mass(mesh: Mesh, weights: Array) -> sp.csr_matrix:
+    """The matrix of ∫ w φ_m φ_n over the boundary, for a weight on each of its facets."""
+    used, count = weights > 0, mesh.dimension
+    corners = corner_matrix(mesh, 1.0, mesh.facets.outer[used])
+    sizes = weights[used] * facet_sizes(mesh.vertices, mesh.facets.outer[used])
+    shared = corners.T @ sp.diags(sizes / (count * (count + 1))) @ corners
+    return (shared + sp.diags(shared.diagonal())).tocsr()
+
+
+def on_children(coarse: Mesh, refinement: Refinement, values: Array) -> Array:
+    """Rows of values on the boundary facets, passed on to those of a finer mesh."""
+    children = facet_numbers(refinement.mesh, refinement.split(coarse.facets.outer))
+    fine = np.zeros((len(values), len(children)))
+    fine[:, children] = np.tile(values, len(children) // values.shape[1])
+    return fine
