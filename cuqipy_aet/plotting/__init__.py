@@ -2,6 +2,7 @@
 
 from ._draw import draw_field, panels
 from ._fields import plot_field, plot_inputs
+from ._panels import conductivity_style
 from ._results import plot_reconstruction, plot_summary
 
 __all__ = ["plot_field", "plot_inputs", "plot_reconstruction", "plot_summary"]

@@ -6,11 +6,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection, LineCollection
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import LogNorm
+from matplotlib.ticker import LogLocator, NullFormatter
 from matplotlib.tri import Triangulation
 
 from .._types import Array
 from ..boundary import Drive
-from ..mesh import Mesh
+from ..mesh import Grid, Mesh, grid_spacing
 
 
 def draw_field(
@@ -27,9 +30,12 @@ def draw_field(
     """Draw values on cells, vertices or `points`, with the outline, Γ1 and a colour bar."""
     style.setdefault("rasterized", True)
     triangles = Triangulation(mesh.vertices[:, 0], mesh.vertices[:, 1], mesh.cells)
-    if points is not None:
+    image: Collection
+    if points is not None and (spacing := grid_spacing(points)) is not None:
+        image = _draw_pixels(ax, Grid.around(points, spacing, points[0]), points, values, style)
+    elif points is not None:
         style.setdefault("s", float(np.clip(40_000 / len(points), 1, 40)))
-        image: Collection = ax.scatter(
+        image = ax.scatter(
             points[:, 0], points[:, 1], c=values, marker="s", linewidths=0, **style
         )
     elif len(values) == mesh.num_cells:
@@ -41,17 +47,43 @@ def draw_field(
     for name, edges in ({} if inputs is None else inputs.marks()).items():
         style = {"colors": "red", "linewidths": 2.5, "capstyle": "round", "clip_on": False}
         ax.add_collection(LineCollection(list(mesh.vertices[edges]), label=name, **style))
+    ax.update_datalim(mesh.vertices)
     ax.margins(0.02)
     ax.autoscale_view()
     ax.set_aspect("equal")
     ax.set_axis_off()
     if colorbar:
-        (low, high), shown = image.get_clim(), values[np.isfinite(values)]
-        below, above = (np.any(gap > 0.05 * (high - low)) for gap in (low - shown, shown - high))
+        shares = image.norm(values[np.isfinite(values)])
+        below, above = bool(np.any(shares < -0.05)), bool(np.any(shares > 1.05))
         extend = ["neither", "min", "max", "both"][int(below) + 2 * int(above)]
-        bar = ax.inset_axes((1.04, 0.08, 0.045, 0.84))
-        ax.figure.colorbar(image, cax=bar, label=label, extend=extend)
+        place = ax.inset_axes((1.04, 0.08, 0.045, 0.84))
+        _label_plainly(ax.figure.colorbar(image, cax=place, label=label, extend=extend))
     return image
+
+
+def _draw_pixels(
+    ax: Axes, grid: Grid, points: Array, values: Array, style: dict[str, Any]
+) -> Collection:
+    """Pixels that tile the plane. They leave the axes' limits to the body, as other fields do."""
+    picture = np.full(grid.size, np.nan)
+    picture[grid.pixels(points)] = values
+    x, y = (
+        origin + step * (np.arange(size + 1) - 0.5)
+        for origin, step, size in zip(*grid, strict=True)
+    )
+    image = ax.pcolormesh(x, y, picture.reshape(grid.shape).T, **style)
+    image.sticky_edges.x.clear()
+    image.sticky_edges.y.clear()
+    ax.ignore_existing_data_limits = True
+    return image
+
+
+def _label_plainly(bar: Colorbar) -> None:
+    """A logarithmic scale of few decades has too few powers of ten to be read by them."""
+    if isinstance(bar.norm, LogNorm) and np.divide(*bar.mappable.get_clim()) > 1 / 300:
+        bar.set_ticks(LogLocator(subs=(1, 2, 5)))
+        bar.ax.yaxis.set_major_formatter("{x:g}")
+        bar.ax.yaxis.set_minor_formatter(NullFormatter())
 
 
 def panels(count: int) -> list[Axes]:

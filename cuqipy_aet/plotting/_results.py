@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -16,6 +15,7 @@ from .._types import Field
 from ..boundary import Drive
 from ..mesh import Mesh
 from ._draw import draw_field
+from ._panels import Panel, conductivity_style, data_panels, deviation_panels
 
 if TYPE_CHECKING:
     from ..statistics import Reconstruction, Summary
@@ -40,14 +40,18 @@ def plot_summary(summary: Summary, *, truth: Field | None = None) -> Figure:
     if not hasattr(summary, "percent"):
         raise TypeError("plot_summary takes the result of aet.statistics.summarize(samples).")
     mesh, inputs = summary.geometry.mesh, summary.geometry.marked_inputs()
-    figure, last, _ = _mean_and_deviation(mesh, inputs, summary, truth)
-    draw_field(last, mesh, summary.upper - summary.lower, inputs=inputs, cmap="cividis", vmin=0)
-    last.set_title(f"Width of the {summary.percent:g}% interval")
-    return figure
+    fields = _conductivities(mesh, summary, truth)
+    deviation = deviation_panels(summary.mean, summary.std, fields[0].style)
+    title = f"Width of the {summary.percent:g}% interval"
+    width = Panel(title, summary.upper - summary.lower, {"cmap": "cividis", "vmin": 0})
+    return _figure(mesh, inputs, summary, [*fields, *deviation, width], rows=1)
 
 
 def plot_reconstruction(result: Reconstruction, *, truth: Field | None = None) -> Figure:
-    """Draw the mean, the deviation and the trusted part of the mean.
+    """Draw the mean, its deviation and its trusted part, with the data and the residual.
+
+    At high contrast the colour scale is logarithmic, and the deviation is relative to the mean.
+    The data are the first measured h_ii, and the residual is in units of its expected error.
 
     Parameters
     ----------
@@ -61,39 +65,50 @@ def plot_reconstruction(result: Reconstruction, *, truth: Field | None = None) -
     >>> result = aet.reconstruct(problem.mesh, problem.inputs, problem.data, levels=(4, 8))
     >>> figure = aet.plotting.plot_reconstruction(result, truth=problem.exactSolution)
     """
-    mesh, inputs = result.mesh, result.inputs
-    figure, last, scale = _mean_and_deviation(mesh, inputs, result, truth)
-    draw_field(
-        last, mesh, np.ones(mesh.num_cells), colorbar=False, cmap=ListedColormap([_UNTRUSTED])
+    fields, data = _conductivities(result.mesh, result, truth), data_panels(result)
+    deviation = deviation_panels(result.mean, result.std, fields[0].style)
+    trusted = Panel(
+        f"Trusted: {result.trusted_share:.0%} of the area",
+        np.where(result.trusted, result.mean, np.nan),
+        fields[0].style,
+        note="not trusted",
     )
-    draw_field(last, mesh, np.where(result.trusted, result.mean, np.nan), inputs=inputs, **scale)
-    last.set_title(f"Trusted: {result.trusted_share:.0%} of the area")
-    key = Patch(facecolor=_UNTRUSTED, edgecolor="0.3", label="not trusted")
-    last.legend(handles=[key], loc="upper center", bbox_to_anchor=(0.5, 0.01), frameon=False)
+    # With the truth, the first row is full: it then holds all that shares the scale of σ.
+    middle = [trusted, *deviation] if data and truth is not None else [*deviation, trusted]
+    figure = _figure(result.mesh, result.inputs, result, fields + middle + data, 2 if data else 1)
     if not result.info.get("fits", True):
         figure.suptitle("The result does not explain the data", color="firebrick")
     return figure
 
 
-def _mean_and_deviation(
-    mesh: Mesh, inputs: Drive | None, result: Summary | Reconstruction, truth: Field | None
-) -> tuple[Figure, Axes, dict[str, Any]]:
-    """A row of panels whose last is left empty, and the conductivity's colour scale."""
+def _conductivities(
+    mesh: Mesh, result: Summary | Reconstruction, truth: Field | None
+) -> list[Panel]:
+    """The truth, if it is known, and the mean, on the scale of the first."""
     fields = {} if truth is None else {"Truth": cell_values(mesh, truth, "truth")}
     fields["Reconstruction"] = result.mean
-    low, high = np.quantile(next(iter(fields.values())), [0.002, 0.998])
-    margin = max(
-        0.05 * high - (high - low), 0.002 * (high - low)
-    )  # a uniform body should look uniform
-    scale = {"vmin": low - margin, "vmax": high + margin, "label": r"$\sigma$"}
-    panels = [(title, values, scale) for title, values in fields.items()]
-    if not np.isnan(result.std).all():
-        panels.append(("Standard deviation", result.std, {"cmap": "cividis", "vmin": 0}))
-    count = len(panels) + 1
-    figure, axes = plt.subplots(1, count, figsize=(3.5 * count, 3.4), layout="constrained")
-    for ax, (title, values, style) in zip(axes, panels, strict=False):
-        draw_field(ax, mesh, values, inputs=inputs, **style)
+    style = conductivity_style(next(iter(fields.values())))
+    return [Panel(title, values, style) for title, values in fields.items()]
+
+
+def _figure(
+    mesh: Mesh,
+    inputs: Drive | None,
+    result: Summary | Reconstruction,
+    panels: list[Panel],
+    rows: int,
+) -> Figure:
+    columns = -(-len(panels) // rows)
+    figure = plt.figure(figsize=(3.7 * columns, 3.3 * rows), layout="constrained")
+    for index, (title, values, style, points, note) in enumerate(panels, 1):
+        ax = figure.add_subplot(rows, columns, index)
+        if note:
+            grey = ListedColormap([_UNTRUSTED])
+            draw_field(ax, mesh, np.ones(mesh.num_cells), colorbar=False, cmap=grey)
+            key = Patch(facecolor=_UNTRUSTED, edgecolor="0.3", label=note)
+            ax.legend(handles=[key], loc="upper center", bbox_to_anchor=(0.5, 0.03), frameon=False)
+        draw_field(ax, mesh, values, inputs=inputs, points=points, **style)
         ax.set_title(title)
     if result.diagnostics is not None and not result.diagnostics.converged:
         figure.supxlabel(f"The sampling has {result.diagnostics}", color="firebrick", size="medium")
-    return figure, axes[-1], scale
+    return figure
