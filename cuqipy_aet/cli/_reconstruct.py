@@ -25,9 +25,10 @@ EXAMPLES = """\
 examples:
   cuqipy-aet reconstruct data.csv --view 1/8 --levels 4 8 --out result
   cuqipy-aet reconstruct data.csv --arc-degrees -45 45 --method mcmc --out result
+  cuqipy-aet reconstruct scan.npz --view 1 --prior edges --blur 0.03 --out result
   cuqipy-aet reconstruct scan.mat --mesh body.msh --voltages f.csv --out result"""
 _UNUSED = {
-    "laplace": ("chains", "warmup", "jobs"),
+    "laplace": ("chains", "warmup"),
     "analytic": ("prior", "terms", "chains", "warmup", "draws", "seed", "jobs"),
 }
 _DEFAULTS = {"prior": "auto", "seed": 0, "jobs": -1}
@@ -47,6 +48,16 @@ def add_arguments(parser: ArgumentParser) -> None:
         choices=["cells", "vertices"],
         help="where rows without x and y belong, if their number does not tell",
     )
+    add = parser.add_argument_group("the instrument").add_argument
+    add(
+        "--pixel",
+        type=_values.length,
+        nargs="+",
+        metavar="SIDE",
+        help="each value is a mean over a pixel of this side, or these two, in the mesh's unit; "
+        "0 for values at points (default: the spacing, if the points lie on a grid)",
+    )
+    _shared.add_blur(add)
     _shared.add_body(parser)
     _shared.add_boundary(parser)
     add = parser.add_argument_group("the method").add_argument
@@ -69,7 +80,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--prior",
         type=str.lower,
         choices=PRIORS,
-        help="two levels, or a smooth field (default: the one that the data favour)",
+        help="edges: any number of tissues; levels: two; smooth: no edges "
+        "(default: the one that the data favour)",
     )
     add(
         "--noise-std",
@@ -79,12 +91,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="in the data's unit: one for all, or one for each column (default: estimated)",
     )
     for flag, least, text in (
-        ("--terms", 1, "terms of the prior's expansion (default: up to 300)"),
+        ("--terms", 1, "terms of the levels and smooth priors (default: up to 300)"),
         ("--chains", 1, "default: 4 for mcmc, 1 for pcn"),
         ("--warmup", 0, "steps of each chain (default: 100 for mcmc, 1000 for pcn)"),
-        ("--draws", 2, "of each chain (default: 300 for mcmc, 20000 for pcn, 500 for laplace)"),
+        ("--draws", 2, "default: 300 a chain for mcmc, 20000 for pcn, up to 500 for laplace"),
         ("--seed", 0, "default: 0"),
-        ("--jobs", -1, "the most chains to run at once (default: one per core)"),
+        ("--jobs", -1, "the most fits, draws or chains at once (default: one per core)"),
     ):
         add(flag, type=_values.whole(least), metavar="N", help=text)
     parser.set_defaults(**_DEFAULTS)
@@ -98,6 +110,8 @@ def run(args: Namespace) -> _report.Report:
     for name in _UNUSED.get(args.method, ()):
         if getattr(args, name) != _DEFAULTS.get(name):
             warnings.warn(f"--{name} has no effect with --method {args.method}.", stacklevel=1)
+    if args.prior == "edges" and args.terms and args.method != "analytic":
+        warnings.warn("--terms has no effect with --prior edges.", stacklevel=1)
     with _shared.reading_tables(args, 2 if args.voltages else 1):
         inputs, data = _load(args)
     warnings.simplefilter("ignore", IgnoredOption)  # said above, before the files were read
@@ -107,6 +121,8 @@ def run(args: Namespace) -> _report.Report:
             inputs,
             data.values,
             points=data.points,
+            pixel=args.pixel,
+            blur=args.blur or 0.0,
             levels=args.levels,
             method=args.method,
             prior=args.prior,
@@ -152,6 +168,7 @@ def _checkpoints(
         "the mesh or the voltages": inputs.digest,
         "the data": digest(data.values, data.points),
     } | {f"--{name.replace('_', '-')}": getattr(args, name) for name in _SHAPES_CHAINS}
+    identity |= {"--pixel": args.pixel, "--blur": args.blur or None}
     return checkpoints(args.out, identity, args.overwrite)
 
 

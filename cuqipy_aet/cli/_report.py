@@ -2,6 +2,10 @@
 
 from pathlib import Path
 
+import numpy as np
+
+from .._types import Array
+from ..io import pair_name
 from ..statistics import Reconstruction
 
 Report = dict[str, str]  # a line for each label
@@ -21,10 +25,17 @@ def describe(result: Reconstruction) -> Report:
         report["Levels"] = f"{levels} ({origin('levels')})"
     else:
         report["Range"] = f"{result.mean.min():.4g} to {result.mean.max():.4g}"
+    if instrument := _instrument(result):
+        report["Values"] = instrument
     if result.noise_std is not None:
-        deviations = ", ".join(f"{std:.3g}" for std in result.noise_std[:6])
-        more = ", ..." * (len(result.noise_std) > 6)
-        report["Noise"] = f"standard deviation {deviations}{more} ({origin('noise_std')})"
+        report["Noise"] = _noise(result, result.noise_std, origin("noise_std"))
+        pairs = zip(result.inputs.pairs, result.noise_std, strict=True)
+        if absent := [pair_name(i + 1, j + 1) for (i, j), std in pairs if np.isnan(std)]:
+            report["Unmeasured"] = _some(absent)
+    if "strength" in info:
+        report["Strength"] = f"{info['strength']:.3g} (estimated)"
+    if info.get("mesh_error") is not None:
+        report["Mesh error"] = f"typically {info['mesh_error']:.1%} of the power density"
     report["Trusted"] = f"{result.trusted_share:.0%} of the area"
     if "misfit_ratio" in info and "fits" in info:
         verdict = "explains" if info["fits"] else "does not explain"
@@ -34,6 +45,31 @@ def describe(result: Reconstruction) -> Report:
     elif "reason" in info:
         report["Convergence"] = f"{info['reason']}, after {info['nit']} steps"
     return report
+
+
+def _instrument(result: Reconstruction) -> str:
+    """What each value was taken to be a mean over; empty for values at points."""
+    sides, blur = result.info.get("pixel", ()), result.settings.get("blur")
+    parts = []
+    if any(sides) and result.settings["method"] not in ("analytic", "pcn"):
+        parts.append(f"means over pixels of {' by '.join(f'{side:.3g}' for side in sides)}")
+    if blur:
+        parts.append(f"blurred by {blur:g}")
+    return ", ".join(parts)
+
+
+def _noise(result: Reconstruction, deviations: Array, origin: str) -> str:
+    measured = [f"{std:.3g}" for std in deviations if not np.isnan(std)]
+    parts = [f"standard deviation {_some(measured)} ({origin})"]
+    if growth := result.info.get("noise_growth"):
+        parts.append(f"grows by {growth:.1%} of the signal")
+    if length := result.info.get("noise_correlation"):
+        parts.append(f"correlated over a length of {length:.2g}")
+    return "; ".join(parts)
+
+
+def _some(items: list[str]) -> str:
+    return ", ".join(items[:6]) + ", ..." * (len(items) > 6)
 
 
 def files(paths: list[Path]) -> Report:

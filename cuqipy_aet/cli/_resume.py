@@ -11,6 +11,7 @@ from ..io import require_free
 _RECORD = "run.json"
 _HEADER = {"format": "cuqipy_aet run", "version": 1}
 _CHAINS = "chain-*.npz"
+_IMPLIED = {"--pixel": [0]}  # by a record that is older than the flag
 
 
 @contextmanager
@@ -49,6 +50,7 @@ def _changes(folder: Path, run: Mapping[str, object]) -> str:
         record = json.loads((folder / _RECORD).read_bytes())
         if all(record[key] == value for key, value in _HEADER.items()):
             stored = dict(record["run"])
+            stored = {name: v for name, v in _IMPLIED.items() if run.get(name) == v} | stored
             return ", ".join(name for name, value in run.items() if stored.get(name) != value)
     return f"its {_RECORD} is missing, damaged or of another version"
 

@@ -2,7 +2,7 @@
 
 import warnings
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -64,6 +64,15 @@ def add_boundary(parser: ArgumentParser) -> None:
         type=_values.whole(1),
         metavar="N",
         help="use the first N inputs (default: all that the files hold, or else 1)",
+    )
+
+
+def add_blur(add: Callable[..., object]) -> None:
+    add(
+        "--blur",
+        type=_values.length,
+        metavar="STD",
+        help="the deviation of the instrument's Gaussian point spread, in the mesh's unit",
     )
 
 

@@ -4,26 +4,24 @@ import math
 import shlex
 import warnings
 from argparse import ArgumentParser, Namespace
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
-from scipy.spatial import cKDTree
 
-from .. import io, phantom
+from .. import io
 from .._types import Array
-from ..boundary import loop_edges
 from ..geometry import PowerDensityField
 from ..io import MAX_ROWS, Writers, write_columns, write_together
-from ..mesh import Mesh
+from ..mesh import Mesh, grid_spacing
 from ..noise import add_noise
-from ..plotting import plot_field
+from ..plotting import conductivity_style, plot_field
 from ..testproblem import simulate
 from . import _report, _shared, _values
 from ._messages import usage_error
 from ._output import require_ready
+from ._phantoms import TISSUES, fitted
 
 PURPOSE = "write example data for a known conductivity"
 USAGE = "(--view SHARE | --arc-... | --voltages FILE)\n         --out DIR [options]"
@@ -34,9 +32,10 @@ them is printed."""
 EXAMPLES = """\
 examples:
   cuqipy-aet simulate --view 1/8 --out example
-  cuqipy-aet simulate --view 1 --inputs 2 --noise 1% --pixels 128 --out example
+  cuqipy-aet simulate --view 1 --inputs 2 --phantom chest --pixels 128 --out example
   cuqipy-aet simulate --mesh body.msh --arc-length 0 0.3 --phantom random --out example"""
 _FILES = ("data.csv", "voltages.csv", "truth.csv", "truth.png")
+_LEVELS = (4.0, 8.0)
 _RESOLVED = 6  # cells
 
 
@@ -47,17 +46,17 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = group.add_argument
     add(
         "--phantom",
-        choices=["reference", "random"],
+        choices=["reference", "random", *TISSUES],
         default="reference",
-        help="eight discs (default), or two to five sharp-edged shapes; fitted into the body",
+        help="eight discs (default), two to five sharp-edged shapes, a chest, a head or a random "
+        "body of many tissues; fitted into the body",
     )
     add(
         "--levels",
         type=_values.positive,
         nargs=2,
-        default=[4.0, 8.0],
         metavar=("BACKGROUND", "INCLUSION"),
-        help="the two conductivities (default: 4 8)",
+        help="the two conductivities of reference and random (default: 4 8)",
     )
     add(
         "--noise",
@@ -67,16 +66,17 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="relative to the data, in the L1 norm: 0.01 or 1%% (default: 0.1%%)",
     )
     add("--seed", type=_values.whole(0), default=0, metavar="N", help="default: 0")
+    _shared.add_blur(add)
     add = group.add_mutually_exclusive_group().add_argument
     add("--at", choices=["cells", "vertices"], help="where the data lie (default: cells)")
-    add("--pixels", type=_values.whole(4), metavar="N", help="or on a grid N pixels across")
+    add("--pixels", type=_values.whole(4), metavar="N", help="or means over pixels, N across")
     _shared.add_reading(parser)
     _shared.add_output(parser)
 
 
 def run(args: Namespace) -> _report.Report:
     _shared.require_boundary(args)
-    if args.levels[0] == args.levels[1]:
+    if args.levels and args.levels[0] == args.levels[1]:
         raise usage_error("The two --levels are equal, which shows no inclusion. Change one.")
     if args.pixels and args.pixels**2 > MAX_ROWS:
         raise usage_error(f"--pixels is {args.pixels}; the limit is {math.isqrt(MAX_ROWS)}.")
@@ -84,9 +84,13 @@ def run(args: Namespace) -> _report.Report:
     mesh = _shared.load_mesh(args)
     with _shared.reading_tables(args, 1 if args.voltages else 0):
         inputs = _shared.load_inputs(args, mesh, args.inputs or 1)
-    if args.seed and not args.noise and args.phantom != "random":
-        warnings.warn("--seed has no effect without noise or --phantom random.", stacklevel=1)
-    truth = _phantom(args, mesh)
+    if args.seed and not args.noise and args.phantom not in ("random", "anatomy"):
+        warnings.warn("--seed has no effect without noise or a random phantom.", stacklevel=1)
+    if args.levels and args.phantom in TISSUES:
+        warnings.warn(f"--levels has no effect with --phantom {args.phantom}.", stacklevel=1)
+    levels = (args.levels[0], args.levels[1]) if args.levels else _LEVELS
+    truth = fitted(args.phantom, mesh, levels, args.seed, is_unit_disc=not args.mesh)
+    conductivity = truth.on(mesh)
     if min(np.pi * shape.radius**2 for shape in truth.inclusions) < _RESOLVED * mesh.areas.mean():
         warnings.warn(
             f"The mesh is too coarse for the phantom: an inclusion covers under {_RESOLVED} "
@@ -94,9 +98,10 @@ def run(args: Namespace) -> _report.Report:
             stacklevel=1,
         )
     at = "vertices" if args.at == "vertices" else None
-    points = _pixels(mesh, args.pixels) if args.pixels else at
+    points, pixel = _pixels(mesh, args.pixels) if args.pixels else (at, 0.0)
+    blur = args.blur or 0.0
     field = PowerDensityField(mesh, len(inputs), points=points)
-    exact = simulate(mesh, truth, inputs, points=points)
+    exact = simulate(mesh, truth, inputs, points=points, pixel=pixel, blur=blur)
     stream = np.random.default_rng([args.seed, 1])  # not the phantom's
     values, std = add_noise(field, exact, args.noise, norm="L1", seed=stream)
 
@@ -104,59 +109,44 @@ def run(args: Namespace) -> _report.Report:
     writers: Writers = {
         data: lambda path: io.write_data(path, mesh, values, points=points),
         voltages: lambda path: io.write_inputs(path, inputs),
-        table: lambda path: write_columns(path, mesh.centroids, {"conductivity": truth.on(mesh)}),
+        table: lambda path: write_columns(path, mesh.centroids, {"conductivity": conductivity}),
     }
 
     def draw() -> Figure:
         return cast(
-            Figure, plot_field(mesh, truth, inputs, title="Truth", label=r"$\sigma$").figure
+            Figure, plot_field(mesh, truth, inputs, title="Truth", **conductivity_style(conductivity)).figure
         )
 
     paths = write_together(args.out, writers, picture, draw, args.overwrite)
 
     body = ["--mesh", args.mesh] if args.mesh else ["--rings", args.rings] if args.rings else []
-    levels = [f"{level:.12g}" for level in args.levels]
     command = ["cuqipy-aet", "reconstruct", paths[0], *body, "--voltages", paths[1]]
-    command += ["--levels", *levels, "--out", args.out / "result"]
+    if args.phantom in TISSUES:
+        shown = f"{args.phantom}, from {conductivity.min():.3g} to {conductivity.max():.3g}"
+    else:
+        background, inclusion = (f"{level:.12g}" for level in levels)
+        shown = f"{len(truth.inclusions)} inclusions of {inclusion} in {background}"
+        command += ["--levels", background, inclusion]
+    if pixel and grid_spacing(field.points) is None:  # too few to be recognised
+        command += ["--pixel", f"{pixel:.12g}"]
+    command += ["--blur", f"{blur:.12g}"] * bool(blur) + ["--out", args.out / "result"]
+    place = "pixel means" if pixel else field.location
     return {
-        "Phantom": f"{len(truth.inclusions)} inclusions of {levels[1]} in {levels[0]}",
-        "Data": f"{len(field.points):,} {field.location}, {len(inputs)} input(s)",
+        "Phantom": shown,
+        "Data": f"{len(field.points):,} {place}, {len(inputs)} input(s)"
+        + f", blurred by {blur:g}" * bool(blur),
         "Noise": f"{100 * args.noise:g}%, standard deviation {std[0]:.3g} in h11",
         **_report.files(paths),
         "Next": shlex.join(map(str, command)),
     }
 
 
-def _phantom(args: Namespace, mesh: Mesh) -> phantom.Phantom:
-    background, value = args.levels
-    if args.phantom == "random":
-        return phantom.random(args.seed, levels=(background, value), mesh=mesh)
-    (x, y), size = _widest_circle(mesh) if args.mesh else ((0.0, 0.0), 1.0)
-    unit = phantom.reference()
-    discs = [
-        replace(
-            disc, x=x + size * disc.x, y=y + size * disc.y, radius=size * disc.radius, value=value
-        )
-        for disc in unit.inclusions
-    ]
-    return phantom.Phantom(background, discs, size * unit.edge_width)
-
-
-def _widest_circle(mesh: Mesh) -> tuple[Array, float]:
-    """The centre and radius of about the largest circle in the body."""
-    start, stop = mesh.vertices[loop_edges(mesh).T]
-    outline = cKDTree(np.linspace(start, stop, 32).reshape(-1, 2))
-    centres = np.vstack([mesh.vertices, mesh.centroids])
-    radii = outline.query(centres)[0]
-    return centres[radii.argmax()], float(radii.max())
-
-
-def _pixels(mesh: Mesh, count: int) -> Array:
-    """The centres, within the body, of square pixels: `count` across its longer side."""
+def _pixels(mesh: Mesh, count: int) -> tuple[Array, float]:
+    """The centres within the body, and the side, of square pixels: `count` across its length."""
     low, high = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
     step = (high - low).max() / count
     axes = (np.arange(start + step / 2, stop, step) for start, stop in zip(low, high, strict=True))
     points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
     # Strictly within: the finer mesh of the simulation allows less slack than this one.
     finder = Triangulation(mesh.vertices[:, 0], mesh.vertices[:, 1], mesh.cells).get_trifinder()
-    return points[np.asarray(finder(*points.T)) >= 0]
+    return points[np.asarray(finder(*points.T)) >= 0], float(step)

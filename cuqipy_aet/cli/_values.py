@@ -24,6 +24,12 @@ def positive(text: str) -> float:
     return number(text)
 
 
+def length(text: str) -> float:
+    if number(text) < 0:
+        raise ArgumentTypeError(f"must be a length of 0 or more, not {text}")
+    return number(text)
+
+
 def share(text: str) -> float:
     if not 0 <= number(text) <= 1:
         raise ArgumentTypeError(f"must be a share from 0 to 1, such as 1/8 or 1%, not {text}")

@@ -2,6 +2,7 @@
 
 from ._data import PowerDensities, read_data
 from ._destination import require_free, require_unlocked
+from ._names import pair_name
 from ._outputs import OUTPUTS, write_outputs
 from ._result import load_result, save_result
 from ._table import MAX_ROWS
