@@ -1,5 +1,6 @@
 """The kinds of prior, each with all that solvers, samplers and `reconstruct` ask of it."""
 
+from ._audit import smooth_audit
 from ._base import Prior, prior_of
 from ._edges import CellPrior
 from ._gaussian import GaussianPrior

@@ -25,7 +25,7 @@ from ._mesh_error import Disturbance, MeshError
 from ._search import Search
 
 _ROUNDING = 0.003  # by default: rounder lets tissues slope for nothing, and sharper is slower
-_RANGE = 1000.0  # of σ: ten times the contrast of real tissues
+_RANGE = 400.0  # of σ: four times the contrast of real tissues; more lets a wrong view pass
 _PATCHES = 64  # whose means tell whether chains have converged
 
 
@@ -104,7 +104,7 @@ class CellPrior(Prior):
     @classmethod
     def search(cls, job: Job) -> tuple[Search, Array]:
         """The default search, and its start."""
-        sigma = Exp(CellField(job.model.mesh), 0, 1)
+        job, sigma = job.fine, Exp(CellField(job.model.mesh), 0, 1)
         energy = EdgeEnergy.of(EdgePrior(sigma, rounding=_ROUNDING, name="x"))
         model, start = job.model.with_geometry(sigma), np.full(sigma.par_dim, np.log(job.typical))
         noise = job.coarse.noise if job.errors is None else job.errors.noise(model, [np.exp(start)])
@@ -114,6 +114,7 @@ class CellPrior(Prior):
 
     @classmethod
     def fit(cls, job: Job, reference: Fit | None = None) -> Fit:
+        job = job.fine
         search, start = cls.search(job)
         found, rival = search.run(start, job.n_jobs, job.progress)
         x, energy = found.x, search.energy.tuned(strength=found.strength)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from ..geometry import MaternKL, MeshGeometry
 from ..model import ConductivityModel, PowerDensityModel
 from ..statistics import Summary
 from ._mesh_error import Disturbance, MeshError
-from ._pooling import coarse_form
+from ._pooling import coarse_form, fine_form
 
 _TAU = 60.0  # of the default field: correlated over an eighth of the radius
 _MAX_JACOBIAN = 600_000_000  # values; a few arrays of this size are held at once
@@ -65,6 +65,16 @@ class Job:
         """For power densities. The noise of signals holds the mesh's error already."""
         direct = isinstance(self.model, PowerDensityModel)
         return MeshError(self.model, self.data, self.disturbance) if direct else None
+
+    @cached_property
+    def fine(self) -> Job:
+        """With the data in the form that suits a prior on every cell."""
+        if not isinstance(self.model, PowerDensityModel):
+            return self
+        model, data, disturbance = fine_form(self.model, self.data, self.disturbance)
+        if model is self.model:
+            return self
+        return replace(self, model=model, data=data, disturbance=disturbance)
 
     @cached_property
     def coarse(self) -> Evidence:

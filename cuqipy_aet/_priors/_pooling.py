@@ -6,13 +6,13 @@ Many points in one cell also share that cell's error, so they must not count as 
 """
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from .._types import Array
 from ..distribution import PointwiseNoise
 from ..geometry import PowerDensityField
 from ..mesh import corner_matrix
 from ..model import PowerDensityModel
+from ..noise import find_spikes
 from ._mesh_error import Disturbance
 
 _MODEL_ERROR, _POOLED_MODEL_ERROR = 0.03, 0.02
@@ -37,6 +37,18 @@ def coarse_form(
     return model, data, PointwiseNoise(model, scale, model_error=error, name="y").settled(data)
 
 
+def fine_form(
+    model: PowerDensityModel, data: Array, noise: Disturbance
+) -> tuple[PowerDensityModel, Array, Disturbance]:
+    """The same for a prior on every cell, which would draw the chequerboard of single cells."""
+    field = model.range_geometry
+    if field.location != "cells" or field.blur or field.pixel.any() or noise.length:
+        return model, data, noise
+    data, scale = _pooled_at_vertices(field, data, noise.std)
+    field = PowerDensityField(field.mesh, field.num_inputs, points="vertices")
+    return model.observing(field), data, Disturbance(scale, noise.growth)
+
+
 def _should_pool(field: PowerDensityField) -> bool:
     """Whether the values stand for single cells, or crowd them."""
     if field.location != "points":
@@ -53,7 +65,7 @@ def _pooled_at_vertices(field: PowerDensityField, values: Array, std: Array) -> 
     around = corner_matrix(mesh, 1.0).T
     means, scales = [], []
     for pair, deviation in zip(field.split(values), std, strict=True):
-        pair = np.where(_spikes(field.points, pair, deviation), np.nan, pair)
+        pair = np.where(find_spikes(field.points, pair, deviation), np.nan, pair)
         counts = np.bincount(cells, ~np.isnan(pair), mesh.num_cells)
         areas = mesh.areas * (counts > 0)
         weights = areas / np.maximum(counts, 1)  # of each value in a cell
@@ -66,17 +78,3 @@ def _pooled_at_vertices(field: PowerDensityField, values: Array, std: Array) -> 
         spread = np.sqrt(3 * (around @ (counts * weights**2))) / total
         scales.append(deviation * np.nan_to_num(spread, nan=1.0))
     return np.concatenate(means), np.concatenate(scales)
-
-
-def _spikes(points: Array, values: Array, std: float) -> Array:
-    """Lone values far outside the range of their neighbours, which a mean would smear about."""
-    present, spikes = np.flatnonzero(~np.isnan(values)), np.zeros(len(values), dtype=bool)
-    if len(present) < 13:
-        return spikes
-    tree = cKDTree(points[present])
-    for rows in np.array_split(present, 1 + len(present) // 100_000):
-        nearby = np.sort(values[present[tree.query(points[rows], 13)[1]]], axis=1)
-        low, high = nearby[:, 2], nearby[:, -3]
-        margin = 3 * (high - low) + 3 * std + np.maximum(-low, high)
-        spikes[rows] = (values[rows] > high + margin) | (values[rows] < low - margin)
-    return spikes

@@ -15,9 +15,17 @@ from ..distribution import PointwiseNoise
 from ..geometry import CellField, PowerDensityField
 from ..mesh import grid_spacing, require_coverage
 from ..model import ConductivityModel, PowerDensityModel
-from ..noise import NoisyData, analyse_noise, estimate_std, rounding_step
+from ..noise import (
+    NoiseStructure,
+    NoisyData,
+    analyse_noise,
+    estimate_std,
+    find_spikes,
+    rounding_step,
+)
 
 MAX_VALUES = 20_000_000
+_FREQUENT = 0.001  # of the points: fewer spikes leave most patches clean
 _ENOUGH = 100  # values of each pair, to tell anything of the noise's kind
 
 
@@ -80,7 +88,7 @@ def assess_noise(measured: Measurements, noise_std: ArrayLike | None) -> Noise:
             np.ones(len(unmeasured)),
         )
     else:
-        std, growth, length, inflation = analyse_noise(field, values)
+        std, growth, length, inflation = _structure(field, values)
     if noise_std is not None:
         std = noise_per_pair(noise_std, len(field.pairs))
     # Noise is never below rounding. That of an unmeasured pair does not count, but must be set.
@@ -89,6 +97,18 @@ def assess_noise(measured: Measurements, noise_std: ArrayLike | None) -> Noise:
     usable = np.where(std > 0, std, np.nanmax(std))
     white = np.fmin(estimate_std(field, values), usable) if length else 0.0
     return Noise(model, values, Disturbance(usable, growth, length, inflation, white), std)
+
+
+def _structure(field: PowerDensityField, values: Array) -> NoiseStructure:
+    """Frequent spikes put a floor under the means of blocks, as correlated noise does."""
+    found, pairs = analyse_noise(field, values), field.split(values)
+    if not (found.growth or found.correlation_length):
+        return found
+    rows = zip(pairs, estimate_std(field, values), strict=True)
+    spikes = np.any([find_spikes(field.points, *row) for row in rows], axis=0)
+    if spikes.mean() < _FREQUENT:
+        return found
+    return analyse_noise(field, np.where(spikes, np.nan, pairs).ravel())
 
 
 def _drop_empty(points: Array, values: Array, pairs: int) -> tuple[Array, Array]:

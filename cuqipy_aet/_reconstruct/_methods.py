@@ -79,7 +79,9 @@ def bayesian(
         advice = "The result is rough; a finer mesh or another prior may fit more easily."
         alerts.append(ConvergenceWarning(f"The solver stopped early: {info['reason']}. {advice}"))
     if not alerts and not trusted.any():
-        advice = "Check the order of the values and pairs, and that the noise is not too strong."
+        advice = (
+            "Check the view and the order of the values; else lower the noise or refine the mesh."
+        )
         alerts.append(UserWarning(f"The data determine no cell well enough to trust it. {advice}"))
     result = Reconstruction(
         job.model.inputs,

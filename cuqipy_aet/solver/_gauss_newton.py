@@ -40,8 +40,8 @@ class GaussNewton:
     Parameters
     ----------
     posterior : Posterior
-        With a Gaussian prior, data from `aet.distribution` or a cuqi Gaussian, and a model
-        that has a gradient.
+        With a Gaussian prior or an `EdgePrior`, data from `aet.distribution` or a cuqi Gaussian,
+        and a model that has a gradient.
     x0 : array_like, optional
         The start; by default the prior's mean.
     continuation : bool
