@@ -13,7 +13,7 @@ from ..boundary import Inputs
 from ..io import OUTPUTS
 from . import _report, _shared, _values
 from ._output import require_ready, write_result
-from ._resume import checkpoints
+from ._resume import ESTIMATION, checkpoints
 
 PURPOSE = "recover the conductivity from a file of power densities"
 USAGE = "DATA (--view SHARE | --arc-... | --voltages FILE)\n         --out DIR [options]"
@@ -169,6 +169,7 @@ def _checkpoints(
         "the data": digest(data.values, data.points),
     } | {f"--{name.replace('_', '-')}": getattr(args, name) for name in _SHAPES_CHAINS}
     identity |= {"--pixel": args.pixel, "--blur": args.blur or None}
+    identity[ESTIMATION] = None if args.levels else 2
     return checkpoints(args.out, identity, args.overwrite)
 
 

@@ -35,7 +35,7 @@ examples:
   cuqipy-aet simulate --view 1 --inputs 2 --phantom chest --pixels 128 --out example
   cuqipy-aet simulate --mesh body.msh --arc-length 0 0.3 --phantom random --out example"""
 _FILES = ("data.csv", "voltages.csv", "truth.csv", "truth.png")
-_LEVELS = (4.0, 8.0)
+_LEVELS = [4.0, 8.0]
 _RESOLVED = 6  # cells
 
 
@@ -55,6 +55,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--levels",
         type=_values.positive,
         nargs=2,
+        default=_LEVELS,
         metavar=("BACKGROUND", "INCLUSION"),
         help="the two conductivities of reference and random (default: 4 8)",
     )
@@ -76,7 +77,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> _report.Report:
     _shared.require_boundary(args)
-    if args.levels and args.levels[0] == args.levels[1]:
+    if args.levels[0] == args.levels[1]:
         raise usage_error("The two --levels are equal, which shows no inclusion. Change one.")
     if args.pixels and args.pixels**2 > MAX_ROWS:
         raise usage_error(f"--pixels is {args.pixels}; the limit is {math.isqrt(MAX_ROWS)}.")
@@ -86,9 +87,9 @@ def run(args: Namespace) -> _report.Report:
         inputs = _shared.load_inputs(args, mesh, args.inputs or 1)
     if args.seed and not args.noise and args.phantom not in ("random", "anatomy"):
         warnings.warn("--seed has no effect without noise or a random phantom.", stacklevel=1)
-    if args.levels and args.phantom in TISSUES:
+    if args.levels != _LEVELS and args.phantom in TISSUES:
         warnings.warn(f"--levels has no effect with --phantom {args.phantom}.", stacklevel=1)
-    levels = (args.levels[0], args.levels[1]) if args.levels else _LEVELS
+    levels = args.levels[0], args.levels[1]
     truth = fitted(args.phantom, mesh, levels, args.seed, is_unit_disc=not args.mesh)
     conductivity = truth.on(mesh)
     if min(np.pi * shape.radius**2 for shape in truth.inclusions) < _RESOLVED * mesh.areas.mean():
@@ -114,7 +115,10 @@ def run(args: Namespace) -> _report.Report:
 
     def draw() -> Figure:
         return cast(
-            Figure, plot_field(mesh, truth, inputs, title="Truth", **conductivity_style(conductivity)).figure
+            Figure,
+            plot_field(
+                mesh, truth, inputs, title="Truth", **conductivity_style(conductivity)
+            ).figure,
         )
 
     paths = write_together(args.out, writers, picture, draw, args.overwrite)
