@@ -35,9 +35,7 @@ def draw_field(
         image = _draw_pixels(ax, Grid.around(points, spacing, points[0]), points, values, style)
     elif points is not None:
         style.setdefault("s", float(np.clip(40_000 / len(points), 1, 40)))
-        image = ax.scatter(
-            points[:, 0], points[:, 1], c=values, marker="s", linewidths=0, **style
-        )
+        image = ax.scatter(points[:, 0], points[:, 1], c=values, marker="s", linewidths=0, **style)
     elif len(values) == mesh.num_cells:
         image = ax.tripcolor(triangles, facecolors=values, antialiased=False, **style)
     else:
@@ -53,7 +51,7 @@ def draw_field(
     ax.set_aspect("equal")
     ax.set_axis_off()
     if colorbar:
-        shares = image.norm(values[np.isfinite(values)])
+        shares = np.asarray(image.norm(values[np.isfinite(values)]))
         below, above = bool(np.any(shares < -0.05)), bool(np.any(shares > 1.05))
         extend = ["neither", "min", "max", "both"][int(below) + 2 * int(above)]
         place = ax.inset_axes((1.04, 0.08, 0.045, 0.84))

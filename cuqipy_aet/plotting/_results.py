@@ -99,9 +99,12 @@ def _figure(
     rows: int,
 ) -> Figure:
     columns = -(-len(panels) // rows)
-    figure = plt.figure(figsize=(3.7 * columns, 3.3 * rows), layout="constrained")
-    for index, (title, values, style, points, note) in enumerate(panels, 1):
-        ax = figure.add_subplot(rows, columns, index)
+    figure = plt.figure(figsize=(3.9 * columns, 3.3 * rows), layout="constrained")
+    halves = figure.add_gridspec(rows, 2 * columns, wspace=0.08)
+    for index, (title, values, style, points, note) in enumerate(panels):
+        row, column = divmod(index, columns)
+        start = 2 * column + max((row + 1) * columns - len(panels), 0)  # centres a short row
+        ax = figure.add_subplot(halves[row, start : start + 2])
         if note:
             grey = ListedColormap([_UNTRUSTED])
             draw_field(ax, mesh, np.ones(mesh.num_cells), colorbar=False, cmap=grey)
