@@ -17,6 +17,9 @@ SHARE = 0.02  # of the power density: errors that no gap shows. Less fits speckl
 _DOF = 6.0  # of Student's t: fewer forgive more outliers, and make more local minima
 _LEAST_WHITE = 0.15  # of correlated noise: its bumps miss about a tenth of it
 _LONG = 3.0  # an inflation from which modelling the correlation is worth its cost
+# Values per cell. Modelling the correlation puts the weight on fine detail, which a coarser mesh
+# cannot draw; the fit then gives up the tissues' levels for it. Inflated white noise is safe.
+_CROWDED = 1.5
 
 
 class Disturbance(NamedTuple):
@@ -52,7 +55,7 @@ class MeshError:
     @cached_property
     def _patterns(self) -> sp.csr_matrix | None:
         noise, field = self.disturbance, self.field
-        if np.max(noise.inflation) < _LONG:
+        if np.max(noise.inflation) < _LONG or np.median(self._crowding) > _CROWDED:
             return None
         sizes = self.per_datum(np.sqrt(np.maximum(noise.std**2 - np.square(noise.white), 0)))
         if noise.growth:
