@@ -303,6 +303,12 @@ CASES = {
     "RecoveredPowerDensity": lambda: Case(recovered),
     "NoisyData": lambda: Case(lambda: aet.noise.add_noise(model(), DATA, 0.1, seed=0)),
     "ResidualNoise": lambda: noise_case(Quadratic),
+    "EdgePrior": lambda: Case(
+        lambda **options: aet.distribution.EdgePrior(Exp(CellField(MESH)), name="x", **options),
+        {"strength": 3.0, "knee": 0.5, "rounding": 0.2},
+        lambda x: [x.logd(WIGGLE), x.gradient(WIGGLE)],
+        ("name", "is_symmetric"),
+    ),
     "L1Noise": lambda: noise_case(aet.distribution.L1Noise),
     "L2Noise": lambda: noise_case(aet.distribution.L2Noise),
     "PointwiseNoise": lambda: noise_case(aet.distribution.PointwiseNoise),

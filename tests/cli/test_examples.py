@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import cuqipy_aet as aet
 from cuqipy_aet.cli._main import _parser
+from cuqipy_aet.cli._report import describe
 
 
 def column(path, name):
@@ -57,7 +58,8 @@ def test_simulated_data_have_the_place_and_the_noise_asked_for(run, flags, kind)
     )
     assert repr(data) == f"PowerDensities(2 inputs, {kind})"
     assert inputs == aet.boundary.limited_view(mesh, 1 / 4, 2)
-    exact = aet.testproblem.simulate(mesh, aet.phantom.reference(), inputs, points=data.points)
+    place = {"points": data.points, "pixel": 0.5 * ("pixels" in flags)}
+    exact = aet.testproblem.simulate(mesh, aet.phantom.reference(), inputs, **place)
     field = aet.geometry.PowerDensityField(mesh, 2, points=data.points)
     assert_allclose(field.norm(data.values - exact, 1) / field.norm(exact, 1), 0.02)
 
@@ -107,3 +109,40 @@ def test_the_papers_demo_is_sure_near_the_arc_only(run):
     x, y, mean, std = (column("out/paper.csv", name) for name in ("x", "y", "mean", "std"))
     assert mean[np.hypot(x - 0.72, y - 0.3) < 0.08].mean() > 6.5
     assert std[x + y < -0.5].mean() > 2 * std[x + y > 0.5].mean()
+
+
+def test_the_printed_command_recovers_a_blurred_chest_from_pixel_means(run):
+    flags = "--rings 10 --view 1 --inputs 2 --phantom chest --pixels 25 --blur 0.04"
+    command = run(f"simulate {flags} --out out").out.split("cuqipy-aet ")[1]
+    assert "--levels" not in command
+    status, out, _ = run(f"{command} --prior edges --jobs 1")
+    assert status == 0 and "means over pixels of 0.08 by 0.08, blurred by 0.04" in out
+    assert "edges prior" in out and "Strength" in out and "Mesh error" in out
+    result = aet.io.load_result("out/result/result.nc")
+    truth = column("out/truth.csv", "conductivity")
+    assert aet.phantom.log_error(result.mesh, result.mean, truth) < 0.15
+
+
+@pytest.mark.parametrize("name", ["head", "anatomy"])
+def test_tissues_are_fitted_into_the_body_and_ignore_levels(run, name):
+    disc = aet.mesh.unit_disc(12)
+    np.savez("body.npz", p=30 * disc.vertices + 100, t=disc.cells)
+    err = run(f"simulate --mesh body.npz --view 1 --phantom {name} --levels 1 2 --out out").err
+    assert "--levels has no effect" in err
+    unit = aet.phantom.head() if name == "head" else aet.phantom.anatomy(0)
+    found = column("out/truth.csv", "conductivity")
+    assert np.isclose(found, unit.on(disc), rtol=0.01).mean() > 0.95
+
+
+def test_the_summary_names_the_kind_of_noise_and_unmeasured_pairs(example):
+    ones = np.ones(example[0].num_cells)
+    result = aet.Reconstruction(
+        example[1],
+        *(ones, ones, ones > 0),
+        noise_std=np.array([0.5, np.nan, 0.25]),
+        settings={"method": "laplace", "noise_std": None},
+        info={"noise_growth": 0.05, "noise_correlation": 0.04},
+    )
+    report = describe(result)
+    assert report["Unmeasured"] == "h12" and "Values" not in report
+    assert re.search(r"0.5, 0.25 .*grows by 5.0%.*correlated .* 0.04", report["Noise"])

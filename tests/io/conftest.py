@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import cuqi
 import numpy as np
 import pytest
 
 import cuqipy_aet as aet
+from cuqipy_aet.statistics import Measured
 
 
 @pytest.fixture
@@ -35,4 +38,22 @@ def tiny():
         ),
         settings={"method": "mcmc", "seed": 2**70, "levels": None},
         info={"fits": True, "misfit_ratio": np.float64(1.25), "warnings": ["σ is <odd>"]},
+    )
+
+
+@pytest.fixture
+def tiny_edges(tiny):
+    """The same under the edge prior, with the fields of format 2: fixtures/result-v2.nc."""
+    geometry = aet.geometry.Exp(aet.geometry.CellField(tiny.mesh), 0, 1)
+    points = np.array([[0.5, 0.5], [1.5, 0.5], [0.5, 1.5]])
+    return replace(
+        tiny,
+        inclusion_probability=None,
+        levels=None,
+        chains=[cuqi.samples.Samples(np.arange(12).reshape(4, 3) / 8, geometry)],
+        diagnostics=None,
+        settings={"method": "laplace", "prior": "edges", "blur": 0.25},
+        info={"prior": "edges", "strength": 12.5, "mesh_error": None, "pixel": [1.0, 1.0]},
+        systematic=np.array([0.5, 0.25, 0.125, 0]),
+        measured=Measured(points, np.array([[1, np.nan, 3]]), np.array([[-0.5, np.nan, 2]])),
     )

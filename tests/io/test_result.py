@@ -24,6 +24,8 @@ def assert_same(loaded, result):
                 assert_array_equal(*(c.geometry.par2fun(c.samples[:, 0]) for c in (one, other)))
         elif field.name == "diagnostics" and wanted is not None:
             np.testing.assert_equal(vars(got), vars(wanted))
+        elif field.name == "measured" and wanted is not None:
+            np.testing.assert_equal(got._asdict(), wanted._asdict())
         elif isinstance(wanted, np.ndarray):
             assert_array_equal(got, wanted, strict=True)
         else:
@@ -46,6 +48,8 @@ def problem():
     [
         {"method": "laplace", "prior": "levels"},
         {"method": "laplace", "prior": "smooth"},
+        {"method": "laplace", "prior": "edges"},
+        {"method": "mcmc", "prior": "edges", "chains": 2},
         {"method": "mcmc", "levels": (4, 8), "chains": 2},
         {"method": "pcn", "levels": (4, 8)},
         {"method": "analytic"},
@@ -76,6 +80,12 @@ def test_version_1_loads_value_by_value_without_an_eigensolver(tiny, monkeypatch
     field = 0.8 * 0.5 + 0.6 * np.array([0, 1, 0, -1]) / 3
     expected = 4 + (8 * np.e - 4) / (1 + np.exp(-3 * (field - 0.25)))
     assert_allclose(loaded.samples.geometry.par2fun([1, 1, 0, 2]), expected)
+
+
+def test_version_2_loads_value_by_value(tiny_edges):
+    loaded = aet.io.load_result(FIXTURE.with_name("result-v2.nc"))
+    assert_same(loaded, tiny_edges)
+    assert_allclose(loaded.samples.geometry.par2fun([0, 1, 2, -1]), np.exp([0, 1, 2, -1]))
 
 
 def test_heaviside_chains_come_back_and_other_geometries_are_refused(tmp_path, tiny):
@@ -133,8 +143,8 @@ def test_newer_foreign_and_missing_files_are_named_as_such(tmp_path):
         aet.io.load_result(path)
     path.write_bytes(FIXTURE.read_bytes())
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(ValueError, match=r"version 2, newer .* Upgrade"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(ValueError, match=r"version 3, newer .* Upgrade"):
         aet.io.load_result(path)
     arviz.from_dict({"x": np.zeros((1, 4))}).to_netcdf(str(tmp_path / "other.nc"))
     with pytest.raises(ValueError, match="not a result of cuqipy-aet"):

@@ -1,10 +1,11 @@
 import cuqi
 import numpy as np
 import pytest
-from matplotlib.colors import to_rgba
+from matplotlib.colors import LogNorm, to_rgba
 from numpy.testing import assert_allclose
 
 import cuqipy_aet as aet
+from cuqipy_aet.statistics import Measured
 
 MESH = aet.mesh.unit_disc(8)
 INPUTS = aet.boundary.limited_view(MESH, 1 / 4, count=2)
@@ -44,3 +45,39 @@ def test_a_reconstruction_hides_what_is_not_trusted():
     assert figure.axes[2].get_title() == "Trusted: 50% of the area"
     shown = np.ma.masked_invalid(figure.axes[2].collections[2].get_array())
     assert np.array_equal(~shown.mask, trusted)
+
+
+def figure_of(mean, points, values, residual=None, **options):
+    measured = Measured(points, values, np.cos(values) if residual is None else residual)
+    result = aet.Reconstruction(INPUTS, mean, mean / 10, mean > 0, measured=measured)
+    figure = aet.plotting.plot_reconstruction(result, **options)
+    return {ax.get_title(): ax.collections[0] for ax in figure.axes}
+
+
+@pytest.mark.parametrize("high", [False, True])
+def test_high_contrasts_and_data_over_decades_get_logarithmic_scales(high):
+    x = MESH.centroids[:, 0]
+    values = np.tile(np.exp((6 if high else 1) * x), (3, 1))
+    values[0, 0] = -0.01
+    images = figure_of(np.where(x > 0, 50 if high else 2, 1.0), MESH.centroids, values)
+    assert isinstance(images["Reconstruction"].norm, LogNorm) == high
+    assert isinstance(images["Data $h_{11}$"].norm, LogNorm) == high
+    assert not np.ma.is_masked(images["Data $h_{11}$"].norm(images["Data $h_{11}$"].get_array()))
+    assert_allclose(images["Residual of $h_{11}$"].get_array(), np.cos(values[0]))
+    if high:
+        assert_allclose(images["Relative standard deviation"].get_array(), 10)
+    else:
+        assert "Standard deviation" in images
+
+
+def test_pixels_tile_the_plane_and_the_first_measured_pair_is_shown():
+    x, y = np.meshgrid(np.arange(-3, 4) / 5, np.arange(-5, 6) / 10)
+    points = np.column_stack([x.ravel(), y.ravel()])[5:]
+    values = np.outer([np.nan, 1, 1], 3 + points @ [1, 2])
+    images = figure_of(np.ones(MESH.num_cells), points, values, np.nan * values)
+    assert not any("Residual" in title for title in images)
+    corners, shown = images["Data $h_{22}$"].get_coordinates(), images["Data $h_{22}$"].get_array()
+    assert_allclose(corners[1:, 1:] - corners[:-1, :-1] - [0.2, 0.1], 0, atol=1e-12)
+    centres = (corners[1:, 1:] + corners[:-1, :-1]) / 2
+    assert shown.count() == len(points)
+    assert np.abs(shown.ravel() - 3 - np.asarray(centres).reshape(-1, 2) @ [1, 2]).max() < 1e-12

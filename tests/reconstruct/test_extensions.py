@@ -13,7 +13,7 @@ import pytest
 import cuqipy_aet as aet
 from cuqipy_aet._linalg import gram
 from cuqipy_aet._optimise import DenseCurvature
-from cuqipy_aet._priors import Fit, Prior, prior_of
+from cuqipy_aet._priors import Fit, Prior, prior_of, smooth_audit
 from cuqipy_aet._priors._marginals import gaussian_summary
 from cuqipy_aet._reconstruct._measurements import measure
 
@@ -48,7 +48,7 @@ def test_a_new_drive_gives_the_exact_power_and_the_typical_conductivity(manual):
     flow = manual.Flow(MESH, [[1, 0], [1, 2]])
     data = aet.testproblem.simulate(MESH, 40.0, flow)
     assert data == pytest.approx(np.repeat([1, 1, 5], MESH.num_cells) / 40)
-    assert measure(flow, data, None).typical == pytest.approx(40)
+    assert measure(flow, data, None, None, 0.0).typical == pytest.approx(40)
 
 
 def test_a_new_drive_map_and_prior_work_from_simulation_to_files(manual, tmp_path):
@@ -102,14 +102,17 @@ def test_a_prior_that_is_not_gaussian_works_too(method, monkeypatch, tmp_path):
         def marginals(self, approximation, percent):
             return gaussian_summary(self.geometry, approximation, percent)
 
+        def audit(self, job, fit, summary, reference):
+            return smooth_audit(job, summary.mean)
+
         def trusted(self, summary, audit, centre):
             return MESH.centroids[:, 0] > 0
 
         @classmethod
-        def fit(cls, job):
+        def fit(cls, job, reference=None):
             sigma = aet.geometry.Exp(job.field, 0, job.typical)
             x = cuqi.distribution.Cauchy(np.zeros(sigma.par_dim), 1, geometry=sigma, name="x")
-            prior = cls(job.posterior(x))
+            prior = cls(job.coarse.posterior(x))
             descent = prior.mode()
             found = prior.approximate(descent.x, average=False)
             return Fit(prior.posterior, descent, found, prior.marginals(found, 95), 0.0)

@@ -288,6 +288,7 @@ def chains():
 
 def outcome(result):
     found = {key: getattr(result, key) for key in ("mean", "std", "trusted", "noise_std")}
+    found["std"] = np.sqrt(result.std**2 - (result.mean * result.systematic) ** 2)  # of the draws
     return found | {"misfit_ratio": result.info["misfit_ratio"], "levels": result.levels or []}
 
 
