@@ -25,7 +25,7 @@ from ._mesh_error import Disturbance, MeshError
 from ._search import Search
 
 _ROUNDING = 0.003  # by default: rounder lets tissues slope for nothing, and sharper is slower
-_RANGE = 1000.0  # of σ: ten times the contrast of real tissues
+_RANGE = 400.0  # of σ: four times the contrast of real tissues; more lets a wrong view pass
 _PATCHES = 64  # whose means tell whether chains have converged
 
 
