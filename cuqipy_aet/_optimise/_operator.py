@@ -58,9 +58,17 @@ class OperatorCurvature(Curvature):
         if right.ndim == 2 and right.shape[1] > LANES:
             starts = range(0, right.shape[1], LANES)
             return np.hstack([self.solve(right[:, k : k + LANES].copy()) for k in starts])
-        return conjugate_gradients(
-            self.apply, self.preconditioner, right, self.tolerance, self.max_steps
-        )
+        shared = isinstance(self.weights, SharedPrecision)
+        inverse = self._with_level if shared else self.preconditioner
+        return conjugate_gradients(self.apply, inverse, right, self.tolerance, self.max_steps)
+
+    @cached_property
+    def _level(self) -> float:
+        return float(self.apply(np.ones(len(self.information))).sum())
+
+    def _with_level(self, right: Array) -> Array:
+        """Shared errors can mimic a change of the overall level, which `information` overrates."""
+        return self.preconditioner(right) + right.sum(axis=0) / self._level
 
     def data_loads(self, count: int, rng: Random) -> Array:
         """Draws from N(0, Jᵀ W J), as columns."""

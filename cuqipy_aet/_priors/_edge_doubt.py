@@ -23,14 +23,15 @@ from ._edge_energy import EdgeEnergy
 
 DRAWS = 2 * LANES  # pooled over neighbours, they give each deviation to about 15%
 _WAVES, _WAVELENGTH = 48, 0.25  # of the random bodies; the latter is their scale, in radii
-_AMPLITUDE, _PER_SLOPE = 0.5, 1.6  # theirs: at least, and for each unit of the fit's own slope
+# Their amplitude grows with the fit's own contrast, within these bounds, and with its slope.
+_AMPLITUDES, _PER_CONTRAST, _PER_SLOPE = (0.25, 0.5), 3.0, 1.6
 _STEEP = 1.5  # in log σ per radius: beyond this a slope is an edge
 _NOISE = 0.2  # of the noise's part in the draws; the prior's pull below holds the rest of it
 _PULL, _RIVAL, _RIVAL_OVERALL, _AT_EDGES = 0.4, 1.0, 1.4, 0.2
 _POOLING = 20  # passes, over about five cells
 
 
-def _solving(objective: Objective, energy: EdgeEnergy, x: Array) -> OperatorCurvature:
+def solving(objective: Objective, energy: EdgeEnergy, x: Array) -> OperatorCurvature:
     return replace(energy.curvature(objective, x), tolerance=0.03, max_steps=60)
 
 
@@ -49,7 +50,7 @@ def _block(objective: Objective, energy: EdgeEnergy, x: Array, seed: list[int]) 
     mesh, rng = energy.distribution.geometry.mesh, np.random.default_rng(seed)
     # The fit's own stiffness would hold flat regions flat, whatever the data say.
     free = energy.tuned(strength=min(3.0, energy.distribution.strength / 3), rounding=0.1)
-    curvature = _solving(objective, free, x)
+    curvature = solving(objective, free, x)
     numbers = rng.standard_normal((mesh.dimension, _WAVES)) / (_WAVELENGTH * mesh.radius)
     waves = np.cos((mesh.centroids - mesh.center) @ numbers + rng.uniform(0, 2 * np.pi, _WAVES))
     bodies = waves @ rng.standard_normal((_WAVES, LANES)) * np.sqrt(2 / _WAVES)
@@ -59,7 +60,7 @@ def _block(objective: Objective, energy: EdgeEnergy, x: Array, seed: list[int]) 
 def _pull(objective: Objective, energy: EdgeEnergy, x: Array) -> Array:
     """The step that the fit would take if the prior let go."""
     weak = energy.tuned(strength=energy.distribution.strength / 12, rounding=0.03)
-    return _solving(objective, weak, x).solve(replace(objective, prior=weak)(x)[1])
+    return solving(objective, weak, x).solve(replace(objective, prior=weak)(x)[1])
 
 
 def unit_draws(
@@ -79,7 +80,8 @@ def assess(
     weights = mesh.areas / (spread**2 + 0.015**2)  # where the data tell
     weights /= weights.sum()
     slope = weights @ np.minimum(jumps * mesh.radius / mesh.widths, _STEEP)
-    amplitude = float(np.hypot(_AMPLITUDE, _PER_SLOPE * slope))
+    contrast = np.sqrt(weights @ (x - weights @ x) ** 2)
+    amplitude = float(np.hypot(np.clip(_PER_CONTRAST * contrast, *_AMPLITUDES), _PER_SLOPE * slope))
     parts = _PULL * _pull(objective, energy, x), _RIVAL * rival
     local = _pooled(mesh, np.hypot(*parts), 4)
     overall = np.hypot(

@@ -17,8 +17,9 @@ from ..model import PowerDensityModel
 from ..statistics import Summary, share_of
 from ._audit import misfits
 from ._base import Prior
-from ._edge_doubt import DRAWS, assess, unit_draws
+from ._edge_doubt import DRAWS, assess, solving, unit_draws
 from ._edge_energy import EdgeEnergy, newton_step
+from ._instrument import Calibration, Instrument
 from ._job import Approximation, Audit, Doubt, Evidence, Fit, Job
 from ._marginals import gaussian_summary
 from ._mesh_error import Disturbance, MeshError
@@ -90,7 +91,8 @@ class CellPrior(Prior):
         model, noise, errors = objective.model, objective.noise, None
         if isinstance(model, PowerDensityModel) and isinstance(noise, PointwiseNoise):
             errors = MeshError(model, objective.data, Disturbance(noise.scales))
-        found = Search(objective, self._energy, errors, estimate=False).run(start, 1, progress)[0]
+        search = Search(objective, self._energy, errors, False, Instrument())
+        found = search.run(start, 1, progress)[0]
         return Descent(found.x, np.inf, found.steps, 2 * found.steps, "")
 
     def approximate(self, mode: Array, average: bool) -> Approximation:
@@ -109,21 +111,27 @@ class CellPrior(Prior):
         energy = EdgeEnergy.of(EdgePrior(sigma, rounding=_ROUNDING, name="x"))
         model, start = given.model.with_geometry(sigma), np.full(sigma.par_dim, np.log(job.typical))
         noise = job.coarse.noise if job.errors is None else job.errors.noise(model, [np.exp(start)])
-        return Search(
-            Objective(model, noise, given.data, energy), energy, job.errors, estimate=True
-        ), start
+        objective = Objective(model, noise, given.data, energy)
+        return Search(objective, energy, job.errors, True, job.instrument), start
 
     @classmethod
     def fit(cls, job: Job, reference: Fit | None = None) -> Fit:
         search, start = cls.search(job)
         found, rival = search.run(start, job.n_jobs, job.progress)
         x, energy = found.x, search.energy.tuned(strength=found.strength)
-        objective = search.at([x], energy)
+        plain = search.calibrated(found.instrument).at([x], energy)
+        objective = found.instrument.joined(plain, x)
         draws, amplitude, spread, regional, at_edges = assess(
             objective, energy, x, rival, job.seed, job.n_jobs
         )
-        gap = np.nan if job.errors is None else job.errors.typical(objective.model, np.exp(x))
-        doubt = Doubt(regional, at_edges, draws, amplitude, gap, found.strength, found.determined)
+        calibration = Calibration()
+        if found.instrument:
+            calibration = found.instrument.assessed(plain, x, solving(objective, energy, x), draws)
+        regional = np.hypot(regional, calibration.deviation)
+        gap = np.nan if job.errors is None else job.errors.typical(plain.model, np.exp(x))
+        doubt = Doubt(
+            regional, at_edges, draws, amplitude, gap, found.strength, found.determined, calibration
+        )
         posterior = Evidence(objective.model, objective.data, objective.noise).posterior(
             energy.distribution
         )
@@ -162,7 +170,8 @@ class CellPrior(Prior):
         # Chains see no more of smooth errors than the posterior does.
         unseen = (fit.summary.std / fit.summary.mean) ** 2 - (summary.std / summary.mean) ** 2
         systematic = np.sqrt(systematic**2 + np.maximum(unseen, 0))
-        return Audit(systematic, *misfits(self.objective(), fit.approximation.centre))
+        search, x = self.search(job)[0], fit.approximation.centre
+        return Audit(systematic, *misfits(search.at([x], search.energy), x))
 
     def objection(self, summary: Summary, audit: Audit, centre: Array) -> str | None:
         return self.beyond_range(summary, _RANGE)

@@ -102,6 +102,8 @@ class GaussianPrior(Prior):
             unknown = np.hypot(
                 self.deference * difference, _BLIND * deviation**2 / np.hypot(deviation, _SEEN)
             )
+            if reference.doubt is not None:
+                unknown = np.hypot(unknown, reference.doubt.calibration.deviation)
             audit = audit._replace(dissent=np.hypot(difference, _REFERENCE * deviation))
         return audit._replace(
             systematic=np.sqrt(audit.systematic**2 + unknown**2 + _LEAST_ERROR**2)

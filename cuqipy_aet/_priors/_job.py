@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from ..distribution import PointwiseNoise, ResidualNoise
 from ..geometry import MaternKL, MeshGeometry
 from ..model import ConductivityModel, PowerDensityModel
 from ..statistics import Summary
+from ._instrument import Calibration, Instrument
 from ._mesh_error import Disturbance, MeshError
 from ._pooling import coarse_form, fine_errors
 
@@ -59,6 +60,18 @@ class Job:
     seed: int
     n_jobs: int
     progress: bool
+    instrument: Instrument = Instrument()  # noqa: RUF009 (it is frozen)
+
+    def calibrated(self, calibration: Calibration) -> Job:
+        """The same request, for an instrument of which all is then known."""
+        gain, noise = calibration.gain, self.disturbance
+        return replace(
+            self,
+            model=calibration.model(self.model),
+            data=self.data / gain,
+            disturbance=noise._replace(std=noise.std / gain, white=noise.white / gain),
+            instrument=Instrument(),
+        )
 
     @cached_property
     def errors(self) -> MeshError | None:
@@ -114,13 +127,14 @@ class Approximation(NamedTuple):
 class Doubt(NamedTuple):
     """Deviations of log σ on each cell that a fit finds beside those of its posterior."""
 
-    regional: Array  # from the prior's pull, and from other minima
+    regional: Array  # from the prior's pull, from other minima, and from the instrument
     at_edges: Array
     draws: Array  # of the errors of log σ that `Fit.summary` describes, as columns
     amplitude: float  # of the random bodies behind them
     mesh_error: float  # typically, as a share of the power density
     strength: float
     determined: float  # the number of parameters that the data determine
+    calibration: Calibration
 
 
 class Fit(NamedTuple):

@@ -18,6 +18,7 @@ from .._progress import progress_bar
 from .._types import Array
 from ..mesh import smooth_cells
 from ._edge_energy import EdgeEnergy, newton_step
+from ._instrument import Instrument
 from ._mesh_error import SHARE, MeshError
 
 
@@ -45,6 +46,7 @@ class Found(NamedTuple):
     x: Array
     strength: float
     steps: int
+    instrument: Instrument
     determined: float = 0.0
     gain: float = 0.0  # of the last step
 
@@ -57,6 +59,18 @@ class Search:
     energy: EdgeEnergy
     errors: MeshError | None
     estimate: bool  # whether the strength comes from the data
+    instrument: Instrument  # as it is known at first
+
+    def calibrated(self, instrument: Instrument) -> "Search":
+        """With the gain and the contacts of a later state of the instrument."""
+        if not instrument:
+            return self
+        found, objective = instrument.calibration, self.objective
+        model, data = found.model(objective.model), objective.data / found.gain
+        return replace(self, objective=replace(objective, model=model, data=data))
+
+    def cost(self, found: Found, fits: list[Array], energy: EdgeEnergy) -> float:
+        return found.instrument.cost(self.calibrated(found.instrument).at(fits, energy), found.x)
 
     def at(self, fits: list[Array], energy: EdgeEnergy, share: float = SHARE) -> Objective:
         """The objective with the errors that these parameters give."""
@@ -67,21 +81,22 @@ class Search:
         return replace(self.objective, prior=energy, temperature=(share / SHARE) ** 2)
 
     def follow(self, path: Path, start: Found, guide: Array | float, ceiling: float) -> Found:
-        x, strength, steps, determined, gain = start
+        x, strength, steps, instrument, determined, gain = start
         final = self.energy.distribution.rounding
         for k in range(path.steps):
             share = path.share * (SHARE / path.share) ** min(k / path.tightening, 1)
             first = max(path.rounding, final)
             rounding = first * (final / first) ** min(k / (0.8 * path.steps), 1)
             energy = self.energy.tuned(strength=strength, rounding=rounding)
-            objective = self.at([x], energy, share)
+            objective = instrument.joined(self.calibrated(instrument).at([x], energy, share), x)
             if self.estimate and k in path.estimates:
                 determined = energy.determined(objective, x)
                 likeliest = energy.likeliest_strength(determined, x)
                 strength = float(np.clip(likeliest, _STRENGTHS[0], ceiling))
             energy = energy.tuned(guide if k < path.guided else 1.0, strength=strength)
             x, _, gain = newton_step(replace(objective, prior=energy), x)
-        return Found(x, strength, steps + path.steps, determined, gain)
+            instrument = instrument.updated(objective, x)
+        return Found(x, strength, steps + path.steps, instrument, determined, gain)
 
     def _apart(self) -> "Search":
         """A copy whose model keeps a last solution of its own, for another thread."""
@@ -94,9 +109,9 @@ class Search:
         """The best minimum found, and the difference to the other path's."""
         guide, wanted = self._guide(start), self.energy.distribution.strength
         ceiling = min(_STRENGTHS[1], wanted)
-        found, paths = [Found(start, ceiling, 0)] * 2, [_PLAIN, _GUIDED]
+        found, paths = [Found(start, ceiling, 0, self.instrument)] * 2, [_PLAIN, _GUIDED]
         if self.errors is None:  # with no edges to go by, the second path starts more freely
-            found[1] = Found(start, ceiling / 4, 0)
+            found[1] = found[1]._replace(strength=ceiling / 4)
         with progress_bar("Edges", 2 + _MAX_ROUNDS, progress) as bar:
             last = np.inf
             for _ in range(1 + _MAX_ROUNDS):
@@ -105,11 +120,9 @@ class Search:
                 found = in_parallel(tasks, n_jobs)
                 bar.update()
                 strength = max(each.strength for each in found)
-                objective = self.at(
-                    [each.x for each in found], self.energy.tuned(strength=strength)
-                )
-                values = [objective(each.x)[0] for each in found]
-                best, other = (found[k] for k in np.argsort(values))
+                fits, energy = [each.x for each in found], self.energy.tuned(strength=strength)
+                best, other = sorted(found, key=partial(self.cost, fits=fits, energy=energy))
+                objective = self.calibrated(best.instrument).at(fits, energy)
                 gap = self.disagreement(objective, best.x, other.x - best.x)
                 if gap < _AGREEMENT or gap > 0.95 * last:
                     break
@@ -122,8 +135,9 @@ class Search:
 
     def rough_cost(self, start: Array) -> float:
         """The objective at the end of one short path."""
-        found = self.follow(_SCOUT, Found(start, _STRENGTHS[1], 0), 1.0, _STRENGTHS[1])
-        return self.at([found.x], self.energy)(found.x)[0]
+        first = Found(start, _STRENGTHS[1], 0, self.instrument)
+        found = self.follow(_SCOUT, first, 1.0, _STRENGTHS[1])
+        return self.cost(found, [found.x], self.energy)
 
     def disagreement(self, objective: Objective, x: Array, difference: Array) -> float:
         """The mean size of a difference, over the part of the body that the data see."""

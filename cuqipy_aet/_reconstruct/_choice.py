@@ -38,13 +38,18 @@ def rim_factors(job: Job) -> Array | None:
     return factors if costs[1] < costs[0] else None
 
 
-def best_fit(job: Job, prior: str) -> tuple[Fit, Fit | None]:
+def edge_fit(job: Job, prior: str) -> Fit | None:
+    """The fit under the edge prior. Given levels do without, if all is known of the instrument."""
+    if job.levels is not None or prior not in ("auto", CellPrior.name):
+        job.require_expansion()
+    return CellPrior.fit(job) if job.levels is None or job.instrument else None
+
+
+def best_fit(job: Job, prior: str, edges: Fit | None) -> tuple[Fit, Fit | None]:
     """The fit, and that under the edge prior if it is another, which then serves as a check."""
     if job.levels is not None:
-        return LevelSetPrior.fit(job), None
-    if prior not in ("auto", CellPrior.name):
-        job.require_expansion()
-    edges = CellPrior.fit(job)
+        return LevelSetPrior.fit(job), edges
+    assert edges is not None
     if prior == CellPrior.name:
         return edges, None
     if prior != "auto":
@@ -62,7 +67,8 @@ def _candidates(edges: Fit) -> list[type[Prior]]:
     kinds: list[type[Prior]] = []
     if guess.stray < _STRAY and _CONTRASTS[0] < np.exp(guess.contrast) < _CONTRASTS[1]:
         kinds.append(LevelSetPrior)
-    rough = np.abs(logs - smooth_cells(mesh, logs, 2)) > np.maximum(0.04, edges.deviation)
+    step = max(0.04, 2 * np.median(mesh.widths) / mesh.radius)  # a slope becomes such stairs
+    rough = np.abs(logs - smooth_cells(mesh, logs, 2)) > np.maximum(step, edges.deviation)
     if np.average(rough, weights=mesh.areas) < _ROUGH:
         kinds.append(GaussianPrior)
     return kinds

@@ -14,9 +14,10 @@ from .._priors import Job, Prior
 from .._storage import require_writable
 from .._types import Levels, PathLike, Points
 from .._version import __version__
-from ..boundary import Drive, require_inputs
+from ..boundary import Drive, require_inputs, require_voltages
 from ..mesh import Mesh, as_mesh
 from ..statistics import Reconstruction
+from ._instrument import calibrated, checked_instrument, first_estimate
 from ._measurements import assess_noise, measure
 from ._methods import analytic, bayesian
 from ._settings import Running, chain_lengths, checked_levels, checked_terms
@@ -37,6 +38,9 @@ def reconstruct(
     points: Points = None,
     pixel: ArrayLike | None = None,
     blur: float = 0.0,
+    voltages: ArrayLike | None = None,
+    voltage_std: float | None = None,
+    gain: float | None = None,
     levels: Levels | None = None,
     method: str = "laplace",
     prior: str = "auto",
@@ -55,7 +59,8 @@ def reconstruct(
     Parameters
     ----------
     mesh : Mesh
-    inputs : Inputs
+    inputs : Inputs, Currents or CurrentDensity
+        Contact impedances that the electrodes leave out are estimated.
     data : array_like
         The power densities, flat, pair after pair; NaN marks a missing value, and a pair
         that is all NaN is unmeasured. Given the result of
@@ -67,6 +72,13 @@ def reconstruct(
         the spacing if the points lie on a grid. 0 stands for values at the points themselves.
     blur : float
         The standard deviation of the instrument's Gaussian point spread, in the mesh's unit.
+    voltages : array_like of shape (inputs, electrodes), optional
+        Measured on the electrodes, against any ground; NaN marks a missing one.
+    voltage_std : float, optional
+        Their noise, if it is above 5% of their root mean square. Less is found from the fit.
+    gain : float, optional
+        The data over the true power densities. By default it is estimated if `voltages` are
+        given, and is 1 otherwise.
     levels : (float, float), optional
         The conductivity of the background and of the inclusions; estimated by default. The analytic
         method takes the background's for the boundary.
@@ -147,6 +159,9 @@ def reconstruct(
     if method == "analytic" and (blur or (pixel is not None and np.any(pixel))):
         cause = "The analytic method takes values at points. For blur or pixels, use "
         raise ValueError(Message(cause, Option("method", "laplace"), "."))
+    if method == "analytic":
+        require_voltages(inputs)
+    instrument = checked_instrument(inputs, voltages, voltage_std, gain)
     measured = measure(inputs, data, points, pixel, blur)
     if measured.recovered is not None and noise_std is not None:
         cause = " has no effect on recovered power densities. Give it to recover_power_density."
@@ -161,8 +176,11 @@ def reconstruct(
         "seed": seed,
         "noise_std": None if noise_std is None else np.ravel(noise_std).astype(float).tolist(),
         "blur": float(blur),
+        "gain": None if gain is None else float(gain),
     }
     with threadpool_limits(1):  # small products gain little from threads, and results stay alike
+        start = first_estimate(measured, instrument, gain)
+        measured = calibrated(measured, start.calibration)
         if method == "analytic":
             result, alerts = analytic(measured, noise, levels)
         else:
@@ -172,7 +190,8 @@ def reconstruct(
             if checkpoint is not None and method != "laplace":
                 require_writable(checkpoint, "checkpoints")
             terms = checked_terms(inputs.mesh, num_terms)
-            job = Job(*noise[:3], measured.typical, levels, terms, seed, n_jobs, progress)
+            job = Job(*noise[:3], start.typical, levels, terms, seed, n_jobs, progress)
+            job = replace(job.calibrated(start.calibration), instrument=instrument)
             result, alerts = bayesian(measured, noise, job, method, prior, run)
             settings |= {"num_terms": terms, "chains": run.chains, "warmup": run.warmup}
             settings["draws"] = result.chains[0].Ns

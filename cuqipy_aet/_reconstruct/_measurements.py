@@ -1,5 +1,7 @@
 """The first two stages: the user's data, checked, and then their noise."""
 
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,14 +31,15 @@ _FREQUENT = 0.001  # of the points: fewer spikes leave most patches clean
 _ENOUGH = 100  # values of each pair, to tell anything of the noise's kind
 
 
-class Measurements(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Measurements:
     """Power densities as they were given, with the model of a conductivity on cells."""
 
     model: PowerDensityModel
     values: Array
     points: Points
-    typical: float  # the uniform conductivity that would draw the same power
     recovered: RecoveredPowerDensity | None  # if they come from signals
+    gain: float = 1.0  # by which the given values have been divided
 
 
 class Noise(NamedTuple):
@@ -61,14 +64,18 @@ def measure(
         pixel = grid_spacing(points) if pixel is None else pixel
         require_coverage(mesh, points)
     model = PowerDensityModel(
-        CellField(mesh), inputs, points=points, pixel=0.0 if pixel is None else pixel, blur=blur
+        CellField(mesh),
+        inputs.guessed(1.0),
+        points=points,
+        pixel=0.0 if pixel is None else pixel,
+        blur=blur,
     )
     field = model.range_geometry
     values = PointwiseNoise(model, 1.0, name="y").checked_data(values)
     _require_power(field, values)
     traced = field.location == "cells" and hasattr(data, "signal_problem")
     recovered = data if traced and isinstance(data, RecoveredPowerDensity) else None
-    return Measurements(model, values, points, _typical_conductivity(model, values), recovered)
+    return Measurements(model, values, points, recovered)
 
 
 def assess_noise(measured: Measurements, noise_std: ArrayLike | None) -> Noise:
@@ -149,18 +156,23 @@ def _require_power(field: PowerDensityField, values: Array) -> None:
             )
 
 
-def _typical_conductivity(model: PowerDensityModel, values: Array) -> float:
-    """The uniform conductivity that would draw the same power."""
+def uniform_gain(model: PowerDensityModel, values: Array, conductivity: float) -> float:
+    """The measured power over that which a uniform body draws."""
     field = model.range_geometry
     own = np.array([i == j for i, j in field.pairs]) & ~np.isnan(field.split(values)).all(axis=1)
     measured = field.split(values)[own]
     weights = field.weights * ~np.isnan(measured)
+    drawn = (weights * field.split(model.predict(conductivity))[own]).sum(axis=1)
+    return float(np.mean(np.nansum(weights * measured, axis=1) / drawn))
 
-    def excess(conductivity: float) -> float:
-        drawn = (weights * field.split(model.predict(conductivity))[own]).sum(axis=1)
-        return float(np.mean(np.nansum(weights * measured, axis=1) / drawn))
 
-    guess = excess(1.0)  # right under given voltages; under given currents the power falls with σ
+def typical_conductivity(model: PowerDensityModel, values: Array) -> float:
+    """The uniform conductivity that would draw the same power."""
+    excess = partial(uniform_gain, model, values)
+    guess = excess(1.0) ** model.inputs.power_sign()  # right unless there are contacts
     if abs(excess(guess) - 1) < 1e-6:
         return guess
-    return float(np.exp(newton(lambda log: np.log(excess(np.exp(log))), 0.0, x1=np.log(guess))))
+    start = np.log(guess)
+    return float(
+        np.exp(newton(lambda log: np.log(excess(np.exp(log))), start, x1=start + 0.1, tol=1e-4))
+    )

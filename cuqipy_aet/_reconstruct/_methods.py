@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import Message, Option
-from .._priors import Fit, Job, LevelSetPrior, MeshError
+from .._priors import Calibration, Fit, Job, LevelSetPrior, MeshError
 from .._types import Array, Levels
 from ..solver import AnalyticSolver, ModelFitWarning
 from ..statistics import ConvergenceWarning, Measured, Reconstruction
-from ._choice import best_fit, mosaic_objection, rim_factors
+from ._choice import best_fit, edge_fit, mosaic_objection, rim_factors
+from ._instrument import calibrated, voltage_objection
 from ._measurements import Measurements, Noise
 from ._settings import Running
 from ._uncertainty import by_hmc, by_laplace, by_paper
@@ -28,7 +29,7 @@ def analytic(measured: Measurements, noise: Noise, levels: Levels | None) -> Out
         measured.values,
         points=measured.points,
         boundary_conductivity=None if levels is None else levels[0],
-        noise_std=None if noise.std is None else noise.disturbance.std,
+        noise_std=None if noise.std is None else noise.disturbance.std / measured.gain,
     )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
@@ -41,7 +42,7 @@ def analytic(measured: Measurements, noise: Noise, levels: Levels | None) -> Out
         np.full(len(mean), np.nan),
         found["reliable"] & fits,
         noise_std=noise.std,
-        info={"pair": list(found["pair"]), "fits": fits},
+        info={"pair": list(found["pair"]), "fits": fits, "gain": measured.gain},
     )
     return result, alerts
 
@@ -52,28 +53,33 @@ def bayesian(
     """Fit, find the uncertainty, and let the data audit the result."""
     info: dict[str, object] = {}
     alerts: list[Warning] = []
+    if method == "pcn" and noise.std is None:
+        raise ValueError('The "pcn" method needs independent noise. Fit signals with "laplace".')
     if (factors := rim_factors(job)) is not None:
         job, measured = (
             replace(job, data=job.data * factors),
-            measured._replace(values=job.data * factors),
+            replace(measured, values=job.data * factors),
         )
+    edges, calibration = edge_fit(job, "levels" if method == "pcn" else prior), Calibration()
+    if job.instrument:
+        assert edges is not None and edges.doubt is not None
+        calibration = edges.doubt.calibration
+        job, measured = job.calibrated(calibration), calibrated(measured, calibration)
     if method == "pcn":
-        if noise.std is None:
-            raise ValueError(
-                'The "pcn" method needs independent noise. Fit signals with "laplace".'
-            )
         if (levels := job.levels) is None:
-            fit = best_fit(job, "levels")[0]
+            fit = best_fit(job, "levels", edges)[0]
             levels = LevelSetPrior(fit.posterior).levels(fit.approximation.centre)
         found = by_paper(job, levels, run)
         verdict, summary = judge(job, found, None, None), found.summary
-        objection, systematic = None, None  # the paper's misfit is not meant to fit closely
+        # The paper's misfit is not meant to fit closely.
+        objection, systematic = voltage_objection(calibration), None
     else:
-        fit, reference = best_fit(job, prior)
+        fit, reference = best_fit(job, prior, edges)
         found = (by_laplace if method == "laplace" else by_hmc)(job, fit, run)
         verdict = judge(job, found, fit, reference)
         summary, systematic = widened(found.summary, verdict.systematic), verdict.systematic
         objection = verdict.objection or (mosaic_objection(job, fit) if noise.std is None else None)
+        objection = objection or voltage_objection(calibration)
         info = _report(fit) | {"fits": objection is None}
     trusted = verdict.trusted & (objection is None)
     if objection:
@@ -89,6 +95,7 @@ def bayesian(
             "Check the view and the order of the values; else lower the noise or refine the mesh."
         )
         alerts.append(UserWarning(f"The data determine no cell well enough to trust it. {advice}"))
+    contact_error = calibration.contact_error
     result = Reconstruction(
         job.model.inputs,
         summary.mean,
@@ -106,6 +113,9 @@ def bayesian(
             **info,
             "misfit_ratio": verdict.misfit_ratio,
             "faded_rim": factors is not None,
+            "gain": measured.gain,
+            "gain_error": calibration.gain_error,
+            "contact_error": None if contact_error is None else contact_error.tolist(),
         },
         systematic=systematic,
         measured=_compared(measured, job, summary.mean),
@@ -129,4 +139,6 @@ def _compared(measured: Measurements, job: Job, conductivity: Array) -> Measured
     if measured.recovered is None:
         errors = MeshError(model, measured.values, job.disturbance).deviations(conductivity)
         residual = (measured.values - model.predict(conductivity)) / errors
-    return Measured(field.points, field.split(measured.values), field.split(residual))
+    return Measured(
+        field.points, field.split(measured.gain * measured.values), field.split(residual)
+    )

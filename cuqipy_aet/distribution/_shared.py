@@ -1,8 +1,10 @@
 """Gaussian errors, of which a part is shared between the data."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import cuqi
+import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
@@ -18,21 +20,28 @@ class SharedPrecision(LinearOperator):
     noise, or the effects of unknown constants. `own` is zero for missing data.
     """
 
-    def __init__(self, own: Array, patterns: sp.csr_matrix) -> None:
+    def __init__(self, own: Array, patterns: Array | sp.csr_matrix) -> None:
         super().__init__(float, (len(own), len(own)))
-        self.own, self.patterns, self._transpose = own, patterns, patterns.T.tocsr()
+        self.own, self.patterns, self._transpose = own, patterns, patterns.T
+        self._times: Callable[[Array, Array], Array] = np.matmul
+        if sp.issparse(patterns):
+            self._transpose, self._times = sp.csr_matrix(patterns.T), multiply
 
     @cached_property
     def _inverse(self) -> Inverse:
-        gram = self._transpose @ sp.diags(self.own) @ self.patterns
-        return Inverse(gram + sp.identity(gram.shape[0]))
+        gram = self._transpose @ (sp.diags(self.own) @ self.patterns)
+        return Inverse(sp.csr_matrix(gram) + sp.identity(gram.shape[0]))
 
     def amplitudes(self, residual: Array) -> Array:
         """The most likely z."""
-        return self._inverse(multiply(self._transpose, scaled(self.own, residual)))
+        return self._inverse(self._times(self._transpose, scaled(self.own, residual)))
+
+    def covariance(self, count: int) -> Array:
+        """That of the first amplitudes, given the residual."""
+        return self._inverse(np.eye(self.patterns.shape[1], count))[:count]
 
     def _matmat(self, residual: Array) -> Array:
-        return scaled(self.own, residual - multiply(self.patterns, self.amplitudes(residual)))
+        return scaled(self.own, residual - self._times(self.patterns, self.amplitudes(residual)))
 
     _matvec = _matmat
 

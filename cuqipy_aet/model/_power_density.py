@@ -131,6 +131,11 @@ class PowerDensityModel(ConductivityModel, cuqi.model.PDEModel):
         model.pde = self.pde.observing(field)
         return model
 
+    @property
+    def power_density_model(self) -> "PowerDensityModel":
+        """This model; one that builds on it has it under the same name."""
+        return self
+
     def adjusted(self: _Model, factors: Array) -> _Model:
         """The model with each contact's conductance times a factor, at no set-up cost."""
         model = copy(self)

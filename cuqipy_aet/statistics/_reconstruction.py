@@ -31,7 +31,8 @@ class Reconstruction:
 
     Attributes
     ----------
-    inputs : Inputs
+    inputs : Inputs, Currents or CurrentDensity
+        With the contact impedances as given or as estimated.
     mean, std : ndarray
         The estimate and its standard deviation. The analytic method has no deviation: NaN.
     trusted : ndarray of bool
@@ -54,7 +55,8 @@ class Reconstruction:
         "warnings" that were raised, the "prior" used, "misfit_ratio" and "fits" as in
         `solver.GaussNewton`, and what the solver reported. Also what was found in the data:
         "pixel", "noise_growth", "noise_correlation", and under the edge prior "strength" and
-        "mesh_error".
+        "mesh_error". "gain_error" and "contact_error" are the relative deviations of the gain and
+        of each contact impedance, or None if those were not estimated.
     systematic : ndarray or None
         The relative deviation that the draws do not show: the prior's bias and other minima.
         `std` and the interval include it.
@@ -89,6 +91,11 @@ class Reconstruction:
     def mesh(self) -> Mesh:
         """The mesh."""
         return self.inputs.mesh
+
+    @property
+    def gain(self) -> float:
+        """The data over the true power densities, as given or as estimated."""
+        return float(self.info.get("gain", 1.0))
 
     @property
     def samples(self) -> cuqi.samples.Samples:
