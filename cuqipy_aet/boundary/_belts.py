@@ -10,6 +10,8 @@ from ._arc import crossing, perimeter_shares
 from ._electrodes import MAX_ELECTRODES, Electrodes
 from ._facets import facet_numbers, outer_sizes
 
+_ROUNDING = 1e-9  # of the perimeter: electrodes that overlap by less only touch
+
 
 def belt(
     mesh: Mesh,
@@ -42,7 +44,7 @@ def belt(
         raise ValueError(f"There are {count} electrodes; the limit is {MAX_ELECTRODES}.")
     perimeter = outer_sizes(mesh)[_outline(mesh)].sum()
     share = 0.5 / count if width is None else positive(width, "width") / perimeter
-    if share * count > 1:
+    if share * count > 1 + _ROUNDING:
         raise ValueError(
             f"{count} electrodes of width {width:g} overlap, since the perimeter is "
             f"{perimeter:.4g}. Give the width in the mesh's unit of length, or fewer electrodes."
@@ -121,7 +123,7 @@ def _covering(mesh: Mesh, starts: Array, spans: Array, impedance: ArrayLike | No
     """An edge that an electrode ends on is covered in part, so the width is right on any mesh."""
     order = np.argsort(starts % 1)
     room = np.diff(starts[order] % 1, append=starts[order[:1]] % 1 + 1)
-    if (tight := np.flatnonzero(spans[order] > room + 1e-9)).size:
+    if (tight := np.flatnonzero(spans[order] > room + _ROUNDING)).size:
         first, second = np.sort(order[[tight[0], (tight[0] + 1) % len(order)]]) + 1
         raise ValueError(
             f"Electrodes {first} and {second} overlap. Narrow them, or move them apart."
