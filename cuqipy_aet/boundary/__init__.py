@@ -4,7 +4,7 @@ from ._arc import Arc, arc_by_angle, arc_by_group, arc_by_length, loop_edges
 from ._belts import belt, electrodes_by_angle, electrodes_by_length
 from ._currents import Currents
 from ._density import CurrentDensity
-from ._drive import MAX_INPUTS, Drive, System, require_inputs
+from ._drive import MAX_INPUTS, Conditions, Drive, System, Voltages, require_inputs
 from ._electrodes import Electrodes
 from ._inputs import Inputs, from_functions, from_values, harmonics, limited_view, require_voltages
 from ._patterns import adjacent, opposite, trigonometric

@@ -10,7 +10,7 @@ from .._checks import digest, frozen, real_array
 from .._errors import Message, Option
 from .._types import Array
 from ..mesh import Mesh, Refinement
-from ._drive import MAX_INPUTS, Drive, System
+from ._drive import MAX_INPUTS, Conditions, Drive, System
 from ._electrodes import Electrodes, require_electrodes
 from ._facets import boundary_mass, facet_numbers, on_children
 
@@ -71,6 +71,11 @@ class Currents(Drive):
         loads = np.hstack([np.zeros((len(self), vertices)), self.patterns])
         empty = sp.csr_matrix((vertices + count,) * 2)
         return System(np.array([vertices + count - 1]), 0 * loads, loads, empty, tuple(contacts))
+
+    def conditions(self) -> Conditions:
+        """A facet that an electrode covers in part conducts that much less."""
+        contacts = self.conductances()[:, None] * self.electrodes.shares
+        return Conditions(contacts=contacts, currents=self.patterns)
 
     def conductances(self) -> Array:
         """The inverse of each contact impedance."""

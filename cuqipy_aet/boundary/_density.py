@@ -9,7 +9,7 @@ from .._checks import digest, evaluate, frozen, real_array
 from .._types import Array, Function
 from ..mesh import Mesh, Refinement, as_mesh
 from ._arc import Arc
-from ._drive import MAX_INPUTS, Drive, System
+from ._drive import MAX_INPUTS, Conditions, Drive, System
 from ._facets import facet_centres, facet_numbers, hat_integrals, on_children, outer_sizes
 
 _QUADRATURE = 0.03  # of the total current: a smaller net inflow is taken for the mesh's error
@@ -80,6 +80,10 @@ class CurrentDensity(Drive):
         """The potential is fixed only up to a constant, so the first vertex is grounded."""
         loads, size = hat_integrals(self.mesh, self.values), self.mesh.num_vertices
         return System(np.array([0]), 0 * loads, loads, sp.csr_matrix((size, size)))
+
+    def conditions(self) -> Conditions:
+        """The densities."""
+        return Conditions(densities=self.values)
 
     def refined(self, refinement: Refinement) -> "CurrentDensity":
         """The same densities on a finer mesh."""

@@ -29,6 +29,28 @@ class System(NamedTuple):
     contacts: tuple[sp.spmatrix, ...] = ()
 
 
+class Voltages(NamedTuple):
+    """The potential on the whole boundary: given at these vertices and edges, zero elsewhere."""
+
+    vertices: Array
+    edges: Array  # (edges, 2)
+    values: Array  # (inputs, vertices and then the edges' midpoints)
+
+
+class Conditions(NamedTuple):
+    """The boundary conditions themselves, for a back end that has elements of its own.
+
+    Facets are those of ``mesh.facets.outer``. The current into the body through one is its
+    density, plus contact × (U − u) for each terminal. Unless `voltages` are given, the last
+    terminal is grounded, or else the first vertex.
+    """
+
+    densities: Array | None = None  # (inputs, facets)
+    contacts: Array | None = None  # (terminals, facets): conductances per unit of size
+    currents: Array | None = None  # (inputs, terminals)
+    voltages: Voltages | None = None
+
+
 class Drive(Guarded, ABC):
     """Base of the inputs. A subclass is found by its name when a stored result is opened."""
 
@@ -69,6 +91,13 @@ class Drive(Guarded, ABC):
     @abstractmethod
     def from_arrays(cls, mesh: Mesh, arrays: Mapping[str, Array]) -> "Drive":
         """The inputs that `to_arrays` described."""
+
+    def conditions(self) -> Conditions:
+        """What `system` discretises with linear elements. The FEniCS back end starts from this."""
+        raise ValueError(
+            f"{type(self).__name__} does not state its boundary conditions, which the FEniCS back "
+            'end needs. Give it the method conditions(), or use backend="sparse".'
+        )
 
     def conductances(self) -> Array:
         """The factor on each of the system's `contacts`."""

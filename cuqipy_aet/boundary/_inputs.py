@@ -11,7 +11,7 @@ from .._errors import Advice, Message
 from .._types import Array, Function
 from ..mesh import Mesh, Refinement, as_mesh
 from ._arc import Arc, arc_by_angle
-from ._drive import MAX_INPUTS, Drive, System, require_inputs
+from ._drive import MAX_INPUTS, Conditions, Drive, System, Voltages, require_inputs
 
 
 class Inputs(Drive):
@@ -77,6 +77,11 @@ class Inputs(Drive):
         """The potential is given on the whole boundary."""
         lifts, size = self.vertex_values(), self.mesh.num_vertices
         return System(self.mesh.boundary_vertices, lifts, 0 * lifts, sp.csr_matrix((size, size)))
+
+    def conditions(self) -> Conditions:
+        """The voltages, which are quadratic along each edge of Γ1."""
+        values = np.hstack([self.values, self.edge_values])
+        return Conditions(voltages=Voltages(self.arc.vertices, self.arc.edges, values))
 
     def refined(self, refinement: Refinement) -> "Inputs":
         """The same voltages on a finer mesh."""

@@ -5,6 +5,7 @@ from ._convert import (
     assign,
     cell_means,
     entity_dofs,
+    entity_numbers,
     from_dolfin,
     to_dolfin,
     to_function,

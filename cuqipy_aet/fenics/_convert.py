@@ -138,6 +138,15 @@ def entity_dofs(space: dolfin.FunctionSpace, dimension: int | None = None) -> Ar
     return np.array(space.dofmap().entity_dofs(space.mesh(), dimension), dtype=np.int64)
 
 
+def entity_numbers(mesh: dolfin.Mesh, corners: Array) -> Array:
+    """dolfin's number for each edge or facet, from a row of its vertices."""
+    dimension = corners.shape[1] - 1
+    mesh.init(dimension)
+    known = np.reshape(mesh.topology()(dimension, 0)(), (-1, dimension + 1))
+    numbers = {frozenset(row): number for number, row in enumerate(known.tolist())}
+    return np.array([numbers[frozenset(row)] for row in corners.tolist()], dtype=np.int64)
+
+
 def assign(
     function: dolfin.Function, values: Array, dofs: Array | slice = slice(None)
 ) -> dolfin.Function:
