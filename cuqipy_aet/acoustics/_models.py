@@ -44,7 +44,8 @@ class SignalOperator(NamedTuple):
 class LinearSignalModel(Guarded, cuqi.model.LinearModel):
     """The linearised signals η ∫ p h_ij dx of power densities, with the adjoint.
 
-    Both are flat, pair after pair: the signals as ``cross_correlation(...).ravel()``.
+    Both are flat, pair after pair: the signals as ``cross_correlation(...).ravel()``. Those of
+    given currents have the opposite sign: for them, give the coupling negated.
 
     Parameters
     ----------

@@ -68,29 +68,27 @@ def recover_power_density(
     """
     mesh, coupling = as_mesh(mesh), as_coupling(coupling)
     fields = as_pressure(mesh, pressure)
-    signals = as_signals(signals, len(fields))
-    geometry = PowerDensityField(mesh, count_inputs(len(signals)))
-    given = (
-        [None] * len(signals) if noise_std is None else [*noise_per_pair(noise_std, len(signals))]
-    )
+    rows = as_signals(signals, len(fields))
+    geometry = PowerDensityField(mesh, count_inputs(len(rows)))
+    given = [None] * len(rows) if noise_std is None else [*noise_per_pair(noise_std, len(rows))]
     if not fields.any():
         raise ValueError("The pressure is zero everywhere. Give fields that reach the body.")
-    floors = _FLOOR * _pair_sizes(geometry, signals)
+    floors = _FLOOR * _pair_sizes(geometry, rows)
 
     weights = SignalOperator.of(mesh, fields, coupling).weights
 
     def fit(problem: Tikhonov, floors: Array) -> list[Fit]:
-        return [problem.fit(*each) for each in zip(signals, floors, given, strict=True)]
+        return [problem.fit(*each) for each in zip(rows, floors, given, strict=True)]
 
     def solve(problem: Tikhonov, floors: Array) -> Array:
         ratios = [each.ratio for each in fit(problem, floors)]
-        return np.array([problem.solve(*each) for each in zip(signals, ratios, strict=True)])
+        return np.array([problem.solve(*each) for each in zip(rows, ratios, strict=True)])
 
     # A first estimate tells where the power lies, and with that how large the model's errors are.
     problem = Tikhonov(mesh, weights)
     h = solve(problem, floors)
     sign = -1 if np.sum(h[[i == j for i, j in geometry.pairs]] @ mesh.areas) < 0 else 1
-    h, signals = sign * h, sign * signals
+    h, rows = sign * h, sign * rows
     size = geometry.split(local_size(geometry, h))
     # The term of second order in η is at most η² ∫ p² √(h_ii h_jj) dx, and typically half that.
     bias = np.array([np.einsum("fc,fc,c->f", weights, fields, s) for s in size]) * coupling / 2
@@ -109,7 +107,7 @@ def recover_power_density(
     evidence = Evidence(
         geometry,
         weights=kept.T @ weights,
-        signals=signals @ kept,
+        signals=rows @ kept,
         noise=np.array([each.noise_bound for each in fits]),
         bias=bias @ kept,
         size=geometry.split(local_size(geometry, h)),

@@ -32,7 +32,7 @@ def cross_correlation(
     mesh : Mesh
     conductivity : array_like, float or callable
         σ at rest: one value per cell, or a function of (x, y).
-    inputs : Inputs
+    inputs : Inputs, Currents or CurrentDensity
     pressure : array_like of shape (fields, cells), or Waves
         One field per source and time.
     coupling : float
