@@ -6,7 +6,8 @@ priors     the same under "levels" and "smooth", on twelve bodies of each kind
 scaling    time and memory, by inputs and by cells
 mcmc       four chains on the chest
 
-The defaults were chosen on the chest, the head, the contrast of 100 and seeds from 100 up.
+The defaults were chosen on the chest, the head, the contrast of 100, and seeds below 20 and
+from 100 up.
 """
 
 import os
@@ -113,7 +114,7 @@ HEADER = [
 
 def trust(rings, args):
     """The noise levels take turns, so that each body meets each, and each view meets each."""
-    seeds, every = range(2 if args.quick else 20), []
+    seeds, every = range(20, 22 if args.quick else 40), []
 
     def row(parallel, k, view, count):
         settings = [(f"anatomy-{seed}", view, count, NOISES[(seed + k) % 3]) for seed in seeds]
@@ -128,8 +129,8 @@ def trust(rings, args):
 
 def priors(rings, args):
     def row(parallel, kind):
-        seeds = range(1 if args.quick else 12)
-        settings = [(f"{kind}-{k}", list(VIEWS)[k // 3], 1, NOISES[k % 3]) for k in seeds]
+        seeds = range(20, 21 if args.quick else 32)
+        settings = [(f"{kind}-{k}", list(VIEWS)[k // 3 % 4], 1, NOISES[k % 3]) for k in seeds]
         return pooled(kind, parallel(joblib.delayed(case)(rings, *s, prior=kind) for s in settings))
 
     with joblib.Parallel(args.jobs) as parallel:

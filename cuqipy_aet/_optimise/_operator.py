@@ -42,6 +42,9 @@ class OperatorCurvature(Curvature):
     preconditioner: Operator  # the inverse of that plus Dᵀ S D
     tolerance: float = 1e-3  # of solves
     max_steps: int = 500
+    # Columns of which the data may see far less than `information` says. A solve would stop
+    # before it has found them, so it treats them apart.
+    slow: Array | None = None
 
     @cached_property
     def _prior(self) -> sp.csr_matrix:
@@ -58,17 +61,17 @@ class OperatorCurvature(Curvature):
         if right.ndim == 2 and right.shape[1] > LANES:
             starts = range(0, right.shape[1], LANES)
             return np.hstack([self.solve(right[:, k : k + LANES].copy()) for k in starts])
-        shared = isinstance(self.weights, SharedPrecision)
-        inverse = self._with_level if shared else self.preconditioner
+        inverse = self.preconditioner if self.slow is None else self._with_slow
         return conjugate_gradients(self.apply, inverse, right, self.tolerance, self.max_steps)
 
     @cached_property
-    def _level(self) -> float:
-        return float(self.apply(np.ones(len(self.information))).sum())
+    def _slow_inverse(self) -> Array:
+        assert self.slow is not None
+        return np.linalg.pinv(self.slow.T @ self.apply(self.slow), hermitian=True)
 
-    def _with_level(self, right: Array) -> Array:
-        """Shared errors can mimic a change of the overall level, which `information` overrates."""
-        return self.preconditioner(right) + right.sum(axis=0) / self._level
+    def _with_slow(self, right: Array) -> Array:
+        assert self.slow is not None
+        return self.preconditioner(right) + self.slow @ (self._slow_inverse @ (self.slow.T @ right))
 
     def data_loads(self, count: int, rng: Random) -> Array:
         """Draws from N(0, Jᵀ W J), as columns."""

@@ -4,9 +4,11 @@ Its posterior alone is far too sure: it takes each jump for independent, whereas
 and swell over many cells. So the errors are simulated. Smooth random bodies pass through the
 linearized fit, and what it fails to recover of them is the error that it makes. To that come the
 pull of the prior on this very body, and the difference between two searches for the minimum.
+Trends across the whole body are treated apart, since one input can be blind to them: a disc under
+the voltage x draws the same power when its conductivity slopes along x.
 
 The factors were chosen on the tuning bodies of benchmarks/anatomy.py, so that 95% intervals hold
-the truth on about 97% of the area. Smaller ones trust more, and fail first on sloping bodies.
+the truth on about 98% of the area. Smaller ones trust more, and fail first on sloping bodies.
 """
 
 from dataclasses import replace
@@ -27,7 +29,8 @@ _WAVES, _WAVELENGTH = 48, 0.25  # of the random bodies; the latter is their scal
 _AMPLITUDES, _PER_CONTRAST, _PER_SLOPE = (0.25, 0.5), 3.0, 1.6
 _STEEP = 1.5  # in log σ per radius: beyond this a slope is an edge
 _NOISE = 0.2  # of the noise's part in the draws; the prior's pull below holds the rest of it
-_PULL, _RIVAL, _RIVAL_OVERALL, _AT_EDGES = 0.4, 1.0, 1.4, 0.2
+_PULL, _RIVAL, _RIVAL_OVERALL, _AT_EDGES = 0.3, 1.0, 1.4, 0.2
+_TREND = 0.6  # a body's slope in log σ per radius, as a deviation
 _POOLING = 20  # passes, over about five cells
 
 
@@ -45,22 +48,45 @@ def _largest_jumps(energy: EdgeEnergy, x: Array) -> Array:
     return jumps
 
 
+def _free(energy: EdgeEnergy) -> EdgeEnergy:
+    """The fit's own stiffness would hold flat regions flat, whatever the data say."""
+    return energy.tuned(strength=min(3.0, energy.distribution.strength / 3), rounding=0.1)
+
+
+def _trends(mesh: Mesh) -> Array:
+    """Polynomials of low degree, as columns that are orthonormal over the body."""
+    degree, roots = 4 if mesh.dimension == 2 else 2, np.sqrt(mesh.areas / mesh.areas.sum())[:, None]
+    powers = np.argwhere(np.ones((degree + 1,) * mesh.dimension))
+    scaled = (mesh.centroids - mesh.center) / mesh.radius
+    terms = np.column_stack([np.prod(scaled**k, axis=1) for k in powers if k.sum() <= degree])
+    return np.linalg.qr(roots * terms)[0] / roots
+
+
 def _block(objective: Objective, energy: EdgeEnergy, x: Array, seed: list[int]) -> Array:
     """What the fit misses of random bodies of unit amplitude."""
     mesh, rng = energy.distribution.geometry.mesh, np.random.default_rng(seed)
-    # The fit's own stiffness would hold flat regions flat, whatever the data say.
-    free = energy.tuned(strength=min(3.0, energy.distribution.strength / 3), rounding=0.1)
-    curvature = solving(objective, free, x)
+    curvature = solving(objective, _free(energy), x)
     numbers = rng.standard_normal((mesh.dimension, _WAVES)) / (_WAVELENGTH * mesh.radius)
     waves = np.cos((mesh.centroids - mesh.center) @ numbers + rng.uniform(0, 2 * np.pi, _WAVES))
     bodies = waves @ rng.standard_normal((_WAVES, LANES)) * np.sqrt(2 / _WAVES)
     return curvature.solve(curvature.prior_pull(bodies) + _NOISE * curvature.data_loads(LANES, rng))
 
 
-def _pull(objective: Objective, energy: EdgeEnergy, x: Array) -> Array:
+def _pull(objective: Objective, energy: EdgeEnergy, x: Array, trends: Array) -> Array:
     """The step that the fit would take if the prior let go."""
     weak = energy.tuned(strength=energy.distribution.strength / 12, rounding=0.03)
-    return solving(objective, weak, x).solve(replace(objective, prior=weak)(x)[1])
+    curvature = replace(solving(objective, weak, x), slow=trends)
+    return curvature.solve(replace(objective, prior=weak)(x)[1])
+
+
+def _missed_slopes(objective: Objective, energy: EdgeEnergy, x: Array, trends: Array) -> Array:
+    """What the fit misses of a unit slope along each axis, as columns."""
+    mesh, curvature = energy.distribution.geometry.mesh, solving(objective, _free(energy), x)
+    curvature, slopes = (
+        replace(curvature, slow=trends),
+        (mesh.centroids - mesh.center) / mesh.radius,
+    )
+    return np.column_stack([curvature.solve(curvature.prior_pull(each)) for each in slopes.T])
 
 
 def unit_draws(
@@ -82,8 +108,12 @@ def assess(
     slope = weights @ np.minimum(jumps * mesh.radius / mesh.widths, _STEEP)
     contrast = np.sqrt(weights @ (x - weights @ x) ** 2)
     amplitude = float(np.hypot(np.clip(_PER_CONTRAST * contrast, *_AMPLITUDES), _PER_SLOPE * slope))
-    parts = _PULL * _pull(objective, energy, x), _RIVAL * rival
-    local = _pooled(mesh, np.hypot(*parts), 4)
+    trends = _trends(mesh)
+    tasks = (partial(task, objective, energy, x, trends) for task in (_pull, _missed_slopes))
+    pull, missed = in_parallel(tasks, n_jobs)
+    broad = trends @ ((trends.T * mesh.areas) @ np.column_stack([pull, _TREND * missed]))
+    local = _pooled(mesh, np.hypot(_PULL * pull, _RIVAL * rival), 4)
+    local = np.hypot(local, np.linalg.norm(broad, axis=1) / mesh.areas.sum())
     overall = np.hypot(
         _RIVAL_OVERALL * (weights @ np.abs(rival)), 0.3 * amplitude * (weights @ spread)
     )

@@ -9,7 +9,7 @@ import numpy as np
 from .._linalg import Analysis, Inverse, analyse
 from .._optimise import Objective, OperatorCurvature, lumped
 from .._types import Array
-from ..distribution import EdgePrior
+from ..distribution import EdgePrior, SharedPrecision
 from ..model import ConductivityModel
 
 _LONGEST_STEP = 1.5  # in any parameter; the model is far from linear beyond it
@@ -79,8 +79,10 @@ class EdgeEnergy:
         weights, stiffness = objective.weights(residual), self.stiffness(x)
         information = self.information(objective, x, weights)
         inverse = self.sparse_part(information, stiffness)
+        # Shared errors, such as an unknown gain, can mimic a change of the overall level.
+        level = np.ones((len(x), 1)) if isinstance(weights, SharedPrecision) else None
         return OperatorCurvature(
-            state, weights, self.distribution.jumps, stiffness, information, inverse
+            state, weights, self.distribution.jumps, stiffness, information, inverse, slow=level
         )
 
     def determined(self, objective: Objective, x: Array) -> float:

@@ -107,11 +107,7 @@ class ConductivityPDE(Backend, cuqi.pde.PDE):
         They are those of the observed power densities, and of the potentials at the terminals.
         """
         solution = cast(_Solution, self.solution(conductivity))
-        pulls = [
-            c * (each @ solution.potentials.T)
-            for c, each in zip(self._conductances, self._contacts, strict=True)
-        ]
-        power, terminals = solution.responses(-np.transpose(pulls))
+        power, terminals = solution.by_contacts(self._conductances, self._contacts)
         return self.observation.observe(power), terminals
 
     def _solve(self, conductivity: Array) -> "_Solution":
@@ -211,8 +207,20 @@ class _Solution:
         rises = elements.slopes(self._solved(units).T)[0]
         return np.einsum("iac,lac->ilc", -elements.areas * self._couplings, rises)
 
-    def responses(self, loads: Array) -> tuple[Array, Array]:
-        """How `power` and `terminals` change with loads of shape (inputs, free nodes, k)."""
+    def by_contacts(self, conductances: Array, contacts: list[sp.spmatrix]) -> tuple[Array, Array]:
+        """How `power` and `terminals` change with the contacts of the equation that was solved."""
+        if self._contact_responses is None:
+            pulls = [
+                c * (each @ self.potentials.T)
+                for c, each in zip(conductances, contacts, strict=True)
+            ]
+            self._contact_responses = self._responses(-np.transpose(pulls))
+        return self._contact_responses
+
+    _contact_responses: tuple[Array, Array] | None = None
+
+    def _responses(self, loads: Array) -> tuple[Array, Array]:
+        """`loads` has shape (inputs, free nodes, k)."""
         changes = [self._solved(load) for load in loads]
         rises = [self._elements.slopes(change.T)[0] for change in changes]
         currents = self._scaled[1]

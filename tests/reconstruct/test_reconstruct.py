@@ -121,7 +121,7 @@ def test_a_uniform_body_is_found_and_trusted():
     result = reconstruct(*measure(Phantom(4), 1))
     assert_allclose(result.mean, 4, rtol=0.03)
     assert result.levels is None
-    assert result.trusted_share > 0.3
+    assert result.trusted_share > 0.5
 
 
 def test_a_wrong_view_is_not_explained_away_by_the_smooth_prior():
