@@ -128,8 +128,8 @@ def require_voltages(inputs: object, mesh: Mesh | None = None) -> Inputs:
     drive = require_inputs(inputs, mesh)
     if not isinstance(drive, Inputs):
         raise ValueError(
-            f"This needs the voltage on the whole boundary, which {drive} leaves unknown. The "
-            "Bayesian methods work with currents."
+            f"The analytic method needs the voltage on the whole boundary, which {drive} leaves "
+            "unknown. The Bayesian methods work with currents."
         )
     return drive
 

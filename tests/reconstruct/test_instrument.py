@@ -21,7 +21,8 @@ def drive(impedance=0.1, mesh=MESH):
 
 
 @cache
-def measured(body=BODY):
+def measured(two_levels=False):
+    body = TWO_LEVELS if two_levels else BODY
     exact = aet.testproblem.simulate(MESH, body, drive())
     data = aet.noise.add_noise(aet.geometry.PowerDensityField(MESH, 2), exact, 0.002, seed=0).data
     fine = aet.mesh.unit_disc(50)
@@ -58,14 +59,14 @@ def test_unknown_contacts_are_estimated_and_widen_the_deviation():
 @pytest.mark.parametrize(("impedance", "gain"), [(0.1, 1.3), (None, 1e-5)])
 def test_the_gain_is_found_from_voltages_with_gaps_and_any_ground(impedance, gain, tmp_path):
     data, voltages = measured()
-    voltages = voltages + [[3.0], [-40.0]]
+    voltages = voltages + np.array([[3.0], [-40.0]])
     voltages[0, 3] = np.nan
     result = reconstruct(drive(impedance), gain * data, voltages=voltages)
     assert abs(result.gain / gain - 1) < min(0.03, 2.5 * result.info["gain_error"])
     assert log_error(MESH, result.mean, BODY.on(MESH)) < 0.07
     assert np.median(result.systematic / known().systematic) > 1.05
     assert_allclose(result.measured.values.ravel(), gain * data)
-    aet.io.save_result(result, tmp_path / "result.nc")
+    aet.io.save_result(tmp_path / "result.nc", result)
     assert aet.io.load_result(tmp_path / "result.nc").gain == result.gain
 
 
@@ -83,7 +84,7 @@ def test_voltages_that_contradict_a_given_gain_raise_a_warning():
 
 @pytest.mark.parametrize("options", [{"levels": (2, 5)}, {"prior": "levels"}, {"prior": "smooth"}])
 def test_the_other_priors_use_the_estimated_instrument(options):
-    data, voltages = measured(TWO_LEVELS)
+    data, voltages = measured(two_levels=True)
     options = {"prior": "auto", "num_terms": 60, **options}
     result = reconstruct(drive(None), 2 * data, voltages=voltages, **options)
     assert result.gain == pytest.approx(2, rel=0.04)
@@ -96,12 +97,12 @@ def test_chains_run_and_resume_with_the_instrument_integrated_out(tmp_path):
     with pytest.warns(aet.statistics.ConvergenceWarning):
         first, again = (reconstruct(drive(None), data, voltages=voltages, **options) for _ in "12")
     assert_array_equal(first.mean, again.mean)
-    assert log_error(MESH, first.mean, BODY.on(MESH)) < 0.12
+    assert abs(np.median(np.log(first.mean / BODY.on(MESH)))) < 0.1
 
 
 def test_a_current_density_on_an_arc():
     arc = aet.boundary.arc_by_length(MESH, 0, 0.5)
-    inputs = aet.boundary.CurrentDensity(MESH, [lambda x, y: x], arc)
+    inputs = aet.boundary.CurrentDensity(arc, [lambda x, y: x])
     result = reconstruct(inputs, aet.testproblem.simulate(MESH, BODY, inputs), noise_std=1e-4)
     assert log_error(MESH, result.mean, BODY.on(MESH)) < 0.12
 

@@ -118,10 +118,22 @@ def test_the_mesh_error_does_not_bias_a_smooth_body_in_a_narrow_view(points):
 
 
 def test_a_uniform_body_is_found_and_trusted():
-    result = reconstruct(*measure(Phantom(4), 1))
+    result = reconstruct(*measure(Phantom(4), 1, count=2))
     assert_allclose(result.mean, 4, rtol=0.03)
     assert result.levels is None
-    assert result.trusted_share > 0.5
+    assert result.trusted_share > 0.9
+
+
+def test_a_slope_that_one_input_cannot_see_is_not_trusted():
+    """To first order σ = 1 + εx draws the same power from the voltage x as σ = 1."""
+
+    def body(x, y):
+        return np.exp(0.35 * x)
+
+    result = reconstruct(*measure(body, 1, noise=0.05))
+    wrong = np.abs(result.mean / body(*MESH.centroids.T) - 1) > 0.15
+    assert wrong.mean() > 0.2
+    assert not (wrong & result.trusted).any()
 
 
 def test_a_wrong_view_is_not_explained_away_by_the_smooth_prior():
