@@ -1,9 +1,11 @@
-"""Files of power densities, of boundary voltages and of results."""
+"""Files of power densities, of inputs, of electrodes and of results."""
 
 from ._data import PowerDensities, read_data
 from ._destination import require_free, require_unlocked
+from ._electrodes import read_electrodes
 from ._names import pair_name
 from ._outputs import OUTPUTS, write_outputs
+from ._per_electrode import read_currents, read_electrode_voltages, write_per_electrode
 from ._result import load_result, save_result
 from ._table import MAX_ROWS
 from ._together import Writers, kept_in, spare_folder, write_together
@@ -13,7 +15,10 @@ from ._write import write_columns, write_data, write_inputs
 __all__ = [
     "PowerDensities",
     "load_result",
+    "read_currents",
     "read_data",
+    "read_electrode_voltages",
+    "read_electrodes",
     "read_inputs",
     "save_result",
     "write_data",

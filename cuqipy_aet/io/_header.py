@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 from .._file_kinds import HEAD_BYTES
 from .._reading import decode
-from ._names import EXAMPLES, standard_names
+from ._names import EXAMPLES, example_value, standard_names
 from ._table import check_rows
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 _MAX_PREAMBLE = 1000  # lines
+_INITIALS = {"i": "i|current", "u": "u|v"}  # where a name need not hold its letter
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -80,9 +81,9 @@ def split(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> Read
 
 def find_header(lines: list[str], letter: str) -> Header:
     """The line that names the most known columns, among them a column of values."""
-    candidates = []
+    candidates, initials = [], _INITIALS.get(letter, letter)
     for index, line in enumerate(lines[:_MAX_PREAMBLE]):
-        if letter not in line.lower() or _COMSOL_PREAMBLE.match(line):
+        if not re.search(initials, line.lower()) or _COMSOL_PREAMBLE.match(line):
             continue
         for delimiter in DELIMITERS:
             labels = _labels(line, delimiter)
@@ -91,7 +92,7 @@ def find_header(lines: list[str], letter: str) -> Header:
                 candidates.append(((len(known), len(known) / len(labels)), index, delimiter))
     if not candidates:
         raise ValueError(
-            f"No header names a column {EXAMPLES[letter][6:]}{_instead(lines, letter)}"
+            f"No header names a column {example_value(letter)}{_instead(lines, letter)}"
         )
     _, index, delimiter = max(candidates, key=lambda candidate: candidate[0])
     labels = _labels(lines[index], delimiter)
@@ -131,7 +132,7 @@ def _instead(lines: list[str], letter: str) -> str:
         index = max(worded, key=likeness)
         return (
             f"; the header in line {index + 1} is {' '.join(above[index].split())[:200]!r}. "
-            f"Rename the column of values to {EXAMPLES[letter][6:]}."
+            f"Rename the column of values to {example_value(letter)}."
         )
     first = next((line for line in lines if line.strip()), "")
     return (

@@ -11,7 +11,7 @@ from .._checks import real_array
 from .._file_kinds import naming_the_kind
 from .._types import Array
 from ..mesh import Mesh, is_flat, vertex_areas
-from ._names import EXAMPLES, standard_name, standard_names
+from ._names import EXAMPLES, example_value, standard_name, standard_names
 from ._table import Table, check_rows
 from ._text import read_text
 
@@ -48,7 +48,7 @@ def _from_arrays(arrays: dict[str, Array], letter: str) -> Table:
     values = next((arrays[k] for k, name in names.items() if name and name[0][0] == letter), None)
     if values is None:
         raise ValueError(
-            f"The file has no array {EXAMPLES[letter][6:]}. Name the arrays "
+            f"The file has no array {example_value(letter)}. Name the arrays "
             f"{EXAMPLES[letter]} and so on. {describe(arrays)}"
         )
     shape = np.atleast_1d(values.squeeze()).shape
@@ -76,7 +76,7 @@ def _from_arrays(arrays: dict[str, Array], letter: str) -> Table:
         )
     if len(shape) == 2:
         _spread_axes(columns, shape)
-    elif "x" not in columns and "y" not in columns:
+    elif letter in "hf" and "x" not in columns and "y" not in columns:
         columns |= _listed_points(arrays, shape[0])
     for name, column in columns.items():
         if column.shape != shape:

@@ -5,7 +5,13 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
-EXAMPLES = {"h": "x, y, h11", "f": "x, y, f1"}  # by the first letter of the value columns
+EXAMPLES = {  # of headers, by the first letter of the value columns, which come last
+    "h": "x, y, h11",
+    "f": "x, y, f1",
+    "i": "electrode, I1",
+    "u": "electrode, U1",
+    "w": "angle_deg, width_deg",
+}
 
 _UNIT = re.compile(r"(.+?)\s*(?:(?!\[[xyz\d]\]\s*[(\[])[(\[](.*)[)\]]|/\s*(\S+))")
 _PAIR = re.compile(r"h[ _-]?[({\[]?(?:(\d)(\d)|(\d{1,2})(?:_|, ?)(\d{1,2}))[)}\]]?")
@@ -13,6 +19,20 @@ _VOLTAGE = re.compile(r"f[ _-]?[({\[]?(\d{1,3})[)}\]]?")
 _LENGTH = r"(?:[ _](?P<unit>[cmuμ]?m))?"
 _COORDINATE = re.compile(rf"([xyz])(?:[ _-]?(?:coord|coordinate|pos|position))?{_LENGTH}")
 _ANGLE = re.compile(r"(?:angle|theta|phi|θ|φ)[ _-]?(?:in )?(deg|degrees|rad|radians|°)?")
+_INDEX = r"[ _-]?[({\[]?(\d{1,3})[)}\]]?(?:[ _]([mkuμ]?[av]))?"
+_PER_ELECTRODE = {
+    "i": re.compile(rf"(?:i|current){_INDEX}"),
+    "u": re.compile(rf"(?:u|v|voltage){_INDEX}"),
+}
+_NUMBER = r"(?:[ _-]?(?:no|nr|number|index|id)\.?)?"
+_ROWS = {"electrode": re.compile(f"electrode{_NUMBER}")}
+_INPUT_ROWS = _ROWS | {"pattern": re.compile(f"(?:input|pattern){_NUMBER}")}
+_OF_ELECTRODES = _ROWS | {
+    "angle": _ANGLE,
+    "share": re.compile(r"share"),
+    "width": re.compile(r"width(?:[ _-](?:in )?(deg|degrees|rad|radians|°|share|[cmuμ]?m))?"),
+    "impedance": re.compile(r"(?:contact[ _-]?)?impedance|z[ _-]?(?:c|contact)"),
+}
 
 # Other names of positions come in families, such as pos_x and pos_y, or Points:0 and Points:1.
 _PLACE = (
@@ -46,6 +66,11 @@ def pair_name(i: int, j: int) -> str:
     return f"h{i}{j}" if j < 10 else f"h{i}_{j}"
 
 
+def example_value(letter: str) -> str:
+    """The usual name of a first column of values."""
+    return EXAMPLES[letter].rpartition(" ")[2]
+
+
 def last_input(name: str) -> int:
     """The highest input that a value column involves."""
     return int(name[1:] if name[0] == "f" else name.partition("_")[2] or name[2])
@@ -55,7 +80,7 @@ def standard_names(labels: Sequence[str], letter: str) -> dict[int, Name]:
     """The labels that a file of `letter` values has a use for, by their index."""
     known = {k: name for k, label in enumerate(labels) if (name := standard_name(label, letter))}
     names = {each.name for each in known.values()}
-    if {"x", "y"} <= names or "angle" in names:
+    if letter not in "hf" or {"x", "y"} <= names or "angle" in names:
         return known
     family = _positions(labels)
     replaced = {each.name for each in family.values()}
@@ -81,6 +106,8 @@ def _readings(label: str) -> list[tuple[str, str | None]]:
 
 
 def _match(label: str, letter: str) -> Name | None:
+    if letter not in "hf":
+        return _match_electrodes(label, letter)
     if match := _COORDINATE.fullmatch(label):
         return Name(match[1], match[2] or "")
     if letter == "h" and (match := _PAIR.fullmatch(label)):
@@ -89,6 +116,15 @@ def _match(label: str, letter: str) -> Name | None:
         return Name(f"f{int(match[1])}", "")
     if letter == "f" and (match := _ANGLE.fullmatch(label)):
         return Name("angle", match[1] or "")
+    return None
+
+
+def _match_electrodes(label: str, letter: str) -> Name | None:
+    if letter in _PER_ELECTRODE and (match := _PER_ELECTRODE[letter].fullmatch(label)):
+        return Name(f"{letter}{int(match[1])}", match[2] or "")
+    for name, pattern in (_OF_ELECTRODES if letter == "w" else _INPUT_ROWS).items():
+        if match := pattern.fullmatch(label):
+            return Name(name, "".join(match.groups("")))
     return None
 
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from .._types import Field, PathLike
+from .._types import Array, Field, PathLike
+from ..boundary import Drive
 from ..plotting import plot_reconstruction
 from ..statistics import Reconstruction
 from ._destination import require_free
@@ -61,14 +62,24 @@ def write_outputs(
     return write_together(folder, writers, figure, draw, overwrite)
 
 
+def _on_vertices(inputs: Drive) -> dict[str, Array]:
+    """The given voltages; or else the number of the electrode or arc that carries current."""
+    size = inputs.mesh.num_vertices
+    if (voltages := inputs.system().lifts[:, :size]).any():
+        return {f"f{index + 1}": values for index, values in enumerate(voltages)}
+    numbers = np.zeros(size, np.int32)
+    for number, facets in enumerate(inputs.marks().values(), 1):
+        numbers[facets] = number
+    return {"electrode": numbers}
+
+
 def _write_vtu(path: Path, result: Reconstruction) -> None:
     mesh = result.mesh
-    voltages = result.inputs.system().lifts[:, : mesh.num_vertices]
     fields = {name: getattr(result, name) for name in FIELDS}
     fields["trusted"] = result.trusted.astype(np.uint8)
     meshio.Mesh(
         np.column_stack([mesh.vertices, np.zeros(mesh.num_vertices)]),
         [("triangle", mesh.cells)],
-        point_data={f"f{index + 1}": values for index, values in enumerate(voltages)},
+        point_data=_on_vertices(result.inputs),
         cell_data={name: [values] for name, values in fields.items() if values is not None},
     ).write(path, "vtu")

@@ -12,17 +12,13 @@ from .._types import Array, PathLike
 from ..boundary import MAX_INPUTS, Arc, Inputs
 from ..mesh import Mesh, as_mesh
 from ._along import Profile, cast, driven_arc, edge_lengths, interpolate, project
+from ._angles import FULL_TURN, unit_of_angles
 from ._load import coordinates, load_table, match, vertex_count, vertex_rows
 from ._names import last_input
 from ._table import Table, warn_of
 from ._write import arc_nodes
 
 MAX_SAMPLES = 100_000
-_UNIT = Option("angle_unit")
-_FULL_TURN = {"degrees": 360.0, "radians": 2 * np.pi}
-_SPELLINGS = dict.fromkeys(["deg", "degree", "degrees", "°"], "degrees") | dict.fromkeys(
-    ["rad", "radian", "radians"], "radians"
-)
 # A point may miss the boundary by these shares of the body's radius, or of the nearest edge.
 _NEAR_BODY, _NEAR_EDGE = 0.05, 0.2
 
@@ -64,7 +60,7 @@ def read_inputs(
     Inputs(1 on Arc(13 of 48 boundary vertices))
     """
     mesh, length_scale = as_mesh(mesh), positive(length_scale, "length_scale")
-    angle_unit = None if angle_unit is None else choice(angle_unit, "angle_unit", _FULL_TURN)
+    angle_unit = None if angle_unit is None else choice(angle_unit, "angle_unit", FULL_TURN)
     decimal = None if decimal is None else choice(decimal, "decimal", (".", ","))
     if arc is not None and not (isinstance(arc, Arc) and arc.mesh == mesh):
         raise ValueError("arc must be an Arc of this mesh; see aet.boundary.arc_by_angle.")
@@ -147,29 +143,10 @@ def _by_angle(
 ) -> Inputs:
     table.require(["angle"], rows)
     angles = table.columns["angle"][rows]
-    angles = angles * (2 * np.pi / _FULL_TURN[_angle_unit(table, angles, unit)])
+    angles = angles * (2 * np.pi / FULL_TURN[unit_of_angles(table, angles, unit)])
     _check_samples(table, rows, np.column_stack([np.cos(angles), np.sin(angles)]), values)
     samples, spans = cast(mesh, angles)
     return _build(mesh, arc, interpolate(mesh, samples, values[:, rows], spans, arc))
-
-
-def _angle_unit(table: Table, angles: Array, unit: str | None) -> str:
-    label, span = table.units.get("angle", ""), np.ptp(angles)
-    stated = _SPELLINGS.get(label)
-    extent = f"The angles run from {angles.min():.6g} to {angles.max():.6g}"
-    remedy = Message("Name the column angle_deg or angle_rad, or give ", _UNIT, ".")
-    if unit and stated and unit != stated:
-        cause = f"The file gives its angles in {stated}, but "
-        raise ValueError(Message(cause, _UNIT, f" is {unit!r}."))
-    unit = unit or stated
-    if unit is None:
-        unit = "degrees" if span > 1.01 * _FULL_TURN["radians"] else "radians"
-        if label or np.abs(angles).max() > 2 * _FULL_TURN[unit]:
-            raise ValueError(Message(f"{extent} {label}".strip(), ", in no known unit. ", remedy))
-        table.notes.append(Message(f"{extent} without a unit, and are read as {unit}. ", remedy))
-    if span > 1.01 * _FULL_TURN[unit]:
-        raise ValueError(f"{extent}, which is more than a full turn in {unit}. Check the unit.")
-    return unit
 
 
 def _check_samples(table: Table, rows: Array, places: Array, values: Array) -> None:
