@@ -1,7 +1,8 @@
 """Figures of fields, inputs and results."""
 
 from ._draw import draw_field, panels
-from ._fields import plot_field, plot_inputs
+from ._fields import plot_field
+from ._inputs import plot_inputs
 from ._panels import conductivity_style
 from ._results import plot_reconstruction, plot_summary
 

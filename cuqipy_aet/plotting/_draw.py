@@ -15,6 +15,9 @@ from .._types import Array
 from ..boundary import Drive
 from ..mesh import Grid, Mesh, grid_spacing
 
+_MAX_LABELS = 32  # more would run into each other
+_LABEL_GAP = 8.0  # points
+
 
 def draw_field(
     ax: Axes,
@@ -27,7 +30,7 @@ def draw_field(
     label: str | None = None,
     **style: Any,
 ) -> Collection:
-    """Draw values on cells, vertices or `points`, with the outline, Γ1 and a colour bar."""
+    """Draw values on cells, vertices or `points`, with the outline, the inputs and a colour bar."""
     style.setdefault("rasterized", True)
     triangles = Triangulation(mesh.vertices[:, 0], mesh.vertices[:, 1], mesh.cells)
     image: Collection
@@ -42,11 +45,14 @@ def draw_field(
         image = ax.tripcolor(triangles, values, shading="gouraud", **style)
     outline = [mesh.vertices[np.append(loop, loop[0])] for loop in mesh.boundary_loops]
     ax.add_collection(LineCollection(outline, colors="0.3", linewidths=0.6, label="boundary"))
-    for name, edges in ({} if inputs is None else inputs.marks()).items():
+    marks = {} if inputs is None else inputs.marks()
+    for name, edges in marks.items():
         style = {"colors": "red", "linewidths": 2.5, "capstyle": "round", "clip_on": False}
         ax.add_collection(LineCollection(list(mesh.vertices[edges]), label=name, **style))
     ax.update_datalim(mesh.vertices)
-    ax.margins(0.02)
+    if len(marks) > 1:
+        _number(ax, mesh, marks)
+    ax.margins(0.07 if len(marks) > 1 else 0.02)
     ax.autoscale_view()
     ax.set_aspect("equal")
     ax.set_axis_off()
@@ -57,6 +63,18 @@ def draw_field(
         place = ax.inset_axes((1.04, 0.08, 0.045, 0.84))
         _label_plainly(ax.figure.colorbar(image, cax=place, label=label, extend=extend))
     return image
+
+
+def _number(ax: Axes, mesh: Mesh, marks: dict[str, Array]) -> None:
+    """Write each mark's label just outside the body; of very many, only some."""
+    for label, edges in list(marks.items())[:: -(-len(marks) // _MAX_LABELS)]:
+        start, stop = mesh.vertices[edges.T]
+        middles = (start + stop) / 2
+        central = np.linalg.norm(middles - middles.mean(axis=0), axis=1).argmin()
+        dx, dy = (stop - start)[central]
+        offset = tuple(_LABEL_GAP * np.array([dy, -dx]) / np.hypot(dx, dy))
+        text = ax.annotate(label, middles[central], offset, textcoords="offset points")
+        text.set(color="firebrick", size=7, ha="center", va="center", annotation_clip=False)
 
 
 def _draw_pixels(

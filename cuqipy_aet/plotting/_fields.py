@@ -1,4 +1,4 @@
-"""Plots of one field, and of the boundary voltages."""
+"""The plot of one field."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from matplotlib.collections import Collection
 from .._checks import real_array
 from .._fields import cell_values
 from .._types import Field
-from ..boundary import Drive, Inputs, arc_by_length, require_inputs, require_voltages
+from ..boundary import Drive, require_inputs
 from ..mesh import Mesh, as_mesh
 from ._draw import draw_field, panels
 
@@ -24,15 +24,15 @@ def plot_field(
     colorbar: bool = True,
     **style: Any,
 ) -> Collection:
-    """Draw a field with a colour bar, and Γ1 in red.
+    """Draw a field with a colour bar, and Γ1 or the numbered electrodes in red.
 
     Parameters
     ----------
     mesh : Mesh
     values : array_like or callable
         One value per cell or per vertex, or a function of (x, y).
-    inputs : Inputs, optional
-        Whose arc Γ1 is drawn.
+    inputs : Inputs, Currents or CurrentDensity, optional
+        Whose arc or electrodes are drawn.
     ax : Axes, optional
     title : str, optional
     colorbar : bool
@@ -59,25 +59,3 @@ def plot_field(
     return draw_field(
         ax, mesh, real_array(values, "The field"), inputs=inputs, colorbar=colorbar, **style
     )
-
-
-def plot_inputs(inputs: Inputs, *, ax: Axes | None = None) -> Axes:
-    """Draw the voltages along the outer boundary, with Γ1 marked in red.
-
-    Examples
-    --------
-    >>> inputs = aet.boundary.limited_view(aet.mesh.unit_disc(8), view=1 / 2, count=2)
-    >>> ax = aet.plotting.plot_inputs(inputs)
-    """
-    mesh = require_voltages(inputs).mesh
-    ax = ax or panels(1)[0]
-    whole = arc_by_length(mesh, 0, 1)
-    position, loop = whole.parameter, whole.vertices
-    for k, values in enumerate(inputs.vertex_values()):
-        ax.plot(position, values[loop], label=f"$f_{{{k + 1}}}$")
-    floor = np.where(np.isin(loop, inputs.arc.vertices), 0, np.nan)
-    (mark,) = ax.plot(position, floor, "r", transform=ax.get_xaxis_transform())
-    mark.set(linewidth=4, clip_on=False, zorder=3, label=r"$\Gamma_1$")
-    ax.set(xlim=(0, 1), xlabel="share of the perimeter", ylabel="voltage")
-    ax.legend()
-    return ax
