@@ -5,7 +5,12 @@ import sys
 
 from .._errors import Advice, Message, Option, Part, message_of
 
-_FLAGS = {"num_inputs": "inputs", "num_terms": "terms", "n_jobs": "jobs"}  # the rest are alike
+_FLAGS = {  # the rest are alike
+    "num_inputs": "inputs",
+    "num_terms": "terms",
+    "n_jobs": "jobs",
+    "voltages": "electrode-voltages",
+}
 
 
 def _spell(part: Part) -> str:

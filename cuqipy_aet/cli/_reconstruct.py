@@ -4,19 +4,25 @@ import warnings
 from argparse import ArgumentParser, Namespace
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
+from typing import cast
 
 from .. import io
 from .._checks import digest
 from .._errors import IgnoredOption, MeshMismatch, Message, message_of
 from .._reconstruct import METHODS, PRIORS, reconstruct
-from ..boundary import Inputs
+from .._types import Array
+from ..boundary import Currents, Drive
 from ..io import OUTPUTS
-from . import _report, _shared, _values
+from ..mesh import Mesh
+from . import _drives, _report, _shared, _values
+from ._messages import usage_error
 from ._output import require_ready, write_result
 from ._resume import ESTIMATION, checkpoints
 
 PURPOSE = "recover the conductivity from a file of power densities"
-USAGE = "DATA (--view SHARE | --arc-... | --voltages FILE)\n         --out DIR [options]"
+USAGE = """\
+DATA (--view SHARE | --arc-... | --voltages FILE |
+         --electrode... --currents ...) --out DIR [options]"""
 DESCRIPTION = """\
 Recover the conductivity from power densities. DIR receives conductivity.csv
 (x, y, mean, std, trusted), reconstruction.png, conductivity.vtu and result.nc.
@@ -26,7 +32,8 @@ examples:
   cuqipy-aet reconstruct data.csv --view 1/8 --levels 4 8 --out result
   cuqipy-aet reconstruct data.csv --arc-degrees -45 45 --method mcmc --out result
   cuqipy-aet reconstruct scan.npz --view 1 --prior edges --blur 0.03 --out result
-  cuqipy-aet reconstruct scan.mat --mesh body.msh --voltages f.csv --out result"""
+  cuqipy-aet reconstruct scan.mat --mesh body.msh --voltages f.csv --out result
+  cuqipy-aet reconstruct data.csv --electrodes 16 --currents opposite --out result"""
 _UNUSED = {
     "laplace": ("chains", "warmup"),
     "analytic": ("prior", "terms", "chains", "warmup", "draws", "seed", "jobs"),
@@ -58,8 +65,27 @@ def add_arguments(parser: ArgumentParser) -> None:
         "0 for values at points (default: the spacing, if the points lie on a grid)",
     )
     _shared.add_blur(add)
+    add(
+        "--gain",
+        type=_values.positive,
+        metavar="FACTOR",
+        help="the data over the power density (default: estimated with --electrode-voltages, "
+        "and otherwise 1)",
+    )
+    add(
+        "--electrode-voltages",
+        type=_values.path,
+        metavar="FILE",
+        help="measured under --currents: a table of U1, U2, ... with a row for each electrode",
+    )
+    add(
+        "--voltage-std",
+        type=_values.positive,
+        metavar="STD",
+        help="the voltmeter's noise, besides a model error of about 1%%",
+    )
     _shared.add_body(parser)
-    _shared.add_boundary(parser)
+    _drives.add_arguments(parser)
     add = parser.add_argument_group("the method").add_argument
     add(
         "--method",
@@ -105,17 +131,20 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> _report.Report:
-    _shared.require_boundary(args)
+    _drives.require_one(args)
+    if args.voltage_std and not args.electrode_voltages:
+        raise usage_error("--voltage-std needs --electrode-voltages.")
     require_ready(args, OUTPUTS)
     for name in _UNUSED.get(args.method, ()):
         if getattr(args, name) != _DEFAULTS.get(name):
             warnings.warn(f"--{name} has no effect with --method {args.method}.", stacklevel=1)
     if args.prior == "edges" and args.terms and args.method != "analytic":
         warnings.warn("--terms has no effect with --prior edges.", stacklevel=1)
-    with _shared.reading_tables(args, 2 if args.voltages else 1):
-        inputs, data = _load(args)
+    with _drives.reading_tables(args, "data"):
+        driven, data = _load(args)
+        inputs, voltages = driven.inputs, _measured_voltages(args, driven.inputs)
     warnings.simplefilter("ignore", IgnoredOption)  # said above, before the files were read
-    with _checkpoints(args, inputs, data) as folder:
+    with _checkpoints(args, inputs, data, voltages) as folder:
         result = reconstruct(
             inputs.mesh,
             inputs,
@@ -123,6 +152,9 @@ def run(args: Namespace) -> _report.Report:
             points=data.points,
             pixel=args.pixel,
             blur=args.blur or 0.0,
+            voltages=voltages,
+            voltage_std=args.voltage_std,
+            gain=args.gain,
             levels=args.levels,
             method=args.method,
             prior=args.prior,
@@ -137,47 +169,72 @@ def run(args: Namespace) -> _report.Report:
             progress=not args.quiet,
         )
         paths = write_result(args, result)
-    return {"Data": _describe(inputs, data)} | _report.describe(result) | _report.files(paths)
+    return {"Data": _describe(driven, data)} | _report.describe(result) | _report.files(paths)
 
 
-def _load(args: Namespace) -> tuple[Inputs, io.PowerDensities]:
+def _load(args: Namespace) -> tuple[_drives.Driven, io.PowerDensities]:
     mesh = _shared.load_mesh(args)
+    data = _read_data(args, mesh, args.inputs)
+    count = data.num_inputs
+    if args.inputs and args.currents == "opposite":  # whose directions depend on their number
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # said once already
+            count = max(count, _read_data(args, mesh, None).num_inputs)
+    driven = _drives.load(args, mesh, count)
+    if (held := len(driven.inputs)) != data.num_inputs:
+        raise ValueError(
+            f"{driven.source} holds {held} input(s), but {args.data} has the power "
+            f"densities of {data.num_inputs}. Add the missing columns, or give "
+            f"--inputs {min(held, data.num_inputs)} to use only what both have."
+        )
+    return driven, data
+
+
+def _read_data(args: Namespace, mesh: Mesh, count: int | None) -> io.PowerDensities:
     options = {name: getattr(args, name) for name in ("length_scale", "decimal", "at")}
     try:
-        data = io.read_data(args.data, mesh, num_inputs=args.inputs, **options)
+        return io.read_data(args.data, mesh, num_inputs=count, **options)
     except MeshMismatch as error:
         rings = args.rings or _shared.RINGS
         hint = f" The mesh is the unit disc of {rings} rings; --mesh or --rings gives another."
         raise MeshMismatch(Message(message_of(error), "" if args.mesh else hint)) from error
-    inputs = _shared.load_inputs(args, mesh, data.num_inputs)
-    if len(inputs) != data.num_inputs:
+
+
+def _measured_voltages(args: Namespace, inputs: Drive) -> Array | None:
+    if not (file := args.electrode_voltages):
+        return None
+    electrodes = cast(Currents, inputs).electrodes  # the flag is refused without them
+    voltages = io.read_electrode_voltages(file, electrodes, decimal=args.decimal)
+    if _shared.used_inputs(args, file, len(voltages)) != len(inputs):
         raise ValueError(
-            f"{args.voltages} holds {len(inputs)} input(s), but {args.data} has the power "
-            f"densities of {data.num_inputs}. Add the missing columns, or give "
-            f"--inputs {min(len(inputs), data.num_inputs)} to use only what both have."
+            f"{file} holds the voltages of {len(voltages)} input(s), but there are {len(inputs)}. "
+            "Give one column for each input, with NaN where nothing was measured."
         )
-    return inputs, data
+    return voltages[: len(inputs)]
 
 
 def _checkpoints(
-    args: Namespace, inputs: Inputs, data: io.PowerDensities
+    args: Namespace, inputs: Drive, data: io.PowerDensities, voltages: Array | None
 ) -> AbstractContextManager[Path | None]:
     if args.method not in ("mcmc", "pcn"):
         return nullcontext()
+    driven = "currents" if args.currents or args.current_density else "voltages"
     identity = {
-        "the mesh or the voltages": inputs.digest,
+        f"the mesh or the {driven}": inputs.digest,
         "the data": digest(data.values, data.points),
     } | {f"--{name.replace('_', '-')}": getattr(args, name) for name in _SHAPES_CHAINS}
     identity |= {"--pixel": args.pixel, "--blur": args.blur or None}
+    identity |= {"--gain": args.gain, "--voltage-std": args.voltage_std}
+    identity["--electrode-voltages"] = None if voltages is None else digest(voltages)
     identity[ESTIMATION] = None if args.levels else 2
     return checkpoints(args.out, identity, args.overwrite)
 
 
-def _describe(inputs: Inputs, data: io.PowerDensities) -> str:
-    """Enough to notice a file that was cut short, or an arc that is not the one meant."""
-    mesh, size = inputs.mesh, len(data.values) // len(inputs.pairs)
+def _describe(driven: _drives.Driven, data: io.PowerDensities) -> str:
+    """Enough to notice a file that was cut short, or inputs that are not those meant."""
+    size = len(data.values) // len(driven.inputs.pairs)
     place = data.points if isinstance(data.points, str) else "points"
     return (
-        f"{size:,} {'cells' if data.points is None else place}, {len(inputs)} input(s) on "
-        f"{len(inputs.arc.vertices)} of {len(mesh.boundary_vertices)} boundary vertices"
+        f"{size:,} {'cells' if data.points is None else place}, "
+        f"{len(driven.inputs)} input(s) {driven.place}"
     )

@@ -32,6 +32,7 @@ def describe(result: Reconstruction) -> Report:
         pairs = zip(result.inputs.pairs, result.noise_std, strict=True)
         if absent := [pair_name(i + 1, j + 1) for (i, j), std in pairs if np.isnan(std)]:
             report["Unmeasured"] = _some(absent)
+    report |= _calibration(result)
     if "strength" in info:
         report["Strength"] = f"{info['strength']:.3g} (estimated)"
     if info.get("mesh_error") is not None:
@@ -56,6 +57,28 @@ def _instrument(result: Reconstruction) -> str:
     if blur:
         parts.append(f"blurred by {blur:g}")
     return ", ".join(parts)
+
+
+def _calibration(result: Reconstruction) -> Report:
+    """The gain and the contact impedances, each with its deviation if it was estimated."""
+    report, info = {}, result.info
+    if (error := info.get("gain_error")) is not None:
+        report["Gain"] = f"{result.gain:.4g} (estimated, deviation {error:.1%})"
+    elif result.gain != 1 or result.settings.get("gain") is not None:
+        report["Gain"] = f"{result.gain:.4g} (given)"
+    if (impedances := 1 / result.inputs.conductances()).size:
+        span = _span(impedances, ".3g")
+        errors = info.get("contact_error")
+        origin = (
+            "given" if errors is None else f"estimated, deviation {_span(np.array(errors), '.0%')}"
+        )
+        report["Contacts"] = f"impedance {span} ({origin})"
+    return report
+
+
+def _span(values: Array, style: str) -> str:
+    ends = format(values.min(), style), format(values.max(), style)
+    return " to ".join(dict.fromkeys(ends))
 
 
 def _noise(result: Reconstruction, deviations: Array, origin: str) -> str:

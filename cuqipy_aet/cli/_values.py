@@ -1,8 +1,9 @@
 """The kinds of value that flags take."""
 
 import math
+import re
 from argparse import ArgumentTypeError
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 
@@ -51,3 +52,21 @@ def path(text: str) -> Path:
     if not text:  # an unset shell variable must not mean the current folder
         raise ArgumentTypeError("the name is empty")
     return Path(text).expanduser()
+
+
+def count_or_path(text: str) -> int | Path:
+    """Whatever looks like a number must be a count of electrodes."""
+    return whole(2)(text) if re.fullmatch(r"[-+]?[\d.]+", text) else path(text)
+
+
+def word_or_path(words: Collection[str]) -> Callable[[str], str | Path]:
+    """A converter to one of some words, or else to the name of a file that exists."""
+
+    def convert(text: str) -> str | Path:
+        if text.lower() in words:
+            return text.lower()
+        if not path(text).exists():
+            raise ArgumentTypeError(f"{text!r} is neither a file nor {' nor '.join(words)}")
+        return path(text)
+
+    return convert
