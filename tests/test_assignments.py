@@ -20,7 +20,7 @@ FIELD, OTHER_FIELD = (MaternKL(MESH, 3, tau=tau, cache=False) for tau in (25, 2)
 X = np.array([0.3, -0.2, 0.1])
 WIGGLE = np.cos(np.arange(MESH.num_cells) ** 2)
 PRESSURE = np.cos(np.outer(range(4), MESH.centroids[:, 0]))
-REMEDY = r"Build a|Make a copy|Call propagate|Give other"
+REMEDY = r"Build (a|new)|Make a copy|Call propagate|Give other"
 OURS = [aet, *(getattr(aet, name) for name in aet.__all__ if inspect.ismodule(getattr(aet, name)))]
 CLASSES = {
     name: kind
@@ -194,6 +194,19 @@ def signal_model(power_density_model=None, domain_geometry=None, range_geometry=
     return A
 
 
+def belt(impedance=0.05):
+    return aet.boundary.belt(MESH, 4, contact_impedance=impedance)
+
+
+def voltage_model(power_density_model=None, domain_geometry=None, impedance=0.05, **attributes):
+    if power_density_model is not None:
+        return aet.model.VoltageModel.beside(power_density_model)
+    inputs = aet.boundary.opposite(belt(impedance), 1)
+    A = aet.model.VoltageModel(domain_geometry or Exp(FIELD), inputs)
+    A.range_geometry = attributes.get("range_geometry", A.range_geometry)
+    return A
+
+
 def linear_model(**attributes):
     A = aet.acoustics.LinearSignalModel(MESH, PRESSURE)
     return Reference(A.get_matrix(), **attributes) if attributes else A
@@ -262,6 +275,18 @@ CASES = {
         lambda arc: [aet.boundary.harmonics(arc).digest],
     ),
     "Inputs": lambda: Case(lambda: INPUTS[0]),
+    "Electrodes": lambda: Case(belt),
+    "Currents": lambda: Case(lambda: aet.boundary.opposite(belt())),
+    "CurrentDensity": lambda: Case(lambda: aet.boundary.CurrentDensity(MESH, lambda x, y: x)),
+    "VoltageModel": lambda: Case(
+        voltage_model,
+        {
+            "power_density_model": voltage_model(impedance=0.5).power_density_model,
+            "domain_geometry": Sigmoid(FIELD),
+            "range_geometry": cuqi.geometry.Discrete(4),
+        },
+        of_model,
+    ),
     "Inclusion": lambda: Case(lambda: aet.phantom.Inclusion(0, 0, 1, 1)),
     "Phantom": lambda: Case(aet.phantom.reference),
     "MeshGeometry": lambda: Case(Uniform, notes=("variables",)),

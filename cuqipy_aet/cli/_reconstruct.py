@@ -82,7 +82,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--voltage-std",
         type=_values.positive,
         metavar="STD",
-        help="the voltmeter's noise, besides a model error of about 1%%",
+        help="the voltmeter's noise; needed only above 5%% of the voltages",
     )
     _shared.add_body(parser)
     _drives.add_arguments(parser)

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -29,3 +31,12 @@ def test_the_drive_comes_back_exactly(tmp_path, inputs):
     np.testing.assert_array_equal(
         *(aet.pde.ConductivityPDE(each.guessed(1)).power_density(1) for each in (loaded, inputs))
     )
+
+
+def test_a_stored_result_with_estimated_gain_and_contacts_opens():
+    result = aet.io.load_result(Path(__file__).parents[1] / "fixtures" / "result-v2-currents.nc")
+    electrodes = result.inputs.electrodes
+    np.testing.assert_array_equal(result.inputs.patterns, [[1, 0, -1, 0], [0, 1, 0, -1]])
+    np.testing.assert_allclose(electrodes.shares, aet.boundary.belt(DISC, 4).shares, atol=1e-12)
+    assert electrodes.contact_impedance == pytest.approx([0.06228184, 0.06050364] * 2)
+    assert (result.gain, result.mean.mean()) == pytest.approx((1.398068585, 2.142180617))
