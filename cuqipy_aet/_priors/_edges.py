@@ -132,12 +132,11 @@ class CellPrior(Prior):
         doubt = Doubt(
             regional, at_edges, draws, amplitude, gap, found.strength, found.determined, calibration
         )
-        posterior = Evidence(objective.model, objective.data, objective.noise).posterior(
-            energy.distribution
-        )
+        # Chains keep the instrument as found: rough draws would drag a linearized gain along.
+        posterior = Evidence(plain.model, plain.data, plain.noise).posterior(energy.distribution)
         settled = found.gain < 0.05 * max(found.determined, len(x) ** 0.5) + 0.01 * len(x)
         reason = "converged" if settled else "iteration limit"
-        descent = Descent(x, objective(x)[0], found.steps, 2 * found.steps, reason)
+        descent = Descent(x, plain(x)[0], found.steps, 2 * found.steps, reason)
         sigma, reach = np.exp(x), np.exp(ndtri((1 + share_of(95)) / 2) * spread)
         summary = Summary(
             sigma, sigma * spread, sigma / reach, sigma * reach, 95, None, None, posterior.geometry
@@ -146,7 +145,7 @@ class CellPrior(Prior):
         return Fit(
             posterior,
             descent,
-            Approximation(x, rounded.curvature(objective, x)),
+            Approximation(x, rounded.curvature(plain, x)),
             summary,
             doubt=doubt,
         )

@@ -7,7 +7,7 @@ from .._checks import frozen, number, real_array
 from .._errors import Advice, Message
 from .._guard import Guarded
 from .._types import Array
-from ..mesh import Mesh, as_mesh
+from ..mesh import Mesh, as_mesh, cell_edges
 
 _ROUNDING = 1e-7  # of a full turn: a vertex this close to an end of the arc is on it
 
@@ -49,7 +49,7 @@ class Arc(Guarded):
         self.vertices = frozen(vertices.astype(np.int64))
         if len(np.unique(self.vertices)) < len(self.vertices):
             raise ValueError("The arc lists a vertex twice. Give each vertex once.")
-        edges = loop_edges(self.mesh)
+        edges = loop_edges(self.mesh) if self.mesh.dimension == 2 else _surface_edges(self.mesh)
         self.edges = frozen(edges[np.isin(edges, self.vertices).all(axis=1)])
         if len(self.vertices) < 3 or len(self.edges) == 0:
             raise ValueError(
@@ -64,6 +64,12 @@ class Arc(Guarded):
         if self.parameter.shape != self.vertices.shape:
             raise ValueError("parameter must hold one position for each vertex of the arc.")
 
+    @property
+    def facets(self) -> Array:
+        """The boundary facets between the arc's vertices: `edges` in the plane, else triangles."""
+        outer = self.edges if self.mesh.dimension == 2 else self.mesh.facets.outer
+        return outer[np.isin(outer, self.vertices).all(axis=1)]
+
     def __repr__(self) -> str:
         return f"Arc({len(self.vertices)} of {len(self.mesh.boundary_vertices)} boundary vertices)"
 
@@ -71,6 +77,10 @@ class Arc(Guarded):
 def loop_edges(mesh: Mesh) -> Array:
     """The boundary edge that starts at each of ``mesh.boundary_vertices``."""
     return np.vstack([np.column_stack([loop, np.roll(loop, -1)]) for loop in mesh.boundary_loops])
+
+
+def _surface_edges(mesh: Mesh) -> Array:
+    return np.unique(np.sort(cell_edges(mesh.facets.outer).reshape(-1, 2)), axis=0)
 
 
 def arc_by_angle(mesh: Mesh, start: float, stop: float) -> Arc:
@@ -182,7 +192,9 @@ def _span(start: float, stop: float, full: str) -> float:
 
 def _distances(points: Array) -> Array:
     """The distance along a closed path to each point, and at last back to the first."""
-    return np.concatenate([[0], np.cumsum(np.hypot(*(np.roll(points, -1, axis=0) - points).T))])
+    return np.concatenate(
+        [[0], np.cumsum(np.hypot.reduce(np.roll(points, -1, axis=0) - points, axis=1))]
+    )
 
 
 def perimeter_shares(mesh: Mesh) -> Array:

@@ -90,7 +90,7 @@ class Inputs(Drive):
 
     def marks(self) -> dict[str, Array]:
         """The edges of Γ1."""
-        return {r"$\Gamma_1$": self.arc.edges}
+        return {r"$\Gamma_1$": self.arc.facets}
 
     def to_arrays(self) -> dict[str, tuple[tuple[str, ...], Array]]:
         """The arc and the voltages, for a result file."""

@@ -20,6 +20,7 @@ from ._operators import (
 )
 from ._readers import read
 from ._refine import Refinement
-from ._simplex import facet_sizes, simplex_codes
+from ._simplex import cell_edges, facet_sizes, simplex_codes
+from ._solids import box
 
-__all__ = ["Mesh", "read", "unit_disc"]
+__all__ = ["Mesh", "box", "read", "unit_disc"]

@@ -41,8 +41,11 @@ def clean(vertices: object, cells: object) -> Triangulation:
     points, corners = real_array(vertices, "vertices"), real_array(cells, "cells")
     if points.ndim != 2 or points.shape[1] not in (2, 3) or len(points) < 3:
         raise ValueError(f"vertices must have shape (n, 2), a row per vertex, not {points.shape}.")
-    if corners.ndim != 2 or corners.shape[1] != 3 or len(corners) == 0:
-        raise ValueError(f"cells must have shape (m, 3), a row per triangle, not {corners.shape}.")
+    if corners.ndim != 2 or corners.shape[1] not in (3, 4) or len(corners) == 0:
+        raise ValueError(
+            "cells must have shape (m, 3), a row per triangle, or (m, 4), a row per tetrahedron, "
+            f"not {corners.shape}."
+        )
     check_size(len(points), len(corners))
     if not np.all(np.isfinite(corners) & (corners == np.rint(corners))):
         raise ValueError("cells must hold whole vertex numbers. Are vertices and cells swapped?")
@@ -91,7 +94,7 @@ def _triangulate(points: Array, cells: Array, base: int) -> Triangulation:
     if not np.isfinite(points[used]).all():
         bad = used[~np.isfinite(points[used]).all(axis=1)][0]
         raise ValueError(f"Vertex {bad} is {points[bad]}. All coordinates must be finite.")
-    places = _flatten(points[used])
+    places = _flatten(points[used]) if cells.shape[1] == 3 else _solid(points[used])
     cells = np.searchsorted(used, cells)
     kept, merged = _merge(places, cells)
     vertices, cells = places[kept], merged[cells].astype(np.int64)
@@ -117,6 +120,15 @@ def _flatten(points: Array) -> Array:
             f"{extent.max():.3g}. Give a two-dimensional mesh in the x-y plane."
         )
     return points[:, :2]
+
+
+def _solid(points: Array) -> Array:
+    if points.shape[1] == 2 or np.ptp(points[:, 2]) == 0:
+        raise ValueError(
+            "Cells of four corners in a plane are quadrilaterals. Give triangles of shape (m, 3), "
+            "or tetrahedra with vertices of shape (n, 3)."
+        )
+    return points
 
 
 def _components(size: int, pairs: Array) -> tuple[int, Array]:
@@ -155,7 +167,7 @@ def _check_topology(num_vertices: int, cells: Array, facets: Facets) -> None:
             f"The mesh falls into {pieces} separate pieces. Join them, or reconstruct each alone."
         )
     starts = facets.outer[:, 0]
-    if len(np.unique(starts)) < len(starts):
+    if cells.shape[1] == 3 and len(np.unique(starts)) < len(starts):
         raise ValueError(
             f"The mesh is degenerate: its boundary touches itself at vertex "
             f"{np.bincount(starts).argmax()}. Mesh the body again so that cells join along edges."

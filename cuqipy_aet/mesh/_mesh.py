@@ -118,6 +118,11 @@ class Mesh(Guarded):
     @cached_property
     def boundary_loops(self) -> tuple[Array, ...]:
         """Vertex indices along each boundary: first the outer, counter-clockwise, then holes."""
+        if self.dimension != 2:
+            raise ValueError(
+                "A solid's boundary is a surface, so it has no arcs or angles. Use electrodes, "
+                "mesh groups or functions of (x, y, z)."
+            )
         following = dict(self.facets.outer.tolist())
         loops = []
         while following:
@@ -134,7 +139,9 @@ class Mesh(Guarded):
 
     @cached_property
     def boundary_vertices(self) -> Array:
-        """The indices of all boundary vertices, loop after loop."""
+        """The indices of all boundary vertices, in the plane loop after loop."""
+        if self.dimension != 2:
+            return frozen(np.unique(self.facets.outer))
         return frozen(np.concatenate(self.boundary_loops))
 
     def __eq__(self, other: object) -> bool:
@@ -144,7 +151,7 @@ class Mesh(Guarded):
         return hash(self.digest)
 
     def __repr__(self) -> str:
-        holes = len(self.boundary_loops) - 1
+        holes = len(self.boundary_loops) - 1 if self.dimension == 2 else 0
         note = f", {holes} hole{'s' * (holes > 1)}" if holes else ""
         return f"Mesh({self.num_vertices} vertices, {self.num_cells} cells{note})"
 

@@ -91,7 +91,7 @@ def test_the_other_priors_use_the_estimated_instrument(options):
     assert log_error(MESH, result.mean, TWO_LEVELS.on(MESH)) < 0.1
 
 
-def test_chains_run_and_resume_with_the_instrument_integrated_out(tmp_path):
+def test_chains_run_and_resume_with_the_estimated_instrument(tmp_path):
     data, voltages = measured()
     options = {"method": "mcmc", "chains": 1, "warmup": 2, "draws": 4, "checkpoint": tmp_path}
     with pytest.warns(aet.statistics.ConvergenceWarning):
