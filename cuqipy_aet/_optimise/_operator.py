@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from .._linalg import (
     LANES,
+    Inverse,
     Linearization,
     Operator,
     conjugate_gradients,
@@ -39,7 +40,7 @@ class OperatorCurvature(Curvature):
     differences: sp.csr_matrix
     stiffness: Array  # the diagonal of S
     information: Array  # a diagonal that is about Jᵀ W J, for changes a few cells wide
-    preconditioner: Operator  # the inverse of that plus Dᵀ S D
+    preconditioner: Operator  # about the inverse of that plus Dᵀ S D
     tolerance: float = 1e-3  # of solves
     max_steps: int = 500
     # Columns of which the data may see far less than `information` says. A solve would stop
@@ -98,7 +99,10 @@ class OperatorCurvature(Curvature):
         count = min(_SLOW_MODES, len(self.information) // 8 + 1)
         slow = np.linalg.qr(rough.solve(rough.draw(count, np.random.default_rng(0))))[0]
         values, vectors = np.linalg.eigh(slow.T @ self.apply(slow))
-        return SparseMass(self.preconditioner, self._momentum, slow @ (vectors / np.sqrt(values)))
+        exact = self.preconditioner
+        if not isinstance(exact, Inverse):  # a chain needs the very matrix of its momenta
+            exact = Inverse(self._prior + sp.diags(self.information))
+        return SparseMass(exact, self._momentum, slow @ (vectors / np.sqrt(values)))
 
     def _momentum(self, rng: Random) -> Array:
         own = np.sqrt(self.information) * rng.standard_normal(len(self.information))

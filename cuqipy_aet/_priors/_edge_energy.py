@@ -6,11 +6,11 @@ from typing import cast
 
 import numpy as np
 
-from .._linalg import Analysis, Inverse, analyse
 from .._optimise import Objective, OperatorCurvature, lumped
 from .._types import Array
 from ..distribution import EdgePrior, SharedPrecision
 from ..model import ConductivityModel
+from ._cell_systems import CellSystems, cell_systems
 
 _LONGEST_STEP = 1.5  # in any parameter; the model is far from linear beyond it
 # Of each step's solve. More exact steps cost more, and leap into wrong minima more often.
@@ -23,15 +23,12 @@ class EdgeEnergy:
     """An `Energy` whose facets may each be weakened."""
 
     distribution: EdgePrior
-    analysis: Analysis  # of matrices that couple neighbouring cells
+    systems: CellSystems
     shares: Array | float = 1.0  # of the strength, on each facet
 
     @classmethod
     def of(cls, distribution: EdgePrior) -> "EdgeEnergy":
-        cells, pairs = np.arange(distribution.dim), distribution.geometry.mesh.facets.neighbours
-        return cls(
-            distribution, analyse(np.append(cells, pairs[:, 0]), np.append(cells, pairs[:, 1]))
-        )
+        return cls(distribution, cell_systems(distribution.geometry.mesh))
 
     def tuned(self, shares: Array | float = 1.0, **settings: float) -> "EdgeEnergy":
         """With other settings of the distribution."""
@@ -68,17 +65,11 @@ class EdgeEnergy:
         slopes = conductivity.jvp(np.ones(len(x)))
         return model.information(weights, conductivity.value) * slopes**2
 
-    def sparse_part(self, information: Array, stiffness: Array) -> Inverse:
-        """The inverse of the prior's curvature plus the data's on the diagonal."""
-        pairs = self.distribution.geometry.mesh.facets.neighbours
-        diagonal = np.bincount(pairs.ravel(), np.repeat(stiffness, 2), len(information))
-        return Inverse(np.append(information + diagonal * (1 + 1e-10), -stiffness), self.analysis)
-
     def curvature(self, objective: Objective, x: Array) -> OperatorCurvature:
         state, residual = objective.linearize(x)
         weights, stiffness = objective.weights(residual), self.stiffness(x)
         information = self.information(objective, x, weights)
-        inverse = self.sparse_part(information, stiffness)
+        inverse = self.systems.inverse(information, stiffness)
         # Shared errors, such as an unknown gain, can mimic a change of the overall level.
         level = np.ones((len(x), 1)) if isinstance(weights, SharedPrecision) else None
         return OperatorCurvature(

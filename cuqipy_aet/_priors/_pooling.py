@@ -54,7 +54,7 @@ def _should_pool(field: PowerDensityField) -> bool:
         return field.location == "cells"
     count, occupied = len(field.points), len(np.unique(field.cells))
     offsets = np.linalg.norm(field.points - field.mesh.centroids[field.cells], axis=1)
-    centred = np.all(offsets < 0.05 * np.sqrt(field.mesh.areas[field.cells]))
+    centred = np.all(offsets < 0.035 * field.mesh.widths[field.cells])
     return bool(count > _CROWDED * occupied or (centred and occupied > field.mesh.num_vertices))
 
 
@@ -73,7 +73,7 @@ def _pooled_at_vertices(field: PowerDensityField, values: Array, std: Array) -> 
         means.append(
             around @ (weights * np.bincount(cells, np.nan_to_num(pair), len(areas))) / total
         )
-        # Each value serves three vertices. Tripling the variance counts its information once.
-        spread = np.sqrt(3 * (around @ (counts * weights**2))) / total
+        # Each value serves every corner. Raising the variance so often counts it once.
+        spread = np.sqrt((mesh.dimension + 1) * (around @ (counts * weights**2))) / total
         scales.append(deviation * np.nan_to_num(spread, nan=1.0))
     return np.concatenate(means), np.concatenate(scales)
