@@ -212,7 +212,7 @@ def simulate(
     pixel: ArrayLike = 0.0,
     blur: float = 0.0,
 ) -> Array:
-    """Exact power densities, from a mesh whose cells are those of `mesh` split in four.
+    """Exact power densities, from a mesh whose cells are those of `mesh` split in four, or eight.
 
     Data made on the inversion's own mesh flatter every method. `noise.add_noise` adds noise.
 
@@ -220,9 +220,9 @@ def simulate(
     ----------
     mesh : Mesh
     conductivity : callable or array_like
-        A function of (x, y), such as a phantom, or one value per cell of `mesh`.
+        A function of position, such as a phantom, or one value per cell of `mesh`.
     inputs : Inputs
-    points : None, "vertices" or array_like of shape (n, 2), optional
+    points : None, "vertices" or array_like of shape (n, dimension), optional
         Where to observe; by default at the centroids of `mesh`.
     pixel, blur : float
         Over which each value is a mean; see `geometry.PowerDensityField`.
@@ -237,10 +237,14 @@ def simulate(
     observed = PowerDensityField(mesh, len(require_inputs(inputs, mesh)), points=points)
     if not callable(conductivity):
         conductivity = np.tile(cell_values(observed.mesh, conductivity), 2**observed.mesh.dimension)
+    fine = inputs.refined(Refinement(observed.mesh))
+    if points is None and not blur and not np.any(pixel):
+        power = ConductivityPDE(fine).power_density(conductivity)
+        children = power.reshape(len(observed.pairs), -1, observed.mesh.num_cells)
+        return children[:, observed.mesh.dimension + 1 :].mean(axis=1).ravel()  # at the centroid
     cells, barycentric = locate(observed.mesh, observed.points)  # moves strays onto the outline
     inside = np.einsum(
         "nk,nkd->nd", barycentric, observed.mesh.vertices[observed.mesh.cells[cells]]
     )
-    fine = inputs.refined(Refinement(observed.mesh))
     field = PowerDensityField(fine.mesh, len(fine), points=inside, pixel=pixel, blur=blur)
     return ConductivityPDE(fine).observing(field).power_density(conductivity)

@@ -40,7 +40,8 @@ def coarse_form(
 def fine_errors(model: PowerDensityModel, data: Array, noise: Disturbance) -> MeshError:
     """The model, the data and their errors for a prior on every cell. Pixels stay as they are."""
     field = model.range_geometry
-    if field.blur or field.pixel.any() or not _should_pool(field):
+    solid = field.mesh.dimension > 2  # two dozen cells meet at a vertex: thin layers would go
+    if solid or field.blur or field.pixel.any() or not _should_pool(field):
         return MeshError(model, data, noise)
     pooled, scale = _pooled_at_vertices(field, data, noise.std * noise.inflation)
     vertices = PowerDensityField(field.mesh, field.num_inputs, points="vertices")
