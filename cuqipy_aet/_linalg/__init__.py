@@ -1,5 +1,6 @@
 """Sparse symmetric positive definite systems, products with tall matrices, and derivatives."""
 
+from .choice import require_factorisable
 from .cholesky import Analysis, Factor, Inverse, analyse
 from .conjugate import conjugate_gradients
 from .dense import combine_rows, dot_rows, gram, in_blocks, multiply

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._types import Array
+from .choice import choose
 from .lanes import aligned_zeros
-from .supernodal import Supernodal
 
 
 class Factor(Protocol):
@@ -31,7 +31,7 @@ class Analysis(Protocol):
 
 def analyse(rows: Array, columns: Array) -> Analysis:
     """The analysis of a pattern: distinct entries of one triangle, with the whole diagonal."""
-    return Supernodal(rows, columns)
+    return choose(rows, columns)
 
 
 class Inverse:

@@ -16,6 +16,7 @@ from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import intrinsic, models, register_model
 
+from .._checks import require_shape
 from .._types import Array
 
 Lanes = tuple[int, ...]
@@ -35,6 +36,23 @@ def aligned_zeros(*shape: int) -> Array:
     room = np.zeros(size + LANES)
     start = -room.ctypes.data // 8 % LANES
     return room[start : start + size].reshape(shape)
+
+
+def in_lanes(solve: Callable[[Array, Lanes], None], right: Array, size: int) -> None:
+    """Let a compiled solve overwrite a vector or any matrix, a few columns at a time."""
+    require_shape(right, (size, *right.shape[1:2]), "The right-hand side")
+    columns = right.reshape(size, -1)
+    for k in range(0, columns.shape[1], LANES):
+        part = columns[:, k : k + LANES]
+        count = part.shape[1]
+        width = next(width for width in (1, 2, 4, LANES) if width >= count)
+        if width == count and part.flags.carray and part.dtype == float:
+            solve(part, (0,) * width)
+        else:
+            block = aligned_zeros(size, width)
+            block[:, :count] = part
+            solve(block, (0,) * width)
+            part[:] = block[:, :count]
 
 
 class _Register(types.Type):

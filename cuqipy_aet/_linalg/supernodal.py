@@ -1,15 +1,15 @@
 """Our own Cholesky factorisation, on the ordering and the pattern that QDLDL finds."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from .._checks import require_shape
 from .._types import Array
 from . import kernels
-from .lanes import LANES, aligned_zeros
+from .lanes import in_lanes
 
 
 class Supernodal:
@@ -57,19 +57,7 @@ class _Factor(NamedTuple):
     values: Array
 
     def solve(self, right: Array) -> None:
-        require_shape(right, (len(self.starts) - 1, *right.shape[1:2]), "The right-hand side")
-        columns = right.reshape(len(right), -1)
-        for k in range(0, columns.shape[1], LANES):
-            part = columns[:, k : k + LANES]
-            count = part.shape[1]
-            width = next(width for width in (1, 2, 4, LANES) if width >= count)
-            if width == count and part.flags.carray and part.dtype == float:
-                kernels.solve(*self, part, (0,) * width)
-            else:
-                block = aligned_zeros(len(right), width)
-                block[:, :count] = part
-                kernels.solve(*self, block, (0,) * width)
-                part[:] = block[:, :count]
+        in_lanes(partial(kernels.solve, *self), right, len(self.starts) - 1)
 
     def log_determinant(self) -> float:
         return 2 * float(np.log(self.values[self.starts[:-1]]).sum())

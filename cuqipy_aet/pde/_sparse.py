@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._checks import require_shape
-from .._linalg import Factor, Lanes, aligned_zeros, analyse
+from .._linalg import Factor, Lanes, aligned_zeros, analyse, require_factorisable
 from .._types import Array, Field, Points
 from ..boundary import Drive
 from ._base import Backend
@@ -44,6 +44,7 @@ class ConductivityPDE(Backend, cuqi.pde.PDE):
 
     def __init__(self, inputs: Drive, *, points: Points = None) -> None:
         super().__init__(self._solve)
+        require_factorisable(inputs.mesh.num_vertices, inputs.mesh.dimension)
         self._observing(inputs, points)
         self.mesh = mesh = inputs.mesh
         self._conductances, system = inputs.conductances(), inputs.system()
