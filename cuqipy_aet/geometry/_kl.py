@@ -1,12 +1,14 @@
 """The Karhunen-Loève expansion of a Whittle-Matérn field."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import quad
+from scipy.optimize import brentq
+from scipy.special import betaincinv
 
 from .._checks import choice, fraction, frozen, integer, positive
 from .._errors import Message, Option
@@ -44,7 +46,7 @@ class MaternKL(MeshGeometry):
     tau : float
         The inverse square of the correlation length.
     alpha : float
-        The smoothness, above 1.
+        The smoothness: above 1 on triangles, and above 1.5 on tetrahedra.
     boundary : {"dirichlet", "neumann"}
         Whether the field or its normal derivative vanishes on the boundary.
     cache : bool or path
@@ -114,8 +116,10 @@ class MaternKL(MeshGeometry):
     def _configure(self, mesh: Mesh, tau: float, alpha: float, boundary: str) -> None:
         self._mesh = as_mesh(mesh)
         self.tau, self.alpha = positive(tau, "tau"), positive(alpha, "alpha")
-        if self.alpha <= 1:
-            raise ValueError(f"alpha must exceed 1, or the variance is infinite; got {alpha}.")
+        if self.alpha <= (least := self.mesh.dimension / 2):
+            raise ValueError(
+                f"alpha must exceed {least:g}, or the variance is infinite; got {alpha}."
+            )
         self.boundary = choice(boundary, "boundary", ("dirichlet", "neumann"))
 
     def _adopt(self, spectrum: Array, modes: Array) -> None:
@@ -135,19 +139,15 @@ class MaternKL(MeshGeometry):
         return (1 + spectrum / self.tau) ** -self.alpha
 
     def _kept(self, spectrum: Array) -> float:
-        # Weyl: about μ/4 ∓ perimeter √μ / 4π eigenvalues lie below μ.
-        mesh = self.mesh
-        edge = facet_sizes(mesh.vertices, mesh.facets.outer).sum() / (2 * np.pi * mesh.radius)
-        edge *= 1 if self.boundary == "dirichlet" else -1
-        root = edge + np.sqrt(edge**2 + 4 * len(spectrum))
-        tail = quad(lambda s: self._weights(s**2) * (s - edge) / 2, root, np.inf, full_output=1)[0]
+        density, root = _weyl(self.mesh, self.boundary, len(spectrum))
+        tail = quad(lambda s: self._weights(s**2) * density(s), root, np.inf, full_output=1)[0]
         head = self._weights(spectrum).sum()
         return float(head / (head + tail))
 
     def _modes_holding(
         self, variance: float, limit: int, cache: bool | PathLike
     ) -> tuple[Array, Array]:
-        guess = self.tau / 4 * (np.exp(min(-np.log1p(-variance) / (self.alpha - 1), 30)) - 1)
+        guess = _terms_holding(variance, self.tau, self.alpha, self.mesh.dimension)
         count = int(1.3 * guess) + 16
         while 0.5 * guess <= limit and limit:
             spectrum, modes = laplace_modes(self.mesh, min(count, limit), self.boundary, cache)
@@ -213,3 +213,24 @@ class MaternKL(MeshGeometry):
 
     def __repr__(self) -> str:
         return f"MaternKL[{self.num_terms} terms, {self.variance_kept:.1%} of the variance]"
+
+
+def _weyl(mesh: Mesh, boundary: str, count: int) -> tuple[Callable[[float], float], float]:
+    """Weyl's density of the eigenvalues' roots s, and the s below which `count` of them lie."""
+    size = facet_sizes(mesh.vertices, mesh.facets.outer).sum()
+    size *= 1 if boundary == "dirichlet" else -1
+    if mesh.dimension == 2:  # about s² / 4 ∓ perimeter s / 4π lie below s
+        edge = size / (2 * np.pi * mesh.radius)
+        return lambda s: (s - edge) / 2, edge + np.sqrt(edge**2 + 4 * count)
+    bulk, skin = 2 / (9 * np.pi), size / (16 * np.pi * mesh.radius**2)  # bulk s³ − skin s² do
+    beyond = abs(skin) / bulk + (count / bulk) ** (1 / 3) + 1
+    root = brentq(lambda s: (bulk * s - skin) * s**2 - count, 0, beyond)
+    return lambda s: (3 * bulk * s - 2 * skin) * s, root
+
+
+def _terms_holding(variance: float, tau: float, alpha: float, dimension: int) -> float:
+    """About how many terms hold this share of the variance, by the leading term of Weyl's law."""
+    if dimension == 2:
+        return tau / 4 * (np.exp(min(-np.log1p(-variance) / (alpha - 1), 30)) - 1)
+    ratio = max(betaincinv(alpha - 1.5, 1.5, 1 - variance), 1e-13)  # τ / (τ + s²)
+    return 2 / (9 * np.pi) * (tau * (1 / ratio - 1)) ** 1.5

@@ -1,4 +1,4 @@
-"""Eigenpairs of the Laplacian on a mesh scaled to the area of the unit disc, cached on disk."""
+"""Eigenpairs of the Laplacian on a mesh scaled to a radius of one, cached on disk."""
 
 import contextlib
 import os
@@ -10,7 +10,7 @@ import platformdirs
 from threadpoolctl import threadpool_limits
 
 from .._checks import digest
-from .._linalg import lowest_eigenpairs
+from .._linalg import lowest_eigenpairs, require_factorisable
 from .._storage import atomic_write
 from .._types import Array, PathLike
 from ..mesh import Mesh, mass_matrix, stiffness_matrix
@@ -79,9 +79,11 @@ def _trim(folder: Path) -> None:
 
 
 def _compute(mesh: Mesh, count: int, boundary: str) -> tuple[Array, Array]:
+    require_factorisable(mesh.num_vertices, mesh.dimension)
     free = unknowns(mesh, boundary)
-    mass = mass_matrix(mesh)[free][:, free] / mesh.radius**2
-    shifted = stiffness_matrix(mesh)[free][:, free] + mass  # definite for Neumann too
+    mass = mass_matrix(mesh)[free][:, free] / mesh.radius**mesh.dimension
+    stiffness = stiffness_matrix(mesh)[free][:, free] / mesh.radius ** (mesh.dimension - 2)
+    shifted = stiffness + mass  # definite for Neumann too
     with threadpool_limits(1):  # so that the bits do not depend on the number of cores
         values, vectors = lowest_eigenpairs(shifted, mass, min(count + _SPARE, len(free)))
         _settle(values, vectors, (mesh.vertices[free] - mesh.center) / mesh.radius)
@@ -98,9 +100,12 @@ def _settle(values: Array, vectors: Array, points: Array) -> None:
     breaks = np.flatnonzero(np.diff(values) > 1e-7 * values[1:]) + 1
     clusters = np.split(np.arange(len(values)), breaks)
     k = np.arange(1, max(map(len, clusters)) + 1)
-    x, y = points[:, :1], points[:, 1:]
-    probes = np.cos(17 * (x - np.sin(k) / 2) ** 2 + 23 * (y - np.cos(2 * k) / 3) ** 2 + k * x * y)
-    overlaps = vectors.T @ probes
+    x, y = points[:, :1], points[:, 1:2]
+    phases = 17 * (x - np.sin(k) / 2) ** 2 + 23 * (y - np.cos(2 * k) / 3) ** 2 + k * x * y
+    if points.shape[1] == 3:  # or modes that are odd in z would be orthogonal to every probe
+        z = points[:, 2:]
+        phases += 13 * (z - np.sin(3 * k + 1) / 2) ** 2 + k * z * (x - 2 * y)
+    overlaps = vectors.T @ np.cos(phases)
     for cluster in clusters:
         rotation, triangle = np.linalg.qr(overlaps[cluster, : len(cluster)])
         vectors[:, cluster] = vectors[:, cluster] @ (rotation * np.copysign(1, triangle.diagonal()))
