@@ -8,6 +8,8 @@ from .._compile import compiled
 from .._linalg import Lanes, add_scaled, load, store
 from .._types import Array
 
+Terms = tuple[tuple[int, int], ...]
+
 
 @compiled
 def gather(corners: Array, nodal: Array, step: int, out: Array, lanes: Lanes) -> None:
@@ -24,15 +26,38 @@ def gather(corners: Array, nodal: Array, step: int, out: Array, lanes: Lanes) ->
 
 
 @compiled
-def scatter(corners: Array, flux: Array, nodal: Array, step: int, lanes: Lanes) -> None:
-    """Add the transpose of `gather`."""
+def add_rises(
+    corners: tuple[Array, ...], nodal: Array, step: int, weights: Array, out: Array, lanes: Lanes
+) -> None:
+    """`gather` and then `combine`, without storing the differences. A tuple unrolls the loop."""
+    for c in range(len(corners[0])):
+        first, total = load(nodal, corners[0][c] * step, lanes), load(out, c, lanes)
+        for a in range(len(corners) - 1):
+            rise = add_scaled(load(nodal, corners[a + 1][c] * step, lanes), -1.0, first)
+            total = add_scaled(total, weights[a, c], rise)
+        store(out, c, total)
+
+
+@compiled
+def add_loads(
+    corners: Array,
+    weights: Array,
+    blocks: Array,
+    terms: Terms,
+    nodal: Array,
+    step: int,
+    lanes: Lanes,
+) -> None:
+    """Add the transpose of `add_rises`; a term (i, k) pairs ``weights[i]`` with ``blocks[k]``."""
     cells = corners.shape[1]
     for a in range(len(corners) - 1):
         for c in range(cells):
+            flux = add_scaled(None, 0.0, load(blocks, terms[0][1] * cells + c, lanes))
+            for i, k in terms:
+                flux = add_scaled(flux, weights[i, a, c], load(blocks, k * cells + c, lanes))
             first, other = corners[0, c] * step, corners[a + 1, c] * step
-            value = load(flux, a * cells + c, lanes)
-            store(nodal, other, add_scaled(load(nodal, other, lanes), 1.0, value))
-            store(nodal, first, add_scaled(load(nodal, first, lanes), -1.0, value))
+            store(nodal, other, add_scaled(load(nodal, other, lanes), 1.0, flux))
+            store(nodal, first, add_scaled(load(nodal, first, lanes), -1.0, flux))
 
 
 @compiled
@@ -47,9 +72,8 @@ def combine(weights: Array, blocks: Array, out: Array, lanes: Lanes) -> None:
 
 @compiled
 def spread(weights: Array, block: Array, out: Array, lanes: Lanes) -> None:
-    """Add the transpose of `combine`."""
+    """Write the transpose of `combine`."""
     cells = weights.shape[1]
     for a in range(len(weights)):
         for c in range(cells):
-            row = a * cells + c
-            store(out, row, add_scaled(load(out, row, lanes), weights[a, c], load(block, c, lanes)))
+            store(out, a * cells + c, add_scaled(None, weights[a, c], load(block, c, lanes)))

@@ -12,7 +12,7 @@ from .._linalg import Factor, Lanes, aligned_zeros, analyse, require_factorisabl
 from .._types import Array, Field, Points
 from ..boundary import Drive
 from ._base import Backend
-from ._kernels import combine, gather, scatter, spread
+from ._kernels import Terms, add_loads, add_rises, combine, gather, spread
 
 
 class ConductivityPDE(Backend, cuqi.pde.PDE):
@@ -237,42 +237,49 @@ class _Solution:
         """The couplings as they enter the loads, and as they enter the power."""
         return -self._elements.areas * self._couplings, self.conductivity * self._couplings
 
-    def _respond(self, fluxes: Array, lanes: Lanes) -> None:
-        """Overwrite each input's flux by the rises of the potential that it drives."""
+    def _respond(
+        self, weights: Array, blocks: Array, terms: list[Terms], lanes: Lanes
+    ) -> list[tuple[Array, int]]:
+        """For each input, the potential that its terms drive, and the step between its rows."""
         corners, size, width = self._elements.corners, self._elements.unknowns, len(lanes)
-        for group in [fluxes] if width == 1 else fluxes[:, None]:  # single directions share a solve
+        responses = []
+        # Single directions share a solve.
+        for group in [terms] if width == 1 else [[own] for own in terms]:
             nodal = aligned_zeros(self.potentials.shape[1], len(group) * width)
-            for k, flux in enumerate(group):
-                scatter(corners, flux, nodal.ravel()[k:], len(group), lanes)
+            for k, own in enumerate(group):
+                responses.append((nodal.ravel()[k:], len(group)))
+                add_loads(corners, weights, blocks, own, *responses[-1], lanes)
             self._factor.solve(nodal[:size])
             nodal[size:] = 0
-            for k, flux in enumerate(group):
-                gather(corners, nodal.ravel()[k:], len(group), flux, lanes)
+        return responses
 
     def jvp(self, directions: Array) -> Array:
         (loads, currents), lanes = self._scaled, (0,) * directions.shape[-1]
         require_shape(directions, (len(self.conductivity), len(lanes)), "The directions")
-        block = np.ascontiguousarray(directions, dtype=float)
-        rises, out = (aligned_zeros(*each.shape, len(lanes)) for each in (loads, self._products))
-        for load, rise in zip(loads, rises, strict=True):
-            spread(load, block, rise, lanes)
-        self._respond(rises, lanes)
+        block, corners = (
+            np.ascontiguousarray(directions, dtype=float),
+            tuple(self._elements.corners),
+        )
+        responses = self._respond(loads, block[None], [((i, 0),) for i in range(len(loads))], lanes)
+        out = aligned_zeros(*self._products.shape, len(lanes))
         spread(self._products, block, out, lanes)
         for (i, j), change in zip(self._elements.pairs, out, strict=True):
-            combine(currents[i], rises[j], change, lanes)
-            combine(currents[j], rises[i], change, lanes)
+            add_rises(corners, *responses[j], currents[i], change, lanes)
+            add_rises(corners, *responses[i], currents[j], change, lanes)
         return out
 
     def vjp(self, weights: Array) -> Array:
         (loads, currents), lanes = self._scaled, (0,) * weights.shape[-1]
         require_shape(weights, (*self._products.shape, len(lanes)), "The weights")
         blocks = np.ascontiguousarray(weights, dtype=float)
-        rises, out = (aligned_zeros(*each.shape, len(lanes)) for each in (loads, self.conductivity))
-        for (i, j), block in zip(self._elements.pairs, blocks, strict=True):
-            spread(currents[i], block, rises[j], lanes)
-            spread(currents[j], block, rises[i], lanes)
-        self._respond(rises, lanes)
+        terms: list[Terms] = [()] * len(loads)
+        for k, (i, j) in enumerate(self._elements.pairs):
+            terms[j] += ((i, k),)
+            terms[i] += ((j, k),)
+        out = aligned_zeros(len(self.conductivity), len(lanes))
         combine(self._products, blocks, out, lanes)
-        for load, rise in zip(loads, rises, strict=True):
-            combine(load, rise, out, lanes)
+        for load, response in zip(
+            loads, self._respond(currents, blocks, terms, lanes), strict=True
+        ):
+            add_rises(tuple(self._elements.corners), *response, load, out, lanes)
         return out
