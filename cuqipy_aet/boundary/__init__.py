@@ -8,6 +8,7 @@ from ._drive import MAX_INPUTS, Conditions, Drive, System, Voltages, require_inp
 from ._electrodes import Electrodes
 from ._inputs import Inputs, from_functions, from_values, harmonics, limited_view, require_voltages
 from ._patterns import adjacent, opposite, trigonometric
+from ._rings import rings
 
 __all__ = [
     "Arc",
@@ -27,5 +28,6 @@ __all__ = [
     "harmonics",
     "limited_view",
     "opposite",
+    "rings",
     "trigonometric",
 ]

@@ -1,4 +1,4 @@
-"""Triangle meshes of planar bodies."""
+"""Meshes of triangles and of tetrahedra."""
 
 from ._clean import is_flat
 from ._disc import unit_disc
@@ -21,6 +21,6 @@ from ._operators import (
 from ._readers import read
 from ._refine import Refinement
 from ._simplex import cell_edges, facet_sizes, simplex_codes
-from ._solids import box
+from ._solids import ball, box, cylinder
 
-__all__ = ["Mesh", "box", "read", "unit_disc"]
+__all__ = ["Mesh", "ball", "box", "cylinder", "read", "unit_disc"]

@@ -15,13 +15,15 @@ _CHILDREN = {
         *([5, 8, 4, 6], [5, 8, 6, 9], [5, 8, 9, 7], [5, 8, 7, 4]),
     ],
 }
+# Orders of a tetrahedron's corners that make each diagonal of its inner octahedron the edge 5-8.
+_DIAGONALS = np.array([[0, 1, 2, 3], [0, 2, 1, 3], [0, 1, 3, 2]])
 
 
 class Refinement:
     """A finer mesh that keeps the vertices' numbers; cell k lies in coarse cell k modulo m."""
 
     def __init__(self, coarse: Mesh) -> None:
-        self._first = coarse.num_vertices
+        self._first, self._vertices = coarse.num_vertices, coarse.vertices
         self._codes = np.unique(simplex_codes(cell_edges(coarse.cells), self._first))
         middles = coarse.vertices[np.column_stack(np.divmod(self._codes, self._first))].mean(axis=1)
         self.mesh = Mesh(np.vstack([coarse.vertices, middles]), self.split(coarse.cells))
@@ -32,5 +34,14 @@ class Refinement:
 
     def split(self, simplices: Array) -> Array:
         """The children of coarse cells or facets: the first of each, then the second, ..."""
+        if simplices.shape[1] == 4:
+            simplices = self._shortest_diagonal(np.sort(simplices, axis=1))
         nodes = np.hstack([simplices, self.middles(cell_edges(simplices))])
         return np.vstack([nodes[:, child] for child in _CHILDREN[simplices.shape[1]]])
+
+    def _shortest_diagonal(self, cells: Array) -> Array:
+        """Reorder the corners so that the children keep their shape, however often they split."""
+        signs = np.array([1.0, -1, 1, -1])[np.argsort(_DIAGONALS)]
+        lengths = np.linalg.norm(signs @ self._vertices[cells], axis=2)
+        best = (lengths <= (1 + 1e-9) * lengths.min(axis=1, keepdims=True)).argmax(axis=1)
+        return np.take_along_axis(cells, _DIAGONALS[best], axis=1)
