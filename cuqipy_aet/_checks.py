@@ -69,9 +69,15 @@ def coordinates(value: object, dimension: int, name: str = "points") -> Array:
     """Return `value` as finite coordinates, a row per point."""
     points = real_array(value, name)
     if points.ndim != 2 or points.shape[1] != dimension or len(points) == 0:
+        hint = ""
+        if points.shape[1:] == (5 - dimension,) and len(points) != dimension:
+            hint = {
+                2: " They are three-dimensional, but the body is planar.",
+                3: " They are two-dimensional, but the mesh is a solid: add z.",
+            }[dimension]
         raise ValueError(
             f"{name} must have shape (n, {dimension}), one row of {', '.join('xyz'[:dimension])} "
-            f"per point, not {points.shape}."
+            f"per point, not {points.shape}.{hint}"
         )
     bad = np.flatnonzero(~np.isfinite(points).all(axis=1))
     if bad.size:

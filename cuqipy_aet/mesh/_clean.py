@@ -1,5 +1,6 @@
 """Turn vertex and cell arrays, as other programs write them, into a valid mesh."""
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -40,11 +41,13 @@ def clean(vertices: object, cells: object) -> Triangulation:
     """Validate the arrays, keeping the order of the cells and of the vertices in use."""
     points, corners = real_array(vertices, "vertices"), real_array(cells, "cells")
     if points.ndim != 2 or points.shape[1] not in (2, 3) or len(points) < 3:
-        raise ValueError(f"vertices must have shape (n, 2), a row per vertex, not {points.shape}.")
+        raise ValueError(
+            f"vertices must have shape (n, 2) or (n, 3), a row per vertex, not {points.shape}."
+        )
     if corners.ndim != 2 or corners.shape[1] not in (3, 4) or len(corners) == 0:
         raise ValueError(
             "cells must have shape (m, 3), a row per triangle, or (m, 4), a row per tetrahedron, "
-            f"not {corners.shape}."
+            f"not {corners.shape}. aet.mesh.read splits other cells in a mesh file."
         )
     check_size(len(points), len(corners))
     if not np.all(np.isfinite(corners) & (corners == np.rint(corners))):
@@ -79,23 +82,25 @@ def _worst_shape(mesh: Triangulation) -> float:
 
 
 def _edge_lengths(vertices: Array, cells: Array) -> Array:
-    ends = cell_edges(cells)
-    return np.linalg.norm(vertices[ends[..., 0]] - vertices[ends[..., 1]], axis=2)
+    """Shape (edges, cells); one edge at a time, to spare memory."""
+    spans = (vertices[a] - vertices[b] for a, b in combinations(cells.T, 2))
+    return np.sqrt([np.einsum("nd,nd->n", span, span) for span in spans])
 
 
 def _roundness(vertices: Array, cells: Array) -> Array:
     """Each cell's signed measure over that of a square or cube on its longest edge."""
-    longest = np.maximum(_edge_lengths(vertices, cells).max(axis=1), 1e-100)
+    longest = np.maximum(_edge_lengths(vertices, cells).max(axis=0), 1e-100)
     return signed_areas(vertices, cells) / longest ** vertices.shape[1]
 
 
 def _triangulate(points: Array, cells: Array, base: int) -> Triangulation:
-    used = np.unique(cells)
+    present = np.bincount(cells.ravel(), minlength=len(points)) > 0
+    used = np.flatnonzero(present)
     if not np.isfinite(points[used]).all():
         bad = used[~np.isfinite(points[used]).all(axis=1)][0]
         raise ValueError(f"Vertex {bad} is {points[bad]}. All coordinates must be finite.")
     places = _flatten(points[used]) if cells.shape[1] == 3 else _solid(points[used])
-    cells = np.searchsorted(used, cells)
+    cells = (np.cumsum(present) - 1)[cells]
     kept, merged = _merge(places, cells)
     vertices, cells = places[kept], merged[cells].astype(np.int64)
     vertex_map = np.full(len(points), -1, dtype=np.int64)
@@ -116,8 +121,9 @@ def _flatten(points: Array) -> Array:
     if not is_flat(points):
         extent = np.ptp(points, axis=0)
         raise ValueError(
-            f"The mesh is not flat: z varies by {extent[2]:.3g} over an extent of "
-            f"{extent.max():.3g}. Give a two-dimensional mesh in the x-y plane."
+            f"The mesh is a surface with no volume, and is not flat: z varies by {extent[2]:.3g} "
+            f"over an extent of {extent.max():.3g}. Fill it with tetrahedra (in gmsh, with a "
+            "Physical Volume and -3), or give a two-dimensional mesh in the x-y plane."
         )
     return points[:, :2]
 
@@ -152,19 +158,28 @@ def _orient(vertices: Array, cells: Array) -> Array:
     roundness = _roundness(vertices, cells)
     flat = np.flatnonzero(np.abs(roundness) <= 1e-10)
     if flat.size:
+        measure, remedy = "area", "Remove them or mesh the body again."
+        if cells.shape[1] == 4:  # removing a flat tetrahedron would leave a crack
+            measure, remedy = "volume", "Mesh the body again, with the mesher's optimisation on."
         raise ValueError(
-            f"The mesh is degenerate: {flat.size} cell(s) have zero area, first cell {flat[0]} "
-            f"with corners {vertices[cells[flat[0]]].tolist()}. Remove them or mesh the body again."
+            f"The mesh is degenerate: {flat.size} cell(s) have zero {measure}, first cell "
+            f"{flat[0]} with corners {vertices[cells[flat[0]]].tolist()}. {remedy}"
         )
     mirrored = np.hstack([cells[:, :-2], cells[:, :-3:-1]])
     return np.where((roundness < 0)[:, None], mirrored, cells)
 
 
 def _check_topology(num_vertices: int, cells: Array, facets: Facets) -> None:
-    pieces = _components(num_vertices, cell_edges(cells).reshape(-1, 2))[0]
+    parts = _components(len(cells), facets.neighbours)[0]
+    pieces = 1 if parts == 1 else _components(num_vertices, cell_edges(cells).reshape(-1, 2))[0]
     if pieces > 1:
         raise ValueError(
             f"The mesh falls into {pieces} separate pieces. Join them, or reconstruct each alone."
+        )
+    if cells.shape[1] == 4 and parts > 1:
+        raise ValueError(
+            f"The mesh is degenerate: its {parts} parts touch only at vertices or along edges, "
+            "where no current can pass. Mesh the body again so that tetrahedra join along faces."
         )
     starts = facets.outer[:, 0]
     if cells.shape[1] == 3 and len(np.unique(starts)) < len(starts):

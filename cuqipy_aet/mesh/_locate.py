@@ -43,18 +43,23 @@ def locate(mesh: Mesh, points: Array) -> Location:
         best = offered == depth[rows]
         cells[rows[best]] = candidates[best]
 
-    tree = cKDTree(mesh.centroids)
+    tree = cKDTree(mesh.centroids, balanced_tree=False)
     for ranks in ([1], [2, 3, 4], range(5, 13)):
         rows = np.flatnonzero(depth < -1e-9)
         for candidates in tree.query(points[rows], k=list(ranks))[1].T:
             offer(rows, np.minimum(candidates, mesh.num_cells - 1))
     rows = np.flatnonzero(depth < -1e-9)
     if rows.size:  # among stretched cells the nearest centroids can all be wrong
-        reach = np.linalg.norm(mesh.vertices[mesh.cells] - mesh.centroids[:, None], axis=2)
         strays = cKDTree(points[rows])
         for some in np.array_split(np.arange(mesh.num_cells), 1 + mesh.num_cells // 2000):
-            near = strays.query_ball_point(mesh.centroids[some], reach[some].max(axis=1))
-            offer(rows[np.concatenate(near).astype(int)], np.repeat(some, list(map(len, near))))
+            centres = mesh.centroids[some]
+            offsets = mesh.vertices[mesh.cells[some]] - centres[:, None]
+            reach = np.linalg.norm(offsets, axis=2).max(axis=1)
+            close = strays.query(centres, distance_upper_bound=1.01 * reach.max())[0] <= reach
+            if close.any():
+                near = strays.query_ball_point(centres[close], reach[close])
+                candidates = np.repeat(some[close], list(map(len, near)))
+                offer(rows[np.concatenate(near).astype(int)], candidates)
     barycentric = np.clip(coordinates(cells, points), 0, None)
     barycentric /= barycentric.sum(axis=1, keepdims=True)
     return Location(np.where(depth < -_SLACK, -1, cells), barycentric)

@@ -15,29 +15,29 @@ from ._simplex import Facets, hat_gradients, signed_areas
 
 
 class Mesh(Guarded):
-    """A connected triangle mesh of a planar body, in any unit of length.
+    """A connected mesh of triangles in a plane or of tetrahedra, in any unit of length.
 
     The order of the cells is kept. Unused vertices are dropped, repeated ones merged and
-    clockwise cells turned. Meshes with the same vertices and cells compare equal.
+    mirrored cells turned. Meshes with the same vertices and cells compare equal.
 
     Parameters
     ----------
     vertices : array_like, shape (n, 2) or (n, 3)
-        Coordinates. A third column must be nearly constant, and is dropped.
-    cells : array_like, shape (m, 3)
-        The corners of each triangle, numbered from 0 or from 1.
+        Coordinates. Of triangles, a third column must be nearly constant, and is dropped.
+    cells : array_like, shape (m, 3) or (m, 4)
+        The corners of each triangle or tetrahedron, numbered from 0 or from 1.
     groups : mapping of str to array_like, optional
-        Named sets of edges, each of shape (k, 2) and numbered like `cells`, from which
-        `boundary.arc_by_group` takes Γ1.
+        Named sets of facets, numbered like `cells`: edges (k, 2) in a plane, and triangles (k, 3)
+        on a solid. `boundary.arc_by_group` and `boundary.Electrodes` take them.
 
     Attributes
     ----------
     vertices, cells : ndarray
-        Read-only; cells are zero-based and counter-clockwise.
+        Read-only; cells are zero-based and counter-clockwise, or right-handed.
     vertex_map : ndarray
         For each vertex given, its index in `vertices`, or -1 if no cell uses it.
     groups : dict of str to ndarray
-        The named edges, numbered like `cells`.
+        The named facets, numbered like `cells`.
 
     Examples
     --------
@@ -62,7 +62,14 @@ class Mesh(Guarded):
         self.vertex_map = frozen(cleaned.vertex_map)
         self.groups: dict[str, Array] = {}
         for name, facets in (groups or {}).items():
-            ends = np.asarray(facets, dtype=np.int64).reshape(-1, self.dimension) - cleaned.base
+            ends = np.asarray(facets, dtype=np.int64)
+            width = ends.shape[-1] if ends.size and ends.ndim > 1 else self.dimension
+            if ends.size % self.dimension or width != self.dimension:
+                raise ValueError(
+                    f"Group {name!r} must have shape (k, {self.dimension}), with the corners of "
+                    f"one facet in each row, not {ends.shape}."
+                )
+            ends = ends.reshape(-1, self.dimension) - cleaned.base
             if ends.size and not 0 <= ends.min() <= ends.max() < len(self.vertex_map):
                 raise ValueError(f"Group {name!r} refers to a vertex that the mesh does not have.")
             ends = self.vertex_map[ends]
@@ -86,12 +93,12 @@ class Mesh(Guarded):
 
     @cached_property
     def centroids(self) -> Array:
-        """The centre of each cell, shape (m, 2)."""
+        """The centre of each cell, shape (m, dimension)."""
         return frozen(self.vertices[self.cells].mean(axis=1))
 
     @cached_property
     def areas(self) -> Array:
-        """The area of each cell."""
+        """The area of each triangle, or the volume of each tetrahedron."""
         return frozen(signed_areas(self.vertices, self.cells))
 
     @cached_property
@@ -106,12 +113,12 @@ class Mesh(Guarded):
 
     @cached_property
     def center(self) -> Array:
-        """The body's centre of area."""
+        """The body's centre of area or of volume."""
         return frozen(self.areas @ self.centroids / self.areas.sum())
 
     @cached_property
     def radius(self) -> float:
-        """The radius of a disc of the same area: the body's own unit of length."""
+        """The radius of a disc or ball of the same measure: the body's own unit of length."""
         half = self.dimension / 2
         return float((self.areas.sum() * gamma(half + 1) / np.pi**half) ** (1 / self.dimension))
 

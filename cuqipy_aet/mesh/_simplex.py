@@ -35,7 +35,8 @@ def _cofactors(spans: Array) -> Array:
 def signed_areas(vertices: Array, cells: Array) -> Array:
     """Areas or volumes, negative where the corners are in mirrored order."""
     spans = _spans(vertices[:, : cells.shape[1] - 1], cells)
-    return (spans[:, 0] * _cofactors(spans)[:, 0]).sum(axis=1) / factorial(spans.shape[1])
+    across = _cofactors(spans)[:, 0] if spans.shape[1] == 2 else np.cross(spans[:, 1], spans[:, 2])
+    return (spans[:, 0] * across).sum(axis=1) / factorial(spans.shape[1])
 
 
 def hat_gradients(vertices: Array, cells: Array) -> Array:
@@ -76,8 +77,8 @@ def find_facets(num_vertices: int, cells: Array) -> Facets:
     folded = pairs[facing[pairs[:, 0]] == facing[pairs[:, 1]]] // corners
     if len(folded):
         raise ValueError(
-            f"The mesh is degenerate: cells {folded[0, 0]} and {folded[0, 1]} overlap. Remove "
-            "repeated or folded cells, or mesh the body again."
+            f"The mesh is degenerate: cells {folded[0, 0]} and {folded[0, 1]} overlap, so one "
+            "is repeated or turned inside out. Remove repeated cells, or mesh the body again."
         )
     alone = np.delete(order, np.append(shared, shared + 1))
     return Facets(every[pairs[:, 0]], pairs // corners, every[alone], alone // corners)

@@ -287,7 +287,7 @@ def test_quadratic_cells(tmp_path):
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
-        ([("triangle", [[0, 1, 2]]), ("tetra", [[0, 1, 2, 3]])], r"volume mesh \(tetra"),
+        ([("tetra", [[0, 1, 2, 2]]), ("tetra", [[0, 1, 2, 3]])], "zero volume"),
         ([("line", [[0, 1]])], "no triangles"),
         ([("triangle", [[0, 1, 2], [0, 1, 3]])], "not flat"),
         ([("triangle", [[1, 2, 4]])], "vertex that the file lacks"),
@@ -348,7 +348,7 @@ def test_four_columns_may_be_quadrilaterals(tmp_path):
     [
         ({"p": P, "other": T}, r"no matrix of cells.*other \(24, 3\)"),
         ({"nodes": P, "points": 2 * P, "cells": T}, "nodes and points differ"),
-        ({"p": np.eye(4)[:, :3], "t": [[1, 2, 3, 4]]}, "volume mesh"),
+        ({"p": np.eye(4)[:, :3], "t": [[1, 2, 3, 4] * 2]}, "hexahedra"),
         ({"p": P, "t": np.ones((9, 5))}, r"shape \(9, 5\)"),
     ],
 )

@@ -1,5 +1,6 @@
 """Find a mesh among the named arrays of a MAT or NPZ file."""
 
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -9,11 +10,12 @@ from ..._checks import real_array
 from ..._types import Array
 from .._clean import check_size, is_flat
 from .._mesh import Mesh
-from ._cells import from_blocks, volume_error
+from ._cells import from_blocks, higher_order
+from ._groups import by_label
 
 # Single letters count only where no full name is found: t may as well be a time.
 _VERTICES = (
-    "vertices verts vertex nodes node points pts coordinates coords coord xy",
+    "vertices verts vertex nodes node points pts coordinates coords coord xy xyz vtx",
     "p v g",
 )
 _CELLS = (
@@ -21,16 +23,27 @@ _CELLS = (
     "connectivity connectivitylist",
     "t f h",
 )
+_TETRAHEDRA = (
+    "tetrahedra tetrahedrons tetras tetra tets tet",
+    "cells elements elements4 elems elem element simplices connectivity connectivitylist",
+    "tri tris t h",
+)
+_FACES = ("facets faces face triangles boundary",)
+_LABELS = ("facet_tags facet_markers face_tags face_markers boundary_markers boundary_numbers",)
+_GROUP = re.compile(r"(?:.*\.)?groups?[._](.+)")
 
 
 def from_arrays(arrays: dict[str, Array]) -> tuple[Mesh, list[str]]:
     """The mesh, and notes on what had to change."""
-    points, cells = _find(arrays, _VERTICES), _find(arrays, _CELLS)
+    points = _find(arrays, _VERTICES)
     if points is None:
         x, y, z = (_find(arrays, (name,), matrix=False) for name in "xyz")
         if x is not None and y is not None and x.size == y.size:
             axes = [x, y] if z is None or z.size != x.size else [x, y, z]
             points = np.column_stack([axis.ravel(order="F") for axis in axes])
+    if points is not None and points.size and (solid := _solid(points, arrays)):
+        return solid
+    cells = _find(arrays, _CELLS)
     if points is None or cells is None:
         raise ValueError(
             f"The file has no matrix of {'vertices' if points is None else 'cells'}. Name the "
@@ -40,11 +53,9 @@ def from_arrays(arrays: dict[str, Array]) -> tuple[Mesh, list[str]]:
     if points.shape[1] not in (2, 3) or len(points) < 3:
         points, cells = points.T, cells.T
     if points.shape[1] not in (2, 3):
-        raise ValueError(f"The vertices have shape {points.T.shape}; expected (n, 2) or (2, n).")
-    if cells.shape[1] in (4, 8, 10) or len(cells) in (4, 8, 10):
-        finite = points[np.isfinite(points).all(axis=1)]
-        if 3 not in cells.shape and len(finite) and not is_flat(finite):
-            raise volume_error("hexahedron" if min(cells.shape) == 8 else "tetra")
+        raise ValueError(
+            f"The vertices have shape {points.T.shape}; expected 2 or 3 rows or columns."
+        )
     errors = []
     for layout in (cells, cells.T):  # in a tiny mesh the shape alone does not tell
         if layout.shape[1] in (3, 4, 6, 7):
@@ -54,7 +65,52 @@ def from_arrays(arrays: dict[str, Array]) -> tuple[Mesh, list[str]]:
                 errors.append(error)
     if errors:
         raise errors[0]
-    raise ValueError(f"The cells have shape {cells.shape}; expected (m, 3) or (3, m).")
+    raise ValueError(f"The cells have shape {cells.shape}; expected 3 or 4 rows or columns.")
+
+
+def _solid(points: Array, arrays: dict[str, Array]) -> tuple[Mesh, list[str]] | None:
+    """The mesh of tetrahedra, if there is one. A fifth or eleventh column numbers subdomains."""
+    by_columns = points.shape[1] != 3
+    points = points.T if by_columns else points
+    finite = points[np.isfinite(points).all(axis=1)]
+    if points.shape[1] != 3 or not len(finite) or not np.ptp(finite[:, 2]):
+        return None
+    cells = _find(arrays, _TETRAHEDRA)
+    if cells is None:
+        return None
+    layouts = (cells.T, cells) if by_columns else (cells, cells.T)
+    cells = next((each for each in layouts if each.shape[1] in (3, 4, 5, 6, 8, 10, 11)), cells)
+    if cells.shape[1] in (6, 8) and not is_flat(finite):
+        raise ValueError(
+            f"Cells of {cells.shape[1]} corners are {'wedges' if cells.shape[1] == 6 else 'hexahedra'}"
+            ", and arrays do not tell the order of those. Save the mesh as .vtu or .msh, from "
+            "which they are split, or mesh the body with tetrahedra."
+        )
+    if cells.shape[1] not in (4, 5, 10, 11):
+        return None
+    try:
+        mesh = Mesh(points, cells[:, :4], groups=_surface_groups(arrays))
+    except ValueError:
+        if is_flat(finite):  # not a thin plate, but a plane with rounded z
+            return None
+        raise
+    return mesh, higher_order(len(cells) * (cells.shape[1] > 5))
+
+
+def _surface_groups(arrays: dict[str, Array]) -> dict[str, Array]:
+    """Arrays named group_NAME or groups.NAME, and faces with a label beside or after each."""
+    groups = {}
+    faces, labels = _find(arrays, _FACES), _find(arrays, _LABELS, matrix=False)
+    if faces is not None:
+        faces = faces if faces.shape[1] in (3, 4) else faces.T
+        labels = faces[:, 3] if labels is None and faces.shape[1] == 4 else labels
+        if labels is not None and labels.size == len(faces):
+            marked = by_label([("triangle", faces)], [labels.ravel()], 3)
+            groups = {str(value): each[:, :3] for value, each in marked.items()}
+    for name, array in arrays.items():
+        if (match := _GROUP.fullmatch(name)) and array.ndim == 2 and 3 in array.shape:
+            groups[match[1]] = array if array.shape[1] == 3 else array.T
+    return groups
 
 
 def _find(arrays: dict[str, Array], tiers: tuple[str, ...], *, matrix: bool = True) -> Array | None:
@@ -84,5 +140,4 @@ def _build(points: Array, cells: Array) -> tuple[Mesh, list[str]]:
         with suppress(ValueError):
             base = int(cells.min() > 0)
             return from_blocks(points, [("quad", cells - base)], {})
-    note = f"{len(cells)} cells are of higher order; only their corner vertices are used."
-    return Mesh(points, cells[:, :3]), [note] * (width > 4)
+    return Mesh(points, cells[:, :3]), higher_order(len(cells) * (width > 4))

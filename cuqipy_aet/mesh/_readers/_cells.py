@@ -1,59 +1,96 @@
-"""Make a triangle mesh of the blocks of cells in a file."""
+"""Make a mesh of the blocks of cells in a file."""
 
 import numpy as np
 
 from ..._types import Array
 from .._clean import check_size
 from .._mesh import Mesh
-from .._simplex import signed_areas
+from .._simplex import signed_areas, simplex_codes
+from ._groups import Blocks, Groups, as_facets, dimension_of
+from ._volumes import CORNERS, VOLUMES, point_ranks, split_faces, split_volumes
 
-Blocks = list[tuple[str, Array]]  # meshio's name of the cell type, and zero-based cells
-Groups = dict[str, Array]
-
-_VOLUMES = ("tetra", "hexahedron", "wedge", "pyramid", "polyhedron", "voxel")
 _LOWER = ("vertex", "line", "curve")
 
 
-def volume_error(kind: str) -> ValueError:
-    """The error for a mesh of three-dimensional cells."""
-    return ValueError(
-        f"This is a volume mesh ({kind} cells), but only two-dimensional meshes are supported. "
-        "Mesh a cross-section with triangles."
-    )
-
-
 def from_blocks(points: Array, blocks: Blocks, groups: Groups) -> tuple[Mesh, list[str]]:
-    """The mesh of all surface cells, and notes on what had to change."""
+    """The mesh of all cells of the highest dimension, and notes on what had to change."""
     blocks = [(kind.lower(), cells) for kind, cells in blocks if len(cells)]
-    for kind, _ in blocks:
-        if any(word in kind for word in _VOLUMES):
-            raise volume_error(kind)
     blocks = [block for block in blocks if not any(word in block[0] for word in _LOWER)]
     if not blocks:
         raise ValueError(
-            "The file holds no triangles. Mesh the surface too; in gmsh, put it in a Physical "
-            "Surface, because only physical groups are saved once there is one."
+            "The file holds no triangles or tetrahedra. Mesh the body too; in gmsh, put it in a "
+            "Physical Surface or Volume, because only physical groups are saved once there is one."
         )
     check_size(len(points), sum(len(cells) for _, cells in blocks))
     points = np.array(points, dtype=float)
+    if any(not 0 <= cells.min() <= cells.max() < len(points) for _, cells in blocks):
+        raise ValueError("A cell refers to a vertex that the file lacks. Export it again.")
+    return (_planar if dimension_of(blocks) == 2 else _solid)(points, blocks, groups)
+
+
+def higher_order(count: int) -> list[str]:
+    """The note on cells that have more nodes than corners, if there are any."""
+    note = f"{count} cells are of higher order; only their corner vertices are used."
+    return [note] * bool(count)
+
+
+def _zero_based(points: Array, cells: Array, groups: Groups) -> Mesh:
+    # Without coordinates for the unused vertices, the cells cannot pass for one-based.
+    points[np.bincount(cells.ravel(), minlength=len(points)) == 0] = np.nan
+    return Mesh(points, cells, groups=groups)
+
+
+def _planar(points: Array, blocks: Blocks, groups: Groups) -> tuple[Mesh, list[str]]:
     parts, quads, curved = [], 0, 0
     for kind, cells in blocks:
         corners = _num_corners(kind, cells)
-        if not 0 <= cells.min() <= cells.max() < len(points):
-            raise ValueError("A cell refers to a vertex that the file lacks. Export it again.")
         curved += len(cells) * (cells.shape[1] > corners)
         quads += len(cells) * (corners == 4)
         cells = cells[:, :corners].astype(np.int64)
         parts.append(cells if corners == 3 else _split(points, cells))
-    triangles = np.vstack(parts)
-    # Without coordinates for the unused vertices, the cells cannot pass for one-based.
-    points[np.bincount(triangles.ravel(), minlength=len(points)) == 0] = np.nan
-    notes = []
-    if quads:
-        notes.append(f"{quads} quadrilaterals were each split into two consecutive triangles.")
-    if curved:
-        notes.append(f"{curved} cells are of higher order; only their corner vertices are used.")
-    return Mesh(points, triangles, groups=groups), notes
+    notes = [f"{quads} quadrilaterals were each split into two consecutive triangles."] * bool(
+        quads
+    )
+    return _zero_based(points, np.vstack(parts), groups), notes + higher_order(curved)
+
+
+def _solid(points: Array, blocks: Blocks, groups: Groups) -> tuple[Mesh, list[str]]:
+    ranks, parts, faces, curved = point_ranks(points), [], [np.empty((0, 4), np.int64)], 0
+    split: dict[str, int] = {}
+    for kind, cells in blocks:
+        shape = next((word for word in VOLUMES if word in kind), "")
+        if shape in CORNERS:
+            curved += len(cells) * (cells.shape[1] > CORNERS[shape])
+            cells = cells[:, : CORNERS[shape]].astype(np.int64)
+            if shape != "tetra":
+                split[shape] = split.get(shape, 0) + len(cells)
+                cells = split_volumes(ranks, shape, cells)
+            parts.append(cells)
+        elif (facets := as_facets(kind, cells, 3)) is not None:
+            faces.append(facets.astype(np.int64))
+        else:
+            raise ValueError(
+                f"Cells of type {kind!r} are not supported. Mesh the body with tetrahedra."
+            )
+    groups = {name: split_faces(ranks, each) for name, each in groups.items()}
+    mesh = _zero_based(points, np.vstack(parts), groups)
+    notes = [
+        f"{count} {shape} cells were each split into consecutive tetrahedra."
+        for shape, count in split.items()
+    ]
+    if loose := _loose(mesh, mesh.vertex_map[split_faces(ranks, np.vstack(faces))]):
+        notes.append(f"{loose} triangles are not faces of the volume's cells, and are left out.")
+    return mesh, notes + higher_order(curved)
+
+
+def _loose(mesh: Mesh, triangles: Array) -> int:
+    """How many of the triangles are no facet of the mesh."""
+    codes = simplex_codes(triangles, mesh.num_vertices)
+    codes[(triangles < 0).any(axis=1)] = -1
+    for facets in (mesh.facets.outer, mesh.facets.inner):
+        if codes.size:
+            codes = codes[~np.isin(codes, simplex_codes(facets, mesh.num_vertices))]
+    return len(codes)
 
 
 def _num_corners(kind: str, cells: Array) -> int:

@@ -1,27 +1,35 @@
-"""The physical curves of gmsh files.
+"""The physical curves and surfaces of gmsh files.
 
-meshio keeps one physical tag per curve and one group per name, and fails on version 4 files
+meshio keeps one physical tag per entity and one group per name, and fails on version 4 files
 in which only some entities have a tag. So the tags are read here and kept from meshio.
 """
 
 import re
 from collections import defaultdict
+from typing import NamedTuple
 
 import meshio
 import numpy as np
 
 from ..._reading import decode
 from ..._types import Array
-from ._cells import Blocks, Groups
 from ._gmsh_nodes import without_parameters
 from ._gmsh_section import Section, find_section
-
-Names = dict[int, str]  # of physical curves, by tag
-Curves = dict[int, list[int]]  # the physical tags of each geometrical curve
+from ._groups import Blocks, Groups, by_label, dimension_of
 
 
-def split_tags(content: bytes) -> tuple[bytes, Names, Curves | None]:
-    """The file as meshio can read it, and what its names and entities say about curves."""
+class Tags(NamedTuple):
+    """The sections that say which physical groups there are."""
+
+    names: str
+    entities: Section | None
+    old: bool  # of version 4.0
+    size: str  # the `struct` code of counts
+    partitioned: bool
+
+
+def split_tags(content: bytes) -> tuple[bytes, Tags]:
+    """The file as meshio can read it, and its names and entities."""
     header = re.search(rb"\$MeshFormat\s+(\S+)\s+([01])\s+(\d+)", content)
     if header is None:
         raise ValueError("it has no $MeshFormat with a version")
@@ -32,12 +40,8 @@ def split_tags(content: bytes) -> tuple[bytes, Names, Curves | None]:
     content, listed = _cut(content, b"PhysicalNames")
     content, entities = _cut(content, b"Entities")
     content, parts = _cut(content, b"PartitionedEntities")
-    text = decode(listed)
-    names = {int(tag): name for tag, name in re.findall(r'(?m)^\s*1\s+(\d+)\s+"(.*)"', text)}
-    if not entities:
-        return content, names, None
-    section = Section(parts or entities, binary)
-    return content, names, _curves(section, version == 4, size, partitioned=bool(parts))
+    section = Section(parts or entities, binary) if entities else None
+    return content, Tags(decode(listed), section, version == 4, size, bool(parts))
 
 
 def _cut(content: bytes, name: bytes) -> tuple[bytes, bytes]:
@@ -47,49 +51,55 @@ def _cut(content: bytes, name: bytes) -> tuple[bytes, bytes]:
     return content[: match.start()] + content[match.end() :], match[1]
 
 
-def _curves(section: Section, old: bool, size: str, *, partitioned: bool) -> Curves:
+def _physical(section: Section, tags: Tags, dimension: int) -> dict[int, list[int]]:
+    """The physical tags of each geometrical curve (dimension 1) or surface (2)."""
+
     def counted(layout: str = "i") -> list[int]:
-        return section.integers(layout, *section.integers(size))
+        return section.integers(layout, *section.integers(tags.size))
 
     def entity(coordinates: int) -> tuple[int, list[int]]:
-        (tag,), parent_dimension = section.integers("i"), 1
-        if partitioned:
+        (tag,), parent_dimension = section.integers("i"), dimension
+        if tags.partitioned:
             parent_dimension, _ = section.integers("ii")
             counted()  # its partitions
         section.rows("d", coordinates)
         physical = [abs(number) for number in counted()]
-        # A cut between partitions may inherit the tags of the surface that it runs through.
-        return tag, physical if parent_dimension == 1 else []
+        # A cut between partitions may inherit the tags of the body that it runs through.
+        return tag, physical if parent_dimension == dimension else []
 
-    if partitioned:
-        section.integers(size)  # the number of partitions
+    if tags.partitioned:
+        section.integers(tags.size)  # the number of partitions
         counted("ii")  # ghost entities
-    num_points, num_curves, _, _ = section.integers(size, 4)
-    for _ in range(num_points):
-        entity(6 if old else 3)
-    curves: Curves = {}
-    for _ in range(num_curves):
-        curves.update([entity(6)])
-        counted()  # the end points
-    return curves
+    counts = section.integers(tags.size, 4)
+    for _ in range(counts[0]):
+        entity(6 if tags.old else 3)
+    found: dict[int, list[int]] = {}
+    for count in counts[1 : dimension + 1]:
+        found.clear()
+        for _ in range(count):
+            found.update([entity(6)])
+            counted()  # what bounds it
+    return found
 
 
-def edge_groups(raw: meshio.Mesh, names: Names, curves: Curves | None) -> Groups:
-    """The edges of each physical curve of a meshio mesh, under its number and its name."""
-    labels = raw.cell_data.get("gmsh:physical" if curves is None else "gmsh:geometrical", [])
-    edges: dict[int, list[Array]] = defaultdict(list)
-    for block, label in zip(raw.cells, labels, strict=False):
-        if block.type.startswith("line"):
-            for value in np.unique(label).tolist():
-                for tag in [abs(value)] if curves is None else curves.get(value, []):
-                    edges[tag].append(block.data[label == value, :2])
-    edges.pop(0, None)  # marks edges in no group
-    numbered = {str(tag): np.vstack(edges[tag]) for tag in sorted(edges)}
-    return numbered | {names[tag]: numbered[str(tag)] for tag in sorted(edges) if tag in names}
+def facet_groups(raw: meshio.Mesh, blocks: Blocks, tags: Tags) -> Groups:
+    """The facets of each physical curve, or surface of a solid, under its number and its name."""
+    dimension = dimension_of(blocks)
+    listed = re.findall(rf'(?m)^\s*{dimension - 1}\s+(\d+)\s+"(.*)"', tags.names)
+    names = {int(tag): name for tag, name in listed}
+    owners = None if tags.entities is None else _physical(tags.entities, tags, dimension - 1)
+    labels = raw.cell_data.get("gmsh:physical" if owners is None else "gmsh:geometrical", [])
+    facets: dict[int, list[Array]] = defaultdict(list)
+    for value, some in by_label(blocks, labels, dimension).items():
+        for tag in [abs(value)] if owners is None else owners.get(value, []):
+            facets[tag].append(some)
+    facets.pop(0, None)  # marks facets in no group
+    numbered = {str(tag): np.vstack(facets[tag]) for tag in sorted(facets)}
+    return numbered | {names[tag]: numbered[str(tag)] for tag in sorted(facets) if tag in names}
 
 
 def without_repeats(blocks: Blocks) -> Blocks:
-    """Version 2 files list a cell once for each physical surface that holds it."""
+    """Version 2 files list a cell once for each physical group that holds it."""
     return [
         (kind, cells[np.sort(np.unique(cells, axis=0, return_index=True)[1])])
         for kind, cells in blocks

@@ -7,14 +7,12 @@ and exits. None of these readers evaluates or unpickles what it reads.
 import codecs
 import gzip
 import io
-import math
 import re
 import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
-from xml.etree import ElementTree
 
 import meshio
 
@@ -23,9 +21,10 @@ from ..._errors import Unsupported
 from ..._reading import check_unpacked, decode, parsing
 from ..._types import Array
 from .._clean import MAX_CELLS, check_size
-from ._cells import Blocks, Groups
-from ._gmsh import edge_groups, split_tags, without_repeats
+from ._gmsh import facet_groups, split_tags, without_repeats
+from ._groups import Blocks, Groups, dolfin_groups, labelled_groups
 from ._vtu import read_vtu
+from ._xdmf import read_xdmf
 
 FORMATS = {
     ".msh": "gmsh",
@@ -64,7 +63,7 @@ _UNSUPPORTED = (
 
 
 def load_blocks(file: Path) -> tuple[Array, Blocks, Groups]:
-    """The points, the blocks of cells and the named edges of a file."""
+    """The points, the blocks of cells and the named facets of a file."""
     kind = next((FORMATS[end] for end in FORMATS if file.name.lower().endswith(end)), None)
     if kind is None:
         raise ValueError(
@@ -74,14 +73,18 @@ def load_blocks(file: Path) -> tuple[Array, Blocks, Groups]:
     with parsing(kind), _silence():
         content = _content(file, kind)
         if kind == "vtu":
-            return *read_vtu(content), {}
+            return read_vtu(content)
+        if kind == "xdmf":
+            return read_xdmf(file, content)
         if kind == "gmsh":
-            content, names, curves = split_tags(content)
-        raw = _read_xdmf(file, content) if kind == "xdmf" else _read_copy(kind, content)
+            content, tags = split_tags(content)
+        raw = _read_copy(kind, content)
         blocks = [(block.type, block.data) for block in raw.cells]
         if kind == "gmsh":
-            return raw.points, without_repeats(blocks), edge_groups(raw, names, curves)
-    return raw.points, blocks, {}
+            return raw.points, without_repeats(blocks), facet_groups(raw, blocks, tags)
+        if kind == "dolfin":
+            return raw.points, blocks, dolfin_groups(content, blocks)
+        return raw.points, blocks, labelled_groups(blocks, raw.cell_data, raw.field_data)
 
 
 @contextmanager
@@ -139,28 +142,3 @@ def _read_copy(kind: str, content: bytes) -> meshio.Mesh:
         copy = Path(folder, "mesh")
         copy.write_bytes(content)
         return getattr(meshio, kind).read(str(copy))
-
-
-def _read_xdmf(file: Path, content: bytes) -> meshio.Mesh:
-    """Read the first grid alone: FEniCS adds others, for markers and for time steps."""
-    root = ElementTree.fromstring(content)
-    grids = ([grid.find("Topology"), grid.find("Geometry")] for grid in root.iter("Grid"))
-    parts = next((parts for parts in grids if None not in parts), None)
-    if parts is None:
-        raise Unsupported("The file has no grid with a topology and a geometry. Give the mesh's.")
-    if any(grid.get("CollectionType") == "Spatial" and len(grid) > 1 for grid in root.iter("Grid")):
-        raise Unsupported("The file is a collection of several grids. Merge them into one.")
-    pruned = ElementTree.Element("Xdmf")
-    grid = ElementTree.SubElement(ElementTree.SubElement(pruned, "Domain"), "Grid")
-    grid.extend(part for part in parts if part is not None)
-    for item in grid.iter("DataItem"):
-        check_unpacked(8 * math.prod(map(int, item.get("Dimensions", "").split())))
-        if item.get("Format") == "Binary":  # meshio would look in the working directory
-            item.text = str(file.parent / (item.text or "").strip())
-        elif item.get("Format") == "HDF":
-            name = (item.text or "").strip().partition(":")[0]
-            if not (file.resolve().parent / name).is_file():
-                raise Unsupported(f"Its arrays are in {name}, which must be beside it.")
-    reader = meshio.xdmf.main.XdmfReader(file)
-    old = root.get("Version", "3").startswith("2")
-    return reader.read_xdmf2(pruned) if old else reader.read_xdmf3(pruned)

@@ -12,14 +12,15 @@ from ._cells import from_blocks
 from ._meshio import FORMATS, load_blocks
 
 _SUFFIXES = (*FORMATS, *ARRAY_SUFFIXES)
-_REMEDY = f"Give a triangle mesh in one of the formats {', '.join(_SUFFIXES)}."
+_REMEDY = f"Give a mesh in one of the formats {', '.join(_SUFFIXES)}."
 
 
 def read(path: PathLike) -> Mesh:
-    """Read a two-dimensional mesh, keeping the order of its cells.
+    """Read a mesh of triangles or of tetrahedra, keeping the order of its cells.
 
-    Quadrilaterals are split in two and curved cells straightened, each with a warning.
-    The physical curves of a gmsh file become ``mesh.groups``, by name and by number.
+    Quadrilaterals, hexahedra, wedges and pyramids are split and curved cells straightened, each
+    with a warning. Labelled facets, such as gmsh's physical curves or, on a solid, its physical
+    surfaces, become ``mesh.groups``, by name and by number.
 
     Parameters
     ----------
@@ -32,7 +33,7 @@ def read(path: PathLike) -> Mesh:
     Raises
     ------
     ValueError
-        If the file is damaged or too large, or holds no flat, connected mesh.
+        If the file is damaged or too large, or holds no connected mesh of a plane or a volume.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Read the points and cells of a VTU file.
+"""Read the points, cells and labels of a VTU file.
 
 meshio unpacks without a limit, keeps only the last of several pieces, and fails on the binary
 files of dolfin.
@@ -16,7 +16,7 @@ import numpy as np
 from ..._errors import Unsupported
 from ..._reading import check_unpacked
 from ..._types import Array
-from ._cells import Blocks
+from ._groups import Blocks, Groups, as_facets, dimension_of, labelled_groups
 
 _TYPES = {
     "vertex": (0, 1, 2),
@@ -26,7 +26,8 @@ _TYPES = {
     "pixel": (8,),
     "quad": (9, 23, 28, 30, 70, 77),
     "tetra": (10, 24, 71, 78),
-    "hexahedron": (11, 12, 25, 29, 33, 72, 79),
+    "hexahedron": (12, 25, 29, 33, 72, 79),
+    "voxel": (11,),
     "wedge": (13, 26, 31, 32, 73, 80),
     "pyramid": (14, 27, 74, 81),
     "polyhedron": (15, 16, 41, 42),
@@ -35,12 +36,13 @@ _NAMES = {number: name for name, numbers in _TYPES.items() for number in numbers
 _COMPRESSORS = ("", "vtkZLibDataCompressor", "vtkLZMADataCompressor")
 
 
-def read_vtu(content: bytes) -> tuple[Array, Blocks]:
-    """The points and the blocks of cells of all pieces, in the file's order."""
+def read_vtu(content: bytes) -> tuple[Array, Blocks, Groups]:
+    """The points, the blocks of cells and the groups of all pieces, in the file's order."""
     file = _File(content)
     check_unpacked(sum(map(file.unpacked_size, file.root.iter("DataArray"))))
     points: list[Array] = []
     blocks: Blocks = []
+    origins: list[tuple[Element, slice]] = []  # of each block
     for piece in file.root.iterfind("UnstructuredGrid/Piece"):
         size, count = (int(piece.attrib[name]) for name in ("NumberOfPoints", "NumberOfCells"))
         if count == 0:
@@ -58,7 +60,18 @@ def read_vtu(content: bytes) -> tuple[Array, Blocks]:
         for first, last in pairwise([0, *changes, count]):
             cells = corners[starts[first] : starts[last]].reshape(last - first, -1)
             blocks.append((_NAMES.get(types[first], f"VTK {types[first]}"), cells))
-    return np.vstack(points or [np.empty((0, 3))]), blocks
+            origins.append((piece, slice(first, last)))
+    return np.vstack(points or [np.empty((0, 3))]), blocks, _groups(file, blocks, origins)
+
+
+def _groups(file: "_File", blocks: Blocks, origins: list[tuple[Element, slice]]) -> Groups:
+    dimension = dimension_of(blocks)
+    if all(as_facets(kind, cells[:1], dimension) is None for kind, cells in blocks):
+        return {}
+    pieces = {piece: file.numbers(piece, "CellData") for piece in dict(origins)}
+    shared = [name for name in pieces[origins[0][0]] if all(name in own for own in pieces.values())]
+    labels = {name: [pieces[piece][name][rows] for piece, rows in origins] for name in shared}
+    return labelled_groups(blocks, labels, file.numbers(file.root, "UnstructuredGrid/FieldData"))
 
 
 class _File:
@@ -86,11 +99,23 @@ class _File:
         count, full, last = self._header(item, 3)
         return count and (count - 1) * full + (last or full)
 
+    def numbers(self, parent: Element, path: str) -> dict[str, Array]:
+        """The arrays of single numbers below `path`, by name."""
+        return {
+            item.get("Name", ""): self._values(item)
+            for item in parent.iterfind(f"{path}/DataArray")
+            if item.get("NumberOfComponents", "1") == "1"
+            and item.get("type", "").startswith(("Int", "UInt", "Float"))
+        }
+
     def array(self, piece: Element, path: str) -> Array:
         """The values of an array, flat."""
         item = piece.find(path)
         if item is None:
             raise ValueError(f"it lacks {path}")
+        return self._values(item)
+
+    def _values(self, item: Element) -> Array:
         dtype = self._dtype(item.attrib["type"])
         if item.get("format", "ascii") == "ascii":
             return np.array((item.text or "").split(), dtype=dtype)
