@@ -4,18 +4,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import frozen, number, real_array
-from .._errors import Advice, Message
+from .._errors import Advice, Message, Part
 from .._guard import Guarded
 from .._types import Array
 from ..mesh import Mesh, as_mesh, cell_edges
+from ._facets import chosen_facets
 
 _ROUNDING = 1e-7  # of a full turn: a vertex this close to an end of the arc is on it
+_ON_A_SOLID = Advice(
+    "boundary.from_functions or from_values, on the mesh or on boundary.arc_by_group",
+    "--voltages linear or --voltages FILE, alone or with --arc-group",
+)
 
 
 class Arc(Guarded):
     """The accessible part Γ1 of a mesh's boundary.
 
-    Made by `arc_by_angle`, `arc_by_length` and `arc_by_group`, or from vertex numbers.
+    Made by `arc_by_angle`, `arc_by_length` and `arc_by_group`, or from vertex numbers. On a solid
+    it is a part of the surface, whose vertices have no order and whose `parameter` has no use.
 
     Parameters
     ----------
@@ -30,7 +36,7 @@ class Arc(Guarded):
     mesh, vertices, parameter
         As above.
     edges : ndarray, shape (k, 2)
-        The boundary edges between the arc's vertices, with the body on their left.
+        The boundary edges between the arc's vertices, in a plane with the body on their left.
 
     Examples
     --------
@@ -45,7 +51,9 @@ class Arc(Guarded):
         self.mesh = as_mesh(mesh)
         vertices = real_array(vertices, "vertices").ravel()
         if not np.isin(vertices, self.mesh.boundary_vertices).all():
-            raise ValueError("The arc must consist of boundary vertices; see mesh.boundary_loops.")
+            raise ValueError(
+                "The arc must consist of boundary vertices; see mesh.boundary_vertices."
+            )
         self.vertices = frozen(vertices.astype(np.int64))
         if len(np.unique(self.vertices)) < len(self.vertices):
             raise ValueError("The arc lists a vertex twice. Give each vertex once.")
@@ -74,6 +82,15 @@ class Arc(Guarded):
         return f"Arc({len(self.vertices)} of {len(self.mesh.boundary_vertices)} boundary vertices)"
 
 
+def require_planar(mesh: Mesh, what: str, *remedy: Part) -> Mesh:
+    """Refuse a solid for `what`, which needs an outline; by default, say how to give voltages."""
+    mesh = as_mesh(mesh)
+    if mesh.dimension != 2:
+        cause = f"{what} are for the outline of a planar body, but this mesh is a solid. Use "
+        raise ValueError(Message(cause, *(remedy or [_ON_A_SOLID]), "."))
+    return mesh
+
+
 def loop_edges(mesh: Mesh) -> Array:
     """The boundary edge that starts at each of ``mesh.boundary_vertices``."""
     return np.vstack([np.column_stack([loop, np.roll(loop, -1)]) for loop in mesh.boundary_loops])
@@ -100,7 +117,7 @@ def arc_by_angle(mesh: Mesh, start: float, stop: float) -> Arc:
     >>> aet.boundary.arc_by_angle(aet.mesh.unit_disc(4), 0, np.pi / 2)
     Arc(7 of 24 boundary vertices)
     """
-    mesh = as_mesh(mesh)
+    mesh = require_planar(mesh, "Views and arcs by angle")
     start, stop = number(start, "start"), number(stop, "stop")
     span = _span(start / (2 * np.pi), stop / (2 * np.pi), "2π (angles are in radians)")
     x, y = (mesh.vertices[mesh.boundary_loops[0]] - mesh.center).T
@@ -127,20 +144,20 @@ def arc_by_length(mesh: Mesh, start: float, stop: float) -> Arc:
     >>> aet.boundary.arc_by_length(aet.mesh.unit_disc(4), 0.25, 0.75)
     Arc(13 of 24 boundary vertices)
     """
-    mesh = as_mesh(mesh)
+    mesh = require_planar(mesh, "Arcs by length")
     start, stop = number(start, "start"), number(stop, "stop")
     span = _span(start, stop, "1 (lengths are fractions of the perimeter)")
     return _stretch(mesh, perimeter_shares(mesh)[:-1] - crossing(mesh, 0) - start, span)
 
 
 def arc_by_group(mesh: Mesh, name: str | int) -> Arc:
-    """The boundary edges of a named group, such as a gmsh physical curve.
+    """The boundary facets of a named group, such as a gmsh physical curve or surface.
 
     Parameters
     ----------
     mesh : Mesh
     name : str or int
-        A key of ``mesh.groups``. Its edges must form one unbroken stretch of the boundary.
+        A key of ``mesh.groups``. In a plane, it must be one unbroken stretch of the boundary.
 
     Examples
     --------
@@ -150,6 +167,8 @@ def arc_by_group(mesh: Mesh, name: str | int) -> Arc:
     Arc(4 of 6 boundary vertices)
     """
     mesh = as_mesh(mesh)
+    if mesh.dimension == 3:
+        return Arc(mesh, np.unique(mesh.facets.outer[chosen_facets(mesh, name)]))
     if str(name) not in mesh.groups:
         none = Message(
             "none; ",

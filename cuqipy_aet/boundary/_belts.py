@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import integer, number, positive, real_array
+from .._errors import Advice
 from .._types import Array
-from ..mesh import Mesh, as_mesh
-from ._arc import crossing, perimeter_shares
+from ..mesh import Mesh
+from ._arc import crossing, perimeter_shares, require_planar
 from ._electrodes import MAX_ELECTRODES, Electrodes
 from ._facets import facet_numbers, outer_sizes
 
@@ -39,7 +40,7 @@ def belt(
     >>> aet.boundary.belt(aet.mesh.unit_disc(8), 10, width=0.2).sizes.round(6)[:3]
     array([0.2, 0.2, 0.2])
     """
-    mesh, count = as_mesh(mesh), integer(count, "count", 2)
+    mesh, count = _planar(mesh), integer(count, "count", 2)
     if count > MAX_ELECTRODES:
         raise ValueError(f"There are {count} electrodes; the limit is {MAX_ELECTRODES}.")
     perimeter = outer_sizes(mesh)[_outline(mesh)].sum()
@@ -70,7 +71,7 @@ def electrodes_by_angle(
     >>> aet.boundary.electrodes_by_angle(aet.mesh.unit_disc(8), [0, 1, 3], [0.2, 0.3, 0.2])
     Electrodes(3, contact impedance unknown)
     """
-    mesh, (middles, spans) = as_mesh(mesh), _places(centres, widths, 2 * np.pi, "radians")
+    mesh, (middles, spans) = _planar(mesh), _places(centres, widths, 2 * np.pi, "radians")
     first, last = (
         np.array([crossing(mesh, a) for a in middles + side * spans]) for side in (-0.5, 0.5)
     )
@@ -94,8 +95,16 @@ def electrodes_by_length(
     >>> aet.boundary.electrodes_by_length(aet.mesh.unit_disc(8), [0, 0.3], 0.05)
     Electrodes(2, contact impedance unknown)
     """
-    mesh, (middles, spans) = as_mesh(mesh), _places(centres, widths, 1, "shares of the perimeter")
+    mesh, (middles, spans) = _planar(mesh), _places(centres, widths, 1, "shares of the perimeter")
     return _covering(mesh, crossing(mesh, 0) + middles - spans / 2, spans, contact_impedance)
+
+
+def _planar(mesh: Mesh) -> Mesh:
+    remedy = Advice(
+        "boundary.rings, or boundary.Electrodes with groups or functions of (x, y, z)",
+        "--electrodes N with --ring-heights, or --electrode-groups",
+    )
+    return require_planar(mesh, "Belts, and electrodes by angle or by length,", remedy)
 
 
 def _places(centres: ArrayLike, widths: ArrayLike, full: float, unit: str) -> tuple[Array, Array]:

@@ -24,7 +24,7 @@ class CurrentDensity(Drive):
         A mesh stands for its whole boundary.
     densities : callable, sequence of callables, or array_like
         For each input a function of position, which is taken at the centres of the facets; or a
-        row with one value for each of ``arc.edges``, or of ``mesh.facets.outer``. As much must
+        row with one value for each of ``arc.facets``, or of ``mesh.facets.outer``. As much must
         leave the body as enters it.
 
     Attributes
@@ -43,7 +43,7 @@ class CurrentDensity(Drive):
 
     def __init__(self, where: Arc | Mesh, densities: Function | Sequence[Function] | Array) -> None:
         self.mesh = mesh = where.mesh if isinstance(where, Arc) else as_mesh(where)
-        used = facet_numbers(mesh, where.edges if isinstance(where, Arc) else mesh.facets.outer)
+        used = facet_numbers(mesh, where.facets if isinstance(where, Arc) else mesh.facets.outer)
         each = [densities] if callable(densities) else list(densities)
         rows = [evaluate(row, facet_centres(mesh)[used]) if callable(row) else row for row in each]
         given = np.atleast_2d(real_array(rows, "The current densities"))

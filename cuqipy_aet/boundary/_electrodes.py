@@ -21,7 +21,8 @@ class Electrodes(Guarded):
 
     On electrode l, u + z σ ∂u/∂ν equals the electrode's voltage U_l. The rest of the boundary
     insulates. This is the complete electrode model of Somersalo, Cheney and Isaacson (1992).
-    `belt`, `electrodes_by_angle` and `electrodes_by_length` place them on an outline.
+    `belt`, `electrodes_by_angle` and `electrodes_by_length` place them on an outline, and
+    `rings` around a solid.
 
     Parameters
     ----------
@@ -126,6 +127,6 @@ def require_electrodes(electrodes: object) -> Electrodes:
     if not isinstance(electrodes, Electrodes):
         raise TypeError(
             f"Expected electrodes, not {type(electrodes).__name__}. Make them with "
-            "aet.boundary.Electrodes(mesh, where) or aet.boundary.belt(mesh, count)."
+            "aet.boundary.Electrodes(mesh, where), or with belt or rings."
         )
     return electrodes

@@ -10,7 +10,7 @@ from .._checks import digest, evaluate, frozen, integer, number, real_array
 from .._errors import Advice, Message
 from .._types import Array, Function
 from ..mesh import Mesh, Refinement, as_mesh
-from ._arc import Arc, arc_by_angle
+from ._arc import Arc, arc_by_angle, require_planar
 from ._drive import MAX_INPUTS, Conditions, Drive, System, Voltages, require_inputs
 
 
@@ -89,7 +89,7 @@ class Inputs(Drive):
         return Inputs(Arc(refinement.mesh, vertices), np.hstack([self.values, self.edge_values]))
 
     def marks(self) -> dict[str, Array]:
-        """The edges of Γ1."""
+        """The facets of Γ1."""
         return {r"$\Gamma_1$": self.arc.facets}
 
     def to_arrays(self) -> dict[str, tuple[tuple[str, ...], Array]]:
@@ -126,6 +126,11 @@ def _voltages(values: ArrayLike, size: int, place: str) -> Array:
 def require_voltages(inputs: object, mesh: Mesh | None = None) -> Inputs:
     """`require_inputs`, for the methods that work from the voltages on the whole boundary."""
     drive = require_inputs(inputs, mesh)
+    if drive.mesh.dimension != 2:
+        raise ValueError(
+            "The analytic method is two-dimensional only, but this mesh is a solid. The Bayesian "
+            "methods work in three dimensions."
+        )
     if not isinstance(drive, Inputs):
         raise ValueError(
             f"The analytic method needs the voltage on the whole boundary, which {drive} leaves "
@@ -140,7 +145,7 @@ def limited_view(mesh: Mesh, view: float = 1.0, count: int = 1, *, start: float 
     Parameters
     ----------
     mesh : Mesh
-        Any mesh; θ is the polar angle about its centre.
+        Any planar mesh; θ is the polar angle about its centre.
     view : float
         The accessible share of the full turn: 1, 1/2, 1/4 and 1/8 in the paper.
     count : int
@@ -178,6 +183,7 @@ def harmonics(arc: Arc, count: int = 1) -> Inputs:
     >>> len(aet.boundary.harmonics(arc, count=3))
     3
     """
+    require_planar(arc.mesh, "Harmonics")
     if integer(count, "count") > MAX_INPUTS:
         limit = f" is {count}, but the limit is {MAX_INPUTS} inputs."
         raise ValueError(Message(Advice("count", "--inputs"), limit))
@@ -205,7 +211,7 @@ def from_functions(where: Arc | Mesh, functions: Function | Sequence[Function]) 
     where : Arc or Mesh
         Γ1. A mesh stands for its whole boundary, holes included.
     functions : callable or sequence of callables
-        Each is called as ``f(x, y)``; dolfin expressions and functions serve too.
+        Each is called as ``f(x, y)`` or ``f(x, y, z)``; dolfin expressions serve too.
 
     Examples
     --------

@@ -100,7 +100,7 @@ def opposite(
 def adjacent(
     electrodes: Electrodes, count: int | None = None, *, amplitude: float = 1.0
 ) -> Currents:
-    """Pairs of neighbouring electrodes: 1 to 2, 2 to 3, and so on.
+    """Pairs of neighbouring electrodes: 1 to 2, 2 to 3, and so on, ring after ring.
 
     Parameters
     ----------

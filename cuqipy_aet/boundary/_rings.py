@@ -105,7 +105,7 @@ def rings(
     mesh, count = as_mesh(mesh), integer(count, "count", 2)
     levels = real_array(heights, "heights").ravel()
     if mesh.dimension != 3:
-        remedy = Advice("boundary.belt", "--electrodes alone")
+        remedy = Advice("boundary.belt", "--electrodes without --ring-heights")
         raise ValueError(Message("Rings go around a solid. On a planar mesh, use ", remedy, "."))
     if count * len(levels) > MAX_ELECTRODES:
         raise ValueError(
