@@ -10,6 +10,7 @@ from ._result import load_result, save_result
 from ._table import MAX_ROWS
 from ._together import Writers, kept_in, spare_folder, write_together
 from ._voltages import read_inputs
+from ._voxels import ORDERS
 from ._write import write_columns, write_data, write_inputs
 
 __all__ = [

@@ -14,6 +14,7 @@ from ..mesh import Mesh, as_mesh, locate, require_coverage, require_inside
 from ._load import coordinates, load_table, match, vertex_count, vertex_rows
 from ._names import last_input, pair_name
 from ._table import Table, warn_of
+from ._voxels import ORDERS, place_voxels
 
 
 @record
@@ -25,7 +26,7 @@ class PowerDensities:
     ----------
     values : ndarray
         Flat, pair after pair: h11, h12, ..., h22, ... NaN marks a missing value.
-    points : None, "vertices" or ndarray of shape (n, 2)
+    points : None, "vertices" or ndarray of shape (n, dimension)
         None stands for one value per cell, in the order of ``mesh.cells``.
     num_inputs : int
         The number of boundary inputs.
@@ -59,8 +60,9 @@ def read_data(
     length_scale: float = 1.0,
     decimal: str | None = None,
     at: str | None = None,
+    axes: str | None = None,
 ) -> PowerDensities:
-    """Read power densities at cells, vertices, scattered points or pixels.
+    """Read power densities at cells, vertices, scattered points, pixels or voxels.
 
     Parameters
     ----------
@@ -71,17 +73,21 @@ def read_data(
         Arrays may be pixel grids, with x and y as meshgrids or as axes; where both ways fit the
         axes, ``h11[j, i]`` belongs to ``(x[i], y[j])``. Empty cells and NaN are missing values.
         So is a whole pair that the file lacks, as long as each input has a part in some pair.
+        On a solid, z stands beside x and y, and arrays may be grids of voxels.
     mesh : Mesh
         The body, which must hold every point that has a value.
     num_inputs : int, optional
         Read the pairs of the first `num_inputs` inputs. By default, those of all in the file.
     length_scale : float
         The factor from the file's unit of length to the mesh's: 1000 for metres on a mesh in
-        millimetres. It multiplies x and y only.
+        millimetres. It multiplies the coordinates only.
     decimal : {".", ","}, optional
         The decimal mark of a text table; needed only for ambiguous numbers such as 1,234.
     at : {"cells", "vertices"}, optional
         Where rows without x and y belong; needed only if the mesh has equally many of both.
+    axes : {"xyz", "yxz", "zyx", ...}, optional
+        The coordinate along each index of a grid of voxels; needed only if neither the lengths
+        of x, y and z nor the body's shape tell.
 
     Returns
     -------
@@ -98,6 +104,7 @@ def read_data(
     num_inputs = None if num_inputs is None else integer(num_inputs, "num_inputs")
     decimal = None if decimal is None else choice(decimal, "decimal", (".", ","))
     places = ("cells", "vertices") if at is None else (choice(at, "at", ("cells", "vertices")),)
+    axes = None if axes is None else choice(axes, "axes", ORDERS)
     with reading(path) as file:
         table = load_table(file, "h", decimal)
         names = _pair_names(table, num_inputs)
@@ -109,6 +116,7 @@ def read_data(
             raise ValueError(f"Every value of {', '.join(present)} is empty or NaN.")
         measured = [name for name, row in zip(names, given, strict=True) if row.any()]
         _require_inputs(table, measured, last_input(names[-1]))
+        place_voxels(table, mesh, given.any(axis=0), length_scale, axes)
         points: Array | str | None
         if "x" in table.columns:
             rows, points = _by_position(table, mesh, given.any(axis=0), length_scale)
@@ -123,6 +131,8 @@ def read_data(
     found = "cells" if points is None else points
     if at is not None and not (isinstance(found, str) and found in places):
         ignored["at"] = "whose x and y place its rows"
+    if axes is not None and table.voxels is None:
+        ignored["axes"] = "which is no grid of voxels with x, y and z as axes"
     warn_of(table, file, ignored)
     return PowerDensities(frozen(values[:, rows].ravel()), points, last_input(names[-1]))
 
@@ -162,7 +172,7 @@ def _by_position(
     table: Table, mesh: Mesh, measured: Array, length_scale: float
 ) -> tuple[Array, Array | str | None]:
     rows = np.flatnonzero(measured)
-    points = coordinates(table, rows, length_scale)
+    points = coordinates(table, mesh, rows, length_scale)
     for place, label in (("cells", None), ("vertices", "vertices")):
         order = match(mesh, points, place)
         if order is not None:
@@ -170,6 +180,11 @@ def _by_position(
     points = points[rows]
     require_inside(mesh, points, locate(mesh, points))
     require_coverage(mesh, points)
+    if mesh.dimension == 3 and len(points) > 1 and not np.ptp(points[:, 2]):
+        table.notes.append(
+            f"The data are two-dimensional, all at z = {points[0, 2]:g}, but the mesh is a solid. "
+            "They are taken for one slice, and say little about the rest of it."
+        )
     return rows, frozen(points)
 
 

@@ -1,6 +1,6 @@
 """Load a table from text or from named arrays, and relate its rows to a mesh."""
 
-from itertools import product
+from itertools import combinations, product
 from pathlib import Path
 
 import numpy as np
@@ -8,12 +8,14 @@ from scipy.spatial import cKDTree
 
 from .._arrays import ARRAY_SUFFIXES, describe, load_arrays
 from .._checks import real_array
+from .._errors import MeshMismatch
 from .._file_kinds import naming_the_kind
 from .._types import Array
 from ..mesh import Mesh, is_flat, vertex_areas
 from ._names import EXAMPLES, example_value, standard_name, standard_names
 from ._table import Table, check_rows
 from ._text import read_text
+from ._voxels import take_axes
 
 # Names of one array that holds all coordinates, the likeliest first.
 _POINTS = (
@@ -67,14 +69,17 @@ def _from_arrays(arrays: dict[str, Array], letter: str) -> Table:
         array = np.atleast_1d(real_array(arrays[label], label).squeeze())
         found.setdefault(name, {})[label] = array
     columns = {name: _choose(name, each, shape, letter) for name, each in found.items()}
-    if "z" in columns and columns["z"].shape != shape:
+    if len(shape) != 3 and "z" in columns and columns["z"].shape != shape:
         del columns["z"]
-    if len(shape) > (2 if letter == "h" else 1):
+    if len(shape) > (3 if letter == "h" else 1):
         raise ValueError(
             f"The values have shape {shape}. Save each quantity as a vector of its own"
-            f"{', or as a two-dimensional grid' * (letter == 'h')}."
+            f"{', or as a grid of pixels or voxels' * (letter == 'h')}."
         )
-    if len(shape) == 2:
+    voxels = None
+    if len(shape) == 3:
+        voxels = take_axes(columns, shape)
+    elif len(shape) == 2:
         _spread_axes(columns, shape)
     elif letter in "hf" and "x" not in columns and "y" not in columns:
         columns |= _listed_points(arrays, shape[0])
@@ -91,7 +96,8 @@ def _from_arrays(arrays: dict[str, Array], letter: str) -> Table:
                 "Correct it, or use NaN if the value is missing."
             )
     skipped = [label for index, label in enumerate(labels) if index not in known]
-    return Table({name: each.ravel() for name, each in columns.items()}, units, skipped=skipped)
+    flat = {name: each.ravel() for name, each in columns.items()}
+    return Table(flat, units, skipped=skipped, voxels=voxels)
 
 
 def _choose(name: str, arrays: dict[str, Array], shape: tuple[int, ...], letter: str) -> Array:
@@ -131,21 +137,31 @@ def _listed_points(arrays: dict[str, Array], size: int) -> dict[str, Array]:
     return {}
 
 
-def coordinates(table: Table, rows: Array, length_scale: float) -> Array:
+def coordinates(table: Table, mesh: Mesh, rows: Array, length_scale: float) -> Array:
     """The points of all rows, in the mesh's units; those of `rows` must be given."""
-    table.require("xy", rows)
-    x_unit, y_unit = table.units.get("x"), table.units.get("y")
-    if x_unit and y_unit and x_unit != y_unit:
-        raise ValueError(f"x is in {x_unit!r} but y in {y_unit!r}. Give both in the same unit.")
-    if "z" in table.columns:
+    axes = "xyz"[: mesh.dimension]
+    if axes[-1] not in table.columns:
+        raise MeshMismatch(
+            "The file is two-dimensional, with x and y but no z for each value, and the mesh is a "
+            "solid. Add z, or give a planar mesh."
+        )
+    table.require(axes, rows)
+    for first, second in combinations(axes, 2):
+        one, other = table.units.get(first), table.units.get(second)
+        if one and other and one != other:
+            raise ValueError(
+                f"{first} is in {one!r} but {second} in {other!r}. Give both in the same unit."
+            )
+    if mesh.dimension == 2 and "z" in table.columns:
         space = table.stack("xyz").T[rows]
         space = space[~np.isnan(space[:, 2])]
         if len(space) and not is_flat(space):
-            raise ValueError(
+            raise MeshMismatch(
                 f"z runs from {space[:, 2].min():.4g} to {space[:, 2].max():.4g}, so the points "
-                "are not in one plane. Keep one slice, or rename z if it is no coordinate."
+                "are not in one plane, but the mesh is planar. Give a mesh of tetrahedra, keep one "
+                "slice, or rename z if it is no coordinate."
             )
-    return length_scale * table.stack("xy").T
+    return length_scale * table.stack(axes).T
 
 
 def match(mesh: Mesh, points: Array, place: str) -> Array | None:
@@ -156,7 +172,7 @@ def match(mesh: Mesh, points: Array, place: str) -> Array | None:
     if len(rows) != len(targets):
         return None
     distance, nearest = cKDTree(points[rows]).query(targets)
-    size = np.sqrt(mesh.areas if cells else vertex_areas(mesh))
+    size = (mesh.areas if cells else vertex_areas(mesh)) ** (1 / mesh.dimension)
     same = np.all(distance <= _SAME_PLACE * size) and len(np.unique(nearest)) == len(rows)
     return rows[nearest] if same else None
 

@@ -98,7 +98,7 @@ def result_bytes(result: Reconstruction) -> bytes:
         "mesh/vertices": mesh.vertices,
         "mesh/cells": mesh.cells,
         "mesh/vertex_map": mesh.vertex_map,
-        "mesh/group_edges": np.vstack([np.empty((0, 2), np.int64), *mesh.groups.values()]),
+        "mesh/group_edges": np.vstack([mesh.facets.outer[:0], *mesh.groups.values()]),
     }
     own = {f"inputs/{name}": entry for name, entry in inputs.to_arrays().items()}
     arrays |= {key: array for key, (_, array) in own.items()}

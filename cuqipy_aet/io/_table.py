@@ -24,6 +24,7 @@ class Table:
     heading: str = "the file"  # where the names stand, for messages
     notes: list[str] = field(default_factory=list)  # for the reader to warn of
     skipped: list[str] = field(default_factory=list)  # numbers under names that we do not know
+    voxels: tuple[tuple[int, ...], list[Array]] | None = None  # a shape and axes, not yet paired
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -52,7 +53,7 @@ class Table:
             self.notes.append(
                 f"The rows are taken in the order of the {place}, and the numbers in "
                 f"{', '.join(skipped[:12])}{', ...' * (len(skipped) > 12)} are skipped. If those "
-                "hold the positions, name them x and y; if not, remove them."
+                "hold the positions, name them x and y (and z); if not, remove them."
             )
 
     def ignored(self, length_scale: float, decimal: str | None) -> dict[str, str]:

@@ -15,6 +15,7 @@ from ._along import Profile, cast, driven_arc, edge_lengths, interpolate, projec
 from ._angles import FULL_TURN, unit_of_angles
 from ._load import coordinates, load_table, match, vertex_count, vertex_rows
 from ._names import last_input
+from ._surface import at_surface_vertices, distances, on_surface
 from ._table import Table, warn_of
 from ._write import arc_nodes
 
@@ -39,13 +40,14 @@ def read_inputs(
     path : str or path
         A text table, or an .npz or .mat file, with columns or arrays f1, f2, ... and either
         x and y (points on or near the boundary, in any order), or angle (polar, about
-        ``mesh.center``), or else one row per vertex of the mesh or of `arc`.
+        ``mesh.center``), or else one row per vertex of the mesh or of `arc`. On a solid, points
+        have x, y and z. Unless they are vertices, they must cover `arc`, or else the surface.
     mesh : Mesh
     arc : Arc, optional
         Γ1; voltages elsewhere are ignored. By default, the part of the boundary that the rows
         cover, less any stretch where all inputs are zero.
     length_scale : float
-        The factor from the file's unit of length to the mesh's. It multiplies x and y.
+        The factor from the file's unit of length to the mesh's. It multiplies the coordinates.
     angle_unit : {"degrees", "radians"}, optional
         Needed unless the name gives it, as in angle_deg or "angle (rad)". With neither, angles
         that span more than 2π are read as degrees and others as radians, with a warning.
@@ -73,7 +75,7 @@ def read_inputs(
             raise ValueError(f"Every value of {', '.join(names)} is empty or NaN.")
         table.require(names, rows)
         if "x" in table.columns:
-            points = coordinates(table, rows, length_scale)
+            points = coordinates(table, mesh, rows, length_scale)
             inputs = _by_position(table, mesh, arc, rows, points, values)
         elif "angle" in table.columns:
             inputs = _by_angle(table, mesh, arc, rows, angle_unit, values)
@@ -110,20 +112,29 @@ def _by_position(
     if order is not None:
         return _at_vertices(mesh, arc, values[:, order])
     _check_samples(table, rows, points[rows] / mesh.radius, values)
+    if mesh.dimension == 3:
+        _require_near(table, mesh, rows, points, *distances(mesh, points[rows]))
+        return on_surface(mesh, arc, points[rows], values[:, rows])
     samples, distance = project(mesh, points[rows])
     lengths = edge_lengths(mesh)
-    far = distance > np.maximum(_NEAR_BODY * mesh.radius, _NEAR_EDGE * lengths[samples.edges])
+    _require_near(table, mesh, rows, points, distance, lengths[samples.edges])
+    return _build(mesh, arc, interpolate(mesh, samples, values[:, rows], lengths, arc))
+
+
+def _require_near(
+    table: Table, mesh: Mesh, rows: Array, points: Array, distance: Array, lengths: Array
+) -> None:
+    far = distance > np.maximum(_NEAR_BODY * mesh.radius, _NEAR_EDGE * lengths)
     if far.any():
-        x, y = points[rows[far][0]]
+        first = ", ".join(f"{value:.6g}" for value in points[rows[far][0]])
         ratio = np.ptp(points[rows], axis=0).max() / np.ptp(mesh.vertices, axis=0).max()
         text = (
-            f"{far.sum()} of {len(rows)} points are not on the boundary, first ({x:.6g}, {y:.6g}) "
+            f"{far.sum()} of {len(rows)} points are not on the boundary, first ({first}) "
             f"in {table.where(rows[far][0])}, at a distance of {distance[far][0]:.3g}. The points "
             f"span {ratio:.3g} times the mesh. Check that both share one origin; for other "
             "length units, give "
         )
         raise ValueError(Message(text, Option("length_scale"), "."))
-    return _build(mesh, arc, interpolate(mesh, samples, values[:, rows], lengths, arc))
 
 
 def _as_written(mesh: Mesh, points: Array, values: Array) -> Inputs | None:
@@ -141,6 +152,8 @@ def _as_written(mesh: Mesh, points: Array, values: Array) -> Inputs | None:
 def _by_angle(
     table: Table, mesh: Mesh, arc: Arc | None, rows: Array, unit: str | None, values: Array
 ) -> Inputs:
+    if mesh.dimension == 3:
+        raise ValueError("An angle names no point on a solid. Give columns x, y and z instead.")
     table.require(["angle"], rows)
     angles = table.columns["angle"][rows]
     angles = angles * (2 * np.pi / FULL_TURN[unit_of_angles(table, angles, unit)])
@@ -156,9 +169,9 @@ def _check_samples(table: Table, rows: Array, places: Array, values: Array) -> N
             f"The file has {len(rows):,} boundary points; the limit is {MAX_SAMPLES:,}. Thin them."
         )
     _, first, group = np.unique(
-        np.round(places, 9) @ [1, 1j], return_index=True, return_inverse=True
+        np.round(places, 9) + 0.0, axis=0, return_index=True, return_inverse=True
     )
-    values = values[:, rows]
+    values, group = values[:, rows], group.ravel()
     spread = np.abs(values - values[:, first[group]])
     clash = np.argwhere(spread > 1e-3 * np.abs(values).max(axis=1, keepdims=True))
     if clash.size:
@@ -183,11 +196,14 @@ def _by_count(table: Table, mesh: Mesh, arc: Arc | None, values: Array) -> Input
     raise ValueError(
         f"The file has neither x and y nor angle, so it needs one row per vertex, but it has "
         f"{len(table.countings()[0])} rows and the mesh has {vertex_count(mesh)}"
-        f"{f', the arc {len(arc.vertices)}' if arc else ''}. Add x and y, or angle."
+        f"{f', the arc {len(arc.vertices)}' if arc else ''}. "
+        f"Add {'x and y, or angle' if mesh.dimension == 2 else 'x, y and z'}."
     )
 
 
 def _at_vertices(mesh: Mesh, arc: Arc | None, values: Array) -> Inputs:
+    if mesh.dimension == 3:
+        return at_surface_vertices(mesh, arc, values)
     on_boundary = values[:, mesh.boundary_vertices]
     return _build(mesh, arc, Profile(on_boundary, np.full_like(on_boundary, np.nan)))
 

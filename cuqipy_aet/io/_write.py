@@ -11,10 +11,12 @@ from .._arrays import ARRAY_SUFFIXES
 from .._checks import choice, coordinates, real_array
 from .._storage import atomic_write
 from .._types import Array, PathLike
-from ..boundary import Arc, Inputs, require_voltages
+from ..boundary import Arc, Inputs, require_inputs
 from ..mesh import Mesh, as_mesh
 from ._destination import require_free
 from ._names import pair_name
+
+_CHUNK = 50_000  # rows at a time
 
 
 def write_data(
@@ -27,13 +29,15 @@ def write_data(
 ) -> None:
     """Write power densities as CSV with the columns x, y, h11, h12, ..., in full precision.
 
+    On a solid, z follows y.
+
     Parameters
     ----------
     path : str or path
     mesh : Mesh
     values : array_like
         Flat, pair after pair, or with one row per pair. NaN marks a missing value.
-    points : None, "vertices" or array_like of shape (n, 2)
+    points : None, "vertices" or array_like of shape (n, dimension)
         Where the values belong; None stands for the cells.
     overwrite : bool
         Whether to replace an existing file.
@@ -70,7 +74,8 @@ def write_data(
 def write_inputs(path: PathLike, inputs: Inputs, *, overwrite: bool = False) -> None:
     """Write boundary voltages as CSV with the columns x, y, f1, f2, ..., in full precision.
 
-    The rows run along Γ1, through its vertices and the midpoints of its edges.
+    The rows run along Γ1, through its vertices and the midpoints of its edges. On a solid, z
+    follows y.
 
     Parameters
     ----------
@@ -86,19 +91,21 @@ def write_inputs(path: PathLike, inputs: Inputs, *, overwrite: bool = False) -> 
     >>> aet.io.read_inputs("half.csv", inputs.mesh) == inputs
     True
     """
-    points, order = arc_nodes(require_voltages(inputs).arc)
+    if not isinstance(require_inputs(inputs), Inputs):
+        raise ValueError(f"Only the voltages on Γ1 can be written, which {inputs} leaves unknown.")
+    points, order = arc_nodes(inputs.arc)
     values = np.hstack([inputs.values, inputs.edge_values])[:, order]
     _write_csv(path, points, [f"f{index + 1}" for index in range(len(inputs))], values, overwrite)
 
 
 def arc_nodes(arc: Arc) -> tuple[Array, Array]:
-    """The arc's vertices, each followed by the midpoint of the edge that starts there.
+    """The arc's vertices, each followed by the midpoint of any edge that starts there.
 
     Also returns the index of each in the list of all vertices and then all edges.
     """
     rank = np.zeros(arc.mesh.num_vertices)
     rank[arc.vertices] = np.arange(len(arc.vertices))
-    order = np.argsort(np.concatenate([rank[arc.vertices], rank[arc.edges[:, 0]] + 0.5]))
+    order = np.argsort(np.append(rank[arc.vertices], rank[arc.edges[:, 0]] + 0.5), kind="stable")
     vertices = arc.mesh.vertices
     return np.vstack([vertices[arc.vertices], vertices[arc.edges].mean(axis=1)])[order], order
 
@@ -115,8 +122,11 @@ def _write_csv(
 
 
 def write_columns(path: Path, points: Array, columns: dict[str, Array]) -> None:
-    """Write x, y and named columns as CSV, in full precision; integers stay integers."""
+    """Write coordinates and named columns as CSV, in full precision; integers stay integers."""
     with path.open("w", encoding="ascii") as file:
-        file.write(",".join(["x", "y", *columns]) + "\n")
-        for row in zip(*points.T, *columns.values(), strict=True):
-            file.write(",".join(repr(value.item()) for value in row) + "\n")
+        file.write(",".join([*"xyz"[: points.shape[1]], *columns]) + "\n")
+        for start in range(0, len(points), _CHUNK):
+            parts = (
+                each[start : start + _CHUNK].tolist() for each in (*points.T, *columns.values())
+            )
+            file.writelines(",".join(map(repr, row)) + "\n" for row in zip(*parts, strict=True))
