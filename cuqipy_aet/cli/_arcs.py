@@ -11,7 +11,7 @@ from ..mesh import Mesh, facet_sizes
 from . import _values
 from ._shared import used_inputs
 
-HARMONICS = "harmonics"
+HARMONICS, LINEAR = "harmonics", "linear"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -19,7 +19,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "the accessible arc and its voltages",
         "Give an arc, --voltages, or both. Without --voltages the inputs are\n"
         "cos(2 pi t) - 1, sin(2 pi t), cos(4 pi t) - 1, ... for t from 0 to 1 along the\n"
-        "arc. Arcs run counter-clockwise; the rest of the boundary is grounded.",
+        "arc. Arcs run counter-clockwise; the rest of the boundary is grounded.\n"
+        "A solid needs --voltages, on its whole surface or on an --arc-group.",
     )
     add = group.add_mutually_exclusive_group().add_argument
     add(
@@ -33,13 +34,14 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--arc-length": "between two shares of the perimeter, from the +x axis",
     }.items():
         add(flag, type=_values.number, nargs=2, metavar=("START", "STOP"), help=text)
-    add("--arc-group", metavar="NAME", help="a gmsh physical curve, by name or number")
+    add("--arc-group", metavar="NAME", help="a gmsh physical curve or surface, by name or number")
     add = group.add_mutually_exclusive_group().add_argument
     add(
         "--voltages",
-        type=_values.path,
+        type=_voltages,
         metavar="FILE",
-        help="a table of f1, f2, ... with x and y, or with angle",
+        help="a table of f1, f2, ... with x and y (and z), or with angle; or the word linear, "
+        "for x, y (and z) from the body's centre",
     )
     add(
         "--current-density",
@@ -52,20 +54,33 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--inputs",
         type=_values.whole(1),
         metavar="N",
-        help="use the first N inputs (default: all that the files hold, or else 1; 2 for opposite "
-        "and trigonometric currents)",
+        help="use the first N inputs (default: all that the files hold, or else 1; one for each "
+        "direction under linear voltages, and opposite and trigonometric currents)",
     )
 
 
-def load_voltages(args: Namespace, body: Mesh, count: int) -> Inputs:
-    """The voltages of the file, or else `count` harmonics on the arc."""
-    return _profiles(args, body, args.voltages or HARMONICS, count)
+def _voltages(text: str) -> Path | str:
+    return LINEAR if text == LINEAR and not Path(text).is_file() else _values.path(text)
+
+
+def load_voltages(args: Namespace, body: Mesh, count: int | None) -> Inputs:
+    """The voltages of the file, or else `count` coordinates or harmonics on the arc."""
+    if args.voltages != LINEAR:
+        return _profiles(args, body, args.voltages or HARMONICS, count or 1)
+    if count and count > body.dimension:
+        raise ValueError(
+            f"--voltages linear gives {body.dimension} inputs on this mesh, not {count}. "
+            "Give a smaller --inputs, or a file of voltages."
+        )
+    return boundary.from_values(_arc(args, body) or body, (body.vertices - body.center).T[:count])
 
 
 def load_density(args: Namespace, body: Mesh, count: int) -> CurrentDensity:
     """The densities of the file, or else `count` harmonics on the arc, less their mean."""
     profiles = _profiles(args, body, args.current_density, count)
     values = profiles.edge_values
+    if body.dimension == 3:
+        values = profiles.vertex_values()[:, profiles.arc.facets].mean(axis=2)
     if args.current_density == HARMONICS:
         lengths = facet_sizes(body.vertices, profiles.arc.edges)
         values = values - np.average(values, axis=1, weights=lengths, keepdims=True)

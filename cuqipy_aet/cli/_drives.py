@@ -18,7 +18,7 @@ from ._messages import usage_error
 VOLTAGES, CURRENTS = "voltages.csv", "currents.csv"
 _ARCS = ("view", "arc_degrees", "arc_length", "arc_group")
 _PLACES = ("electrodes", "electrode_groups")
-_BELT = ("electrode_width", "first_electrode")
+_BELT = ("electrode_width", "first_electrode", "ring_heights", "electrode_height")
 _BY_ANGLE = ("voltages", "current_density", "electrodes")  # whose tables may hold angles
 
 
@@ -53,6 +53,8 @@ def require_one(args: Namespace) -> None:
         raise usage_error(f"{dependent[0]} needs --electrodes or --electrode-groups.")
     if (belt := _given(args, *_BELT)) and not isinstance(args.electrodes, int):
         raise usage_error(f"{belt[0]} is for equally spaced electrodes. Give --electrodes N.")
+    if args.electrode_height and not args.ring_heights:
+        raise usage_error("--electrode-height needs --ring-heights.")
     if args.amplitude and not (args.currents or args.current_density):
         raise usage_error("--amplitude needs --currents or --current-density.")
     if args.current_density == _arcs.HARMONICS and not arcs:
@@ -91,7 +93,7 @@ def load(args: Namespace, body: Mesh, count: int | None) -> Driven:
         names = *_ARCS, "current_density", "amplitude", "inputs", "angle_unit", "decimal"
         place = f"as a current density on {used.sum()} of {len(used)} boundary facets"
         return Driven(density, place, args.current_density, {}, _repeated(args, *names))
-    inputs = _arcs.load_voltages(args, body, count or 1)
+    inputs = _arcs.load_voltages(args, body, count)
     return Driven(
         inputs,
         f"on {len(inputs.arc.vertices)} of {len(body.boundary_vertices)} boundary vertices",

@@ -49,6 +49,19 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="of each of the N, in the mesh's unit (default: they cover half the boundary)",
     )
     add(
+        "--ring-heights",
+        type=_values.number,
+        nargs="+",
+        metavar="Z",
+        help="on a solid, a ring of N electrodes about the z axis at each of these",
+    )
+    add(
+        "--electrode-height",
+        type=_values.positive,
+        metavar="LENGTH",
+        help="of each electrode in a ring (default: its width, where there is room)",
+    )
+    add(
         "--first-electrode",
         type=_values.number,
         metavar="DEGREES",
@@ -97,6 +110,9 @@ def _electrodes(args: Namespace, body: Mesh) -> Electrodes:
         return Electrodes(body, names, impedance)
     if not isinstance(args.electrodes, Path):
         start, width = np.radians(args.first_electrode or 0), args.electrode_width
+        if args.ring_heights:
+            sizes = args.electrodes, args.ring_heights, width, args.electrode_height
+            return boundary.rings(body, *sizes, start=start, contact_impedance=impedance)
         return boundary.belt(body, args.electrodes, width, start=start, contact_impedance=impedance)
     read = io.read_electrodes(
         args.electrodes, body, angle_unit=args.angle_unit, decimal=args.decimal

@@ -1,18 +1,42 @@
 """The phantoms of ``cuqipy-aet simulate``, fitted into a body."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from .. import phantom
-from .._types import Array, Levels
+from .._types import Array, Function, Levels
 from ..boundary import loop_edges
-from ..mesh import Mesh
+from ..mesh import Mesh, even_rule
 from ..phantom import Phantom
+from ._messages import usage_error
 
 TISSUES = ("chest", "head", "anatomy")  # these have conductivities of their own
+SOLIDS = ("solid", "linked-rings")  # and so have these
 _MAX_EXPONENT = 300.0  # of a sloping background at the origin, well within floating point
+_MAX_CENTRES = 10_000  # tried in a solid, where the search for the nearest surface is slow
+
+
+def chosen(name: str, mesh: Mesh) -> str:
+    """The phantom that --phantom means on this mesh: a solid's reference is "solid"."""
+    if mesh.dimension == 2 and name in SOLIDS:
+        raise usage_error(f"--phantom {name} is three-dimensional. Give a solid, as --mesh ball.")
+    if mesh.dimension == 3 and name not in ("reference", *SOLIDS):
+        raise usage_error(f"--phantom {name} is planar. For a solid, give {' or '.join(SOLIDS)}.")
+    return "solid" if mesh.dimension == 3 and name == "reference" else name
+
+
+def fitted_solid(name: str, mesh: Mesh, seed: int, *, is_built_in: bool) -> Function:
+    """It lies in the body's largest ball, which in a built-in solid is the unit ball."""
+    unit = phantom.solid(seed) if name == "solid" else phantom.linked_rings()
+    return unit if is_built_in else partial(_scaled, unit, *_widest_circle(mesh))
+
+
+def _scaled(unit: Function, centre: Array, size: float, *position: Array) -> Array:
+    moved = ((values - middle) / size for values, middle in zip(position, centre, strict=True))
+    return np.asarray(unit(*moved))
 
 
 def fitted(name: str, mesh: Mesh, levels: Levels, seed: int, *, is_unit_disc: bool) -> Phantom:
@@ -42,9 +66,13 @@ def _moved(unit: Phantom, mesh: Mesh) -> Phantom:
 
 
 def _widest_circle(mesh: Mesh) -> tuple[Array, float]:
-    """The centre and radius of about the largest circle in the body."""
-    start, stop = mesh.vertices[loop_edges(mesh).T]
-    outline = cKDTree(np.linspace(start, stop, 32).reshape(-1, 2))
+    """The centre and radius of about the largest circle, or ball, in the body."""
     centres = np.vstack([mesh.vertices, mesh.centroids])
-    radii = outline.query(centres)[0]
+    if mesh.dimension == 2:
+        start, stop = mesh.vertices[loop_edges(mesh).T]
+        outline = np.linspace(start, stop, 32)
+    else:
+        outline = even_rule(2, 2) @ mesh.vertices[mesh.facets.outer]
+        centres = centres[:: 1 + len(centres) // _MAX_CENTRES]
+    radii = cKDTree(outline.reshape(-1, mesh.dimension)).query(centres)[0]
     return centres[radii.argmax()], float(radii.max())

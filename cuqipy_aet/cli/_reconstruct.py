@@ -12,7 +12,7 @@ from .._errors import IgnoredOption, MeshMismatch, Message, message_of
 from .._reconstruct import METHODS, PRIORS, reconstruct
 from .._types import Array
 from ..boundary import Currents, Drive
-from ..io import OUTPUTS
+from ..io import ORDERS, OUTPUTS
 from ..mesh import Mesh
 from . import _drives, _report, _shared, _values
 from ._messages import usage_error
@@ -33,7 +33,8 @@ examples:
   cuqipy-aet reconstruct data.csv --arc-degrees -45 45 --method mcmc --out result
   cuqipy-aet reconstruct scan.npz --view 1 --prior edges --blur 0.03 --out result
   cuqipy-aet reconstruct scan.mat --mesh body.msh --voltages f.csv --out result
-  cuqipy-aet reconstruct data.csv --electrodes 16 --currents opposite --out result"""
+  cuqipy-aet reconstruct data.csv --electrodes 16 --currents opposite --out result
+  cuqipy-aet reconstruct voxels.npz --mesh head.msh --voltages linear --out result"""
 _UNUSED = {
     "laplace": ("chains", "warmup"),
     "analytic": ("prior", "terms", "chains", "warmup", "draws", "seed", "jobs"),
@@ -48,12 +49,20 @@ def add_arguments(parser: ArgumentParser) -> None:
         "data",
         type=_values.path,
         metavar="DATA",
-        help="a text table, .npz or .mat with x, y, h11 and, for more inputs, h12, h22, ...",
+        help="a text table, .npz or .mat with x, y, (z,) h11 and, for more inputs, h12, h22, ...",
     )
     parser.add_argument(
         "--at",
         choices=["cells", "vertices"],
         help="where rows without x and y belong, if their number does not tell",
+    )
+    parser.add_argument(
+        "--axes",
+        type=str.lower,
+        choices=ORDERS,
+        metavar="ORDER",
+        help="the coordinate along each index of an array of voxels, if the file does not tell: "
+        "xyz (ndgrid), yxz (meshgrid), zyx (a stack of images), ...",
     )
     add = parser.add_argument_group("the instrument").add_argument
     add(
@@ -61,8 +70,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=_values.length,
         nargs="+",
         metavar="SIDE",
-        help="each value is a mean over a pixel of this side, or these two, in the mesh's unit; "
-        "0 for values at points (default: the spacing, if the points lie on a grid)",
+        help="each value is a mean over a pixel or voxel of this side, or these sides, in the "
+        "mesh's unit; 0 for values at points "
+        "(default: the spacing, if the points lie on a grid)",
     )
     _shared.add_blur(add)
     add(
@@ -191,7 +201,7 @@ def _load(args: Namespace) -> tuple[_drives.Driven, io.PowerDensities]:
 
 
 def _read_data(args: Namespace, mesh: Mesh, count: int | None) -> io.PowerDensities:
-    options = {name: getattr(args, name) for name in ("length_scale", "decimal", "at")}
+    options = {name: getattr(args, name) for name in ("length_scale", "decimal", "at", "axes")}
     try:
         return io.read_data(args.data, mesh, num_inputs=count, **options)
     except MeshMismatch as error:

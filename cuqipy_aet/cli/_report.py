@@ -37,7 +37,8 @@ def describe(result: Reconstruction) -> Report:
         report["Strength"] = f"{info['strength']:.3g} (estimated)"
     if info.get("mesh_error") is not None:
         report["Mesh error"] = f"typically {info['mesh_error']:.1%} of the power density"
-    report["Trusted"] = f"{result.trusted_share:.0%} of the area"
+    measure = "area" if result.mesh.dimension == 2 else "volume"
+    report["Trusted"] = f"{result.trusted_share:.0%} of the {measure}"
     if "misfit_ratio" in info and "fits" in info:
         verdict = "explains" if info["fits"] else "does not explain"
         report["Fit"] = f"the result {verdict} the data (misfit ratio {info['misfit_ratio']:.2g})"
@@ -53,7 +54,8 @@ def _instrument(result: Reconstruction) -> str:
     sides, blur = result.info.get("pixel", ()), result.settings.get("blur")
     parts = []
     if any(sides) and result.settings["method"] not in ("analytic", "pcn"):
-        parts.append(f"means over pixels of {' by '.join(f'{side:.3g}' for side in sides)}")
+        kind = "pixels" if result.mesh.dimension == 2 else "voxels"
+        parts.append(f"means over {kind} of {' by '.join(f'{side:.3g}' for side in sides)}")
     if blur:
         parts.append(f"blurred by {blur:g}")
     return ", ".join(parts)

@@ -7,8 +7,15 @@ from pathlib import Path
 from .. import mesh
 from ..mesh import Mesh
 from . import _values
+from ._messages import usage_error
 
 RINGS = 50
+# The built-in solids, from their divisions and by default of about 20,000 cells.
+_SOLIDS: dict[str, tuple[Callable[[int], Mesh], int]] = {
+    "ball": (mesh.ball, 16),
+    "box": (mesh.box, 16),
+    "cylinder": (lambda rings: mesh.cylinder(rings, height=2), 8),
+}
 
 
 def add_body(parser: ArgumentParser) -> None:
@@ -17,7 +24,8 @@ def add_body(parser: ArgumentParser) -> None:
         "--mesh",
         type=_values.path,
         metavar="FILE",
-        help="a triangle mesh: .msh, .xdmf, .vtk, .vtu, .xml, .ply, .stl, .mat or .npz",
+        help="triangles or tetrahedra: .msh, .xdmf, .vtk, .vtu, .xml, .ply, .stl, .mat or .npz; "
+        "or ball, box or cylinder, from -1 to 1, with their divisions as in ball:24",
     )
     add(
         "--rings",
@@ -43,7 +51,7 @@ def add_reading(parser: ArgumentParser) -> None:
         type=_values.positive,
         default=1.0,
         metavar="FACTOR",
-        help="multiply x and y by this to get the mesh's unit: 1000 from m to mm",
+        help="multiply coordinates by this to get the mesh's unit: 1000 from m to mm",
     )
     add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',': settles 1,234")
     add(
@@ -61,7 +69,18 @@ def add_output(parser: ArgumentParser) -> None:
     add("--traceback", action="store_true", help="show where in the code an error arose")
 
 
+def built_in_solid(args: Namespace) -> bool:
+    """Whether --mesh names one of ours. No mesh file has such a name, which lacks a suffix."""
+    return bool(args.mesh) and str(args.mesh).partition(":")[0] in _SOLIDS
+
+
 def load_mesh(args: Namespace) -> Mesh:
+    if built_in_solid(args):
+        name, colon, divisions = str(args.mesh).partition(":")
+        if colon and not divisions.isdecimal():
+            raise usage_error(f"--mesh {args.mesh} needs a whole number, as in {name}:12.")
+        build, default = _SOLIDS[name]
+        return build(int(divisions or default))
     return mesh.read(args.mesh) if args.mesh else mesh.unit_disc(args.rings or RINGS)
 
 

@@ -1,6 +1,5 @@
 """``cuqipy-aet simulate``: example data that ``reconstruct`` reads as they are."""
 
-import math
 import shlex
 import warnings
 from argparse import ArgumentParser, Namespace
@@ -10,30 +9,29 @@ from typing import cast
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.tri import Triangulation
 
 from .. import io
-from .._types import Array
+from .._fields import cell_values
+from .._types import Array, Function
 from ..boundary import Drive
 from ..geometry import CellField, PowerDensityField
 from ..io import MAX_ROWS, write_columns, write_per_electrode, write_together
-from ..mesh import Mesh, Refinement, grid_spacing
+from ..mesh import Mesh, Refinement, grid_spacing, locate
 from ..model import VoltageModel
 from ..noise import add_noise
-from ..phantom import Phantom
 from ..plotting import conductivity_style, plot_field
 from ..testproblem import simulate
 from . import _drives, _report, _shared, _values
 from ._messages import usage_error
 from ._output import require_ready
-from ._phantoms import TISSUES, fitted
+from ._phantoms import SOLIDS, TISSUES, chosen, fitted, fitted_solid
 
 PURPOSE = "write example data for a known conductivity"
 USAGE = """\
 (--view SHARE | --arc-... | --voltages FILE |
          --electrode... --currents ...) --out DIR [options]"""
 DESCRIPTION = """\
-Simulate noisy power densities, on a mesh with four times the cells. DIR receives
+Simulate noisy power densities, with each cell split in 4 (3D: 8). DIR receives
 data.csv, truth.csv and truth.png, with voltages.csv for applied voltages, or
 currents.csv and electrode-voltages.csv for electrodes. The command that
 reconstructs them is printed."""
@@ -42,6 +40,7 @@ examples:
   cuqipy-aet simulate --view 1/8 --out example
   cuqipy-aet simulate --view 1 --inputs 2 --phantom chest --pixels 128 --out example
   cuqipy-aet simulate --mesh body.msh --arc-length 0 0.3 --phantom random --out example
+  cuqipy-aet simulate --mesh ball --voltages linear --out example
   cuqipy-aet simulate --electrodes 16 --contact-impedance 0.01 --currents opposite --out example"""
 _FILES = ("data.csv", "truth.csv", "truth.png")
 _MEASURED = "electrode-voltages.csv"
@@ -56,10 +55,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = group.add_argument
     add(
         "--phantom",
-        choices=["reference", "random", *TISSUES],
+        choices=["reference", "random", *TISSUES, *SOLIDS],
         default="reference",
         help="eight discs (default), two to five sharp-edged shapes, a chest, a head or a random "
-        "body of many tissues; fitted into the body",
+        "body of many tissues; in a solid, random ellipsoids (default) or two linked rings; "
+        "fitted into the body",
     )
     add(
         "--levels",
@@ -81,7 +81,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--gain", type=_values.positive, metavar="FACTOR", help="multiplies the power densities")
     add = group.add_mutually_exclusive_group().add_argument
     add("--at", choices=["cells", "vertices"], help="where the data lie (default: cells)")
-    add("--pixels", type=_values.whole(4), metavar="N", help="or means over pixels, N across")
+    add("--pixels", type=_values.whole(4), metavar="N", help="or pixel or voxel means, N across")
     _shared.add_reading(parser)
     _shared.add_output(parser)
 
@@ -90,27 +90,17 @@ def run(args: Namespace) -> _report.Report:
     _drives.require_one(args)
     if args.levels[0] == args.levels[1]:
         raise usage_error("The two --levels are equal, which shows no inclusion. Change one.")
-    if args.pixels and args.pixels**2 > MAX_ROWS:
-        raise usage_error(f"--pixels is {args.pixels}; the limit is {math.isqrt(MAX_ROWS)}.")
     mesh = _shared.load_mesh(args)
+    if args.pixels and args.pixels > (most := int(MAX_ROWS ** (1 / mesh.dimension))):
+        raise usage_error(f"--pixels is {args.pixels}; the limit is {most}.")
+    name = chosen(args.phantom, mesh)
     with _drives.reading_tables(args):
         driven = _drives.load(args, mesh, args.inputs)
     inputs = driven.inputs
     measured = [_MEASURED] if len(inputs.conductances()) else []
     require_ready(args, [*_FILES, *driven.writers, *measured])
-    if args.seed and not args.noise and args.phantom not in ("random", "anatomy"):
-        warnings.warn("--seed has no effect without noise or a random phantom.", stacklevel=1)
-    if args.levels != _LEVELS and args.phantom in TISSUES:
-        warnings.warn(f"--levels has no effect with --phantom {args.phantom}.", stacklevel=1)
-    levels = args.levels[0], args.levels[1]
-    truth = fitted(args.phantom, mesh, levels, args.seed, is_unit_disc=not args.mesh)
-    conductivity = truth.on(mesh)
-    if min(np.pi * shape.radius**2 for shape in truth.inclusions) < _RESOLVED * mesh.areas.mean():
-        warnings.warn(
-            f"The mesh is too coarse for the phantom: an inclusion covers under {_RESOLVED} "
-            "cells, so expect a poor reconstruction. Use a finer mesh.",
-            stacklevel=1,
-        )
+    truth, shown, levels = _truth(args, name, mesh)
+    conductivity = cell_values(mesh, truth)
     at = "vertices" if args.at == "vertices" else None
     points, pixel = _pixels(mesh, args.pixels) if args.pixels else (at, 0.0)
     blur = args.blur or 0.0
@@ -151,16 +141,11 @@ def run(args: Namespace) -> _report.Report:
             f"{args.current_density} to it, since --length-scale would apply to both.",
             stacklevel=1,
         )
-    if args.phantom in TISSUES:
-        shown = f"{args.phantom}, from {conductivity.min():.3g} to {conductivity.max():.3g}"
-    else:
-        background, inclusion = (f"{level:.12g}" for level in levels)
-        shown = f"{len(truth.inclusions)} inclusions of {inclusion} in {background}"
-        command += ["--levels", background, inclusion]
+    command += levels
     if pixel and grid_spacing(field.points) is None:  # too few to be recognised
         command += ["--pixel", f"{pixel:.12g}"]
     command += ["--blur", f"{blur:.12g}"] * bool(blur) + ["--out", args.out / "result"]
-    place = "pixel means" if pixel else field.location
+    place = f"{'pixel' if mesh.dimension == 2 else 'voxel'} means" if pixel else field.location
     return {
         "Phantom": shown,
         "Data": f"{len(field.points):,} {place}, {len(inputs)} input(s)"
@@ -171,7 +156,34 @@ def run(args: Namespace) -> _report.Report:
     }
 
 
-def _voltages(inputs: Drive, truth: Phantom, noise: float, stream: np.random.Generator) -> Array:
+def _truth(args: Namespace, name: str, mesh: Mesh) -> tuple[Function, str, list[str]]:
+    """The phantom, its description, and the flag that gives its levels if it has two."""
+    if args.seed and not args.noise and name not in ("random", "anatomy", "solid"):
+        warnings.warn("--seed has no effect without noise or a random phantom.", stacklevel=1)
+    if args.levels != _LEVELS and name in (*TISSUES, *SOLIDS):
+        warnings.warn(f"--levels has no effect with --phantom {name}.", stacklevel=1)
+    truth: Function
+    if name in SOLIDS:
+        truth = fitted_solid(name, mesh, args.seed, is_built_in=_shared.built_in_solid(args))
+    else:
+        levels = args.levels[0], args.levels[1]
+        truth = planar = fitted(name, mesh, levels, args.seed, is_unit_disc=not args.mesh)
+        smallest = min(np.pi * shape.radius**2 for shape in planar.inclusions)
+        if smallest < _RESOLVED * mesh.areas.mean():
+            warnings.warn(
+                f"The mesh is too coarse for the phantom: an inclusion covers under {_RESOLVED} "
+                "cells, so expect a poor reconstruction. Use a finer mesh.",
+                stacklevel=1,
+            )
+        if name not in TISSUES:
+            background, inclusion = (f"{level:.12g}" for level in levels)
+            shown = f"{len(planar.inclusions)} inclusions of {inclusion} in {background}"
+            return truth, shown, ["--levels", background, inclusion]
+    values = cell_values(mesh, truth)
+    return truth, f"{name}, from {values.min():.3g} to {values.max():.3g}", []
+
+
+def _voltages(inputs: Drive, truth: Function, noise: float, stream: np.random.Generator) -> Array:
     """The electrodes' voltages from the finer mesh, with noise relative to each input's."""
     fine = inputs.refined(Refinement(inputs.mesh))
     exact = VoltageModel(CellField(fine.mesh), fine).predict(truth).reshape(len(inputs), -1)
@@ -181,11 +193,12 @@ def _voltages(inputs: Drive, truth: Phantom, noise: float, stream: np.random.Gen
 
 
 def _pixels(mesh: Mesh, count: int) -> tuple[Array, float]:
-    """The centres within the body, and the side, of square pixels: `count` across its length."""
+    """The centres within the body, and the side, of pixels or voxels: `count` along the body."""
     low, high = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
     step = (high - low).max() / count
     axes = (np.arange(start + step / 2, stop, step) for start, stop in zip(low, high, strict=True))
-    points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+    points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, mesh.dimension)
     # Strictly within: the finer mesh of the simulation allows less slack than this one.
-    finder = Triangulation(mesh.vertices[:, 0], mesh.vertices[:, 1], mesh.cells).get_trifinder()
-    return points[np.asarray(finder(*points.T)) >= 0], float(step)
+    cells, weights = locate(mesh, points)
+    within = np.einsum("nk,nkd->nd", weights, mesh.vertices[mesh.cells[cells]])
+    return points[(cells >= 0) & (np.abs(within - points).max(axis=1) < 1e-9 * step)], float(step)
