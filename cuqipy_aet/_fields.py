@@ -9,7 +9,7 @@ from .mesh import Mesh
 
 
 def cell_values(mesh: Mesh, field: Field, name: str = "The conductivity") -> Array:
-    """One value per cell from an array, a number, a function of (x, y) or a dolfin object."""
+    """One value per cell from an array, a number, a function of position or a dolfin object."""
     if hasattr(field, "ufl_shape"):
         return cell_means(mesh, field)
     if callable(field):

@@ -78,8 +78,8 @@ def _write_vtu(path: Path, result: Reconstruction) -> None:
     fields = {name: getattr(result, name) for name in FIELDS}
     fields["trusted"] = result.trusted.astype(np.uint8)
     meshio.Mesh(
-        np.column_stack([mesh.vertices, np.zeros(mesh.num_vertices)]),
-        [("triangle", mesh.cells)],
+        np.pad(mesh.vertices, [(0, 0), (0, 3 - mesh.dimension)]),
+        [({2: "triangle", 3: "tetra"}[mesh.dimension], mesh.cells)],
         point_data=_on_vertices(result.inputs),
         cell_data={name: [values] for name, values in fields.items() if values is not None},
     ).write(path, "vtu")

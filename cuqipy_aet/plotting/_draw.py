@@ -10,10 +10,13 @@ from matplotlib.colorbar import Colorbar
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import LogLocator, NullFormatter
 from matplotlib.tri import Triangulation
+from matplotlib.cm import ScalarMappable
+from numpy.typing import ArrayLike
 
 from .._types import Array
 from ..boundary import Drive
 from ..mesh import Grid, Mesh, grid_spacing
+from ._slices import checked_point, draw_slices
 
 _MAX_LABELS = 32  # more would run into each other
 _LABEL_GAP = 8.0  # points
@@ -26,12 +29,50 @@ def draw_field(
     *,
     inputs: Drive | None = None,
     points: Array | None = None,
+    through: ArrayLike | None = None,
+    in_row: bool = False,
     colorbar: bool = True,
     label: str | None = None,
     **style: Any,
 ) -> Collection:
-    """Draw values on cells, vertices or `points`, with the outline, the inputs and a colour bar."""
+    """Draw values on cells, vertices or `points`, with the outline, the inputs and a colour bar.
+
+    A solid is shown by its slices `through` a point: in a square with its surface, or `in_row`.
+    """
     style.setdefault("rasterized", True)
+    marks, point = {} if inputs is None else inputs.marks(), checked_point(mesh, through)
+    if mesh.dimension == 2:
+        image = _draw_plane(ax, mesh, values, points, marks, style)
+    else:
+        image = draw_slices(ax, mesh, values, points, marks, point, in_row, style)
+    ax.margins(0.07 if len(marks) > 1 and mesh.dimension == 2 else 0.02)
+    ax.autoscale_view()
+    ax.set_aspect("equal")
+    ax.set_axis_off()
+    if colorbar:
+        add_colorbar(ax, image, values, label, 0.022 if in_row else 0.045)
+    return image
+
+
+def add_colorbar(
+    ax: Axes, image: ScalarMappable, values: Array, label: str | None, width: float
+) -> None:
+    """A bar beside the axes, which is pointed where the values exceed it."""
+    shares = np.asarray(image.norm(values[np.isfinite(values)]))
+    below, above = bool(np.any(shares < -0.05)), bool(np.any(shares > 1.05))
+    extend = ["neither", "min", "max", "both"][int(below) + 2 * int(above)]
+    place = ax.inset_axes((1 + width * 8 / 9, 0.08, width, 0.84))
+    _label_plainly(ax.figure.colorbar(image, cax=place, label=label, extend=extend))
+
+
+def _draw_plane(
+    ax: Axes,
+    mesh: Mesh,
+    values: Array,
+    points: Array | None,
+    marks: dict[str, Array],
+    style: dict[str, Any],
+) -> Collection:
     triangles = Triangulation(mesh.vertices[:, 0], mesh.vertices[:, 1], mesh.cells)
     image: Collection
     if points is not None and (spacing := grid_spacing(points)) is not None:
@@ -45,23 +86,12 @@ def draw_field(
         image = ax.tripcolor(triangles, values, shading="gouraud", **style)
     outline = [mesh.vertices[np.append(loop, loop[0])] for loop in mesh.boundary_loops]
     ax.add_collection(LineCollection(outline, colors="0.3", linewidths=0.6, label="boundary"))
-    marks = {} if inputs is None else inputs.marks()
     for name, edges in marks.items():
         style = {"colors": "red", "linewidths": 2.5, "capstyle": "round", "clip_on": False}
         ax.add_collection(LineCollection(list(mesh.vertices[edges]), label=name, **style))
     ax.update_datalim(mesh.vertices)
     if len(marks) > 1:
         _number(ax, mesh, marks)
-    ax.margins(0.07 if len(marks) > 1 else 0.02)
-    ax.autoscale_view()
-    ax.set_aspect("equal")
-    ax.set_axis_off()
-    if colorbar:
-        shares = np.asarray(image.norm(values[np.isfinite(values)]))
-        below, above = bool(np.any(shares < -0.05)), bool(np.any(shares > 1.05))
-        extend = ["neither", "min", "max", "both"][int(below) + 2 * int(above)]
-        place = ax.inset_axes((1.04, 0.08, 0.045, 0.84))
-        _label_plainly(ax.figure.colorbar(image, cax=place, label=label, extend=extend))
     return image
 
 

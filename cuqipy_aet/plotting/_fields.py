@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
+from numpy.typing import ArrayLike
 
 from .._checks import real_array
 from .._fields import cell_values
@@ -22,20 +23,25 @@ def plot_field(
     ax: Axes | None = None,
     title: str | None = None,
     colorbar: bool = True,
+    through: ArrayLike | None = None,
     **style: Any,
 ) -> Collection:
     """Draw a field with a colour bar, and Γ1 or the numbered electrodes in red.
+
+    A solid is shown by three orthogonal slices, and by its surface if there are inputs.
 
     Parameters
     ----------
     mesh : Mesh
     values : array_like or callable
-        One value per cell or per vertex, or a function of (x, y).
+        One value per cell or per vertex, or a function of position.
     inputs : Inputs, Currents or CurrentDensity, optional
         Whose arc or electrodes are drawn.
     ax : Axes, optional
     title : str, optional
     colorbar : bool
+    through : (float, float, float), optional
+        The point in which the slices of a solid meet; by default its centre.
     **style
         `label` for the colour bar; the rest goes to ``tripcolor``, such as `vmin` and `cmap`.
 
@@ -56,6 +62,5 @@ def plot_field(
     ax = ax or panels(1)[0]
     if title is not None:
         ax.set_title(title)
-    return draw_field(
-        ax, mesh, real_array(values, "The field"), inputs=inputs, colorbar=colorbar, **style
-    )
+    values = real_array(values, "The field")
+    return draw_field(ax, mesh, values, inputs=inputs, through=through, colorbar=colorbar, **style)

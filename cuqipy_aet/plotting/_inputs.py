@@ -1,19 +1,26 @@
 """The plot of what drives the current."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
 from .._types import Array
 from ..boundary import Drive, arc_by_length, require_inputs
 from ..mesh import facet_sizes
-from ._draw import panels
+from ._draw import add_colorbar, panels
+from ._surface import draw_sides
 
 _MAX_LEGEND = 12  # inputs; a longer legend would hide the plot
+_MAX_SURFACES = 3  # inputs; more would be too small to read
 
 
 def plot_inputs(inputs: Drive, *, ax: Axes | None = None) -> Axes:
     """Draw voltages or current densities along the outer boundary, or each electrode's currents.
+
+    A solid is seen from two sides. Its numbered electrodes are drawn too, unless `ax` is given.
 
     Examples
     --------
@@ -21,17 +28,21 @@ def plot_inputs(inputs: Drive, *, ax: Axes | None = None) -> Axes:
     >>> ax = aet.plotting.plot_inputs(inputs)
     """
     system, mesh = require_inputs(inputs).system(), inputs.mesh
-    ax = ax or panels(1)[0]
-    if (terminals := system.loads[:, mesh.num_vertices :]).size:
+    terminals, solid = system.loads[:, mesh.num_vertices :], mesh.dimension == 3
+    if ax is None and solid and terminals.size:
+        figure = plt.figure(figsize=(11, 3.6), layout="constrained")
+        draw_sides(figure.add_subplot(1, 2, 1), mesh, inputs.marks())
+        ax = figure.add_subplot(1, 2, 2)
+    ax, draw = ax or panels(1)[0], _on_surface if solid else _along_outline
+    if terminals.size:
         _by_electrode(ax, terminals)
     elif system.loads.any():
         outer = mesh.facets.outer
-        halves = np.repeat(facet_sizes(mesh.vertices, outer) / 2, 2)
-        lengths = np.bincount(outer.ravel(), halves, mesh.num_vertices)
-        densities = system.loads / np.where(lengths > 0, lengths, 1)
-        _along_outline(ax, inputs, densities, "g", "current density")
+        parts = np.repeat(facet_sizes(mesh.vertices, outer) / mesh.dimension, mesh.dimension)
+        sizes = np.bincount(outer.ravel(), parts, mesh.num_vertices)
+        draw(ax, inputs, system.loads / np.where(sizes > 0, sizes, 1), "g", "current density")
     else:
-        _along_outline(ax, inputs, system.lifts, "f", "voltage")
+        draw(ax, inputs, system.lifts, "f", "voltage")
     return ax
 
 
@@ -58,3 +69,15 @@ def _along_outline(ax: Axes, inputs: Drive, values: Array, symbol: str, quantity
         mark.set(linewidth=4, clip_on=False, zorder=3, label=label)
     ax.set(xlim=(0, 1), xlabel="share of the perimeter", ylabel=quantity)
     ax.legend()
+
+
+def _on_surface(ax: Axes, inputs: Drive, values: Array, symbol: str, quantity: str) -> None:
+    """Rows of values at the vertices, as colours on a solid."""
+    on_facets = values[:_MAX_SURFACES, inputs.mesh.facets.outer].mean(axis=2)
+    limit = np.abs(on_facets).max()
+    scale = ScalarMappable(Normalize(-limit, limit), "PuOr_r")
+    colours = {f"${symbol}_{{{k + 1}}}$": scale.to_rgba(row) for k, row in enumerate(on_facets)}
+    draw_sides(ax, inputs.mesh, inputs.marks(), colours)
+    add_colorbar(ax, scale, on_facets, quantity, 0.025)
+    if len(values) > _MAX_SURFACES:
+        ax.set_title(f"The first {_MAX_SURFACES} of {len(values)} inputs")

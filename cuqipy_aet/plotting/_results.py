@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
 
 from .._fields import cell_values
 from .._types import Field
@@ -16,6 +18,8 @@ from ..boundary import Drive
 from ..mesh import Mesh
 from ._draw import draw_field
 from ._panels import Panel, conductivity_style, data_panels, deviation_panels
+from ._slices import checked_point, slice_sizes
+from ._surface import draw_sides
 
 if TYPE_CHECKING:
     from ..statistics import Reconstruction, Summary
@@ -23,7 +27,7 @@ if TYPE_CHECKING:
 _UNTRUSTED = "0.85"
 
 
-def plot_summary(summary: Summary, *, truth: Field | None = None) -> Figure:
+def plot_summary(summary: Summary, *, truth: Field | None = None, through: ArrayLike | None = None) -> Figure:
     """Draw the mean, the deviation and the interval's width; unconverged chains are marked.
 
     Parameters
@@ -31,6 +35,8 @@ def plot_summary(summary: Summary, *, truth: Field | None = None) -> Figure:
     summary : Summary
     truth : array_like or callable, optional
         The true conductivity, drawn first and on the same colour scale.
+    through : (float, float, float), optional
+        The point in which the slices of a solid meet; by default its centre.
 
     Examples
     --------
@@ -44,20 +50,23 @@ def plot_summary(summary: Summary, *, truth: Field | None = None) -> Figure:
     deviation = deviation_panels(summary.mean, summary.std, fields[0].style)
     title = f"Width of the {summary.percent:g}% interval"
     width = Panel(title, summary.upper - summary.lower, {"cmap": "cividis", "vmin": 0})
-    return _figure(mesh, inputs, summary, [*fields, *deviation, width], rows=1)
+    return _figure(mesh, inputs, summary, [*fields, *deviation, width], 1, through)
 
 
-def plot_reconstruction(result: Reconstruction, *, truth: Field | None = None) -> Figure:
+def plot_reconstruction(result: Reconstruction, *, truth: Field | None = None, through: ArrayLike | None = None) -> Figure:
     """Draw the mean, its deviation and its trusted part, with the data and the residual.
 
     At high contrast the colour scale is logarithmic, and the deviation is relative to the mean.
     The data are the first measured h_ii, and the residual is in units of its expected error.
+    A solid is shown by three orthogonal slices of each, and by its surface from two sides.
 
     Parameters
     ----------
     result : Reconstruction
     truth : array_like or callable, optional
         The true conductivity, drawn first and on the same colour scale.
+    through : (float, float, float), optional
+        The point in which the slices of a solid meet; by default its centre.
 
     Examples
     --------
@@ -67,15 +76,17 @@ def plot_reconstruction(result: Reconstruction, *, truth: Field | None = None) -
     """
     fields, data = _conductivities(result.mesh, result, truth), data_panels(result)
     deviation = deviation_panels(result.mean, result.std, fields[0].style)
+    measure = "area" if result.mesh.dimension == 2 else "volume"
     trusted = Panel(
-        f"Trusted: {result.trusted_share:.0%} of the area",
+        f"Trusted: {result.trusted_share:.0%} of the {measure}",
         np.where(result.trusted, result.mean, np.nan),
         fields[0].style,
         note="not trusted",
     )
     # With the truth, the first row is full: it then holds all that shares the scale of σ.
     middle = [trusted, *deviation] if data and truth is not None else [*deviation, trusted]
-    figure = _figure(result.mesh, result.inputs, result, fields + middle + data, 2 if data else 1)
+    panels = fields + middle + data
+    figure = _figure(result.mesh, result.inputs, result, panels, 2 if data else 1, through)
     if not result.info.get("fits", True):
         figure.suptitle("The result does not explain the data", color="firebrick")
     return figure
@@ -97,21 +108,44 @@ def _figure(
     result: Summary | Reconstruction,
     panels: list[Panel],
     rows: int,
+    through: ArrayLike | None,
 ) -> Figure:
-    columns = -(-len(panels) // rows)
-    figure = plt.figure(figsize=(3.9 * columns, 3.3 * rows), layout="constrained")
-    halves = figure.add_gridspec(rows, 2 * columns, wspace=0.08)
-    for index, (title, values, style, points, note) in enumerate(panels):
-        row, column = divmod(index, columns)
-        start = 2 * column + max((row + 1) * columns - len(panels), 0)  # centres a short row
-        ax = figure.add_subplot(halves[row, start : start + 2])
+    """The panels of a planar body fill `rows`; those of a solid are wide, and come two abreast."""
+    checked_point(mesh, through)
+    solid = mesh.dimension == 3
+    count, size = len(panels) + (solid and inputs is not None), (3.9, 3.3)
+    if solid:
+        widths, heights = slice_sizes(mesh).T
+        rows, size = -(-count // 2), (6.2, 0.9 + min(4.6 * heights.max() / widths.sum(), 4))
+    figure, axes = _grid(count, rows, size)
+    view: dict[str, Any] = {"through": through, "in_row": solid}
+    for ax, (title, values, style, points, note) in zip(axes, panels, strict=False):
         if note:
             grey = ListedColormap([_UNTRUSTED])
-            draw_field(ax, mesh, np.ones(mesh.num_cells), colorbar=False, cmap=grey)
+            draw_field(ax, mesh, np.ones(mesh.num_cells), colorbar=False, cmap=grey, **view)
+            for text in list(ax.texts):  # the field repeats them
+                text.remove()
             key = Patch(facecolor=_UNTRUSTED, edgecolor="0.3", label=note)
-            ax.legend(handles=[key], loc="upper center", bbox_to_anchor=(0.5, 0.03), frameon=False)
-        draw_field(ax, mesh, values, inputs=inputs, points=points, **style)
+            place = "lower right" if solid else "upper center"
+            anchor = (1.14, 0.97) if solid else (0.5, 0.03)
+            ax.legend(handles=[key], loc=place, bbox_to_anchor=anchor, frameon=False)
+        draw_field(ax, mesh, values, inputs=inputs, points=points, **view, **style)
         ax.set_title(title)
+    if solid and inputs is not None:
+        draw_sides(axes[-1], mesh, inputs.marks())
+        axes[-1].set_title("Surface")
     if result.diagnostics is not None and not result.diagnostics.converged:
         figure.supxlabel(f"The sampling has {result.diagnostics}", color="firebrick", size="medium")
     return figure
+
+
+def _grid(count: int, rows: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
+    """A figure with axes of this size in inches, whose last row is centred."""
+    columns, axes = -(-count // rows), []
+    figure = plt.figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    halves = figure.add_gridspec(rows, 2 * columns, wspace=0.08)
+    for index in range(count):
+        row, column = divmod(index, columns)
+        start = 2 * column + max((row + 1) * columns - count, 0)
+        axes.append(figure.add_subplot(halves[row, start : start + 2]))
+    return figure, axes
