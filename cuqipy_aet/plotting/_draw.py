@@ -5,12 +5,12 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import Collection, LineCollection
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import LogLocator, NullFormatter
 from matplotlib.tri import Triangulation
-from matplotlib.cm import ScalarMappable
 from numpy.typing import ArrayLike
 
 from .._types import Array

@@ -27,7 +27,9 @@ if TYPE_CHECKING:
 _UNTRUSTED = "0.85"
 
 
-def plot_summary(summary: Summary, *, truth: Field | None = None, through: ArrayLike | None = None) -> Figure:
+def plot_summary(
+    summary: Summary, *, truth: Field | None = None, through: ArrayLike | None = None
+) -> Figure:
     """Draw the mean, the deviation and the interval's width; unconverged chains are marked.
 
     Parameters
@@ -53,7 +55,9 @@ def plot_summary(summary: Summary, *, truth: Field | None = None, through: Array
     return _figure(mesh, inputs, summary, [*fields, *deviation, width], 1, through)
 
 
-def plot_reconstruction(result: Reconstruction, *, truth: Field | None = None, through: ArrayLike | None = None) -> Figure:
+def plot_reconstruction(
+    result: Reconstruction, *, truth: Field | None = None, through: ArrayLike | None = None
+) -> Figure:
     """Draw the mean, its deviation and its trusted part, with the data and the residual.
 
     At high contrast the colour scale is logarithmic, and the deviation is relative to the mean.
@@ -126,7 +130,7 @@ def _figure(
             for text in list(ax.texts):  # the field repeats them
                 text.remove()
             key = Patch(facecolor=_UNTRUSTED, edgecolor="0.3", label=note)
-            place = "lower right" if solid else "upper center"
+            place: Any = "lower right" if solid else "upper center"
             anchor = (1.14, 0.97) if solid else (0.5, 0.03)
             ax.legend(handles=[key], loc=place, bbox_to_anchor=anchor, frameon=False)
         draw_field(ax, mesh, values, inputs=inputs, points=points, **view, **style)

@@ -17,7 +17,7 @@ from ._tiles import arrange, caption
 _EYE = np.array([0.52, -0.77, 0.37])
 _LIGHT = np.array([-0.35, 0.45, 0.82])  # to the right, upwards and towards the eye
 _BODY, _MARK = to_rgb("0.93"), to_rgb("red")
-_MAX_LABELS = 32  # in one view; more would run into each other
+_FEW_LABELS, _MAX_LABELS = 2, 32  # in one view: those that can be large, and that can be read
 
 
 class View(NamedTuple):
@@ -90,7 +90,8 @@ def draw_surface(
     surface.set(facecolor=paint, edgecolor=paint, linewidth=widths, label="surface")
     ax.add_collection(surface)
     if plain:
-        _label(ax, corners[facing], {name: chosen[facing] for name, chosen in marked.items()})
+        seen = {name: m[facing] for name, m in marked.items() if m[facing].sum() > m.sum() / 3}
+        _label(ax, corners[facing], seen)
 
 
 def _rim(mesh: Mesh, chosen: Array, facing: Array) -> Array:
@@ -106,16 +107,16 @@ def _label(ax: Axes, corners: Array, marked: dict[str, Array]) -> None:
     """Write each mark's label on it, unless it is hidden; of very many, only some."""
     centres, spots = corners.mean(axis=1), {}
     for name, chosen in marked.items():
-        if chosen.any():
-            own = centres[chosen]
-            middle = own.mean(axis=0)
-            nearest = own[np.linalg.norm((own - middle)[:, :2], axis=1).argmin()]
-            if chosen[_foremost(corners, middle)]:
-                spots[name] = middle
-            elif chosen[_foremost(corners, nearest)]:
-                spots[name] = nearest
-    for name, spot in list(spots.items())[:: 1 + (len(spots) - 1) // _MAX_LABELS or 1]:
-        text = ax.text(spot[0], spot[1], name, size=7, ha="center", va="center", weight="bold")
+        own = centres[chosen]
+        middle = own.mean(axis=0)
+        nearest = own[np.linalg.norm((own - middle)[:, :2], axis=1).argmin()]
+        if chosen[_foremost(corners, middle)]:
+            spots[name] = middle
+        elif chosen[_foremost(corners, nearest)]:
+            spots[name] = nearest
+    size = 10 if len(spots) <= _FEW_LABELS else 7
+    for name, spot in list(spots.items())[:: max(-(-len(spots) // _MAX_LABELS), 1)]:
+        text = ax.text(spot[0], spot[1], name, size=size, ha="center", va="center", weight="bold")
         text.set_path_effects([withStroke(linewidth=2, foreground="white")])
 
 
