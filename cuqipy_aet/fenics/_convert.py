@@ -60,7 +60,7 @@ def to_dolfin(mesh: Mesh) -> dolfin.Mesh:
 
 
 def from_dolfin(mesh: dolfin.Mesh) -> Mesh:
-    """The `Mesh` of a ``dolfin.Mesh`` of triangles, with the same numbering of cells.
+    """The `Mesh` of a ``dolfin.Mesh`` of triangles or tetrahedra, with cells in its order.
 
     Functions that ask for a mesh do this themselves.
 

@@ -1,7 +1,7 @@
 """The power-density model."""
 
 from copy import copy
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import cuqi
 import numpy as np
@@ -12,7 +12,7 @@ from .._types import Array, Field, Points
 from ..boundary import Drive, require_inputs
 from ..geometry import MeshGeometry, PowerDensityField, on_cells
 from ..mesh import same_cells
-from ..pde import Backend, ConductivityPDE, make_pde
+from ..pde import Backend, make_pde
 from ._base import ConductivityModel
 
 _Model = TypeVar("_Model", bound="PowerDensityModel")
@@ -139,12 +139,12 @@ class PowerDensityModel(ConductivityModel, cuqi.model.PDEModel):
     def adjusted(self: _Model, factors: Array) -> _Model:
         """The model with each contact's conductance times a factor, at no set-up cost."""
         model = copy(self)
-        model.pde = cast(ConductivityPDE, self.pde).adjusted(factors)
+        model.pde = self.pde.adjusted(factors)
         return model
 
     def by_contacts(self, conductivity: Array) -> Array:
         """The derivative by the logarithm of each contact's conductance."""
-        return cast(ConductivityPDE, self.pde).by_contacts(conductivity)[0]
+        return self.pde.by_contacts(conductivity)[0]
 
     def onto_cells(self, values: Array) -> Array:
         """Each value, shared out among the cells that it sees."""

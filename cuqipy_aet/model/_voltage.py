@@ -1,7 +1,6 @@
 """The voltages on the electrodes."""
 
 from functools import cache
-from typing import cast
 
 import cuqi
 import numpy as np
@@ -9,7 +8,6 @@ import numpy as np
 from .._linalg import Linearization
 from .._types import Array, Field
 from ..boundary import Drive, require_inputs
-from ..pde import ConductivityPDE
 from ._derived import DerivedModel
 from ._power_density import PowerDensityModel
 
@@ -69,7 +67,7 @@ class VoltageModel(DerivedModel):
 
     def by_contacts(self, conductivity: Array) -> Array:
         """The derivative by the logarithm of each contact's conductance."""
-        return _centred(cast(ConductivityPDE, self._inner.pde).by_contacts(conductivity)[1])
+        return _centred(self._inner.pde.by_contacts(conductivity)[1])
 
 
 def _count(inputs: Drive) -> int:

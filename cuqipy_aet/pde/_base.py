@@ -54,7 +54,7 @@ class Solution(Protocol):
 
 
 class Backend(Guarded):
-    """A back end supplies `_solve`. The last solution is kept, but never changed or relied on."""
+    """A back end supplies the abstract methods. The last solution is kept, but never relied on."""
 
     _FIXED: ClassVar[tuple[str, ...]] = ("inputs", "mesh", "degree", "PDE_form")
     _UNUSED: ClassVar[tuple[str, ...]] = (
@@ -94,6 +94,17 @@ class Backend(Guarded):
     def _solve(self, conductivity: Array) -> Solution:
         """Factorise and solve; a LinAlgError if that fails."""
 
+    @abstractmethod
+    def adjusted(self, factors: Array) -> "Backend":
+        """The same equation with each contact's conductance times a factor."""
+
+    @abstractmethod
+    def by_contacts(self, conductivity: Field) -> tuple[Array, Array]:
+        """The derivatives of the observed power and of the terminals' potentials.
+
+        They are by the logarithm of each contact's conductance, along a last axis.
+        """
+
     def solution(self, conductivity: Field | None = None) -> Solution:
         """The solution for a conductivity; by default, the last one."""
         last = self._solved  # another thread may replace it
@@ -114,7 +125,7 @@ class Backend(Guarded):
         return last
 
     def assemble(self, conductivity: Field) -> None:
-        """Factorise and solve for a conductivity: an array, a number or a function of (x, y)."""
+        """Factorise and solve for a conductivity: an array, a number or a function of position."""
         self.solution(conductivity)
 
     def power_density(self, conductivity: Field) -> Array:

@@ -80,7 +80,7 @@ class FEniCSConductivityPDE(Backend, FEniCSPDE):
         return pde.observing(self.observation)
 
     def by_contacts(self, conductivity: Field) -> tuple[Array, Array]:
-        """As for `pde.ConductivityPDE`."""
+        """The derivatives of the observed power and of the terminals, by each log conductance."""
         power, terminals = cast(FEniCSSolution, self.solution(conductivity)).by_contacts()
         return self.observation.observe(power), terminals
 
