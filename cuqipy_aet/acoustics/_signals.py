@@ -31,7 +31,7 @@ def cross_correlation(
     ----------
     mesh : Mesh
     conductivity : array_like, float or callable
-        σ at rest: one value per cell, or a function of (x, y).
+        σ at rest: one value per cell, or a function of position.
     inputs : Inputs, Currents or CurrentDensity
     pressure : array_like of shape (fields, cells), or Waves
         One field per source and time.

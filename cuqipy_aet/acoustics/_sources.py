@@ -91,6 +91,18 @@ class Source:
         return f"Source({where}{'' if self.focus is None else f', focus {_show(self.focus)}'})"
 
 
+def planar(mesh: object) -> Mesh:
+    """The mesh, if waves can be simulated around it."""
+    body = as_mesh(mesh)
+    if body.dimension != 2:
+        raise ValueError(
+            "The wave solver is 2D only, but the mesh is a solid. Simulate or measure the pressure "
+            "by other means, and give its values at mesh.centroids as an array of shape (fields, "
+            "cells): the signals and their recovery work in 3D."
+        )
+    return body
+
+
 def ring_sources(mesh: Mesh, count: int, *, radius: float | None = None) -> list[Source]:
     """Point sources at equal angles on a circle around the body.
 
@@ -107,7 +119,7 @@ def ring_sources(mesh: Mesh, count: int, *, radius: float | None = None) -> list
     >>> len(sources), sources[1]
     (8, Source(at (0.8485, 0.8485)))
     """
-    mesh = as_mesh(mesh)
+    mesh = planar(mesh)
     angles = np.linspace(0, 2 * np.pi, integer(count, "count"), endpoint=False)
     if radius is None:
         radius = 1.2 * np.hypot(*(mesh.vertices - mesh.center).T).max()

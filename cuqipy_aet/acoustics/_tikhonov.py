@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
-from scipy.sparse.linalg import spsolve
 
 from .._linalg import Inverse
 from .._types import Array
@@ -95,7 +94,7 @@ def envelope_of(mesh: Mesh, powers: Array) -> Array:
     """The smoothed size of the rows of `powers` together, with a mean near 1."""
     loads = np.abs(powers) * mesh.areas
     load = (loads / loads.sum(axis=1, keepdims=True)).mean(axis=0)
-    smooth = spsolve(_helmholtz(mesh, _ENVELOPE_TAU), load)
+    smooth = Inverse(_helmholtz(mesh, _ENVELOPE_TAU))(load)
     return smooth / np.average(smooth, weights=mesh.areas) + _ENVELOPE_FLOOR
 
 

@@ -11,9 +11,9 @@ from .._checks import coordinates, evaluate, frozen, positive
 from .._guard import Guarded
 from .._linalg import multiply
 from .._types import Array, Function
-from ..mesh import Mesh, as_mesh
+from ..mesh import Mesh
 from ._grid import COURANT_LIMIT, Grid, march
-from ._sources import RICKER_BAND, RICKER_DELAY, Source, as_sources, ricker
+from ._sources import RICKER_BAND, RICKER_DELAY, Source, as_sources, planar, ricker
 
 _NODES_PER_WAVELENGTH, _FEWEST_NODES = 4.0, 3.0  # at the pulse's highest frequency
 _FEWEST_STEPS = 8  # per period of that frequency
@@ -64,7 +64,7 @@ class Waves(Guarded):
 
     def on(self, mesh: Mesh) -> Array:
         """The mean pressure on each cell of any mesh of the body, shape (fields, cells)."""
-        mesh = as_mesh(mesh)
+        mesh = planar(mesh)
         _require_resolved(mesh, self.wavelength)
         # Halfway from the centroid to each corner: the three-point rule of degree two.
         points = (mesh.vertices[mesh.cells.T] + mesh.centroids) / 2
@@ -110,7 +110,7 @@ def propagate(
     Parameters
     ----------
     mesh : Mesh
-        The body. Its boundary does not reflect sound.
+        The body, which must be planar. Its boundary does not reflect sound.
     sources : Source, sequence of Source, or array_like of shape (n, 2)
         Each is simulated alone. Positions stand for point sources.
     frequency : float
@@ -131,7 +131,7 @@ def propagate(
     >>> aet.acoustics.propagate(mesh, aet.acoustics.ring_sources(mesh, 4), frequency=1)
     Waves(4 source(s) at 26 times, wavelength 1)
     """
-    mesh, shots = as_mesh(mesh), as_sources(sources)
+    mesh, shots = planar(mesh), as_sources(sources)
     frequency = positive(frequency, "frequency")
     highest = RICKER_BAND * frequency
     corners = np.vstack([mesh.vertices, *(shot.positions for shot in shots)])
@@ -223,7 +223,7 @@ def _time_step(given: float | None, crossing: float, frequency: float, duration:
 
 def cell_width(mesh: Mesh) -> float:
     """The typical width of a cell; large cells weigh more."""
-    return float(np.sqrt(2 * np.average(mesh.areas, weights=mesh.areas)))
+    return float(np.sqrt(np.average(mesh.widths**2, weights=mesh.areas)))
 
 
 def _require_resolved(mesh: Mesh, wavelength: float) -> None:

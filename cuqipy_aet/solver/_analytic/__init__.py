@@ -1,7 +1,13 @@
 """The two-step analytic reconstruction from two inputs, and its conditions."""
 
 from ._boundary import gradient_angle
-from ._conditions import Condition, check_critical_points, check_jacobian, check_winding
+from ._conditions import (
+    Condition,
+    check_critical_points,
+    check_jacobian,
+    check_winding,
+    require_planar,
+)
 from ._solver import AnalyticSolver
 
 __all__ = [
@@ -11,4 +17,5 @@ __all__ = [
     "check_jacobian",
     "check_winding",
     "gradient_angle",
+    "require_planar",
 ]

@@ -7,7 +7,7 @@ from ..._types import Array, Field
 from ...boundary import Inputs, require_voltages
 from ...mesh import Mesh, as_mesh, cells_to_vertices
 from ...pde import ConductivityPDE
-from ._conditions import electric_fields
+from ._conditions import electric_fields, require_planar
 from ._frame import Frame
 
 
@@ -29,7 +29,8 @@ def gradient_angle(mesh: Mesh, conductivity: Field, inputs: Inputs) -> Array:
     >>> np.allclose(aet.solver.gradient_angle(mesh, 3.0, inputs), np.pi / 4)
     True
     """
-    pde = ConductivityPDE(require_voltages(inputs, as_mesh(mesh))[0])
+    require_planar(mesh := as_mesh(mesh))
+    pde = ConductivityPDE(require_voltages(inputs, mesh)[0])
     return np.angle(electric_fields(pde, conductivity)[0])
 
 

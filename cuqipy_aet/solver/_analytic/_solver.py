@@ -45,7 +45,7 @@ class AnalyticSolver:
     Parameters
     ----------
     mesh : Mesh
-        A body without holes.
+        A planar body without holes.
     inputs : Inputs
         Two or more, of either orientation.
     data : array_like
