@@ -79,9 +79,16 @@ def draw_slices(
     else:
         image = _draw_points(ax, mesh, slices, points, values, style)
     outline = _traces(mesh, slices, mesh.facets.outer)
-    ax.add_collection(LineCollection(outline, colors="0.3", linewidths=0.6, label="boundary"))
+    ax.add_collection(
+        LineCollection(outline, colors="0.3", linewidths=0.6, label="boundary", snap=False)
+    )
     for name, facets in marks.items():
-        red: dict[str, Any] = {"colors": "red", "linewidths": 1.8, "capstyle": "round"}
+        red: dict[str, Any] = {
+            "colors": "red",
+            "linewidths": 1.8,
+            "capstyle": "round",
+            "snap": False,
+        }
         ax.add_collection(LineCollection(_traces(mesh, slices, facets), label=name, **red))
     if marks and not in_row:
         draw_surface(ax, mesh, view, centres[3], marks)
