@@ -15,6 +15,7 @@ import cuqipy_aet as aet
 DEMOS = Path(__file__).parents[1] / "demos"
 OUTPUTS = {
     "acoustics": ["acoustics.png"],
+    "cylinder": ["cylinder.png"],
     "paper_comparison": ["paper-comparison-quick.md", "paper-comparison-quick.png"],
     "paper_posteriors": ["paper-deviations-quick.png", "paper-means-quick.png"],
     "paper_setup": ["paper-inputs-quick.png", "paper-signals-quick.png"],
