@@ -39,7 +39,7 @@ def test_the_signal_model_is_the_first_order_of_the_signals(drive):
     assert np.linalg.norm(rests[0]) / np.linalg.norm(rests[1]) == pytest.approx(4, rel=0.01)
 
 
-@pytest.mark.filterwarnings("ignore:The data determine no cell")  # the mesh is too coarse
+@pytest.mark.filterwarnings("ignore:The data determine no cell")
 def test_the_conductivity_follows_from_signals_of_a_finer_mesh():
     mesh, fine = aet.mesh.box(8), aet.mesh.box(12)
     signals = aet.acoustics.cross_correlation(
