@@ -24,8 +24,8 @@ def take_axes(
     if not set("xyz") <= columns.keys():
         raise ValueError(
             f"The values have shape {shape}, a grid of voxels, which needs arrays x, y and z: the "
-            "centres, as axes or as meshgrids. For pixels, save each quantity as a "
-            "two-dimensional grid of its own."
+            "centres, as axes or as meshgrids. If it holds several quantities, save each as a "
+            "grid or a vector of its own."
         )
     if any(columns[name].ndim > 1 for name in "xyz"):
         return None

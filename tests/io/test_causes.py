@@ -72,7 +72,7 @@ def test_a_file_is_called_what_it_is_under_any_name(tmp_path, name):
             read_data(path, MESH)
         with pytest.raises(ValueError, match=rf": This is {kind}.* x, y, f1, "):
             read_inputs(path, MESH)
-        with pytest.raises(ValueError, match=rf": This is {kind}.*triangle mesh"):
+        with pytest.raises(ValueError, match=rf": This is {kind}.*Give a mesh"):
             read(path)
 
 

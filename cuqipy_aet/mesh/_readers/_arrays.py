@@ -81,9 +81,10 @@ def _solid(points: Array, arrays: dict[str, Array]) -> tuple[Mesh, list[str]] | 
     layouts = (cells.T, cells) if by_columns else (cells, cells.T)
     cells = next((each for each in layouts if each.shape[1] in (3, 4, 5, 6, 8, 10, 11)), cells)
     if cells.shape[1] in (6, 8) and not is_flat(finite):
+        kind = "wedges" if cells.shape[1] == 6 else "hexahedra"
         raise ValueError(
-            f"Cells of {cells.shape[1]} corners are {'wedges' if cells.shape[1] == 6 else 'hexahedra'}"
-            ", and arrays do not tell the order of those. Save the mesh as .vtu or .msh, from "
+            f"Cells of {cells.shape[1]} corners are {kind}, and arrays do not tell the order of "
+            "those corners. Save the mesh as .vtu or .msh, from "
             "which they are split, or mesh the body with tetrahedra."
         )
     if cells.shape[1] not in (4, 5, 10, 11):

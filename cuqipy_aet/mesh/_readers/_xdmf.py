@@ -32,12 +32,18 @@ def read_xdmf(file: Path, content: bytes) -> tuple[Array, Blocks, Groups]:
         topology = grid.findall("Topology")[0]
         kind = topology.get("TopologyType", topology.get("Type", "")).lower()
         labels = [each for each in grid.findall("Attribute") if each.get("Center") == "Cell"]
-        if labels and kind.startswith(("mixed", "tri", "quad")):
+        own_points = grid.findall("Geometry/DataItem[@Dimensions]")
+        shared = all(_size(item) == raw.points.size for item in own_points)
+        if labels and shared and kind.startswith(("mixed", "tri", "quad")):
             marked = _read(file, [topology, *geometry, *labels, *grid.findall("Information")], old)
             # The mesh's own cells make this a solid; they come last, and have no labels.
             own = [(block.type, block.data) for block in marked.cells]
             groups = labelled_groups(own + blocks, marked.cell_data, marked.field_data) | groups
     return raw.points, blocks, groups
+
+
+def _size(item: Element) -> int:
+    return math.prod(map(int, item.get("Dimensions", "").split()))
 
 
 def _read(file: Path, parts: list[Element], old: bool) -> meshio.Mesh:
@@ -46,7 +52,7 @@ def _read(file: Path, parts: list[Element], old: bool) -> meshio.Mesh:
     grid = SubElement(SubElement(pruned, "Domain"), "Grid")
     grid.extend(parts)
     for item in grid.iter("DataItem"):
-        check_unpacked(8 * math.prod(map(int, item.get("Dimensions", "").split())))
+        check_unpacked(8 * _size(item))
         if item.get("Format") == "Binary":  # meshio would look in the working directory
             item.text = str(file.resolve().parent / (item.text or "").strip())
         elif item.get("Format") == "HDF":
