@@ -76,3 +76,9 @@ def scores(result, phantom, levels):
         result.trusted_share,
         np.average(right & result.trusted, weights=mesh.areas),
     )
+
+
+def peak_memory():
+    """Of this process, in GB, on Linux. ``getrusage`` would count the parent's too."""
+    with open("/proc/self/status") as status:
+        return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1e6

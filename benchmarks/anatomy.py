@@ -11,7 +11,6 @@ from 100 up.
 """
 
 import os
-import resource
 import time
 import warnings
 
@@ -20,7 +19,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 
 import joblib  # noqa: E402
 import numpy as np  # noqa: E402
-from _common import VIEWS, arguments, table  # noqa: E402
+from _common import VIEWS, arguments, peak_memory, table  # noqa: E402
 from _scans import Score, body, exact_scan, score, truth_on, with_noise  # noqa: E402
 from joblib.externals.loky import ProcessPoolExecutor  # noqa: E402
 
@@ -141,9 +140,7 @@ def timed(rings, count, points, data):
     """In a process of its own, after a small run that loads the compiled loops."""
     small = with_noise(exact_scan("chest", 1, count, 8), 0.01)
     solve(8, 1, count, *small, prior="edges")
-    return solve(rings, 1, count, points, data)[1], resource.getrusage(
-        resource.RUSAGE_SELF
-    ).ru_maxrss
+    return solve(rings, 1, count, points, data)[1], peak_memory()
 
 
 def scaling(rings, args):
@@ -164,7 +161,7 @@ def scaling(rings, args):
         with ProcessPoolExecutor(1) as pool:
             data = aet.noise.add_noise(field, exact, 0.01, seed=0).data
             seconds, memory = pool.submit(timed, rings, count, points, data).result()
-        return [f"{mesh.num_cells:,}", str(count), f"{seconds:.1f} s", f"{memory / 1e6:.2f} GB"]
+        return [f"{mesh.num_cells:,}", str(count), f"{seconds:.1f} s", f"{memory:.2f} GB"]
 
     sizes = [(rings, 1), (rings, 8), (coarse, 2), (fine, 2)]
     table(["cells", "inputs", "time", "memory"], (row(*size) for size in sizes))

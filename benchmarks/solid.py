@@ -9,12 +9,11 @@ The defaults were chosen on seeds from 100 up. Times are those of the wall clock
 """
 
 import argparse
-import resource
 import time
 import warnings
 
 import numpy as np
-from _common import table
+from _common import peak_memory, table
 from _scans import score, truth_on
 from _volumes import VOLTAGES, noisy, voxel_scan
 from joblib.externals.loky import ProcessPoolExecutor
@@ -81,7 +80,7 @@ def rings(args):
 
 def measured(divisions, points, data, args):
     result, seconds = in_box(divisions, points, data, args)
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    memory = peak_memory()
     error = score(result, truth_on(result.mesh, aet.phantom.solid(0), 2)).error
     return [f"{result.mesh.num_cells:,}", f"{seconds:.0f} s", f"{memory:.1f} GB", f"{error:.3f}"]
 

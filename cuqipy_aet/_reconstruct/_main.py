@@ -16,6 +16,7 @@ from .._types import Levels, PathLike, Points
 from .._version import __version__
 from ..boundary import Drive, require_inputs, require_voltages
 from ..mesh import Mesh, as_mesh
+from ..solver import require_planar
 from ..statistics import Reconstruction
 from ._instrument import calibrated, checked_instrument, first_estimate
 from ._measurements import assess_noise, measure
@@ -65,7 +66,7 @@ def reconstruct(
         The power densities, flat, pair after pair; NaN marks a missing value, and a pair
         that is all NaN is unmeasured. Given the result of
         `acoustics.recover_power_density`, the Bayesian methods fit the signals behind it.
-    points : None, "vertices" or array_like of shape (n, 2), optional
+    points : None, "vertices" or array_like of shape (n, dimension), optional
         Where the data lie; by default there is one value per cell.
     pixel : float, optional
         The side of the pixel over which each value is a mean, or one for each axis. By default,
@@ -160,6 +161,7 @@ def reconstruct(
         cause = "The analytic method takes values at points. For blur or pixels, use "
         raise ValueError(Message(cause, Option("method", "laplace"), "."))
     if method == "analytic":
+        require_planar(inputs.mesh)
         require_voltages(inputs)
     instrument = checked_instrument(inputs, voltages, voltage_std, gain)
     measured = measure(inputs, data, points, pixel, blur)
