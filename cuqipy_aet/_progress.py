@@ -1,10 +1,14 @@
 """Progress bars: on a terminal and in a notebook, but never in a log or a pipe."""
 
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
+from typing import TypeVar
 
 from tqdm import tqdm
+
+_Result = TypeVar("_Result")
 
 
 def progress_bar(label: str, total: int, show: bool, *, initial: int = 0, line: int = 0) -> tqdm:
@@ -27,3 +31,26 @@ def progress_bar(label: str, total: int, show: bool, *, initial: int = 0, line: 
         leave=False,
         disable=not show,
     )
+
+
+class Ticker:
+    """Advances a bar from any thread. A copy that is sent to another process does nothing."""
+
+    def __init__(self, bar: tqdm | None = None) -> None:
+        self._bar = bar
+
+    def __call__(self) -> None:
+        if self._bar is not None:
+            self._bar.update()
+
+    def expect(self, more: int) -> None:
+        if self._bar is not None:
+            self._bar.total += more
+
+    def after(self, task: Callable[[], _Result]) -> _Result:
+        result = task()
+        self()
+        return result
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return Ticker, ()

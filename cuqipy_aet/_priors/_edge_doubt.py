@@ -19,9 +19,11 @@ import numpy as np
 from .._linalg import LANES
 from .._optimise import Objective, OperatorCurvature
 from .._parallel import in_parallel
+from .._progress import Ticker, progress_bar
 from .._types import Array
 from ..mesh import Mesh, smooth_cells
 from ._edge_energy import EdgeEnergy
+from ._job import Job
 
 DRAWS = 2 * LANES  # pooled over neighbours, they give each deviation to about 15%
 _WAVES, _WAVELENGTH = 48, 0.25  # of the random bodies; the latter is their scale, in radii
@@ -35,7 +37,9 @@ _POOLING = 20  # passes, over about five cells
 
 
 def solving(objective: Objective, energy: EdgeEnergy, x: Array) -> OperatorCurvature:
-    return replace(energy.curvature(objective, x), tolerance=0.03, max_steps=60)
+    """Many pairs make each step dear, and leave errors so small that fewer steps will do."""
+    steps = int(np.clip(600 // len(objective.model.inputs.pairs), 20, 60))
+    return replace(energy.curvature(objective, x), tolerance=0.03, max_steps=steps)
 
 
 def _pooled(mesh: Mesh, values: Array, passes: int) -> Array:
@@ -97,20 +101,23 @@ def unit_draws(
 
 
 def assess(
-    objective: Objective, energy: EdgeEnergy, x: Array, rival: Array, seed: int, n_jobs: int
+    objective: Objective, energy: EdgeEnergy, x: Array, rival: Array, job: Job
 ) -> tuple[Array, float, Array, Array, Array]:
     """Draws of the error and their amplitude; and the deviations: theirs, regional, at edges."""
     mesh, jumps = energy.distribution.geometry.mesh, _largest_jumps(energy, x)
-    draws = unit_draws(objective, energy, x, range(DRAWS // LANES), seed, n_jobs)
+    trends = _trends(mesh)
+    tasks = [partial(_block, objective, energy, x, [job.seed, k]) for k in range(DRAWS // LANES)]
+    tasks += [partial(task, objective, energy, x, trends) for task in (_missed_slopes, _pull)]
+    with progress_bar("Uncertainty", len(tasks), job.progress) as bar:
+        counted = (partial(Ticker(bar).after, task) for task in tasks)
+        *blocks, missed, pull = in_parallel(counted, job.n_jobs)
+    draws = np.hstack(blocks)
     spread = _pooled(mesh, np.sqrt(np.mean(draws**2, axis=1)), _POOLING)
     weights = mesh.areas / (spread**2 + 0.015**2)  # where the data tell
     weights /= weights.sum()
     slope = weights @ np.minimum(jumps * mesh.radius / mesh.widths, _STEEP)
     contrast = np.sqrt(weights @ (x - weights @ x) ** 2)
     amplitude = float(np.hypot(np.clip(_PER_CONTRAST * contrast, *_AMPLITUDES), _PER_SLOPE * slope))
-    trends = _trends(mesh)
-    tasks = (partial(task, objective, energy, x, trends) for task in (_pull, _missed_slopes))
-    pull, missed = in_parallel(tasks, n_jobs)
     broad = trends @ ((trends.T * mesh.areas) @ np.column_stack([pull, _TREND * missed]))
     local = _pooled(mesh, np.hypot(_PULL * pull, _RIVAL * rival), 4)
     local = np.hypot(local, np.linalg.norm(broad, axis=1) / mesh.areas.sum())

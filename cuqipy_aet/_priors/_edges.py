@@ -121,9 +121,7 @@ class CellPrior(Prior):
         x, energy = found.x, search.energy.tuned(strength=found.strength)
         plain = search.calibrated(found.instrument).at([x], energy)
         objective = found.instrument.joined(plain, x)
-        draws, amplitude, spread, regional, at_edges = assess(
-            objective, energy, x, rival, job.seed, job.n_jobs
-        )
+        draws, amplitude, spread, regional, at_edges = assess(objective, energy, x, rival, job)
         calibration = Calibration()
         if found.instrument:
             calibration = found.instrument.assessed(plain, x, solving(objective, energy, x), draws)

@@ -6,7 +6,7 @@ conductivity. So a second path is guided by the edges that the data show. Where 
 both are loosened and tightened again, and what disagreement remains enters the uncertainty.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from .._optimise import Objective
 from .._parallel import in_parallel
-from .._progress import progress_bar
+from .._progress import Ticker, progress_bar
 from .._types import Array
 from ..mesh import smooth_cells
 from ._edge_energy import EdgeEnergy, newton_step
@@ -60,6 +60,7 @@ class Search:
     errors: MeshError | None
     estimate: bool  # whether the strength comes from the data
     instrument: Instrument  # as it is known at first
+    tick: Ticker = field(default_factory=Ticker)
 
     def calibrated(self, instrument: Instrument) -> "Search":
         """With the gain and the contacts of a later state of the instrument."""
@@ -96,14 +97,15 @@ class Search:
             energy = energy.tuned(guide if k < path.guided else 1.0, strength=strength)
             x, _, gain = newton_step(replace(objective, prior=energy), x)
             instrument = instrument.updated(objective, x)
+            self.tick()
         return Found(x, strength, steps + path.steps, instrument, determined, gain)
 
-    def _apart(self) -> "Search":
+    def _apart(self, tick: Ticker) -> "Search":
         """A copy whose model keeps a last solution of its own, for another thread."""
         model = self.objective.model
         if hasattr(model, "with_geometry"):
             model = model.with_geometry(model.domain_geometry)
-        return replace(self, objective=replace(self.objective, model=model))
+        return replace(self, objective=replace(self.objective, model=model), tick=tick)
 
     def run(self, start: Array, n_jobs: int, progress: bool) -> tuple[Found, Array]:
         """The best minimum found, and the difference to the other path's."""
@@ -112,13 +114,15 @@ class Search:
         found, paths = [Found(start, ceiling, 0, self.instrument)] * 2, [_PLAIN, _GUIDED]
         if self.errors is None:  # with no edges to go by, the second path starts more freely
             found[1] = found[1]._replace(strength=ceiling / 4)
-        with progress_bar("Edges", 2 + _MAX_ROUNDS, progress) as bar:
-            last = np.inf
+        with progress_bar("Edges", _POLISH.steps, progress) as bar:
+            last, tick = np.inf, Ticker(bar)
             for _ in range(1 + _MAX_ROUNDS):
+                tick.expect(sum(path.steps for path in paths))
                 follows = zip(paths, found, strict=True)
-                tasks = (partial(self._apart().follow, *each, guide, ceiling) for each in follows)
+                tasks = (
+                    partial(self._apart(tick).follow, *each, guide, ceiling) for each in follows
+                )
                 found = in_parallel(tasks, n_jobs)
-                bar.update()
                 strength = max(each.strength for each in found)
                 fits, energy = [each.x for each in found], self.energy.tuned(strength=strength)
                 best, other = sorted(found, key=partial(self.cost, fits=fits, energy=energy))
@@ -130,7 +134,7 @@ class Search:
                 # A wrong minimum is rough, and so lowers the strength that would smooth it.
                 found = [each._replace(strength=max(strength, 0.7 * ceiling)) for each in found]
             polish = best._replace(strength=best.strength if self.estimate else wanted)
-            polished = self.follow(_POLISH, polish, 1.0, _STRENGTHS[2])
+            polished = replace(self, tick=tick).follow(_POLISH, polish, 1.0, _STRENGTHS[2])
         return polished._replace(steps=polished.steps + other.steps), other.x - best.x
 
     def rough_cost(self, start: Array) -> float:
