@@ -6,9 +6,12 @@ memory. So L is read where it lies, through the structure that cholmod.h declare
 """
 
 import ctypes
+import os
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
@@ -87,12 +90,31 @@ def adjacency(rows: Array, columns: Array) -> sp.csr_matrix:
     return half + half.T
 
 
-def _dissection(graph: sp.csr_matrix) -> Array:
-    import pymetis
+def _load(module: str, symbol: str) -> Any:
+    """Import a module, bound to its own copy of the library with this symbol; give its package.
 
+    dolfin makes the system's METIS global, whose narrower integers corrupt PyMetis's memory.
+    """
+    if (
+        module not in sys.modules
+        and hasattr(os, "RTLD_DEEPBIND")
+        and hasattr(ctypes.CDLL(None), symbol)
+    ):
+        flags = sys.getdlopenflags()
+        sys.setdlopenflags(os.RTLD_NOW | os.RTLD_LOCAL | os.RTLD_DEEPBIND)
+        try:
+            import_module(module)
+        finally:
+            sys.setdlopenflags(flags)
+    import_module(module)
+    return sys.modules[module.partition(".")[0]]
+
+
+def _dissection(graph: sp.csr_matrix) -> Array:
     if not graph.nnz:
         return np.arange(graph.shape[0])
     with _LOCK:  # METIS seeds one random generator for the process
+        pymetis = _load("pymetis", "METIS_NodeND")
         order = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))[0]
     return np.array(order, dtype=np.int64)
 
@@ -100,8 +122,8 @@ def _dissection(graph: sp.csr_matrix) -> Array:
 @contextmanager
 def _library(postorder: bool = False) -> Iterator[Any]:
     """CVXOPT on one thread, set to keep the given order. Other users' options are put back."""
-    import cvxopt.cholmod
-
+    with _LOCK:
+        cvxopt = _load("cvxopt.cholmod", "cholmod_l_start")
     with _LOCK, ThreadpoolController().limit(limits=1):
         options, before = cvxopt.cholmod.options, dict(cvxopt.cholmod.options)
         options.clear()

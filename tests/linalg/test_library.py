@@ -1,5 +1,6 @@
 import gc
 import pickle
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -124,3 +125,16 @@ def test_without_the_library_small_solids_run_and_large_ones_name_the_remedy(mon
         aet.pde.ConductivityPDE(axes(aet.mesh.box(4)))
     with pytest.raises(ValueError, match="pip install"):
         aet.geometry.MaternKL(aet.mesh.box(4), 5, cache=False)
+
+
+@library
+@pytest.mark.fenics
+def test_the_library_keeps_its_own_metis_after_dolfin_has_loaded_another():
+    script = """
+import dolfin, numpy as np, cuqipy_aet as aet
+matrix = aet.mesh.mass_matrix(aet.mesh.box(13))
+inverse = aet._linalg.Inverse(matrix)
+assert type(inverse.factor).__name__ == "PanelFactor"
+assert np.allclose(inverse(matrix @ np.ones(14**3)), 1)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=120)
