@@ -2,7 +2,7 @@
 
 tissues   random bodies on 48,000 cells that do not follow them, from voxels at 1% noise
 rings     Monard and Rim's linked rings; --figure PATH draws them
-scale     time and memory at 48,000 and 196,608 cells; --million adds 998,250
+scale     time and memory at 48,000 and 196,608 cells; with --million, at 998,250
 head      EIDORS's head_SAH031.mat, given as --head PATH, through three pairs of electrodes
 
 The defaults were chosen on seeds from 100 up. Times are those of the wall clock.
@@ -68,14 +68,14 @@ def tissues(args):
 def rings(args):
     body, divisions = aet.phantom.linked_rings(), 6 if args.quick else 32
     result, seconds = in_box(divisions, *scanned(body, divisions), args)
-    mesh, truth = result.mesh, truth_on(result.mesh, body, 3).values
+    mesh, truth = result.mesh, body(*result.mesh.centroids.T)
     errors = [
         aet.phantom.relative_error(mesh, each, truth) for each in (result.mean, 1 + 0 * truth)
     ]
     row = [f"{mesh.num_cells:,}", *(f"{error:.3f}" for error in errors), f"{seconds:.0f} s"]
     table(["cells", "relative L2 error", "that of the background alone", "time"], [row])
     if args.figure:
-        aet.plotting.plot_reconstruction(result, truth).savefig(args.figure)
+        aet.plotting.plot_reconstruction(result, truth=truth).savefig(args.figure)
 
 
 def measured(divisions, points, data, args):
@@ -91,7 +91,7 @@ def scale(args):
             scan = scanned(aet.phantom.solid(0), divisions)
             return pool.submit(measured, divisions, *scan, args).result()
 
-    sizes = [4, 6] if args.quick else [20, 32] + [55] * args.million
+    sizes = [4, 6] if args.quick else [55] if args.million else [20, 32]
     table(["cells", "time", "memory", "error"], map(row, sizes))
 
 
