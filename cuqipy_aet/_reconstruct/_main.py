@@ -21,7 +21,7 @@ from ..statistics import Reconstruction
 from ._instrument import calibrated, checked_instrument, first_estimate
 from ._measurements import assess_noise, measure
 from ._methods import analytic, bayesian
-from ._settings import Running, chain_lengths, checked_levels, checked_terms
+from ._settings import Running, chain_lengths, checked_levels, checked_terms, require_memory
 
 METHODS = ("laplace", "mcmc", "pcn", "analytic")
 PRIORS = ("auto", *sorted(Prior.kinds))
@@ -164,6 +164,8 @@ def reconstruct(
         require_planar(inputs.mesh)
         require_voltages(inputs)
     instrument = checked_instrument(inputs, voltages, voltage_std, gain)
+    if method != "analytic" and (levels is None or instrument):
+        require_memory(inputs)
     measured = measure(inputs, data, points, pixel, blur)
     if measured.recovered is not None and noise_std is not None:
         cause = " has no effect on recovered power densities. Give it to recover_power_density."

@@ -5,13 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import integer, positive
-from .._errors import Advice, Message, Option
+from .._errors import Advice, Message, Option, TooLarge
 from .._types import Levels, PathLike
+from ..boundary import Drive
 from ..geometry import unknowns
 from ..mesh import Mesh
 
 # A prior says how many independent draws it needs.
 _LENGTHS = {"laplace": (1, 0, 0), "mcmc": (4, 100, 300), "pcn": (1, 1000, 20_000)}
+
+MAX_MEMORY = 20.0  # GB
+# Bytes on each cell, as measured with two workers: for a triangle or a tetrahedron, and each pair.
+_PER_CELL, _PER_PAIR = {2: 2000, 3: 5000}, 600
 
 
 class Running(NamedTuple):
@@ -54,3 +59,14 @@ def checked_terms(mesh: Mesh, num_terms: int | None) -> int:
         rest = f" is {num_terms}, but the mesh has only {mesh.num_vertices} unknowns. Use fewer."
         raise ValueError(Message(Option("num_terms"), rest))
     return int(num_terms)
+
+
+def require_memory(inputs: Drive) -> None:
+    """Refuse at once a fit under the edge prior that is past the limit."""
+    mesh = inputs.mesh
+    needed = mesh.num_cells * (_PER_CELL[mesh.dimension] + _PER_PAIR * len(inputs.pairs)) / 1e9
+    if needed > MAX_MEMORY:
+        raise TooLarge(
+            f"{mesh.num_cells:,} cells with {len(inputs)} input(s) need about {needed:.0f} GB of "
+            f"memory; the limit is {MAX_MEMORY:.0f} GB. Use a coarser mesh or fewer inputs."
+        )
