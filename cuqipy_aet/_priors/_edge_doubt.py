@@ -27,8 +27,7 @@ from ._job import Job
 
 DRAWS = 2 * LANES  # pooled over neighbours, they give each deviation to about 15%
 _WAVES, _WAVELENGTH = 48, 0.25  # of the random bodies; the latter is their scale, in radii
-# Their amplitude grows with the fit's own contrast, within these bounds, and with its slope.
-_AMPLITUDES, _PER_CONTRAST, _PER_SLOPE = (0.25, 0.5), 3.0, 1.6
+_AMPLITUDE, _PER_SLOPE = 0.5, 1.6  # theirs: at least, and for each unit of the fit's own slope
 _STEEP = 1.5  # in log σ per radius: beyond this a slope is an edge
 _NOISE = 0.2  # of the noise's part in the draws; the prior's pull below holds the rest of it
 _PULL, _RIVAL, _RIVAL_OVERALL, _AT_EDGES = 0.3, 1.0, 1.4, 0.2
@@ -116,8 +115,7 @@ def assess(
     weights = mesh.areas / (spread**2 + 0.015**2)  # where the data tell
     weights /= weights.sum()
     slope = weights @ np.minimum(jumps * mesh.radius / mesh.widths, _STEEP)
-    contrast = np.sqrt(weights @ (x - weights @ x) ** 2)
-    amplitude = float(np.hypot(np.clip(_PER_CONTRAST * contrast, *_AMPLITUDES), _PER_SLOPE * slope))
+    amplitude = float(np.hypot(_AMPLITUDE, _PER_SLOPE * slope))
     broad = trends @ ((trends.T * mesh.areas) @ np.column_stack([pull, _TREND * missed]))
     local = _pooled(mesh, np.hypot(_PULL * pull, _RIVAL * rival), 4)
     local = np.hypot(local, np.linalg.norm(broad, axis=1) / mesh.areas.sum())

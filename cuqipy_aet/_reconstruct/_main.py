@@ -16,7 +16,6 @@ from .._types import Levels, PathLike, Points
 from .._version import __version__
 from ..boundary import Drive, require_inputs, require_voltages
 from ..mesh import Mesh, as_mesh
-from ..solver import require_planar
 from ..statistics import Reconstruction
 from ._instrument import calibrated, checked_instrument, first_estimate
 from ._measurements import assess_noise, measure
@@ -161,7 +160,6 @@ def reconstruct(
         cause = "The analytic method takes values at points. For blur or pixels, use "
         raise ValueError(Message(cause, Option("method", "laplace"), "."))
     if method == "analytic":
-        require_planar(inputs.mesh)
         require_voltages(inputs)
     instrument = checked_instrument(inputs, voltages, voltage_std, gain)
     if method != "analytic" and (levels is None or instrument):

@@ -6,7 +6,15 @@ from ._currents import Currents
 from ._density import CurrentDensity
 from ._drive import MAX_INPUTS, Conditions, Drive, System, Voltages, require_inputs
 from ._electrodes import Electrodes
-from ._inputs import Inputs, from_functions, from_values, harmonics, limited_view, require_voltages
+from ._inputs import (
+    Inputs,
+    from_functions,
+    from_values,
+    harmonics,
+    limited_view,
+    require_flat,
+    require_voltages,
+)
 from ._patterns import adjacent, opposite, trigonometric
 from ._rings import rings
 

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from .._checks import digest, evaluate, frozen, integer, number, real_array
-from .._errors import Advice, Message
+from .._errors import Advice, Message, Option
 from .._types import Array, Function
 from ..mesh import Mesh, Refinement, as_mesh
 from ._arc import Arc, arc_by_angle, require_planar
@@ -123,14 +123,23 @@ def _voltages(values: ArrayLike, size: int, place: str) -> Array:
     return frozen(array)
 
 
+def require_flat(mesh: Mesh) -> None:
+    """Refuse a solid for the analytic method."""
+    if mesh.dimension != 2:
+        raise ValueError(
+            Message(
+                "The analytic method is 2D only, but the mesh is a solid. Reconstruct with a "
+                "Bayesian method such as ",
+                Option("method", "laplace"),
+                ".",
+            )
+        )
+
+
 def require_voltages(inputs: object, mesh: Mesh | None = None) -> Inputs:
     """`require_inputs`, for the methods that work from the voltages on the whole boundary."""
     drive = require_inputs(inputs, mesh)
-    if drive.mesh.dimension != 2:
-        raise ValueError(
-            "The analytic method is two-dimensional only, but this mesh is a solid. The Bayesian "
-            "methods work in three dimensions."
-        )
+    require_flat(drive.mesh)
     if not isinstance(drive, Inputs):
         raise ValueError(
             f"The analytic method needs the voltage on the whole boundary, which {drive} leaves "

@@ -7,7 +7,6 @@ from ._analytic import (
     check_jacobian,
     check_winding,
     gradient_angle,
-    require_planar,
 )
 from ._gauss_newton import GaussNewton, ModelFitWarning
 from ._laplace import LaplaceApproximation

@@ -54,7 +54,7 @@ def test_a_surface_group_is_an_arc():
         (lambda: boundary.arc_by_length(BOX, 0, 0.5), "planar.*arc_by_group"),
         (lambda: boundary.harmonics(boundary.arc_by_group(BOX, "top")), "planar"),
         (lambda: boundary.arc_by_group(BOX, "lid"), "Its groups: 'left'"),
-        (lambda: boundary.require_voltages(boundary.opposite(RINGS)), "two-dimensional only"),
+        (lambda: boundary.require_voltages(boundary.opposite(RINGS)), "2D only"),
     ],
 )
 def test_refusals(call, message):

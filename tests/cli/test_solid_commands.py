@@ -57,7 +57,7 @@ def test_a_phantom_is_fitted_into_a_file_of_groups(run):
         ("reconstruct v.npz --mesh box:2 --voltages linear", "--axes 'xyz'"),
         (
             "reconstruct v.npz --mesh box:2 --voltages linear --axes xyz --method analytic",
-            "two-dim",
+            "2D only",
         ),
     ],
 )

@@ -15,7 +15,7 @@ from cuqipy_aet._linalg import gram
 from cuqipy_aet._optimise import DenseCurvature
 from cuqipy_aet._priors import Fit, Prior, prior_of, smooth_audit
 from cuqipy_aet._priors._marginals import gaussian_summary
-from cuqipy_aet._reconstruct._measurements import measure
+from cuqipy_aet._reconstruct._measurements import measure, typical_conductivity
 
 MESH = aet.mesh.unit_disc(8)
 PAGE = Path(__file__).parents[2] / "docs" / "architecture.md"
@@ -48,7 +48,8 @@ def test_a_new_drive_gives_the_exact_power_and_the_typical_conductivity(manual):
     flow = manual.Flow(MESH, [[1, 0], [1, 2]])
     data = aet.testproblem.simulate(MESH, 40.0, flow)
     assert data == pytest.approx(np.repeat([1, 1, 5], MESH.num_cells) / 40)
-    assert measure(flow, data, None, None, 0.0).typical == pytest.approx(40)
+    measured = measure(flow, data, None, None, 0.0)
+    assert typical_conductivity(measured.model, measured.values) == pytest.approx(40)
 
 
 def test_a_new_drive_map_and_prior_work_from_simulation_to_files(manual, tmp_path):
@@ -61,7 +62,7 @@ def test_a_new_drive_map_and_prior_work_from_simulation_to_files(manual, tmp_pat
     assert_stored_and_drawn(result, tmp_path)
     axes = aet.plotting.plot_reconstruction(result).axes[0]
     assert "current" in [each.get_label() for each in axes.collections]
-    with pytest.raises(ValueError, match="voltages on the whole boundary"):
+    with pytest.raises(ValueError, match="voltage on the whole boundary"):
         aet.reconstruct(MESH, flow, data, method="analytic")
 
 

@@ -7,7 +7,7 @@ from release_programs import NUMBERS
 
 # Since 0.1.0 the fit under the edge prior gives the levels their start and their prior, which moves
 # the result by these shares; and it has a say in trust, which may therefore shrink.
-MOVED = {"mean": 0.012, "levels": 0.003, "misfit_ratio": 0.05, "std": 0.35}
+MOVED = {"mean": 0.015, "levels": 0.003, "misfit_ratio": 0.05, "std": 0.35}
 LESS_TRUSTED = ("reconstruct_smooth", "reconstruct_without_levels")
 CASES = [
     pytest.param(release, case, id=f"{release.name}-{case}")

@@ -6,7 +6,6 @@ from ._conditions import (
     check_critical_points,
     check_jacobian,
     check_winding,
-    require_planar,
 )
 from ._solver import AnalyticSolver
 
@@ -17,5 +16,4 @@ __all__ = [
     "check_jacobian",
     "check_winding",
     "gradient_angle",
-    "require_planar",
 ]

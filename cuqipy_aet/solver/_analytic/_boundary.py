@@ -4,10 +4,10 @@ import numpy as np
 
 from ..._checks import coordinates, evaluate, real_array
 from ..._types import Array, Field
-from ...boundary import Inputs, require_voltages
+from ...boundary import Inputs, require_flat, require_voltages
 from ...mesh import Mesh, as_mesh, cells_to_vertices
 from ...pde import ConductivityPDE
-from ._conditions import electric_fields, require_planar
+from ._conditions import electric_fields
 from ._frame import Frame
 
 
@@ -29,7 +29,7 @@ def gradient_angle(mesh: Mesh, conductivity: Field, inputs: Inputs) -> Array:
     >>> np.allclose(aet.solver.gradient_angle(mesh, 3.0, inputs), np.pi / 4)
     True
     """
-    require_planar(mesh := as_mesh(mesh))
+    require_flat(mesh := as_mesh(mesh))
     pde = ConductivityPDE(require_voltages(inputs, mesh)[0])
     return np.angle(electric_fields(pde, conductivity)[0])
 

@@ -10,7 +10,7 @@ from scipy.spatial import ConvexHull
 from ..._errors import Advice, Message, Option
 from ..._guard import record
 from ..._types import Array, Field
-from ...boundary import Inputs, require_inputs, require_voltages
+from ...boundary import Inputs, require_flat, require_inputs, require_voltages
 from ...mesh import Mesh, as_mesh, gradient_matrix
 from ...pde import ConductivityPDE
 
@@ -200,22 +200,9 @@ def dependent(pair: Inputs) -> bool:
     return bool(1 - abs(np.corrcoef(voltages / spans[:, None])[0, 1]) < 1e-10)
 
 
-def require_planar(mesh: Mesh) -> None:
-    """Raise an error if the body is a solid."""
-    if mesh.dimension != 2:
-        raise ValueError(
-            Message(
-                "The analytic method is 2D only, but the mesh is a solid. Reconstruct with a "
-                "Bayesian method such as ",
-                Option("method", "laplace"),
-                ".",
-            )
-        )
-
-
 def require_simply_connected(mesh: Mesh) -> None:
     """Raise an error unless the body is planar and has no hole."""
-    require_planar(mesh)
+    require_flat(mesh)
     if len(mesh.boundary_loops) > 1:
         raise ValueError(
             Message(
@@ -229,7 +216,7 @@ def require_simply_connected(mesh: Mesh) -> None:
 
 def _around(inputs: Inputs, count: int) -> Array:
     """The voltages of exactly `count` inputs, in order around the whole boundary."""
-    require_planar(require_inputs(inputs).mesh)
+    require_flat(require_inputs(inputs).mesh)
     if len(require_voltages(inputs)) != count:
         example = "inputs[0]" if count == 1 else "inputs[[0, 1]]"
         raise ValueError(
