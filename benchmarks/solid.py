@@ -20,6 +20,7 @@ from joblib.externals.loky import ProcessPoolExecutor
 from scipy.io import loadmat
 
 import cuqipy_aet as aet
+from cuqipy_aet.mesh import Refinement
 
 CREDIT = "Head mesh: Andrew Tizzard, EIDORS; Tizzard and Bayford, Physiol. Meas. 28, S163 (2007)."
 
@@ -113,8 +114,9 @@ def head(args):
     where = [patch(surface[np.argmax(rays @ aim)]) for aim in aims]
     electrodes = aet.boundary.Electrodes(mesh, where, contact_impedance=10.0)
     inputs = aet.boundary.Currents(electrodes, np.kron(np.eye(3), [1, -1]))
-    exact = aet.testproblem.simulate(mesh, truth, inputs)
-    result, seconds = timed(mesh, inputs, noisy(exact.reshape(6, -1), 0.001), args)
+    fine = aet.pde.ConductivityPDE(inputs.refined(Refinement(mesh)))
+    means = fine.power_density(np.tile(truth, 8)).reshape(6, 8, -1).mean(axis=1)
+    result, seconds = timed(mesh, inputs, noisy(means, 0.001), args)
     close = np.abs(result.mean / truth - 1) < 0.15
     right = np.average(close, weights=mesh.areas * result.trusted + 1e-300)
     error = aet.phantom.log_error(mesh, result.mean, truth)
@@ -122,7 +124,7 @@ def head(args):
         f"{error:.3f}",
         worst_median(result, truth),
         f"{result.trusted_share:.0%}",
-        f"{right:.1%}",
+        f"{right:.1%}" if result.trusted.any() else "-",
     ]
     table(["error", "worst median", "trusted", "right", "time"], [[*row, f"{seconds:.0f} s"]])
     print(CREDIT)

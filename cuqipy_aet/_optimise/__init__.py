@@ -3,4 +3,4 @@
 from ._curvature import Curvature, DenseCurvature, SparseMass
 from ._descent import Descent, descend
 from ._objective import POOR_FIT, Objective, poor_fit_message
-from ._operator import OperatorCurvature, lumped
+from ._operator import OperatorCurvature, PortableState, lumped

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import cuqi
 import numpy as np
 import scipy.sparse as sp
 
@@ -17,6 +18,7 @@ from .._linalg import (
 )
 from .._types import Array, Random
 from ..distribution import SharedPrecision
+from ..model import linearize
 from ._curvature import Curvature, DenseCurvature, SparseMass
 
 _SLOW_MODES = 32  # that a sampler treats apart; each costs two solves once, and little in a step
@@ -31,11 +33,28 @@ def lumped(weights: Array | sp.spmatrix) -> Array:
     return np.abs(weights @ np.ones(weights.shape[0])) if sp.issparse(weights) else weights
 
 
+class PortableState:
+    """A model's linearization at x. Its functions cannot be pickled, so a copy makes them anew."""
+
+    def __init__(
+        self, model: cuqi.model.Model, x: Array, state: Linearization | None = None
+    ) -> None:
+        self._model, self._x, self._state = model, x, state
+
+    def __call__(self) -> Linearization:
+        if self._state is None:
+            self._state = linearize(self._model, self._x)
+        return self._state
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return PortableState, (self._model, self._x)
+
+
 @dataclass(frozen=True, eq=False)
 class OperatorCurvature(Curvature):
     """Jᵀ W J + Dᵀ S D, with J the model's derivative and D a sparse matrix of differences."""
 
-    state: Linearization
+    linearized: PortableState
     weights: Array | sp.spmatrix  # W, or its diagonal
     differences: sp.csr_matrix
     stiffness: Array  # the diagonal of S
@@ -46,6 +65,10 @@ class OperatorCurvature(Curvature):
     # Columns of which the data may see far less than `information` says. A solve would stop
     # before it has found them, so it treats them apart.
     slow: Array | None = None
+
+    @property
+    def state(self) -> Linearization:
+        return self.linearized()
 
     @cached_property
     def _prior(self) -> sp.csr_matrix:

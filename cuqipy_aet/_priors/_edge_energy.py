@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from .._optimise import Objective, OperatorCurvature, lumped
+from .._optimise import Objective, OperatorCurvature, PortableState, lumped
 from .._types import Array
 from ..distribution import EdgePrior, SharedPrecision
 from ..model import ConductivityModel
@@ -73,7 +73,13 @@ class EdgeEnergy:
         # Shared errors, such as an unknown gain, can mimic a change of the overall level.
         level = np.ones((len(x), 1)) if isinstance(weights, SharedPrecision) else None
         return OperatorCurvature(
-            state, weights, self.distribution.jumps, stiffness, information, inverse, slow=level
+            PortableState(objective.model, x, state),
+            weights,
+            self.distribution.jumps,
+            stiffness,
+            information,
+            inverse,
+            slow=level,
         )
 
     def determined(self, objective: Objective, x: Array) -> float:

@@ -213,3 +213,15 @@ def test_data_that_cannot_be_explained_get_a_warning_and_no_trust(fault):
 def test_bad_requests(options, message):
     with pytest.raises(ValueError, match=message):
         reconstruct(*noisy(24), COARSE, **options)
+
+
+def test_chains_under_the_edge_prior_are_the_same_in_other_processes():
+    options = {"method": "mcmc", "prior": "edges", "chains": 2, "warmup": 1, "draws": 4}
+    mesh, (points, data) = aet.mesh.unit_disc(8), noisy(24)
+    inputs = aet.boundary.limited_view(mesh, 1, 2)
+    with pytest.warns(UserWarning):
+        one, two = (
+            aet.reconstruct(mesh, inputs, data.ravel(), points=points, n_jobs=jobs, **options)
+            for jobs in (1, 2)
+        )
+    assert_allclose(one.samples.samples, two.samples.samples, rtol=1e-9)
