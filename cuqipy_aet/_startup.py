@@ -3,7 +3,6 @@
 Importing this module does it, so the package imports it before any other.
 """
 
-import ctypes
 import os
 import sys
 import tempfile
@@ -12,10 +11,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 
+from ._binding import import_bound, is_global
+
 
 def _import_h5py() -> None:
     """Bind h5py to its own HDF5, even when dolfin has made another one global."""
-    if not hasattr(os, "RTLD_DEEPBIND") or not hasattr(ctypes.CDLL(None), "H5open"):
+    if not is_global("H5open"):
         import_module("h5py")  # deep binding upsets preloaded allocators, so only if need be
         return
     if "h5py" not in sys.modules and any(name.startswith("h5py.") for name in list(sys.modules)):
@@ -23,12 +24,7 @@ def _import_h5py() -> None:
             "An earlier import of h5py failed, because dolfin or another library had loaded a "
             "different HDF5. Restart Python, and import cuqipy_aet before h5py."
         )
-    flags = sys.getdlopenflags()
-    sys.setdlopenflags(os.RTLD_NOW | os.RTLD_LOCAL | os.RTLD_DEEPBIND)
-    try:
-        import_module("h5py")
-    finally:
-        sys.setdlopenflags(flags)
+    import_bound("h5py")
 
 
 def _import_arviz() -> None:

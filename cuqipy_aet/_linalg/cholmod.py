@@ -6,7 +6,6 @@ memory. So L is read where it lies, through the structure that cholmod.h declare
 """
 
 import ctypes
-import os
 import sys
 import threading
 from collections.abc import Iterator
@@ -19,6 +18,7 @@ import numpy as np
 import scipy.sparse as sp
 from threadpoolctl import ThreadpoolController
 
+from .._binding import import_bound, is_global
 from .._checks import require_shape
 from .._types import Array
 from .panels import PanelFactor, Panels
@@ -95,17 +95,8 @@ def _load(module: str, symbol: str) -> Any:
 
     dolfin makes the system's METIS global, whose narrower integers corrupt PyMetis's memory.
     """
-    if (
-        module not in sys.modules
-        and hasattr(os, "RTLD_DEEPBIND")
-        and hasattr(ctypes.CDLL(None), symbol)
-    ):
-        flags = sys.getdlopenflags()
-        sys.setdlopenflags(os.RTLD_NOW | os.RTLD_LOCAL | os.RTLD_DEEPBIND)
-        try:
-            import_module(module)
-        finally:
-            sys.setdlopenflags(flags)
+    if module not in sys.modules and is_global(symbol):
+        import_bound(module)
     import_module(module)
     return sys.modules[module.partition(".")[0]]
 
