@@ -66,15 +66,14 @@ def _checked_voltages(voltages: ArrayLike, inputs: Drive, count: int) -> Array:
 def first_estimate(measured: Measurements, instrument: Instrument, gain: float | None) -> Start:
     """`measured.model` has the contacts that are given, or typical ones for a conductivity of 1."""
     model, values, count = measured.model, measured.values / (gain or 1), instrument.contacts
+    if instrument.voltages is not None:
+        _require_sign(model, instrument.voltages)
     if instrument.voltages is None or gain is not None:
         # With typical contacts all power is in proportion to 1/σ.
         typical = (
             1 / uniform_gain(model, values, 1.0) if count else typical_conductivity(model, values)
         )
-        if instrument.voltages is not None:
-            _require_sign(model, instrument.voltages)
         return Start(Calibration(gain or 1.0, np.full(count, typical) if count else None), typical)
-    _require_sign(model, instrument.voltages)
     typical, factors = _uniform_fit(model, instrument.voltages, count)
     calibration = Calibration(1.0, factors)
     found = uniform_gain(model if factors is None else model.adjusted(factors), values, typical)
