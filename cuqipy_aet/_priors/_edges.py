@@ -17,6 +17,7 @@ from ..model import PowerDensityModel
 from ..statistics import Summary, share_of
 from ._audit import misfits
 from ._base import Prior
+from ._defect import Defects
 from ._edge_doubt import DRAWS, assess, solving, unit_draws
 from ._edge_energy import EdgeEnergy, newton_step
 from ._instrument import Calibration, Instrument
@@ -105,21 +106,30 @@ class CellPrior(Prior):
         return gaussian_summary(self.geometry, approximation, percent)
 
     @classmethod
+    def judging(cls, job: Job, fits: list[Array], defect: Array | float = 0.0) -> Objective:
+        """The data less a defect, with the errors that these log conductivities give them."""
+        return cls(_evidence(job, fits, defect).posterior(_default(job))).objective()
+
+    @classmethod
     def search(cls, job: Job) -> tuple[Search, Array]:
         """The default search, and its start."""
-        sigma, given = Exp(CellField(job.model.mesh), 0, 1), job.errors or job
-        energy = EdgeEnergy.of(EdgePrior(sigma, rounding=_ROUNDING, name="x"))
-        model, start = given.model.with_geometry(sigma), np.full(sigma.par_dim, np.log(job.typical))
-        noise = job.coarse.noise if job.errors is None else job.errors.noise(model, [np.exp(start)])
-        objective = Objective(model, noise, given.data, energy)
-        return Search(objective, energy, job.errors, True, job.instrument), start
+        energy, start = (
+            EdgeEnergy.of(_default(job)),
+            np.full(job.model.mesh.num_cells, np.log(job.typical)),
+        )
+        model, data, noise = _evidence(job, [start])
+        objective = Objective(
+            model.with_geometry(energy.distribution.geometry), noise, data, energy
+        )
+        defects = Defects(job.errors.model) if job.errors and model.mesh.dimension > 2 else None
+        return Search(objective, energy, job.errors, True, job.instrument, defects), start
 
     @classmethod
     def fit(cls, job: Job, reference: Fit | None = None) -> Fit:
         search, start = cls.search(job)
         found, rival = search.run(start, job.n_jobs, job.progress)
-        x, energy = found.x, search.energy.tuned(strength=found.strength)
-        plain = search.calibrated(found.instrument).at([x], energy)
+        x, energy = found.x, search.energy_for(found.defect, found.strength)
+        plain = search.calibrated(found.instrument).at([x], energy, found.defect)
         objective = found.instrument.joined(plain, x)
         draws, amplitude, spread, regional, at_edges = assess(objective, energy, x, rival, job)
         calibration = Calibration()
@@ -128,7 +138,15 @@ class CellPrior(Prior):
         regional = np.hypot(regional, calibration.deviation)
         gap = np.nan if job.errors is None else job.errors.typical(plain.model, np.exp(x))
         doubt = Doubt(
-            regional, at_edges, draws, amplitude, gap, found.strength, found.determined, calibration
+            regional,
+            at_edges,
+            draws,
+            amplitude,
+            gap,
+            found.strength,
+            found.determined,
+            calibration,
+            found.defect.values,
         )
         # Chains keep the instrument as found: rough draws would drag a linearized gain along.
         posterior = Evidence(plain.model, plain.data, plain.noise).posterior(energy.distribution)
@@ -167,8 +185,19 @@ class CellPrior(Prior):
         # Chains see no more of smooth errors than the posterior does.
         unseen = (fit.summary.std / fit.summary.mean) ** 2 - (summary.std / summary.mean) ** 2
         systematic = np.sqrt(systematic**2 + np.maximum(unseen, 0))
-        search, x = self.search(job)[0], fit.approximation.centre
-        return Audit(systematic, *misfits(search.at([x], search.energy), x))
+        x = fit.approximation.centre
+        return Audit(systematic, *misfits(self.judging(job, [x], fit.doubt.defect), x))
 
     def objection(self, summary: Summary, audit: Audit, centre: Array) -> str | None:
         return self.beyond_range(summary, _RANGE)
+
+
+def _default(job: Job) -> EdgePrior:
+    return EdgePrior(Exp(CellField(job.model.mesh), 0, 1), rounding=_ROUNDING, name="x")
+
+
+def _evidence(job: Job, fits: list[Array], defect: Array | float = 0.0) -> Evidence:
+    if (errors := job.errors) is None:
+        return job.coarse
+    noise = errors.noise(errors.model, [np.exp(x) for x in fits])
+    return Evidence(errors.model, errors.data - defect, noise)

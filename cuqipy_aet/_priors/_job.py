@@ -135,6 +135,7 @@ class Doubt(NamedTuple):
     strength: float
     determined: float  # the number of parameters that the data determine
     calibration: Calibration
+    defect: Array | float  # what the fit took off the data, for the mesh's systematic error
 
 
 class Fit(NamedTuple):

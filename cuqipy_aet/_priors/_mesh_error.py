@@ -15,7 +15,7 @@ from ..noise import bumps
 
 SHARE = 0.02  # of the power density: errors that no gap shows. Less fits speckle; more blurs.
 _DOF = 6.0  # of Student's t: fewer forgive more outliers, and make more local minima
-_POOLED = 0.5  # of the gap: the errors of the cells around a vertex or in a voxel cancel in part
+_POOLED = 0.5  # of the gap: the errors of the cells around a vertex cancel in part
 _LEAST_WHITE = 0.15  # of correlated noise: its bumps miss about a tenth of it
 _LONG = 3.0  # an inflation from which modelling the correlation is worth its cost
 # Values per cell. Modelling the correlation puts the weight on fine detail, which a coarser mesh
@@ -70,8 +70,7 @@ class MeshError:
         """For each datum, √(h_ii h_jj) and the gap, from the power densities on cells."""
         field = self.field
         gaps = np.array([np.square(pair - self._down @ (self._up @ pair)) for pair in power])
-        voxels = field.mesh.dimension > 2 and field.pixel.any()
-        gaps *= _POOLED**2 if voxels or (field.location == "vertices" and not field.blur) else 1
+        gaps *= _POOLED**2 if field.location == "vertices" and not field.blur else 1
         roots = np.sqrt(np.abs(field.split(field.observe(power))[[i == j for i, j in field.pairs]]))
         return np.concatenate([roots[i] * roots[j] for i, j in field.pairs]), np.sqrt(
             field.observe(gaps)

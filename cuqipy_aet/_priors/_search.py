@@ -17,6 +17,7 @@ from .._parallel import in_parallel
 from .._progress import Ticker, progress_bar
 from .._types import Array
 from ..mesh import smooth_cells
+from ._defect import Defect, Defects
 from ._edge_energy import EdgeEnergy, newton_step
 from ._instrument import Instrument
 from ._mesh_error import SHARE, MeshError
@@ -29,17 +30,20 @@ class Path(NamedTuple):
     rounding: float  # of the prior's corner, at first
     guided: int  # the steps during which edges in the data cost little
     estimates: tuple[int, ...]  # the steps at which the strength is estimated
+    corrections: tuple[int, ...] = ()  # and those at which the model's defect is
 
 
 # Longer paths gain a few percent. A start with total variation, or stiffer, loses thin layers.
-_PLAIN = Path(14, 8, 1.0, 0.3, 0, (7,))
+_PLAIN = Path(14, 8, 1.0, 0.3, 0, (7,), (5, 7, 9, 12))
 _GUIDED = _PLAIN._replace(guided=8)
-_AGAIN = Path(9, 5, 0.3, 0.1, 5, ())
+_AGAIN = Path(9, 5, 0.3, 0.1, 5, (), (3, 5, 7))
 _SCOUT = Path(9, 5, 1.0, 0.3, 0, ())
-_POLISH = Path(3, 1, SHARE, 0.0, 0, (0,))
+_POLISH = Path(3, 1, SHARE, 0.0, 0, (0,), (0,))
 _STRENGTHS = 0.5, 10.0, 50.0  # the least; the most until the minimum is found; and the most
 _AGREEMENT = 0.04  # of log σ, on average where the data tell: paths closer than this are done
 _MAX_ROUNDS = 3
+# A cell in layers must be free to take a value between theirs, which a low knee would forbid.
+_LAYERED_KNEE = 3.0
 
 
 class Found(NamedTuple):
@@ -49,6 +53,7 @@ class Found(NamedTuple):
     instrument: Instrument
     determined: float = 0.0
     gain: float = 0.0  # of the last step
+    defect: Defect = Defect()
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +65,7 @@ class Search:
     errors: MeshError | None
     estimate: bool  # whether the strength comes from the data
     instrument: Instrument  # as it is known at first
+    defects: Defects | None = None
     tick: Ticker = field(default_factory=Ticker)
 
     def calibrated(self, instrument: Instrument) -> "Search":
@@ -70,26 +76,38 @@ class Search:
         model, data = found.model(objective.model), objective.data / found.gain
         return replace(self, objective=replace(objective, model=model, data=data))
 
-    def cost(self, found: Found, fits: list[Array], energy: EdgeEnergy) -> float:
-        return found.instrument.cost(self.calibrated(found.instrument).at(fits, energy), found.x)
+    def energy_for(self, defect: Defect, strength: float, **settings: float) -> EdgeEnergy:
+        knee = _LAYERED_KNEE if defect.layered else self.energy.distribution.knee
+        return self.energy.tuned(strength=strength, knee=knee, **settings)
 
-    def at(self, fits: list[Array], energy: EdgeEnergy, share: float = SHARE) -> Objective:
+    def cost(self, found: Found, fits: list[Array], energy: EdgeEnergy) -> float:
+        objective = self.calibrated(found.instrument).at(fits, energy, found.defect)
+        return found.instrument.cost(objective, found.x)
+
+    def at(
+        self, fits: list[Array], energy: EdgeEnergy, defect: Defect, share: float = SHARE
+    ) -> Objective:
         """The objective with the errors that these parameters give."""
         model = self.objective.model
         if self.errors is not None:
             noise = self.errors.noise(model, [model.cell_geometry.par2fun(x) for x in fits], share)
-            return replace(self.objective, noise=noise, prior=energy)
+            data = self.objective.data - defect.values
+            return replace(self.objective, noise=noise, data=data, prior=energy)
         return replace(self.objective, prior=energy, temperature=(share / SHARE) ** 2)
 
     def follow(self, path: Path, start: Found, guide: Array | float, ceiling: float) -> Found:
-        x, strength, steps, instrument, determined, gain = start
+        x, strength, steps, instrument, determined, gain, defect = start
         final = self.energy.distribution.rounding
         for k in range(path.steps):
             share = path.share * (SHARE / path.share) ** min(k / path.tightening, 1)
             first = max(path.rounding, final)
             rounding = first * (final / first) ** min(k / (0.8 * path.steps), 1)
-            energy = self.energy.tuned(strength=strength, rounding=rounding)
-            objective = instrument.joined(self.calibrated(instrument).at([x], energy, share), x)
+            search = self.calibrated(instrument)
+            if self.defects is not None and k in path.corrections:
+                defect = self.defects.at(search.objective.model, np.exp(x), defect.layered)
+            energy = self.energy_for(defect, strength, rounding=rounding)
+            plain = search.at([x], energy, defect, share)
+            objective = instrument.joined(plain, x)
             if self.estimate and k in path.estimates:
                 determined = energy.determined(objective, x)
                 likeliest = energy.likeliest_strength(determined, x)
@@ -98,7 +116,7 @@ class Search:
             x, _, gain = newton_step(replace(objective, prior=energy), x)
             instrument = instrument.updated(objective, x)
             self.tick()
-        return Found(x, strength, steps + path.steps, instrument, determined, gain)
+        return Found(x, strength, steps + path.steps, instrument, determined, gain, defect)
 
     def _apart(self, tick: Ticker) -> "Search":
         """A copy whose model keeps a last solution of its own, for another thread."""
@@ -124,9 +142,12 @@ class Search:
                 )
                 found = in_parallel(tasks, n_jobs)
                 strength = max(each.strength for each in found)
-                fits, energy = [each.x for each in found], self.energy.tuned(strength=strength)
+                fits, energy = (
+                    [each.x for each in found],
+                    self.energy_for(found[0].defect, strength),
+                )
                 best, other = sorted(found, key=partial(self.cost, fits=fits, energy=energy))
-                objective = self.calibrated(best.instrument).at(fits, energy)
+                objective = self.calibrated(best.instrument).at(fits, energy, best.defect)
                 gap = self.disagreement(objective, best.x, other.x - best.x)
                 if gap < _AGREEMENT or gap > 0.95 * last:
                     break

@@ -77,9 +77,12 @@ def _candidates(edges: Fit) -> list[type[Prior]]:
 def _is_favoured(job: Job, fit: Fit, edges: Fit) -> bool:
     """Whether a prior of few terms explains the data about as well as one of many."""
     assert edges.doubt is not None
-    search, fits = CellPrior.search(job)[0], [np.log(each.summary.mean) for each in (fit, edges)]
-    objective = search.at(fits, search.energy)
-    own, best = (objective.noise.misfit(objective.linearize(x)[1]) for x in fits)
+    fits = [np.log(each.summary.mean) for each in (fit, edges)]
+    objective = CellPrior.judging(job, fits)
+    own, best = (
+        objective.noise.misfit(objective.linearize(x)[1] - defect * objective.present)
+        for x, defect in zip(fits, (0, edges.doubt.defect), strict=True)
+    )
     return own - best < _EXCESS * edges.doubt.determined + _DECISIVE
 
 

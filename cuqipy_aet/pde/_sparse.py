@@ -93,6 +93,7 @@ class ConductivityPDE(Backend, cuqi.pde.PDE):
             mesh.areas,
             inputs.pairs,
             size,
+            self._place,
             self._place[mesh.num_vertices :],
         )
         self._contacts = [each.tocsr()[order[:size]][:, order] for each in system.contacts]
@@ -152,6 +153,7 @@ class _Elements(NamedTuple):
     areas: Array
     pairs: list[tuple[int, int]]
     unknowns: int
+    places: Array  # of the drive's nodes, in the order of the factor
     terminals: Array
 
     def slopes(self, potentials: Array) -> tuple[Array, Array]:
@@ -196,6 +198,14 @@ class _Solution:
         nodal[: len(loads)] = loads
         self._factor.solve(nodal[: len(loads)])
         return nodal
+
+    def nodal(self) -> Array:
+        return self.potentials.T[self._elements.places]
+
+    def response(self, loads: Array) -> Array:
+        places, ordered = self._elements.places, np.empty_like(loads)
+        ordered[places] = loads
+        return self._solved(ordered[: self._elements.unknowns])[places]
 
     def terminals_by_cell(self) -> Array:
         """By reciprocity it is −∫ ∇u·∇v, where a unit current into the terminal drives v."""

@@ -30,7 +30,7 @@ def test_tissues_are_recovered_from_voxels_of_another_method():
     result = aet.reconstruct(mesh, inputs, data, points=points, prior="edges", n_jobs=1)
     truth = two_balls(*mesh.centroids.T)
     for value in np.unique(truth):
-        assert np.median(result.mean[truth == value]) == pytest.approx(value, rel=0.1)
+        assert np.median(result.mean[truth == value]) == pytest.approx(value, rel=0.05)
     assert result.trusted_share > 0.6
     assert np.mean(np.abs(result.mean / truth - 1)[result.trusted] < 0.15) > 0.98
 

@@ -1,0 +1,71 @@
+"""The systematic part of the mesh's error in a solid, which is taken off the data.
+
+Tetrahedra are coarse. Linear elements are too stiff around a small inclusion, and a cell that an
+edge crosses conducts better along that edge than across it. Both raise the power within a tissue,
+by a tenth at a contrast of five, and a fit would exaggerate the contrast to match. Quadratic
+elements in layered cells err by about 1%. The difference changes slowly with the conductivity, so
+it is found a few times along a search, and needs no derivative.
+"""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from .._types import Array
+from ..mesh import Mesh, cells_to_vertices
+from ..model import PowerDensityModel
+from ..pde import LinearSolution, QuadraticElements
+
+_TOLERANCE = 0.03  # of the correction itself
+# How far cells stand out from all the smoothed values near them, as a share of those values' range.
+# Tissues one cell thick give 0.06 to 0.15: the mesh follows them, and layers would misread their
+# neighbours. Edges that cross the cells give 0.003 to 0.025.
+_THIN = 0.04
+
+
+class Defect(NamedTuple):
+    """What the model's predictions lack."""
+
+    values: Array | float = 0.0
+    layered: bool | None = None  # whether edges are taken to cross the cells
+
+
+class Defects:
+    """Finds the defect of one model, for any conductivity and any contacts."""
+
+    def __init__(self, model: PowerDensityModel) -> None:
+        self._elements, self._up = QuadraticElements(model.inputs), cells_to_vertices(model.mesh)
+
+    def at(self, model: PowerDensityModel, conductivity: Array, layered: bool | None) -> Defect:
+        """Unless `layered` is given, the conductivity's shape decides it."""
+        mesh, linear, logs = model.mesh, model.pde.solution(conductivity), np.log(conductivity)
+        smooth = self._up @ logs
+        low, high = -_greatest_near(mesh, -smooth), _greatest_near(mesh, smooth)
+        if layered is None:
+            beyond = logs - np.clip(logs, low, high)
+            layered = bool(mesh.areas @ beyond**2 < _THIN**2 * (mesh.areas @ (high - low) ** 2))
+        along, across = conductivity, np.zeros((mesh.num_cells, mesh.dimension))
+        if layered:
+            along, series = _in_layers(logs, np.minimum(low, logs), np.maximum(high, logs))
+            normals = np.einsum("cad,ca->cd", mesh.gradients, smooth[mesh.cells])
+            squares = np.sum(normals**2, axis=1) + (1e-9 / mesh.widths) ** 2
+            across = normals * np.sqrt(np.maximum(along - series, 0) / squares)[:, None]
+        power = self._elements.power(
+            cast(LinearSolution, linear), model.inputs, along, across, _TOLERANCE
+        )
+        return Defect(model.range_geometry.observe(power - linear.power), layered)
+
+
+def _in_layers(logs: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """The conductivity in parallel and in series, of two layers with the mean logarithm `logs`."""
+    share = (logs - low) / np.maximum(high - low, 1e-12)
+    parallel = share * np.exp(high) + (1 - share) * np.exp(low)
+    return parallel, 1 / (share * np.exp(-high) + (1 - share) * np.exp(-low))
+
+
+def _greatest_near(mesh: Mesh, values: Array) -> Array:
+    """For each cell, the greatest value at its corners and the vertices next to them."""
+    near, within = values.copy(), values[mesh.cells.T].max(axis=0)
+    for corners in mesh.cells.T:
+        np.maximum.at(near, corners, within)
+    return near[mesh.cells.T].max(axis=0)

@@ -1,0 +1,164 @@
+"""Power densities from quadratic elements, as a correction to a solution with linear ones.
+
+A potential gains a bubble λ_a λ_b on each edge. Its gradient is then linear in each cell, and is
+Σ_b C[a, b] ∇λ_b at corner a, with C[a, b] the value at corner b plus the bubble on edge ab. Bubbles
+are local, so the linear system's factor and their diagonal make a good preconditioner.
+"""
+
+from itertools import combinations
+from typing import Protocol
+
+import numpy as np
+
+from .._compile import compiled
+from .._linalg import conjugate_gradients
+from .._types import Array
+from ..boundary import Drive
+from ..mesh import cell_edges, simplex_codes
+
+_MAX_STEPS = 60  # a dozen serve on good cells, and slivers take more
+
+
+class LinearSolution(Protocol):
+    """Nodes are those of the drive's `System`, and blocks have a column for each input."""
+
+    conductivity: Array
+
+    def nodal(self) -> Array:
+        """The potentials."""
+
+    def response(self, loads: Array) -> Array:
+        """The potentials that loads drive, which are zero on the fixed nodes."""
+
+
+class QuadraticElements:
+    """Boundary edges that the drive acts on get no bubble, so its part of the equations stays."""
+
+    def __init__(self, inputs: Drive) -> None:
+        self.mesh, self._system = mesh, system = inputs.mesh, inputs.system()
+        self._pairs, self._nodes = np.array(inputs.pairs), system.lifts.shape[1]
+        driven = system.loads.any(axis=0)
+        driven[system.fixed] = True
+        for matrix in (system.matrix, *system.contacts):
+            driven[matrix.tocoo().row] = True
+        outer = cell_edges(mesh.facets.outer).reshape(-1, 2)
+        held = simplex_codes(outer[driven[outer].all(axis=1)], mesh.num_vertices)
+        codes, edges = np.unique(
+            simplex_codes(cell_edges(mesh.cells), mesh.num_vertices), return_inverse=True
+        )
+        self._size = self._nodes + len(codes) + 1  # the last unknown stands for no bubble
+        numbers = np.where(np.isin(codes, held), len(codes), np.arange(len(codes))) + self._nodes
+        corners = mesh.dimension + 1
+        self._bubbles = np.full((mesh.num_cells, corners, corners), self._size - 1, np.int32)
+        a, b = np.transpose(list(combinations(range(corners), 2)))
+        self._bubbles[:, a, b] = self._bubbles[:, b, a] = numbers[edges.reshape(mesh.num_cells, -1)]
+
+    def power(
+        self, linear: LinearSolution, inputs: Drive, along: Array, across: Array, tolerance: float
+    ) -> Array:
+        """Each pair's mean power in each cell, for the conductivity along I − across acrossᵀ.
+
+        `linear` solves the equations of `inputs` for a conductivity that is about the same.
+        """
+        mesh, nodes, system = self.mesh, self._nodes, self._system
+        cells, unrolled = mesh.cells, (0,) * (mesh.dimension + 1)
+        metric = np.empty(self._bubbles.shape)
+        _fill_metric(mesh.gradients, mesh.areas, along, across, metric)
+        contacts = zip(inputs.conductances(), system.contacts, strict=True)
+        extra = sum((value * each for value, each in contacts), system.matrix).tocsr()
+        diagonal = np.einsum("caa->ca", metric)
+        own = (diagonal[:, None] + metric / 2) * 2 / (len(unrolled) * (len(unrolled) + 1))
+        own = np.bincount(self._bubbles.ravel(), own.ravel(), self._size)[nodes:, None]
+        inverse = np.divide(1, own, out=np.zeros_like(own), where=own > 0)
+        inverse[-1] = 0
+
+        def apply(block: Array) -> Array:
+            out = np.zeros_like(block)
+            _add_stiffness(cells, self._bubbles, metric, block, out, unrolled)
+            out[:nodes] += extra @ block[:nodes]
+            return out
+
+        def precondition(block: Array) -> Array:
+            return np.vstack([linear.response(block[:nodes]), inverse * block[nodes:]])
+
+        potentials = np.zeros((self._size, len(inputs)))
+        potentials[:nodes] = linear.nodal()
+        residual = -apply(potentials)
+        residual[:nodes] += system.loads.T
+        potentials += conjugate_gradients(apply, precondition, residual, tolerance, _MAX_STEPS)
+        energies = np.zeros((len(self._pairs), mesh.num_cells))
+        _add_energies(cells, self._bubbles, metric, potentials, self._pairs, energies, unrolled)
+        return energies / mesh.areas
+
+
+@compiled
+def _fill_metric(gradients: Array, areas: Array, along: Array, across: Array, out: Array) -> None:
+    """∫ ∇λ_a·σ∇λ_b over each cell."""
+    for c in range(len(areas)):
+        for a in range(out.shape[1]):
+            for b in range(a + 1):
+                plain, first, second = 0.0, 0.0, 0.0
+                for d in range(across.shape[1]):
+                    plain += gradients[c, a, d] * gradients[c, b, d]
+                    first += gradients[c, a, d] * across[c, d]
+                    second += gradients[c, b, d] * across[c, d]
+                out[c, a, b] = out[c, b, a] = areas[c] * (along[c] * plain - first * second)
+
+
+@compiled
+def _add_stiffness(
+    cells: Array, bubbles: Array, metric: Array, block: Array, out: Array, unrolled: tuple[int, ...]
+) -> None:
+    """The fluxes are W C M, with M the metric and W the mean products of the hat functions."""
+    n = len(unrolled)
+    slopes, totals = np.empty((n, n)), np.empty(n)
+    for c in range(len(cells)):
+        for k in range(block.shape[1]):
+            for b in range(n):
+                totals[b] = 0.0
+                for a in range(n):
+                    slopes[a, b] = block[cells[c, b], k] + block[bubbles[c, a, b], k]
+                    totals[b] += slopes[a, b]
+            for b in range(n):
+                whole = 0.0
+                for a in range(n):
+                    flux = 0.0
+                    for m in range(n):
+                        flux += (slopes[a, m] + totals[m]) * metric[c, m, b]
+                    whole += flux
+                    if a != b:
+                        out[bubbles[c, a, b], k] += flux / (n * (n + 1))
+                out[cells[c, b], k] += whole / (n * (n + 1))
+
+
+@compiled
+def _add_energies(
+    cells: Array,
+    bubbles: Array,
+    metric: Array,
+    block: Array,
+    pairs: Array,
+    out: Array,
+    unrolled: tuple[int, ...],
+) -> None:
+    n, count = len(unrolled), block.shape[1]
+    slopes, fluxes = np.empty((count, n, n)), np.empty((count, n, n))
+    for c in range(len(cells)):
+        for k in range(count):
+            for a in range(n):
+                for b in range(n):
+                    rise = block[cells[c, b], k] - block[cells[c, 0], k]
+                    slopes[k, a, b] = rise + block[bubbles[c, a, b], k]
+            for b in range(n):
+                total = 0.0
+                for a in range(n):
+                    fluxes[k, a, b] = 0.0
+                    for m in range(n):
+                        fluxes[k, a, b] += slopes[k, a, m] * metric[c, m, b]
+                    total += fluxes[k, a, b]
+                for a in range(n):
+                    fluxes[k, a, b] = (fluxes[k, a, b] + total) / (n * (n + 1))
+        for p in range(len(pairs)):
+            for a in range(n):
+                for b in range(n):
+                    out[p, c] += slopes[pairs[p, 0], a, b] * fluxes[pairs[p, 1], a, b]
