@@ -12,6 +12,9 @@ from cuqipy_aet.mesh import locate
 VIEWS = {"full": 1, "half": 1 / 2, "quarter": 1 / 4, "eighth": 1 / 8}
 LEVELS = [(4, 8), (4, 2), (1, 3), (3, 1)]  # the random phantoms take these in turn
 
+for _name in aet.__all__:  # each is imported on first use, which must not fall into a timing
+    getattr(aet, _name)
+
 
 def arguments(description, parts):
     parser = argparse.ArgumentParser(

@@ -1,33 +1,14 @@
 """Acousto-electric tomography for CUQIpy: conductivity, with its uncertainty, from power densities.
 
 `reconstruct` does the whole job. The subpackages hold its parts, named as in CUQIpy.
+Each is imported on first use, so that the command line can answer without CUQIpy.
 """
 
-from . import _startup  # noqa: F401
+import importlib as _importlib
+import typing as _typing
 
-# isort: split
-from . import (
-    acoustics,
-    boundary,
-    distribution,
-    fenics,
-    geometry,
-    io,
-    likelihood,
-    mesh,
-    model,
-    noise,
-    pde,
-    phantom,
-    plotting,
-    sampler,
-    solver,
-    statistics,
-    testproblem,
-)
-from ._reconstruct import reconstruct
+from . import _startup  # noqa: F401
 from ._version import __version__
-from .statistics import Reconstruction
 
 __all__ = [
     "Reconstruction",
@@ -51,3 +32,37 @@ __all__ = [
     "statistics",
     "testproblem",
 ]
+_HOMES = {"Reconstruction": "statistics", "reconstruct": "_reconstruct"}  # the rest are modules
+
+if _typing.TYPE_CHECKING:
+    from . import (
+        acoustics,
+        boundary,
+        distribution,
+        fenics,
+        geometry,
+        io,
+        likelihood,
+        mesh,
+        model,
+        noise,
+        pde,
+        phantom,
+        plotting,
+        sampler,
+        solver,
+        statistics,
+        testproblem,
+    )
+    from ._reconstruct import reconstruct
+    from .statistics import Reconstruction
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        module = _importlib.import_module(f".{_HOMES.get(name, name)}", __name__)
+        return globals().setdefault(name, getattr(module, name) if name in _HOMES else module)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

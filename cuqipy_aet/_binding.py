@@ -3,6 +3,8 @@
 import ctypes
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 
 
@@ -11,11 +13,17 @@ def is_global(symbol: str) -> bool:
     return hasattr(os, "RTLD_DEEPBIND") and hasattr(ctypes.CDLL(None), symbol)
 
 
-def import_bound(module: str) -> None:
-    """Import a module, bound to its own libraries. This upsets preloaded allocators."""
+@contextmanager
+def deep_binding() -> Iterator[None]:
+    """Bind the modules imported within to their own libraries. This upsets preloaded allocators."""
     flags = sys.getdlopenflags()
     sys.setdlopenflags(os.RTLD_NOW | os.RTLD_LOCAL | os.RTLD_DEEPBIND)
     try:
-        import_module(module)
+        yield
     finally:
         sys.setdlopenflags(flags)
+
+
+def import_bound(module: str) -> None:
+    with deep_binding():
+        import_module(module)

@@ -75,6 +75,6 @@ def test_every_public_name_is_documented(module):
 
 
 def test_importing_is_silent_and_leaves_dolfin_alone():
-    code = "import sys, cuqipy_aet; assert 'dolfin' not in sys.modules"
+    code = "import sys; from cuqipy_aet import *; assert 'dolfin' not in sys.modules"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout + done.stderr == ""

@@ -24,7 +24,7 @@ pwd.getpwuid = {}.__getitem__  # as for a user whom the system does not list
 WORK = """
 import os
 before = {name: os.environ.get(name) for name in ("HOME", "XDG_CACHE_HOME")}
-import cuqipy_aet as aet, arviz, cuqi, numpy as np
+import cuqipy_aet as aet, ORDER, numpy as np
 assert before == {name: os.environ.get(name) for name in before}
 aet.geometry.MaternKL(aet.mesh.unit_disc(3), 4)
 assert cuqi.samples.Samples(np.random.default_rng(0).normal(size=(2, 99))).compute_ess().min() > 9
@@ -44,13 +44,17 @@ def outer(x):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="Windows finds the home folder by other means")
-@pytest.mark.parametrize("prelude", ["", NO_HOME], ids=["unwritable", "missing"])
-def test_the_package_works_without_a_home_folder(tmp_path, prelude):
+@pytest.mark.parametrize(
+    ("prelude", "order"),
+    [("", "arviz, cuqi"), (NO_HOME, "matplotlib.pyplot, cuqi, arviz")],
+    ids=["unwritable", "missing"],
+)
+def test_the_package_works_without_a_home_folder(tmp_path, prelude, order):
     (tmp_path / "file").touch()  # unlike permissions, this stops root too
     settings = ("XDG_", "MPLCONFIGDIR", "CUQIPY_AET_CACHE")
     environment = {key: value for key, value in os.environ.items() if not key.startswith(settings)}
     environment["HOME"] = str(tmp_path / "file")
-    command = [sys.executable, "-c", prelude + WORK]
+    command = [sys.executable, "-c", prelude + WORK.replace("ORDER", order)]
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert os.listdir(tmp_path) == ["file"]

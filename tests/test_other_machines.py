@@ -30,6 +30,8 @@ class NarrowNumPy:
 
 
 def test_a_large_mesh_needs_no_wide_default_integer(monkeypatch):
+    for name in aet.__all__:  # each is imported on first use
+        getattr(aet, name)
     for name, module in list(sys.modules.items()):
         if name.startswith("cuqipy_aet") and hasattr(module, "np"):
             own = [i for i in vars(module).values() if getattr(i, "__module__", "") == name]

@@ -1,6 +1,6 @@
 """``cuqipy-aet demo``: the reference phantom, by our default method or by the paper's."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from functools import partial
 
 import numpy as np
@@ -18,33 +18,13 @@ from ..plotting import plot_summary
 from ..sampler import PCN
 from ..statistics import summarize
 from ..testproblem import AET2D
-from . import _report, _shared
+from . import _report
+from ._flags.choices import RINGS
 from ._output import require_ready, write_result
 from ._resume import checkpoints
 
-PURPOSE = "reconstruct the reference phantom from simulated data"
-USAGE = "[--quick] [--paper] --out DIR [options]"
-DESCRIPTION = """\
-Reconstruct eight inclusions from one input on an eighth of the boundary, with
-0.1% noise and data from a finer mesh. DIR/reconstruction.png shows the truth, the
-reconstruction, its standard deviation and the part that can be trusted."""
-EXAMPLES = """\
-examples:
-  cuqipy-aet demo --out demo
-  cuqipy-aet demo --paper --quick --out demo"""
 _LEVELS = (4, 8)
 _PAPER_FILES = ("paper.csv", "paper.png")
-
-
-def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--quick", action="store_true", help="a coarser and faster run")
-    parser.add_argument(
-        "--paper",
-        action="store_true",
-        help="the paper's run instead: quarter view, L1 misfit, sigmoid prior and 1,000 + 20,000 "
-        "pCN steps; writes paper.png and paper.csv",
-    )
-    _shared.add_output(parser)
 
 
 def run(args: Namespace) -> _report.Report:
@@ -53,7 +33,7 @@ def run(args: Namespace) -> _report.Report:
 
 
 def _eighth_view(args: Namespace) -> _report.Report:
-    rings, terms = (32, 150) if args.quick else (_shared.RINGS, None)
+    rings, terms = (32, 150) if args.quick else (RINGS, None)
     mesh, truth = unit_disc(rings), phantom.reference()
     field = PowerDensityField(mesh)
     exact = ConductivityPDE(

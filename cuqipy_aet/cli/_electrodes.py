@@ -1,7 +1,7 @@
-"""The flags for electrodes, and for the currents through them."""
+"""From the flags to electrodes, and to the currents through them."""
 
 import re
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -10,89 +10,16 @@ import numpy as np
 from .. import boundary, io
 from ..boundary import Currents, Electrodes
 from ..mesh import Mesh
-from . import _values
+from ._flags.choices import PATTERNS
 from ._messages import usage_error
 from ._shared import used_inputs
-
-PATTERNS = {
-    "opposite": boundary.opposite,
-    "adjacent": boundary.adjacent,
-    "trigonometric": boundary.trigonometric,
-}
-
-
-def add_arguments(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group(
-        "or electrodes on an insulated body",
-        "Give the electrodes and --currents. On a planar mesh, currents are per unit\nof depth.",
-    )
-    add = group.add_mutually_exclusive_group().add_argument
-    add(
-        "--electrodes",
-        type=_values.count_or_path,
-        metavar="N|FILE",
-        help="N equally spaced ones, counter-clockwise; or a table of angle_deg and width_deg, "
-        "or of share and width_share, and perhaps impedance",
-    )
-    add(
-        "--electrode-groups",
-        nargs="+",
-        metavar="NAME",
-        help="the mesh's groups, in this order; a pattern such as 'Electrode*' gives its matches "
-        "in natural order",
-    )
-    add = group.add_argument
-    add(
-        "--electrode-width",
-        type=_values.positive,
-        metavar="LENGTH",
-        help="of each of the N, in the mesh's unit (default: they cover half the boundary)",
-    )
-    add(
-        "--ring-heights",
-        type=_values.number,
-        nargs="+",
-        metavar="Z",
-        help="on a solid, a ring of N electrodes about the z axis at each of these",
-    )
-    add(
-        "--electrode-height",
-        type=_values.positive,
-        metavar="LENGTH",
-        help="of each electrode in a ring (default: its width, where there is room)",
-    )
-    add(
-        "--first-electrode",
-        type=_values.number,
-        metavar="DEGREES",
-        help="the polar angle of the first of the N (default: 0)",
-    )
-    add(
-        "--contact-impedance",
-        type=_values.positive,
-        nargs="+",
-        metavar="Z",
-        help="one for all or one for each, in ohm m^2; reconstruct estimates it if it is left out",
-    )
-    add(
-        "--currents",
-        type=_values.word_or_path(PATTERNS),
-        metavar="PATTERN|FILE",
-        help=f"{', '.join(PATTERNS)}, or a table of I1, I2, ... with a row for each electrode",
-    )
-    add(
-        "--amplitude",
-        type=_values.positive,
-        metavar="FACTOR",
-        help="multiplies --currents or --current-density (default: 1)",
-    )
 
 
 def load_currents(args: Namespace, body: Mesh, count: int | None) -> Currents:
     """The currents of the file, or else `count` of the pattern."""
     electrodes = _electrodes(args, body)
     if args.currents in PATTERNS:
-        currents = PATTERNS[args.currents](electrodes, count)
+        currents = getattr(boundary, args.currents)(electrodes, count)
     else:
         currents = io.read_currents(args.currents, electrodes, decimal=args.decimal)
     used = used_inputs(args, args.currents, len(currents))

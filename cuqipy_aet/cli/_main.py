@@ -4,28 +4,11 @@ import argparse
 import io
 import sys
 import warnings
-from collections.abc import Sequence
-from typing import NoReturn
+from collections.abc import Callable, Sequence
+from importlib import import_module
 
-import matplotlib
-
-from .._version import __version__
-from . import _demo, _reconstruct, _simulate
+from ._flags import build_parser, check
 from ._messages import explain, show_warning
-
-_COMMANDS = {"demo": _demo, "reconstruct": _reconstruct, "simulate": _simulate}
-_EXAMPLES = """\
-examples:
-  cuqipy-aet demo --out demo
-  cuqipy-aet simulate --view 1/8 --out example
-  cuqipy-aet reconstruct example/data.csv --view 1/8 --levels 4 8 --out result
-
-cuqipy-aet COMMAND --help lists a command's options."""
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"cuqipy-aet: error: {message.rstrip('.')}. See {self.prog} --help.\n")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -45,16 +28,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a file name may be beyond the locale
     try:
-        args = _parser().parse_args(argv)
+        args = build_parser().parse_args(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
-    matplotlib.use("Agg")  # figures go to files, with or without a display
     try:
+        check(args)
+        run = _load(args.command)
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.simplefilter("ignore", DeprecationWarning)  # other packages' own affair
             warnings.showwarning = show_warning
-            report = _COMMANDS[args.command].run(args)
+            report = run(args)
     except KeyboardInterrupt as stop:
         print(f"\ncuqipy-aet: interrupted. {stop}".rstrip(), file=sys.stderr)
         return 130
@@ -68,29 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _parser() -> argparse.ArgumentParser:
-    layout = argparse.RawDescriptionHelpFormatter
-    parser = _Parser(
-        prog="cuqipy-aet",
-        description="Acousto-electric tomography: the conductivity, its uncertainty and where\n"
-        "it can be trusted, from interior power densities.",
-        epilog=_EXAMPLES,
-        formatter_class=layout,
-        allow_abbrev=False,
-    )
-    parser.add_argument("--version", action="version", version=f"cuqipy-aet {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, title="commands")
-    for name, module in _COMMANDS.items():
-        module.add_arguments(
-            commands.add_parser(
-                name,
-                usage=f"cuqipy-aet {name} {module.USAGE}",
-                prog=f"cuqipy-aet {name}",
-                help=module.PURPOSE,
-                description=module.DESCRIPTION,
-                epilog=module.EXAMPLES,
-                formatter_class=layout,
-                allow_abbrev=False,
-            )
-        )
-    return parser
+def _load(command: str) -> Callable[[argparse.Namespace], dict[str, str]]:
+    """The command's work. This imports the library, which takes seconds."""
+    import_module("matplotlib").use("Agg")  # figures go to files, with or without a display
+    return import_module(f"._{command}", __package__).run

@@ -11,20 +11,13 @@ from .._types import Array, Function, Levels
 from ..boundary import loop_edges
 from ..mesh import Mesh, even_rule
 from ..phantom import Phantom
-from ._messages import usage_error
 
-TISSUES = ("chest", "head", "anatomy")  # these have conductivities of their own
-SOLIDS = ("solid", "linked-rings")  # and so have these
 _MAX_EXPONENT = 300.0  # of a sloping background at the origin, well within floating point
 _MAX_CENTRES = 10_000  # tried in a solid, where the search for the nearest surface is slow
 
 
 def chosen(name: str, mesh: Mesh) -> str:
     """The phantom that --phantom means on this mesh: a solid's reference is "solid"."""
-    if mesh.dimension == 2 and name in SOLIDS:
-        raise usage_error(f"--phantom {name} is three-dimensional. Give a solid, as --mesh ball.")
-    if mesh.dimension == 3 and name not in ("reference", *SOLIDS):
-        raise usage_error(f"--phantom {name} is planar. For a solid, give {' or '.join(SOLIDS)}.")
     return "solid" if mesh.dimension == 3 and name == "reference" else name
 
 

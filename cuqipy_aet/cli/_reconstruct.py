@@ -1,7 +1,7 @@
 """``cuqipy-aet reconstruct``: from files of data to files of results."""
 
 import warnings
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import cast
@@ -9,144 +9,29 @@ from typing import cast
 from .. import io
 from .._checks import digest
 from .._errors import IgnoredOption, MeshMismatch, Message, message_of
-from .._reconstruct import METHODS, PRIORS, reconstruct
+from .._reconstruct import reconstruct
 from .._types import Array
 from ..boundary import Currents, Drive
-from ..io import ORDERS, OUTPUTS
+from ..io import OUTPUTS
 from ..mesh import Mesh
-from . import _drives, _report, _shared, _values
-from ._messages import usage_error
+from . import _drives, _report, _shared
+from ._flags.choices import RINGS
+from ._flags.reconstruct import DEFAULTS
 from ._output import require_ready, write_result
 from ._resume import ESTIMATION, checkpoints
 
-PURPOSE = "recover the conductivity from a file of power densities"
-USAGE = """\
-DATA (--view SHARE | --arc-... | --voltages FILE |
-         --electrode... --currents ...) --out DIR [options]"""
-DESCRIPTION = """\
-Recover the conductivity from power densities. DIR receives conductivity.csv
-(x, y, mean, std, trusted), reconstruction.png, conductivity.vtu and result.nc.
-Chains are saved as they run: after Ctrl-C or a kill, the same command resumes."""
-EXAMPLES = """\
-examples:
-  cuqipy-aet reconstruct data.csv --view 1/8 --levels 4 8 --out result
-  cuqipy-aet reconstruct data.csv --arc-degrees -45 45 --method mcmc --out result
-  cuqipy-aet reconstruct scan.npz --view 1 --prior edges --blur 0.03 --out result
-  cuqipy-aet reconstruct scan.mat --mesh body.msh --voltages f.csv --out result
-  cuqipy-aet reconstruct data.csv --electrodes 16 --currents opposite --out result
-  cuqipy-aet reconstruct voxels.npz --mesh head.msh --voltages linear --out result"""
 _UNUSED = {
     "laplace": ("chains", "warmup"),
     "analytic": ("prior", "terms", "chains", "warmup", "draws", "seed", "jobs"),
 }
-_DEFAULTS = {"prior": "auto", "seed": 0, "jobs": -1}
 # Not --jobs, which leaves the chains as they are, nor --draws, which only extends them.
 _SHAPES_CHAINS = ("method", "prior", "levels", "noise_std", "terms", "chains", "warmup", "seed")
 
 
-def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "data",
-        type=_values.path,
-        metavar="DATA",
-        help="a text table, .npz or .mat with x, y, (z,) h11 and, for more inputs, h12, h22, ...",
-    )
-    parser.add_argument(
-        "--at",
-        choices=["cells", "vertices"],
-        help="where rows without x and y belong, if their number does not tell",
-    )
-    parser.add_argument(
-        "--axes",
-        type=str.lower,
-        choices=ORDERS,
-        metavar="ORDER",
-        help="the coordinate along each index of an array of voxels, if the file does not tell: "
-        "xyz (ndgrid), yxz (meshgrid), zyx (a stack of images), ...",
-    )
-    add = parser.add_argument_group("the instrument").add_argument
-    add(
-        "--pixel",
-        type=_values.length,
-        nargs="+",
-        metavar="SIDE",
-        help="each value is a mean over a pixel or voxel of this side, or these sides, in the "
-        "mesh's unit; 0 for values at points "
-        "(default: the spacing, if the points lie on a grid)",
-    )
-    _shared.add_blur(add)
-    add(
-        "--gain",
-        type=_values.positive,
-        metavar="FACTOR",
-        help="the data over the power density (default: estimated with --electrode-voltages, "
-        "and otherwise 1)",
-    )
-    add(
-        "--electrode-voltages",
-        type=_values.path,
-        metavar="FILE",
-        help="measured under --currents: a table of U1, U2, ... with a row for each electrode",
-    )
-    add(
-        "--voltage-std",
-        type=_values.positive,
-        metavar="STD",
-        help="the voltmeter's noise; needed only above 5%% of the voltages",
-    )
-    _shared.add_body(parser)
-    _drives.add_arguments(parser)
-    add = parser.add_argument_group("the method").add_argument
-    add(
-        "--method",
-        type=str.lower,
-        choices=METHODS,
-        default="laplace",
-        help="laplace (default) takes seconds; mcmc samples the same posterior exactly; pcn is "
-        "the paper's method; analytic needs two inputs and gives no deviation",
-    )
-    add(
-        "--levels",
-        type=_values.positive,
-        nargs=2,
-        metavar=("BACKGROUND", "INCLUSION"),
-        help="the two conductivities (default: estimated)",
-    )
-    add(
-        "--prior",
-        type=str.lower,
-        choices=PRIORS,
-        help="edges: any number of tissues; levels: two; smooth: no edges "
-        "(default: the one that the data favour)",
-    )
-    add(
-        "--noise-std",
-        type=float,
-        nargs="+",
-        metavar="STD",
-        help="in the data's unit: one for all, or one for each column (default: estimated)",
-    )
-    for flag, least, text in (
-        ("--terms", 1, "terms of the levels and smooth priors (default: up to 300)"),
-        ("--chains", 1, "default: 4 for mcmc, 1 for pcn"),
-        ("--warmup", 0, "steps of each chain (default: 100 for mcmc, 1000 for pcn)"),
-        ("--draws", 2, "default: 300 a chain for mcmc, 20000 for pcn, up to 500 for laplace"),
-        ("--seed", 0, "default: 0"),
-        ("--jobs", -1, "the most fits, draws or chains at once (default: one per core)"),
-    ):
-        add(flag, type=_values.whole(least), metavar="N", help=text)
-    parser.set_defaults(**_DEFAULTS)
-    _shared.add_reading(parser)
-    _shared.add_output(parser)
-
-
 def run(args: Namespace) -> _report.Report:
-    _drives.require_one(args)
-    if args.voltage_std and not args.electrode_voltages:
-        raise usage_error("--voltage-std needs --electrode-voltages.")
     require_ready(args, OUTPUTS)
     for name in _UNUSED.get(args.method, ()):
-        if getattr(args, name) != _DEFAULTS.get(name):
+        if getattr(args, name) != DEFAULTS.get(name):
             warnings.warn(f"--{name} has no effect with --method {args.method}.", stacklevel=1)
     if args.prior == "edges" and args.terms and args.method != "analytic":
         warnings.warn("--terms has no effect with --prior edges.", stacklevel=1)
@@ -205,7 +90,7 @@ def _read_data(args: Namespace, mesh: Mesh, count: int | None) -> io.PowerDensit
     try:
         return io.read_data(args.data, mesh, num_inputs=count, **options)
     except MeshMismatch as error:
-        rings = args.rings or _shared.RINGS
+        rings = args.rings or RINGS
         hint = f" The mesh is the unit disc of {rings} rings; --mesh or --rings gives another."
         raise MeshMismatch(Message(message_of(error), "" if args.mesh else hint)) from error
 

@@ -2,7 +2,7 @@
 
 import shlex
 import warnings
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 from typing import cast
@@ -15,84 +15,27 @@ from .._fields import cell_values
 from .._types import Array, Function
 from ..boundary import Drive
 from ..geometry import CellField, PowerDensityField
-from ..io import MAX_ROWS, write_columns, write_per_electrode, write_together
+from ..io import write_columns, write_per_electrode, write_together
 from ..mesh import Mesh, Refinement, grid_spacing, locate
 from ..model import VoltageModel
 from ..noise import add_noise
 from ..plotting import conductivity_style, plot_field
 from ..testproblem import simulate
-from . import _drives, _report, _shared, _values
-from ._messages import usage_error
+from . import _drives, _report, _shared
+from ._flags.body import built_in_solid
+from ._flags.choices import LEVELS, SOLIDS, TISSUES
+from ._flags.simulate import check_dimension
 from ._output import require_ready
-from ._phantoms import SOLIDS, TISSUES, chosen, fitted, fitted_solid
+from ._phantoms import chosen, fitted, fitted_solid
 
-PURPOSE = "write example data for a known conductivity"
-USAGE = """\
-(--view SHARE | --arc-... | --voltages FILE |
-         --electrode... --currents ...) --out DIR [options]"""
-DESCRIPTION = """\
-Simulate noisy power densities, with each cell split in 4 (3D: 8). DIR receives
-data.csv, truth.csv and truth.png, with voltages.csv for applied voltages, or
-currents.csv and electrode-voltages.csv for electrodes. The command that
-reconstructs them is printed."""
-EXAMPLES = """\
-examples:
-  cuqipy-aet simulate --view 1/8 --out example
-  cuqipy-aet simulate --view 1 --inputs 2 --phantom chest --pixels 128 --out example
-  cuqipy-aet simulate --mesh body.msh --arc-length 0 0.3 --phantom random --out example
-  cuqipy-aet simulate --mesh ball --voltages linear --out example
-  cuqipy-aet simulate --electrodes 16 --contact-impedance 0.01 --currents opposite --out example"""
 _FILES = ("data.csv", "truth.csv", "truth.png")
 _MEASURED = "electrode-voltages.csv"
-_LEVELS = [4.0, 8.0]
 _RESOLVED = 6  # cells
 
 
-def add_arguments(parser: ArgumentParser) -> None:
-    _shared.add_body(parser)
-    _drives.add_arguments(parser)
-    group = parser.add_argument_group("the phantom and the data")
-    add = group.add_argument
-    add(
-        "--phantom",
-        choices=["reference", "random", *TISSUES, *SOLIDS],
-        default="reference",
-        help="eight discs (default), two to five sharp-edged shapes, a chest, a head or a random "
-        "body of many tissues; in a solid, random ellipsoids (default) or two linked rings; "
-        "fitted into the body",
-    )
-    add(
-        "--levels",
-        type=_values.positive,
-        nargs=2,
-        default=_LEVELS,
-        metavar=("BACKGROUND", "INCLUSION"),
-        help="the two conductivities of reference and random (default: 4 8)",
-    )
-    add(
-        "--noise",
-        type=_values.share,
-        default=0.001,
-        metavar="LEVEL",
-        help="relative to the data, in the L1 norm: 0.01 or 1%% (default: 0.1%%)",
-    )
-    add("--seed", type=_values.whole(0), default=0, metavar="N", help="default: 0")
-    _shared.add_blur(add)
-    add("--gain", type=_values.positive, metavar="FACTOR", help="multiplies the power densities")
-    add = group.add_mutually_exclusive_group().add_argument
-    add("--at", choices=["cells", "vertices"], help="where the data lie (default: cells)")
-    add("--pixels", type=_values.whole(4), metavar="N", help="or pixel or voxel means, N across")
-    _shared.add_reading(parser)
-    _shared.add_output(parser)
-
-
 def run(args: Namespace) -> _report.Report:
-    _drives.require_one(args)
-    if args.levels[0] == args.levels[1]:
-        raise usage_error("The two --levels are equal, which shows no inclusion. Change one.")
     mesh = _shared.load_mesh(args)
-    if args.pixels and args.pixels > (most := int(MAX_ROWS ** (1 / mesh.dimension))):
-        raise usage_error(f"--pixels is {args.pixels}; the limit is {most}.")
+    check_dimension(args, mesh.dimension)
     name = chosen(args.phantom, mesh)
     with _drives.reading_tables(args):
         driven = _drives.load(args, mesh, args.inputs)
@@ -160,11 +103,11 @@ def _truth(args: Namespace, name: str, mesh: Mesh) -> tuple[Function, str, list[
     """The phantom, its description, and the flag that gives its levels if it has two."""
     if args.seed and not args.noise and name not in ("random", "anatomy", "solid"):
         warnings.warn("--seed has no effect without noise or a random phantom.", stacklevel=1)
-    if args.levels != _LEVELS and name in (*TISSUES, *SOLIDS):
+    if args.levels != LEVELS and name in (*TISSUES, *SOLIDS):
         warnings.warn(f"--levels has no effect with --phantom {name}.", stacklevel=1)
     truth: Function
     if name in SOLIDS:
-        truth = fitted_solid(name, mesh, args.seed, is_built_in=_shared.built_in_solid(args))
+        truth = fitted_solid(name, mesh, args.seed, is_built_in=bool(built_in_solid(args)))
     else:
         levels = args.levels[0], args.levels[1]
         truth = planar = fitted(name, mesh, levels, args.seed, is_unit_disc=not args.mesh)

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cuqipy_aet as aet
-from cuqipy_aet.cli._main import _parser
+from cuqipy_aet.cli._flags import build_parser
 from cuqipy_aet.cli._report import describe
 
 
@@ -21,7 +21,7 @@ def test_help_has_examples_that_parse(run, command):
     examples = re.findall(r"^  cuqipy-aet (.*)", out, re.MULTILINE)
     assert status == 0 and examples
     for line in examples:
-        assert _parser().parse_args(shlex.split(line)).out
+        assert build_parser().parse_args(shlex.split(line)).out
 
 
 def test_version_and_no_command(run):

@@ -86,6 +86,11 @@ def test_models_and_files_work_whichever_is_imported_first(tmp_path, order, more
     run(f"import {order}{WORK}{more}", tmp_path)
 
 
+@pytest.mark.parametrize("order", ["cuqipy_aet, dolfin", "dolfin, cuqipy_aet"])
+def test_the_users_h5py_is_protected_before_any_subpackage_is_used(tmp_path, order):
+    run(f"import {order}, h5py; h5py.File('data.h5', 'w')['x'] = [1.0]", tmp_path)
+
+
 def test_an_h5py_that_dolfin_has_already_broken_is_explained(tmp_path):
     script = """
 import dolfin, pytest

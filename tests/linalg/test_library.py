@@ -132,8 +132,9 @@ def test_without_the_library_small_solids_run_and_large_ones_name_the_remedy(mon
 def test_the_library_keeps_its_own_metis_after_dolfin_has_loaded_another():
     script = """
 import dolfin, numpy as np, cuqipy_aet as aet
+from cuqipy_aet._linalg import Inverse
 matrix = aet.mesh.mass_matrix(aet.mesh.box(13))
-inverse = aet._linalg.Inverse(matrix)
+inverse = Inverse(matrix)
 assert type(inverse.factor).__name__ == "PanelFactor"
 assert np.allclose(inverse(matrix @ np.ones(14**3)), 1)
 """

@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 import cuqipy_aet as aet
 from cuqipy_aet import cli
-from cuqipy_aet.cli._main import _parser
+from cuqipy_aet.cli._flags import build_parser
 
 
 def record_interface(folder):
@@ -28,7 +28,7 @@ def record_interface(folder):
     record = {
         "names": api.describe_module(aet, examples) | api.describe_module(cli, examples),
         "keys": api.describe_keys(dictionaries),
-        "flags": api.describe_parser(_parser()),
+        "flags": api.describe_parser(build_parser()),
     }
     for base, added in {"geometry.FieldMap": "floor", "sampler.ChainSampler": "value"}.items():
         record["names"][f"cuqipy_aet.{base}"]["attributes"].remove(added)  # by the example subclass

@@ -9,7 +9,7 @@ import release_api as api
 import release_programs as programs
 from release_files import RELEASES
 
-from cuqipy_aet.cli._main import _parser
+from cuqipy_aet.cli._flags import build_parser
 
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
@@ -36,7 +36,7 @@ def test_keys_of_reports_are_kept(release):
 
 @each_release
 def test_commands_and_flags_are_kept(release):
-    losses = list(api.parser_losses(read(release, "flags"), _parser()))
+    losses = list(api.parser_losses(read(release, "flags"), build_parser()))
     assert not losses, "\n".join(losses)
 
 

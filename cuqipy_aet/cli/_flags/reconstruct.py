@@ -1,0 +1,159 @@
+"""The flags of ``cuqipy-aet reconstruct``."""
+
+from argparse import ArgumentParser, Namespace
+
+from .._messages import usage_error
+from . import body, drives, shared, values
+from .choices import METHODS, ORDERS, PRIORS
+
+PURPOSE = "recover the conductivity from a file of power densities"
+USAGE = """\
+DATA (--view SHARE | --arc-... | --voltages FILE |
+         --electrode... --currents ...) --out DIR [options]"""
+DESCRIPTION = """\
+Recover the conductivity from power densities. DIR receives conductivity.csv
+(x, y, mean, std, trusted), reconstruction.png, conductivity.vtu and result.nc.
+Chains are saved as they run: after Ctrl-C or a kill, the same command resumes."""
+EXAMPLES = """\
+examples:
+  cuqipy-aet reconstruct data.csv --view 1/8 --levels 4 8 --out result
+  cuqipy-aet reconstruct data.csv --arc-degrees -45 45 --method mcmc --out result
+  cuqipy-aet reconstruct scan.npz --view 1 --prior edges --blur 0.03 --out result
+  cuqipy-aet reconstruct scan.mat --mesh body.msh --voltages f.csv --out result
+  cuqipy-aet reconstruct data.csv --electrodes 16 --currents opposite --out result
+  cuqipy-aet reconstruct voxels.npz --mesh head.msh --voltages linear --out result"""
+DEFAULTS = {"prior": "auto", "seed": 0, "jobs": -1}
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    _add_data(parser)
+    _add_instrument(parser)
+    body.add_arguments(parser)
+    drives.add_arguments(parser)
+    _add_method(parser)
+    shared.add_reading(parser)
+    shared.add_output(parser)
+
+
+def check(args: Namespace) -> None:
+    drives.check(args)
+    if args.voltage_std and not args.electrode_voltages:
+        raise usage_error("--voltage-std needs --electrode-voltages.")
+    body.check(args)
+    _check_method(args)
+
+
+def _check_method(args: Namespace) -> None:
+    """Refuse at once, and with the same status, what `reconstruct` would refuse."""
+    if args.levels and args.levels[0] == args.levels[1]:
+        raise ValueError(
+            f"Both levels are {args.levels[0]:g}. Give two different --levels, or none."
+        )
+    if args.prior not in ("auto", "levels") and (args.levels or args.method == "pcn"):
+        raise ValueError(
+            f"--prior \"{args.prior}\" goes with neither --levels nor --method 'pcn'. "
+            "Leave one out."
+        )
+    if args.method == "analytic" and (args.blur or any(args.pixel or ())):
+        raise ValueError(
+            "The analytic method takes values at points. "
+            "For blur or pixels, use --method 'laplace'."
+        )
+
+
+def _add_data(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "data",
+        type=values.path,
+        metavar="DATA",
+        help="a text table, .npz or .mat with x, y, (z,) h11 and, for more inputs, h12, h22, ...",
+    )
+    parser.add_argument(
+        "--at",
+        choices=["cells", "vertices"],
+        help="where rows without x and y belong, if their number does not tell",
+    )
+    parser.add_argument(
+        "--axes",
+        type=str.lower,
+        choices=ORDERS,
+        metavar="ORDER",
+        help="the coordinate along each index of an array of voxels, if the file does not tell: "
+        "xyz (ndgrid), yxz (meshgrid), zyx (a stack of images), ...",
+    )
+
+
+def _add_instrument(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the instrument").add_argument
+    add(
+        "--pixel",
+        type=values.length,
+        nargs="+",
+        metavar="SIDE",
+        help="each value is a mean over a pixel or voxel of this side, or these sides, in the "
+        "mesh's unit; 0 for values at points "
+        "(default: the spacing, if the points lie on a grid)",
+    )
+    shared.add_blur(add)
+    add(
+        "--gain",
+        type=values.positive,
+        metavar="FACTOR",
+        help="the data over the power density (default: estimated with --electrode-voltages, "
+        "and otherwise 1)",
+    )
+    add(
+        "--electrode-voltages",
+        type=values.path,
+        metavar="FILE",
+        help="measured under --currents: a table of U1, U2, ... with a row for each electrode",
+    )
+    add(
+        "--voltage-std",
+        type=values.positive,
+        metavar="STD",
+        help="the voltmeter's noise; needed only above 5%% of the voltages",
+    )
+
+
+def _add_method(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the method").add_argument
+    add(
+        "--method",
+        type=str.lower,
+        choices=METHODS,
+        default="laplace",
+        help="laplace (default) takes seconds; mcmc samples the same posterior exactly; pcn is "
+        "the paper's method; analytic needs two inputs and gives no deviation",
+    )
+    add(
+        "--levels",
+        type=values.positive,
+        nargs=2,
+        metavar=("BACKGROUND", "INCLUSION"),
+        help="the two conductivities (default: estimated)",
+    )
+    add(
+        "--prior",
+        type=str.lower,
+        choices=PRIORS,
+        help="edges: any number of tissues; levels: two; smooth: no edges "
+        "(default: the one that the data favour)",
+    )
+    add(
+        "--noise-std",
+        type=float,
+        nargs="+",
+        metavar="STD",
+        help="in the data's unit: one for all, or one for each column (default: estimated)",
+    )
+    for flag, least, text in (
+        ("--terms", 1, "terms of the levels and smooth priors (default: up to 300)"),
+        ("--chains", 1, "default: 4 for mcmc, 1 for pcn"),
+        ("--warmup", 0, "steps of each chain (default: 100 for mcmc, 1000 for pcn)"),
+        ("--draws", 2, "default: 300 a chain for mcmc, 20000 for pcn, up to 500 for laplace"),
+        ("--seed", 0, "default: 0"),
+        ("--jobs", -1, "the most fits, draws or chains at once (default: one per core)"),
+    ):
+        add(flag, type=values.whole(least), metavar="N", help=text)
+    parser.set_defaults(**DEFAULTS)

@@ -1,0 +1,82 @@
+"""The flags of ``cuqipy-aet simulate``."""
+
+from argparse import ArgumentParser, Namespace
+
+from .._messages import usage_error
+from . import body, drives, shared, values
+from .choices import LEVELS, MAX_ROWS, SOLIDS, TISSUES
+
+PURPOSE = "write example data for a known conductivity"
+USAGE = """\
+(--view SHARE | --arc-... | --voltages FILE |
+         --electrode... --currents ...) --out DIR [options]"""
+DESCRIPTION = """\
+Simulate noisy power densities, with each cell split in 4 (3D: 8). DIR receives
+data.csv, truth.csv and truth.png, with voltages.csv for applied voltages, or
+currents.csv and electrode-voltages.csv for electrodes. The command that
+reconstructs them is printed."""
+EXAMPLES = """\
+examples:
+  cuqipy-aet simulate --view 1/8 --out example
+  cuqipy-aet simulate --view 1 --inputs 2 --phantom chest --pixels 128 --out example
+  cuqipy-aet simulate --mesh body.msh --arc-length 0 0.3 --phantom random --out example
+  cuqipy-aet simulate --mesh ball --voltages linear --out example
+  cuqipy-aet simulate --electrodes 16 --contact-impedance 0.01 --currents opposite --out example"""
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    body.add_arguments(parser)
+    drives.add_arguments(parser)
+    group = parser.add_argument_group("the phantom and the data")
+    add = group.add_argument
+    add(
+        "--phantom",
+        choices=["reference", "random", *TISSUES, *SOLIDS],
+        default="reference",
+        help="eight discs (default), two to five sharp-edged shapes, a chest, a head or a random "
+        "body of many tissues; in a solid, random ellipsoids (default) or two linked rings; "
+        "fitted into the body",
+    )
+    add(
+        "--levels",
+        type=values.positive,
+        nargs=2,
+        default=LEVELS,
+        metavar=("BACKGROUND", "INCLUSION"),
+        help="the two conductivities of reference and random (default: 4 8)",
+    )
+    add(
+        "--noise",
+        type=values.share,
+        default=0.001,
+        metavar="LEVEL",
+        help="relative to the data, in the L1 norm: 0.01 or 1%% (default: 0.1%%)",
+    )
+    add("--seed", type=values.whole(0), default=0, metavar="N", help="default: 0")
+    shared.add_blur(add)
+    add("--gain", type=values.positive, metavar="FACTOR", help="multiplies the power densities")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--at", choices=["cells", "vertices"], help="where the data lie (default: cells)")
+    add("--pixels", type=values.whole(4), metavar="N", help="or pixel or voxel means, N across")
+    shared.add_reading(parser)
+    shared.add_output(parser)
+
+
+def check(args: Namespace) -> None:
+    drives.check(args)
+    if args.levels[0] == args.levels[1]:
+        raise usage_error("The two --levels are equal, which shows no inclusion. Change one.")
+    body.check(args)
+    if dimension := body.known_dimension(args):
+        check_dimension(args, dimension)
+
+
+def check_dimension(args: Namespace, dimension: int) -> None:
+    """Refuse pixels and phantoms that do not suit a body of this dimension."""
+    if args.pixels and args.pixels > (most := int(MAX_ROWS ** (1 / dimension))):
+        raise usage_error(f"--pixels is {args.pixels}; the limit is {most}.")
+    name = args.phantom
+    if dimension == 2 and name in SOLIDS:
+        raise usage_error(f"--phantom {name} is three-dimensional. Give a solid, as --mesh ball.")
+    if dimension == 3 and name not in ("reference", *SOLIDS):
+        raise usage_error(f"--phantom {name} is planar. For a solid, give {' or '.join(SOLIDS)}.")
