@@ -5,11 +5,11 @@ BIN := .venv/bin
 .PHONY: demo test test-lowest test-newest
 .NOTPARALLEL:
 
-# Reconstruct the reference phantom and write figures to out/demo. Needs only Python.
+# Reconstruct the paper's phantom and a chest, and draw both in out/demo/demo.png. Needs only Python.
 demo:
 	@.ci/venv-plain
 	@.ci/install
-	$(BIN)/cuqipy-aet demo --out out/demo --overwrite
+	$(BIN)/cuqipy-aet demo --overview --out out/demo --overwrite
 
 # Every check, FEniCS included. Installs Debian's FEniCS if it is missing.
 test:

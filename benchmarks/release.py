@@ -107,6 +107,8 @@ def serve(tree, size, path):
 
     if not Path(aet.__file__).is_relative_to(tree):
         raise SystemExit(f"Imported {aet.__file__}, which is not in {tree}.")
+    for name in aet.__all__:  # each is imported on first use, which must not fall into a timing
+        getattr(aet, name)
     warnings.simplefilter("ignore", UserWarning)
     prepared = {}
     for name in map(str.strip, sys.stdin):

@@ -8,17 +8,13 @@ import numpy as np
 from .. import phantom
 from .._reconstruct import reconstruct
 from .._types import Array
-from ..boundary import limited_view
-from ..geometry import PowerDensityField
 from ..io import OUTPUTS, write_columns, write_together
 from ..mesh import Mesh, unit_disc
-from ..noise import add_noise
-from ..pde import ConductivityPDE
 from ..plotting import plot_summary
 from ..sampler import PCN
 from ..statistics import summarize
 from ..testproblem import AET2D
-from . import _report
+from . import _overview, _report
 from ._flags.choices import RINGS
 from ._output import require_ready, write_result
 from ._resume import checkpoints
@@ -28,6 +24,8 @@ _PAPER_FILES = ("paper.csv", "paper.png")
 
 
 def run(args: Namespace) -> _report.Report:
+    if args.overview:
+        return _overview.run(args)
     require_ready(args, _PAPER_FILES if args.paper else OUTPUTS)
     return _paper(args) if args.paper else _eighth_view(args)
 
@@ -35,12 +33,7 @@ def run(args: Namespace) -> _report.Report:
 def _eighth_view(args: Namespace) -> _report.Report:
     rings, terms = (32, 150) if args.quick else (RINGS, None)
     mesh, truth = unit_disc(rings), phantom.reference()
-    field = PowerDensityField(mesh)
-    exact = ConductivityPDE(
-        limited_view(unit_disc(2 * rings), 1 / 8), points=field.points
-    ).power_density(truth)
-    data = add_noise(field, exact, 0.001, norm="L1", seed=0).data
-    inputs = limited_view(mesh, 1 / 8)
+    inputs, data = _overview.eighth_view(mesh, rings)
     result = reconstruct(
         mesh, inputs, data, levels=_LEVELS, num_terms=terms, progress=not args.quiet
     )

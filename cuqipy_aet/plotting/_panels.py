@@ -12,6 +12,7 @@ from .._types import Array
 if TYPE_CHECKING:
     from ..statistics import Reconstruction
 
+UNTRUSTED = "0.85"  # a grey
 _HIGH_CONTRAST = 5.0  # of σ: beyond it, poor conductors look alike on a linear scale
 _DECADES = 100.0  # the span of data that calls for a logarithmic scale
 _MAX_SPAN = 1e6  # of such a scale; values below it are all but zero
@@ -42,12 +43,15 @@ def deviation_panels(mean: Array, std: Array, scale: dict[str, Any]) -> list[Pan
     """The deviation, if there is one; beside a logarithmic `scale`, relative to the mean."""
     if np.isnan(std).all():
         return []
-    style = {"cmap": "cividis", "vmin": 0}
-    if not isinstance(scale["norm"], LogNorm):
-        return [Panel("Standard deviation", std, style)]
+    if isinstance(scale["norm"], LogNorm):
+        return [relative_deviation(mean, std)]
+    return [Panel("Standard deviation", std, {"cmap": "cividis", "vmin": 0})]
+
+
+def relative_deviation(mean: Array, std: Array) -> Panel:
     percent = 100 * std / mean
-    style |= {"vmax": np.nanquantile(percent, 0.98), "label": r"% of $\sigma$"}
-    return [Panel("Relative standard deviation", percent, style)]
+    style = {"cmap": "cividis", "vmin": 0, "vmax": np.nanquantile(percent, 0.98)}
+    return Panel("Relative standard deviation", percent, style | {"label": r"% of $\sigma$"})
 
 
 def data_panels(result: Reconstruction) -> list[Panel]:

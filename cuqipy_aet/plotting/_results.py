@@ -17,14 +17,12 @@ from .._types import Field
 from ..boundary import Drive
 from ..mesh import Mesh
 from ._draw import draw_field
-from ._panels import Panel, conductivity_style, data_panels, deviation_panels
+from ._panels import UNTRUSTED, Panel, conductivity_style, data_panels, deviation_panels
 from ._slices import checked_point, slice_sizes
 from ._surface import draw_sides
 
 if TYPE_CHECKING:
     from ..statistics import Reconstruction, Summary
-
-_UNTRUSTED = "0.85"
 
 
 def plot_summary(
@@ -125,11 +123,11 @@ def _figure(
     view: dict[str, Any] = {"through": through, "in_row": solid}
     for ax, (title, values, style, points, note) in zip(axes, panels, strict=False):
         if note:
-            grey = ListedColormap([_UNTRUSTED])
+            grey = ListedColormap([UNTRUSTED])
             draw_field(ax, mesh, np.ones(mesh.num_cells), colorbar=False, cmap=grey, **view)
             for text in list(ax.texts):  # the field repeats them
                 text.remove()
-            key = Patch(facecolor=_UNTRUSTED, edgecolor="0.3", label=note)
+            key = Patch(facecolor=UNTRUSTED, edgecolor="0.3", label=note)
             place: Any = "lower right" if solid else "upper center"
             anchor = (1.14, 0.97) if solid else (0.5, 0.03)
             ax.legend(handles=[key], loc=place, bbox_to_anchor=anchor, frameon=False)

@@ -102,6 +102,24 @@ def test_the_quick_demo_finds_the_phantom_and_prints_its_true_error(run):
     assert "--overwrite" in run("demo --quick --out out").err
 
 
+def test_the_overview_draws_both_bodies_with_default_settings(run, monkeypatch):
+    def spy(*arguments, **options):
+        calls.append((arguments[1], set(options) - {"progress"}))
+        return aet.reconstruct(*arguments, **options)
+
+    calls = []
+    monkeypatch.setattr("cuqipy_aet.cli._overview.reconstruct", spy)
+    monkeypatch.setattr("cuqipy_aet.cli._overview._QUICK_RINGS", 6)
+    status, out, _ = run("demo --overview --quick --out out")
+    assert status == 0 and [path.name for path in Path("out").iterdir()] == ["demo.png"]
+    assert [options for _, options in calls] == [set(), {"points"}]
+    assert len(calls[1][0].electrodes) == 10 and calls[1][0].electrodes.contact_impedance is None
+    narrow, chest = map(float, re.findall(r"truth\)\| ([\d.]+)", out))
+    assert narrow < 0.25 and chest < 0.2
+    assert "--overwrite" in run("demo --overview --quick --out out").err
+    assert run("demo --overview --paper --out out").status == 2
+
+
 def test_the_papers_demo_is_sure_near_the_arc_only(run):
     status, out, _ = run("demo --paper --quick --out out")
     assert status == 0 and "pCN" in out
