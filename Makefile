@@ -5,7 +5,8 @@ BIN := .venv/bin
 .PHONY: demo test test-lowest test-newest
 .NOTPARALLEL:
 
-# Reconstruct the paper's phantom and a chest, and draw both in out/demo/demo.png. Needs only Python.
+# Reconstruct the paper's phantom and a chest, and draw both in out/demo/demo.png.
+# Needs only Python.
 demo:
 	@.ci/venv-plain
 	@.ci/install

@@ -72,9 +72,3 @@ def test_every_public_name_is_documented(module):
     section = reference.split(f"## aet.{module.__name__.split('.')[1]}\n")[1].split("\n## ")[0]
     assert set(re.findall(r"^\| `(\w+)", section, re.MULTILINE)) == set(module.__all__)
     assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
-
-
-def test_importing_is_silent_and_leaves_dolfin_alone():
-    code = "import sys; from cuqipy_aet import *; assert 'dolfin' not in sys.modules"
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert done.stdout + done.stderr == ""

@@ -40,6 +40,7 @@ assert pickle.load(sys.stdin.buffer)([0.0] * 3).shape == (24,)
 assert len(aet.io.load_result(sys.argv[1]).inputs.electrodes)
 from cuqipy_aet import *
 assert all(globals()[name] is getattr(aet, name) for name in aet.__all__)
+assert "dolfin" not in sys.modules
 assert Reconstruction is statistics.Reconstruction and reconstruct.__name__ == "reconstruct"
 for module in map(sys.modules.get, ["arviz", "h5py", "matplotlib"]):
     assert type(module.__loader__) is type(module.__spec__.loader) is type(aet.__loader__)
@@ -74,13 +75,13 @@ def test_the_answer_needs_only_the_standard_library(tmp_path, way, line, status,
     assert done.stdout.splitlines()[-1] == "imported: cuqipy_aet"
 
 
-def test_a_fresh_process_unpickles_loads_results_and_gets_every_name():
+def test_a_fresh_process_silently_unpickles_loads_results_and_gets_every_name():
     mesh = aet.mesh.unit_disc(2)
     sigma = aet.geometry.Exp(aet.geometry.MaternKL(mesh, 3))
     model = pickle.dumps(aet.model.PowerDensityModel(sigma, aet.boundary.limited_view(mesh)))
     command = [sys.executable, "-c", LIBRARY, ROOT / "tests/fixtures/result-v2-currents.nc"]
     done = subprocess.run(command, input=model, env=os.environ, capture_output=True)
-    assert done.returncode == 0, done.stderr.decode()
+    assert (done.returncode, (done.stdout + done.stderr).decode()) == (0, "")
 
 
 def test_the_choices_are_the_librarys():
