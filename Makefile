@@ -14,7 +14,7 @@ demo:
 # Every check, FEniCS included. Installs Debian's FEniCS if it is missing.
 test:
 	@.ci/venv-fenics
-	@.ci/install 3d,fenics,dask,test
+	@.ci/install 3d,fenics,formats,dask,test
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy

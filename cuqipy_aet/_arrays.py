@@ -1,5 +1,6 @@
 """Load named arrays from NPZ and MAT files."""
 
+import math
 import struct
 import zipfile
 import zlib
@@ -15,7 +16,7 @@ from ._reading import check_unpacked, parsing
 from ._types import Array
 
 ARRAY_SUFFIXES = (".npz", ".mat")
-_NUMERIC = "iufc"
+_NUMERIC = "biufc"
 _MAT_HEADER, _MAT_COMPRESSED = 128, 15
 
 
@@ -41,6 +42,11 @@ def describe(arrays: dict[str, Array]) -> str:
         f"Its numeric arrays are: {listed or 'none'}{', ...' * (len(arrays) > 12)} "
         "(pickled objects, cell arrays, tables and class instances are not read)."
     )
+
+
+def stored_bytes(dataset: h5py.Dataset) -> int:
+    """What reading an HDF5 array unpacks; a chunk may be far larger than the array."""
+    return max(dataset.nbytes, math.prod(dataset.chunks or [0]) * dataset.dtype.itemsize)
 
 
 def _npz(file: Path) -> Iterator[tuple[str, Array]]:
@@ -110,6 +116,6 @@ def _hdf5(file: Path) -> dict[str, Array]:
 
     with h5py.File(file, "r") as content:
         content.visititems(visit)
-        check_unpacked(sum(item.nbytes for item in found.values()))
+        check_unpacked(sum(map(stored_bytes, found.values())))
         # MATLAB stores arrays column by column, so HDF5 shows them transposed.
         return {name: np.asarray(item[()]).T for name, item in found.items()}

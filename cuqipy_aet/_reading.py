@@ -3,7 +3,9 @@
 import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 from ._errors import MeshMismatch, Message, TooLarge, Unsupported, message_of
 from ._types import PathLike
@@ -36,11 +38,12 @@ def reading(path: PathLike) -> Iterator[Path]:
         raise kind(Message(f"{file}: ", message_of(error))) from error.__cause__
 
 
-def check_unpacked(size: int) -> None:
-    """Refuse content that unpacks past the stated limit."""
-    if size > MAX_UNPACKED_BYTES:
+def check_unpacked(size: int, limit: int | None = None) -> None:
+    """Refuse content that unpacks past the stated limit, or past a format's lower one."""
+    limit = min(limit or MAX_UNPACKED_BYTES, MAX_UNPACKED_BYTES)
+    if size > limit:
         raise TooLarge(
-            f"The file unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes. "
+            f"The file unpacks to more than the limit of {limit:,} bytes. "
             "Save only what is needed, or a coarser version."
         )
 
@@ -56,6 +59,17 @@ def parsing(kind: str, remedy: str = "Export it again.") -> Iterator[None]:
         detail = str(error).rstrip(".")[:200] or "unexpected content"
         raise ValueError(
             f"The file is truncated, damaged or not in {kind} format ({detail}). {remedy}"
+        ) from error
+
+
+def library(name: str, kind: str) -> ModuleType:
+    """The optional library that reads and writes a kind of file."""
+    try:
+        return import_module(name)
+    except ImportError as error:
+        raise Unsupported(
+            f"{kind} files need the package {name}, which cannot be imported ({error}). "
+            f'Install it with: pip install {name}, or with the extra "cuqipy-aet[formats]".'
         ) from error
 
 

@@ -1,5 +1,6 @@
 """Ready-made problems, and simulated data for your own."""
 
+import os
 from collections.abc import Callable
 from copy import copy
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from ._checks import choice, integer, positive
 from ._fields import cell_values
 from ._guard import Guarded
-from ._types import Array, Field, Function, Points
+from ._types import Array, Field, Function, PathLike, Points
 from .boundary import Drive, limited_view, require_inputs
 from .distribution import L1Noise, L2Noise, PointwiseNoise
 from .geometry import (
@@ -22,6 +23,7 @@ from .geometry import (
     PowerDensityField,
     Sigmoid,
 )
+from .io import read_conductivity
 from .mesh import Mesh, Refinement, locate, unit_disc
 from .model import PowerDensityModel
 from .noise import add_noise
@@ -205,7 +207,7 @@ class AET2D(Guarded, cuqi.problem.BayesianProblem):
 
 def simulate(
     mesh: Mesh,
-    conductivity: Field,
+    conductivity: Field | PathLike,
     inputs: Drive,
     *,
     points: Points = None,
@@ -219,8 +221,9 @@ def simulate(
     Parameters
     ----------
     mesh : Mesh
-    conductivity : callable or array_like
-        A function of position, such as a phantom, or one value per cell of `mesh`.
+    conductivity : callable, array_like or path
+        A function of position, such as a phantom, one value per cell of `mesh`, or a file that
+        `io.read_conductivity` reads without options.
     inputs : Inputs
     points : None, "vertices" or array_like of shape (n, dimension), optional
         Where to observe; by default at the centroids of `mesh`.
@@ -235,6 +238,8 @@ def simulate(
     (288,)
     """
     observed = PowerDensityField(mesh, len(require_inputs(inputs, mesh)), points=points)
+    if isinstance(conductivity, str | os.PathLike):
+        conductivity = read_conductivity(conductivity, observed.mesh)
     if not callable(conductivity):
         conductivity = np.tile(cell_values(observed.mesh, conductivity), 2**observed.mesh.dimension)
     fine = inputs.refined(Refinement(observed.mesh))

@@ -1,11 +1,15 @@
 """Files of power densities, of inputs, of electrodes and of results."""
 
+from ._conductivity import read_conductivity
 from ._data import PowerDensities, read_data
 from ._destination import require_free, require_unlocked
 from ._electrodes import read_electrodes
+from ._load import IMAGE_SUFFIXES
+from ._masks import read_grid, read_mask
 from ._names import pair_name
-from ._outputs import OUTPUTS, write_outputs
+from ._outputs import OUTPUTS, output_names, write_outputs
 from ._per_electrode import read_currents, read_electrode_voltages, write_per_electrode
+from ._pixels import PixelGrid
 from ._result import load_result, save_result
 from ._table import MAX_ROWS
 from ._together import Writers, kept_in, spare_folder, write_together
@@ -14,13 +18,17 @@ from ._voxels import ORDERS
 from ._write import write_columns, write_data, write_inputs
 
 __all__ = [
+    "PixelGrid",
     "PowerDensities",
     "load_result",
+    "read_conductivity",
     "read_currents",
     "read_data",
     "read_electrode_voltages",
     "read_electrodes",
+    "read_grid",
     "read_inputs",
+    "read_mask",
     "save_result",
     "write_data",
     "write_inputs",

@@ -4,17 +4,21 @@ from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import choice, frozen, integer, positive
-from .._errors import MeshMismatch, Message, Option
+from .._checks import choice, frozen, integer
+from .._errors import Message, Option
 from .._guard import record
 from .._reading import reading
 from .._types import Array, PathLike
-from ..mesh import Mesh, as_mesh, locate, require_coverage, require_inside
-from ._load import coordinates, load_table, match, vertex_count, vertex_rows
+from ..mesh import Mesh, as_mesh
+from ._load import load_table
 from ._names import last_input, pair_name
+from ._pixels import PixelGrid
+from ._places import by_count, by_position
+from ._request import Columns, checked_request
 from ._table import Table, warn_of
-from ._voxels import ORDERS, place_voxels
+from ._voxels import place_voxels
 
 
 @record
@@ -30,6 +34,8 @@ class PowerDensities:
         None stands for one value per cell, in the order of ``mesh.cells``.
     num_inputs : int
         The number of boundary inputs.
+    grid : PixelGrid or None
+        The pixels or voxels that the data came on, for `write_outputs`.
 
     Examples
     --------
@@ -40,6 +46,7 @@ class PowerDensities:
     values: Array
     points: Array | str | None
     num_inputs: int
+    grid: PixelGrid | None = None
 
     def __repr__(self) -> str:
         size = 2 * len(self.values) // (self.num_inputs * (self.num_inputs + 1))
@@ -61,21 +68,25 @@ def read_data(
     decimal: str | None = None,
     at: str | None = None,
     axes: str | None = None,
+    columns: Columns | None = None,
+    sheet: str | None = None,
+    spacing: ArrayLike | None = None,
+    origin: ArrayLike | None = None,
+    crop: bool = False,
 ) -> PowerDensities:
     """Read power densities at cells, vertices, scattered points, pixels or voxels.
 
     Parameters
     ----------
     path : str or path
-        A text table, or an .npz or .mat file, with columns or arrays x, y, h11 and, for more
-        inputs, h12, h22, ... Usual names such as Points:0 or xc serve for x and y. Without
-        them there is one row per cell or per vertex, and a warning names any skipped numbers.
-        Arrays may be pixel grids, with x and y as meshgrids or as axes; where both ways fit the
-        axes, ``h11[j, i]`` belongs to ``(x[i], y[j])``. Empty cells and NaN are missing values.
-        So is a whole pair that the file lacks, as long as each input has a part in some pair.
-        On a solid, z stands beside x and y, and arrays may be grids of voxels.
+        A table (text, .gz, .xlsx), named arrays (.npz, .mat, .h5) or a mesh with values (.vtu,
+        .vtk, .xdmf, .msh), with x, y, h11 and, for more inputs, h12, h22, ...; or one array
+        without a name (.npy, .tif, .nii), which is h11. Usual names such as Points:0 or xc serve
+        for x and y. Without them there is one row per cell or per vertex. Arrays may be grids,
+        with x, y (and z) as meshgrids or as axes. Empty cells and NaN are missing values. So is
+        a whole pair that the file lacks, as long as each input has a part in some pair.
     mesh : Mesh
-        The body, which must hold every point that has a value.
+        The body. A grid is cropped to it, with a warning; other points must lie in it.
     num_inputs : int, optional
         Read the pairs of the first `num_inputs` inputs. By default, those of all in the file.
     length_scale : float
@@ -84,10 +95,22 @@ def read_data(
     decimal : {".", ","}, optional
         The decimal mark of a text table; needed only for ambiguous numbers such as 1,234.
     at : {"cells", "vertices"}, optional
-        Where rows without x and y belong; needed only if the mesh has equally many of both.
-    axes : {"xyz", "yxz", "zyx", ...}, optional
-        The coordinate along each index of a grid of voxels; needed only if neither the lengths
-        of x, y and z nor the body's shape tell.
+        Where the values belong; needed only if the file could mean either.
+    axes : str, optional
+        The coordinate along each index of a grid: with "yx", the default for a square one with
+        axes x and y, ``h11[j, i]`` lies at ``(x[i], y[j])``. In an image, a coordinate after a
+        minus sign falls; "image" is "-yx" or "z-yx", with rows that run down.
+    columns : mapping, optional
+        Where some of x, y, z, h11, h12, ... are: the name of a column or an array, such as
+        ``{"h11": "run2/power"}``, or the number of a page, from 1.
+    sheet : str, optional
+        The sheet of a workbook; needed only if several hold such a table.
+    spacing : float or array_like, optional
+        The side of an image's pixels, or their sides along x, y (and z), in place of the file's.
+    origin : array_like or "center", optional
+        The least x, y (and z) of the centres of an image's pixels; "center" centres it on 0.
+    crop : bool
+        Crop a grid to the mesh even if the body that it shows does not fit the mesh.
 
     Returns
     -------
@@ -100,13 +123,24 @@ def read_data(
     >>> aet.io.read_data("data.npz", aet.mesh.unit_disc(4))
     PowerDensities(1 input, 3 points)
     """
-    mesh, length_scale = as_mesh(mesh), positive(length_scale, "length_scale")
+    mesh = as_mesh(mesh)
     num_inputs = None if num_inputs is None else integer(num_inputs, "num_inputs")
     decimal = None if decimal is None else choice(decimal, "decimal", (".", ","))
-    places = ("cells", "vertices") if at is None else (choice(at, "at", ("cells", "vertices")),)
-    axes = None if axes is None else choice(axes, "axes", ORDERS)
+    at = None if at is None else choice(at, "at", ("cells", "vertices"))
+    places = ("cells", "vertices") if at is None else (at,)
+    request = checked_request(
+        "h",
+        mesh,
+        columns=columns,
+        sheet=sheet,
+        spacing=spacing,
+        origin=origin,
+        axes=axes,
+        length_scale=length_scale,
+        at=at,
+    )
     with reading(path) as file:
-        table = load_table(file, "h", decimal)
+        table = load_table(file, "h", decimal, request)
         names = _pair_names(table, num_inputs)
         present = [name for name in names if name in table.columns]
         values = np.full((len(names), len(table)), np.nan)
@@ -116,25 +150,31 @@ def read_data(
             raise ValueError(f"Every value of {', '.join(present)} is empty or NaN.")
         measured = [name for name, row in zip(names, given, strict=True) if row.any()]
         _require_inputs(table, measured, last_input(names[-1]))
-        place_voxels(table, mesh, given.any(axis=0), length_scale, axes)
+        place_voxels(table, request, (given & (values != 0)).any(axis=0))
         points: Array | str | None
         if "x" in table.columns:
-            rows, points = _by_position(table, mesh, given.any(axis=0), length_scale)
+            rows, points = by_position(table, mesh, request, values, crop)
         else:
-            rows, points = _by_count(table, mesh, places)
+            rows, points = by_count(table, mesh, places)
             table.note_order(f"mesh's {points or 'cells'}")
     if absent := [name for name in names if name not in present]:
         table.notes.append(f"The file lacks {_some(absent)}, taken as not measured.")
     if empty := [name for name in present if name not in measured]:
         table.notes.append(f"Every value of {', '.join(empty)} is missing.")
-    ignored = table.ignored(length_scale, decimal)
+    ignored = table.ignored(request.length_scale, decimal, **request.options())
     found = "cells" if points is None else points
-    if at is not None and not (isinstance(found, str) and found in places):
+    if (
+        at is not None
+        and not (isinstance(found, str) and found in places)
+        and "at" not in table.used
+    ):
         ignored["at"] = "whose x and y place its rows"
-    if axes is not None and table.voxels is None:
-        ignored["axes"] = "which is no grid of voxels with x, y and z as axes"
+    if crop and table.grid is None:
+        ignored["crop"] = "whose points lie on no grid"
     warn_of(table, file, ignored)
-    return PowerDensities(frozen(values[:, rows].ravel()), points, last_input(names[-1]))
+    return PowerDensities(
+        frozen(values[:, rows].ravel()), points, last_input(names[-1]), table.grid
+    )
 
 
 def _pair_names(table: Table, num_inputs: int | None) -> list[str]:
@@ -166,42 +206,3 @@ def _require_inputs(table: Table, measured: list[str], count: int) -> None:
 
 def _some(names: list[str]) -> str:
     return ", ".join(names[:6]) + ", ..." * (len(names) > 6)
-
-
-def _by_position(
-    table: Table, mesh: Mesh, measured: Array, length_scale: float
-) -> tuple[Array, Array | str | None]:
-    rows = np.flatnonzero(measured)
-    points = coordinates(table, mesh, rows, length_scale)
-    for place, label in (("cells", None), ("vertices", "vertices")):
-        order = match(mesh, points, place)
-        if order is not None:
-            return order, label
-    points = points[rows]
-    require_inside(mesh, points, locate(mesh, points))
-    require_coverage(mesh, points)
-    if mesh.dimension == 3 and len(points) > 1 and not np.ptp(points[:, 2]):
-        table.notes.append(
-            f"The data are two-dimensional, all at z = {points[0, 2]:g}, but the mesh is a solid. "
-            "They are taken for one slice, and say little about the rest of it."
-        )
-    return rows, frozen(points)
-
-
-def _by_count(table: Table, mesh: Mesh, places: tuple[str, ...]) -> tuple[Array, str | None]:
-    for rows in table.countings():
-        order = vertex_rows(mesh, rows) if "vertices" in places else None
-        if "cells" in places and len(rows) == mesh.num_cells:
-            if order is not None:
-                cause = f"The {len(rows)} rows could belong to the cells or to the vertices. Give "
-                either = Option("at", "cells"), " or ", Option("at", "vertices")
-                raise ValueError(Message(cause, *either, ", or add columns x and y."))
-            return rows, None
-        if order is not None:
-            return order, "vertices"
-    raise MeshMismatch(
-        f"The file has no x and y, so it needs one row for each of the {' or '.join(places)}, "
-        f"but it has {len(table.countings()[0])} rows and the mesh has {mesh.num_cells} cells and "
-        f"{vertex_count(mesh)}. Add x and y, write NaN for missing values, or check that the "
-        "file is not truncated and belongs to this mesh."
-    )

@@ -11,6 +11,7 @@ from ..mesh import Mesh, as_mesh
 from ._angles import FULL_TURN, SPELLINGS, unit_of_angles
 from ._load import load_table
 from ._per_electrode import filled_rows, in_order, note_skipped
+from ._request import Request
 from ._table import Table, warn_of
 
 _SHARES = {"share": 1.0, "shares": 1.0, "%": 100.0, "percent": 100.0}  # the whole perimeter
@@ -18,18 +19,23 @@ _OHMS = ("", "ohmm2", "ωm2")  # without spaces and signs
 
 
 def read_electrodes(
-    path: PathLike, mesh: Mesh, *, angle_unit: str | None = None, decimal: str | None = None
+    path: PathLike,
+    mesh: Mesh,
+    *,
+    angle_unit: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
 ) -> Electrodes:
     """Read the places, widths and contact impedances of electrodes on an outline.
 
     Parameters
     ----------
     path : str or path
-        A text table, or an .npz or .mat file, with a row for each electrode. Its columns are
+        A table, or a file of named arrays, with a row for each electrode. Its columns are
         angle_deg and width_deg (or _rad), about ``mesh.center``; or share and width_share, of the
         perimeter. Optional ones are impedance, and electrode, which numbers the rows.
     mesh : Mesh
-    angle_unit, decimal : optional
+    angle_unit, decimal, sheet : optional
         As for `read_inputs`.
 
     Examples
@@ -42,7 +48,7 @@ def read_electrodes(
     angle_unit = None if angle_unit is None else choice(angle_unit, "angle_unit", FULL_TURN)
     decimal = None if decimal is None else choice(decimal, "decimal", (".", ","))
     with reading(path) as file:
-        table = load_table(file, "w", decimal)
+        table = load_table(file, "w", decimal, Request(sheet=sheet))
         places = [name for name in ("angle", "share") if name in table.columns]
         if len(places) != 1:
             raise ValueError(
@@ -60,7 +66,7 @@ def read_electrodes(
             centres, widths = _shares(table, rows)
             electrodes = electrodes_by_length(mesh, centres, widths, contact_impedance=impedance)
     note_skipped(table, "electrode, angle or share, width and impedance")
-    ignored = table.ignored(1, decimal)
+    ignored = table.ignored(1, decimal, sheet=sheet)
     if angle_unit and "angle" not in places:
         ignored["angle_unit"] = "whose rows are not placed by angle"
     warn_of(table, file, ignored)

@@ -4,19 +4,26 @@ import codecs
 import csv
 import re
 from _csv import Reader
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import takewhile
-from pathlib import Path
 from typing import NamedTuple
 
+from .._errors import Message
 from .._file_kinds import HEAD_BYTES
 from .._reading import decode
 from ._names import EXAMPLES, example_value, standard_names
+from ._request import or_choose
 from ._table import check_rows
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 _MAX_PREAMBLE = 1000  # lines
-_INITIALS = {"i": "i|current", "u": "u|v"}  # where a name need not hold its letter
+_INITIALS = {
+    "i": "i|current",
+    "u": "u|v",
+    "c": ".",
+    "l": ".",
+    "v": ".",
+}  # where a name need not hold its letter
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -29,6 +36,10 @@ _COMSOL_PREAMBLE = re.compile(r"%\s*(?:Model|Table|Description)[:,]")
 # COMSOL ends a label in its study's parameters, such as "@ t=0" or "@ 2: freq=1 kHz, a=3".
 _SETTING = r"[\w.()]+ ?= ?[^\s,;|\"]+(?: (?:[kMGmuµnc]?(?:Hz|s|m|V|A)|K|rad|deg)(?![^\s,;\"]))?"
 _STUDY = re.compile(rf" *@ *(?:\d+: *)?{_SETTING}(?:[,;] *{_SETTING})*")
+
+
+class NoHeader(ValueError):
+    """No line names a column of values."""
 
 
 class Header(NamedTuple):
@@ -44,9 +55,9 @@ class Header(NamedTuple):
         return len(self.labels)
 
 
-def read_lines(file: Path) -> list[str]:
+def read_lines(content: bytes) -> list[str]:
     """The lines of a file; the last is empty if the file ends with a line break."""
-    text = _decode(file.read_bytes()).replace("\r\n", "\n").replace("\r", "\n")
+    text = _decode(content).replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text and re.search(r"^.*\x00[^\x00]|[\x01-\x08]", text[:HEAD_BYTES]):
         raise ValueError(
             "This is a binary file, not a text table. Save it as CSV, or as named arrays in a "
@@ -79,21 +90,21 @@ def split(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> Read
     return csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def find_header(lines: list[str], letter: str) -> Header:
+def find_header(lines: list[str], letter: str, chosen: Mapping[str, str]) -> Header:
     """The line that names the most known columns, among them a column of values."""
-    candidates, initials = [], _INITIALS.get(letter, letter)
+    candidates, initials = [], "." if chosen else _INITIALS.get(letter, letter)
     for index, line in enumerate(lines[:_MAX_PREAMBLE]):
         if not re.search(initials, line.lower()) or _COMSOL_PREAMBLE.match(line):
             continue
         for delimiter in DELIMITERS:
             labels = _labels(line, delimiter)
-            known = standard_names(labels, letter).values()
+            known = standard_names(labels, letter, chosen).values()
             if any(name[0] == letter for name, _ in known):
                 candidates.append(((len(known), len(known) / len(labels)), index, delimiter))
     if not candidates:
-        raise ValueError(
-            f"No header names a column {example_value(letter)}{_instead(lines, letter)}"
-        )
+        values = [repr(label) for name, label in chosen.items() if name[0] == letter]
+        cause = f"No header names a column {values[0] if values else example_value(letter)}"
+        raise NoHeader(Message(cause, _instead(lines, letter)))
     _, index, delimiter = max(candidates, key=lambda candidate: candidate[0])
     labels = _labels(lines[index], delimiter)
     if len(labels) > 2 and all(map(_ROW.fullmatch, labels[1:])):
@@ -113,7 +124,7 @@ def find_header(lines: list[str], letter: str) -> Header:
     if rows and delimiter == " " and len(rows[0].split()) < len(labels):
         apart = _labels(re.sub(r"(?<=[^#%\s])\s{2,}", "\t", lines[index]), "\t")
         labels = apart if len(apart) == len(rows[0].split()) else labels  # as in "Centroid X"
-    positions, units = _columns(labels, letter, index + 1)
+    positions, units = _columns(labels, letter, chosen, index + 1)
     if len(labels) > 1:
         delimiter = _body_delimiter(rows, delimiter, len(labels))
     return Header(index + 1, delimiter, labels, positions, units)
@@ -130,9 +141,10 @@ def _instead(lines: list[str], letter: str) -> str:
     worded = [index for index, line in enumerate(above) if re.search(r"\w", line)]
     if worded and (len(above) < len(lines[:_MAX_PREAMBLE]) or max(map(likeness, worded))[0]):
         index = max(worded, key=likeness)
-        return (
+        return Message(
             f"; the header in line {index + 1} is {' '.join(above[index].split())[:200]!r}. "
-            f"Rename the column of values to {example_value(letter)}."
+            f"Rename the column of values to {example_value(letter)}",
+            or_choose(letter),
         )
     first = next((line for line in lines if line.strip()), "")
     return (
@@ -155,10 +167,12 @@ def _labels(line: str, delimiter: str) -> list[str]:
     return labels
 
 
-def _columns(labels: list[str], letter: str, line: int) -> tuple[dict[str, int], dict[str, str]]:
+def _columns(
+    labels: list[str], letter: str, chosen: Mapping[str, str], line: int
+) -> tuple[dict[str, int], dict[str, str]]:
     positions: dict[str, int] = {}
     units = {}
-    for position, (name, unit) in sorted(standard_names(labels, letter).items()):
+    for position, (name, unit) in sorted(standard_names(labels, letter, chosen).items()):
         if name in positions:
             raise ValueError(
                 f"The columns {labels[positions[name]].strip()!r} and {labels[position].strip()!r} "

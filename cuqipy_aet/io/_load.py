@@ -1,41 +1,65 @@
-"""Load a table from text or from named arrays, and relate its rows to a mesh."""
+"""Load a table from a file of any format, and relate its rows to a mesh."""
 
-from itertools import combinations, product
+from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._arrays import ARRAY_SUFFIXES, describe, load_arrays
-from .._checks import real_array
-from .._errors import MeshMismatch
-from .._file_kinds import naming_the_kind
+from .._arrays import ARRAY_SUFFIXES, load_arrays
+from .._errors import MeshMismatch, Message, Option
+from .._file_kinds import head, naming_the_kind
 from .._types import Array
-from ..mesh import Mesh, is_flat, vertex_areas
-from ._names import EXAMPLES, example_value, standard_name, standard_names
-from ._table import Table, check_rows
+from ..mesh import VALUE_SUFFIXES, Mesh, is_flat, vertex_areas
+from . import _formats as formats
+from ._header import read_lines
+from ._named import from_arrays
+from ._names import EXAMPLES, FIELDS, SPATIAL
+from ._on_mesh import from_mesh_file
+from ._pixels import Form
+from ._request import Request
+from ._sheets import from_workbook
+from ._table import Table
 from ._text import read_text
-from ._voxels import take_axes
+from ._unnamed import from_array, from_image
 
-# Names of one array that holds all coordinates, the likeliest first.
-_POINTS = (
-    "points xy coordinates coords xyz positions position pos centroids centers centres "
-    "vertices nodes"
-)
+IMAGE_SUFFIXES = (*formats.NIFTI_SUFFIXES, *formats.TIFF_SUFFIXES, ".png")
+_OF_ARRAYS = (*ARRAY_SUFFIXES, *formats.HDF5_SUFFIXES, ".npy")
+_PICTURES = (b"\x89PNG", b"\xff\xd8\xff", b"GIF8")
 _SAME_PLACE = 2e-3  # of the size of a cell: allows for rounded coordinates
 
 
-def load_table(file: Path, letter: str, decimal: str | None) -> Table:
+def load_table(
+    file: Path, letter: str, decimal: str | None, request: Request | None = None
+) -> Table:
     """The known columns of a file whose value columns start with `letter`."""
+    request = request or Request()
     remedy = (
         f"Save it as CSV with the columns {EXAMPLES[letter]}, or as arrays of those names in a "
         "file ending in .npz or .mat."
     )
-    with naming_the_kind(file, ARRAY_SUFFIXES, remedy):
-        if file.suffix.lower() in ARRAY_SUFFIXES:
-            table = _from_arrays(load_arrays(file), letter)
-        else:
-            table = read_text(file, letter, decimal)
+    if letter in "hc" and head(file).startswith(_PICTURES):
+        remedy = (
+            "Its colours are no measurements. Save the values themselves, as a TIFF of floats or "
+            f"as arrays {EXAMPLES[letter]} in a file ending in .npz."
+        )
+        if letter == "c":
+            remedy = Message(remedy, " For a PNG of labels, give ", Option("values"), ".")
+    readable = [
+        *(each for each in IMAGE_SUFFIXES if letter in ("l" if each == ".png" else FIELDS)),
+        *VALUE_SUFFIXES * (letter in SPATIAL),
+        *_OF_ARRAYS,
+        *formats.WORKBOOK_SUFFIXES,
+        ".gz",
+    ]
+    suffix = next((each for each in readable if file.name.lower().endswith(each)), "")
+    with naming_the_kind(file, readable, remedy):
+        table = _load(file, suffix, letter, decimal, request)
+    for name, label in request.columns.items():
+        if name not in table.columns and not (table.voxels and name in "xyz"):
+            cause = f" gives {label!r} for {name}, but {table.heading} has no such name."
+            raise ValueError(Message(Option("columns"), cause))
     if ("x" in table.columns) != ("y" in table.columns):
         have, lack = "xy" if "x" in table.columns else "yx"
         raise ValueError(f"The file has {have} but no {lack}. Give both coordinates.")
@@ -45,96 +69,42 @@ def load_table(file: Path, letter: str, decimal: str | None) -> Table:
     return table
 
 
-def _from_arrays(arrays: dict[str, Array], letter: str) -> Table:
-    names = {label: standard_name(label.rpartition(".")[2], letter) for label in arrays}
-    values = next((arrays[k] for k, name in names.items() if name and name[0][0] == letter), None)
-    if values is None:
-        raise ValueError(
-            f"The file has no array {example_value(letter)}. Name the arrays "
-            f"{EXAMPLES[letter]} and so on. {describe(arrays)}"
-        )
-    shape = np.atleast_1d(values.squeeze()).shape
-    # An array of another length says nothing of where the values lie.
-    labels = [
-        label
-        for label, array in arrays.items()
-        if names[label] or len(shape) > 1 or values.size in (array.size, *array.shape)
-    ]
-    known = standard_names([label.rpartition(".")[2] for label in labels], letter)
-    found: dict[str, dict[str, Array]] = {}
-    units = {}
-    for index, (name, unit) in known.items():
-        label, units[name] = labels[index], unit
-        check_rows(arrays[label].size)
-        array = np.atleast_1d(real_array(arrays[label], label).squeeze())
-        found.setdefault(name, {})[label] = array
-    columns = {name: _choose(name, each, shape, letter) for name, each in found.items()}
-    if len(shape) != 3 and "z" in columns and columns["z"].shape != shape:
-        del columns["z"]
-    if len(shape) > (3 if letter == "h" else 1):
-        raise ValueError(
-            f"The values have shape {shape}. Save each quantity as a vector of its own"
-            f"{', or as a grid of pixels or voxels' * (letter == 'h')}."
-        )
-    voxels = None
-    if len(shape) == 3:
-        voxels = take_axes(columns, shape)
-    elif len(shape) == 2:
-        _spread_axes(columns, shape)
-    elif letter in "hf" and "x" not in columns and "y" not in columns:
-        columns |= _listed_points(arrays, shape[0])
-    for name, column in columns.items():
-        if column.shape != shape:
-            raise ValueError(
-                f"{name} has shape {column.shape}, but the values have shape {shape}. "
-                "Give every array one entry per point."
-            )
-        if np.isinf(column).any():
-            entry = np.isinf(column).argmax()
-            raise ValueError(
-                f"{name} is {column.flat[entry]} in entry {entry + 1}, which is infinite. "
-                "Correct it, or use NaN if the value is missing."
-            )
-    skipped = [label for index, label in enumerate(labels) if index not in known]
-    flat = {name: each.ravel() for name, each in columns.items()}
-    return Table(flat, units, skipped=skipped, voxels=voxels)
+def _load(file: Path, suffix: str, letter: str, decimal: str | None, request: Request) -> Table:
+    if suffix in formats.TIFF_SUFFIXES:
+        image = formats.load_tiff(file, request.dimension, letter == "l")
+        return from_image(image, letter, request, ".tif")
+    if suffix in IMAGE_SUFFIXES:
+        image = formats.load_png(file) if suffix == ".png" else formats.load_nifti(file)
+        return from_image(image, letter, request, suffix)
+    if suffix in VALUE_SUFFIXES:
+        return from_mesh_file(file, letter, request)
+    if suffix in formats.WORKBOOK_SUFFIXES:
+        return from_workbook(file, letter, decimal, request)
+    if suffix in _OF_ARRAYS:
+        return _load_arrays(file, suffix, letter, request)
+    content = formats.unpack(file) if suffix == ".gz" else file.read_bytes()
+    return read_text(read_lines(content), letter, decimal, request.columns)
 
 
-def _choose(name: str, arrays: dict[str, Array], shape: tuple[int, ...], letter: str) -> Array:
-    """Of axes x and a meshgrid X, the meshgrid serves; any other repeated name is an error."""
-    fitting = [array for array in arrays.values() if array.shape == shape]
-    if len(arrays) == 1:
-        return next(iter(arrays.values()))
-    if name[0] != letter and len(fitting) == 1:
-        return fitting[0]
-    raise ValueError(f"The arrays {' and '.join(arrays)} each stand for {name}. Keep only one.")
-
-
-def _spread_axes(columns: dict[str, Array], shape: tuple[int, ...]) -> None:
-    """Replace the axes of a pixel grid by meshgrids. If both ways fit, rows run along y."""
-    if "x" not in columns or "y" not in columns:
-        raise ValueError(
-            f"The values form a grid of shape {shape}, which needs arrays x and y: "
-            "the pixel centres, as axes or as meshgrids."
-        )
-    x, y = columns["x"], columns["y"]
-    if x.ndim == y.ndim == 1:
-        if shape not in ((len(y), len(x)), (len(x), len(y))):
-            raise ValueError(
-                f"The grid has shape {shape}, but x has {len(x)} entries and y has {len(y)}. "
-                "Give the centres of the pixels, not their edges."
-            )
-        rows_along_y = shape == (len(y), len(x))
-        columns["x"], columns["y"] = np.meshgrid(x, y, indexing="xy" if rows_along_y else "ij")
-
-
-def _listed_points(arrays: dict[str, Array], size: int) -> dict[str, Array]:
-    for name, (label, array) in product(_POINTS.split(), arrays.items()):
-        if label.rpartition(".")[2].lower() == name:
-            for layout in (array.T, array):
-                if layout.shape in ((2, size), (3, size)):
-                    return dict(zip("xyz", real_array(layout, label), strict=False))
-    return {}
+def _load_arrays(file: Path, suffix: str, letter: str, request: Request) -> Table:
+    if suffix == ".npy":
+        array = formats.load_npy(file)
+        if not array.dtype.names:
+            return from_array(array, letter, request, suffix)
+        arrays = {
+            name: array[name] for name in array.dtype.names if array[name].dtype.kind in "biuf"
+        }
+    elif suffix in ARRAY_SUFFIXES:
+        arrays = load_arrays(file)
+    else:
+        arrays, suffix = formats.load_hdf5(file), ".h5"
+    if list(arrays) == ["arr_0"] and "arr_0" not in request.columns.values():
+        return from_array(arrays["arr_0"], letter, request, suffix)
+    if suffix == ".npz" and request.axes is None:
+        order = formats.stored_text(file, "axes") or ""
+        if "".join(sorted(order)) in ("xy", "xyz"):
+            request = replace(request, axes=order)
+    return from_arrays(arrays, letter, request, Form(suffix))
 
 
 def coordinates(table: Table, mesh: Mesh, rows: Array, length_scale: float) -> Array:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 EXAMPLES = {  # of headers, by the first letter of the value columns, which come last
@@ -11,7 +11,13 @@ EXAMPLES = {  # of headers, by the first letter of the value columns, which come
     "i": "electrode, I1",
     "u": "electrode, U1",
     "w": "angle_deg, width_deg",
+    "c": "x, y, conductivity",
+    "l": "x, y, label",
+    "v": "label, conductivity",
 }
+FIELDS = "hcl"  # the letters of quantities that fill the body, and so may be images
+SPATIAL = FIELDS + "f"  # and of all that have positions
+FIRST_VALUE = {"h": "h11", "c": "conductivity", "l": "label"}
 
 _UNIT = re.compile(r"(.+?)\s*(?:(?!\[[xyz\d]\]\s*[(\[])[(\[](.*)[)\]]|/\s*(\S+))")
 _PAIR = re.compile(r"h[ _-]?[({\[]?(?:(\d)(\d)|(\d{1,2})(?:_|, ?)(\d{1,2}))[)}\]]?")
@@ -32,6 +38,18 @@ _OF_ELECTRODES = _ROWS | {
     "share": re.compile(r"share"),
     "width": re.compile(r"width(?:[ _-](?:in )?(deg|degrees|rad|radians|°|share|[cmuμ]?m))?"),
     "impedance": re.compile(r"(?:contact[ _-]?)?impedance|z[ _-]?(?:c|contact)"),
+}
+_SIGMA = r"(?:electrical[ _-])?conductivity|sigma|σ"
+_LABEL = rf"(?:label|mask|seg|segmentation|region|subdomain|tag|group|class)s?{_NUMBER}"
+_TISSUE = r"tissue|material"
+_OF_BODIES = {  # in a table of values, the standard name of the conductivity is "value"
+    "c": {"conductivity": re.compile(f"{_SIGMA}|mean")},
+    "l": {"label": re.compile(f"{_LABEL}|(?:{_TISSUE}){_NUMBER}|gmsh:physical|cellentityids")},
+    "v": {
+        "value": re.compile(f"{_SIGMA}|value"),
+        "label": re.compile(f"{_LABEL}|id"),
+        "tissue": re.compile(f"{_TISSUE}|name"),
+    },
 }
 
 # Other names of positions come in families, such as pos_x and pos_y, or Points:0 and Points:1.
@@ -76,15 +94,35 @@ def last_input(name: str) -> int:
     return int(name[1:] if name[0] == "f" else name.partition("_")[2] or name[2])
 
 
-def standard_names(labels: Sequence[str], letter: str) -> dict[int, Name]:
-    """The labels that a file of `letter` values has a use for, by their index."""
+def standard_names(
+    labels: Sequence[str], letter: str, chosen: Mapping[str, str] | None = None
+) -> dict[int, Name]:
+    """The labels that a file of `letter` values has a use for, by their index.
+
+    `chosen` gives the labels of some standard names, which no other label then has.
+    """
     known = {k: name for k, label in enumerate(labels) if (name := standard_name(label, letter))}
     names = {each.name for each in known.values()}
-    if letter not in "hf" or {"x", "y"} <= names or "angle" in names:
-        return known
-    family = _positions(labels)
-    replaced = {each.name for each in family.values()}
-    return {k: each for k, each in known.items() if each.name not in replaced} | family
+    if letter in SPATIAL and not ({"x", "y"} <= names or "angle" in names):
+        family = _positions(labels)
+        replaced = {each.name for each in family.values()}
+        known = {k: each for k, each in known.items() if each.name not in replaced} | family
+    known = {k: each for k, each in known.items() if each.name not in (chosen or ())}
+    for standard, wanted in (chosen or {}).items():
+        known |= {k: Name(standard, unit) for k, unit in called(labels, wanted).items()}
+    return known
+
+
+def called(labels: Sequence[str], wanted: str) -> dict[int, str]:
+    """The labels that are `wanted`, or else are so but for case and unit; each with its unit."""
+    readings = [_readings(label) for label in labels]
+    found = [
+        k for k, label in enumerate(labels) if "".join(label.split()) == "".join(wanted.split())
+    ]
+    if not found and "@" not in wanted:
+        plain = _readings(wanted)[0][0]
+        found = [k for k, each in enumerate(readings) if plain in dict(each)]
+    return {k: readings[k][-1][1] or "" for k in found}
 
 
 def standard_name(label: str, letter: str) -> Name | None:
@@ -106,7 +144,12 @@ def _readings(label: str) -> list[tuple[str, str | None]]:
 
 
 def _match(label: str, letter: str) -> Name | None:
-    if letter not in "hf":
+    for name, pattern in _OF_BODIES.get(letter, {}).items():
+        if pattern.fullmatch(label):
+            return Name(name, "")
+    if letter == "v":
+        return None
+    if letter not in SPATIAL:
         return _match_electrodes(label, letter)
     if match := _COORDINATE.fullmatch(label):
         return Name(match[1], match[2] or "")

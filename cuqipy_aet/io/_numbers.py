@@ -72,6 +72,11 @@ class Numbers:
         return text.replace(other, "?").replace(",", ".")
 
     def _remedy(self, cell: str) -> str:
+        if cell.startswith("="):
+            return (
+                "It is a formula whose value is not stored. Open the file in a spreadsheet "
+                "program, recalculate it and save it."
+            )
         if re.fullmatch(r"[-+]?\d+([.,' \xa0\u202f]\d+)+", cell.strip()):
             if self._decimal is None:
                 return _OPTION

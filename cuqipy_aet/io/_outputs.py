@@ -5,12 +5,15 @@ from pathlib import Path
 
 import meshio
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._types import Array, Field, PathLike
 from ..boundary import Drive
 from ..plotting import plot_reconstruction
 from ..statistics import Reconstruction
 from ._destination import require_free
+from ._gridded import as_grid, grid_files, grid_writers, stale_files
+from ._pixels import PixelGrid
 from ._result import FIELDS, result_bytes
 from ._together import Writers, write_together
 from ._write import write_columns
@@ -19,7 +22,12 @@ OUTPUTS = ("conductivity.csv", "conductivity.vtu", "result.nc", "reconstruction.
 
 
 def write_outputs(
-    folder: PathLike, result: Reconstruction, *, overwrite: bool = False, truth: Field | None = None
+    folder: PathLike,
+    result: Reconstruction,
+    *,
+    overwrite: bool = False,
+    truth: Field | None = None,
+    grid: PixelGrid | ArrayLike | None = None,
 ) -> list[Path]:
     """Write conductivity.csv, conductivity.vtu, result.nc and reconstruction.png.
 
@@ -33,9 +41,13 @@ def write_outputs(
         It is made if need be.
     result : Reconstruction
     overwrite : bool
-        Whether to replace existing files of these names. Other files are left alone.
+        Whether to replace existing files of these names. The gridded files of an earlier result
+        go too. Other files are left alone.
     truth : array_like or callable, optional
         The true conductivity, for the figure.
+    grid : PixelGrid or array_like of shape (n, dimension), optional
+        ``data.grid``, or points that lie on a grid. The answer is then also written on that grid,
+        as conductivity.npz and in the format that the grid came in.
 
     Returns
     -------
@@ -50,16 +62,25 @@ def write_outputs(
     ['conductivity.csv', 'conductivity.vtu', 'result.nc', 'reconstruction.png']
     """
     content, folder = result_bytes(result), Path(folder).expanduser()
-    require_free(folder, OUTPUTS, overwrite)
-    table, grid, whole, figure = OUTPUTS
+    gridded = {} if grid is None else grid_writers(result, as_grid(grid, result.mesh))
+    stale = [name for name in stale_files(folder) if name not in gridded]
+    require_free(folder, [*OUTPUTS, *gridded, *stale], overwrite)
+    table, cells, whole, figure = OUTPUTS
     columns = {"mean": result.mean, "std": result.std, "trusted": result.trusted.astype(int)}
     writers: Writers = {
         table: lambda path: write_columns(path, result.mesh.centroids, columns),
-        grid: lambda path: _write_vtu(path, result),
+        cells: lambda path: _write_vtu(path, result),
         whole: lambda path: path.write_bytes(content),
+        **gridded,
     }
     draw = partial(plot_reconstruction, result, truth=truth)
-    return write_together(folder, writers, figure, draw, overwrite)
+    return write_together(folder, writers, figure, draw, overwrite, stale)
+
+
+def output_names(folder: Path, grid: PixelGrid | None = None) -> list[str]:
+    """The files that `write_outputs` would write or remove."""
+    gridded = [] if grid is None else grid_files(grid.form.suffix)
+    return list(dict.fromkeys([*OUTPUTS, *gridded, *stale_files(folder)]))
 
 
 def _on_vertices(inputs: Drive) -> dict[str, Array]:

@@ -9,24 +9,25 @@ from .._reading import reading
 from .._types import Array, PathLike
 from ..boundary import MAX_INPUTS, Currents, Electrodes
 from ._load import load_table
+from ._request import Request
 from ._table import Table, warn_of
 
 _SI_UNITS = {"i": ("", "a", "a/m"), "u": ("", "v")}
 
 
 def read_currents(
-    path: PathLike, electrodes: Electrodes, *, decimal: str | None = None
+    path: PathLike, electrodes: Electrodes, *, decimal: str | None = None, sheet: str | None = None
 ) -> Currents:
     """Read the currents into the body through each electrode.
 
     Parameters
     ----------
     path : str or path
-        A text table, or an .npz or .mat file, with a row for each electrode and the columns I1,
+        A table, or a file of named arrays, with a row for each electrode and the columns I1,
         I2, ..., one for each input. A column named electrode numbers the rows; a square table
         needs it. With a column named input instead, rows are inputs and columns electrodes.
     electrodes : Electrodes
-    decimal : {".", ","}, optional
+    decimal, sheet : str, optional
         As for `read_inputs`.
 
     Examples
@@ -37,19 +38,19 @@ def read_currents(
     """
     count = _count(electrodes)
     with reading(path) as file:
-        table, values = _read(file, "i", count, decimal)
+        table, values = _read(file, "i", count, decimal, sheet)
         if (empty := np.argwhere(np.isnan(values)) + 1).size:
             raise ValueError(
                 f"Input {empty[0, 0]} has no current at electrode {empty[0, 1]}. "
                 "Give 0 for an idle electrode."
             )
         currents = Currents(electrodes, values)
-    warn_of(table, file, table.ignored(1, decimal))
+    warn_of(table, file, table.ignored(1, decimal, sheet=sheet))
     return currents
 
 
 def read_electrode_voltages(
-    path: PathLike, electrodes: Electrodes, *, decimal: str | None = None
+    path: PathLike, electrodes: Electrodes, *, decimal: str | None = None, sheet: str | None = None
 ) -> Array:
     """Read measured voltages, as `aet.reconstruct` takes them: with shape (inputs, electrodes).
 
@@ -59,7 +60,7 @@ def read_electrode_voltages(
         As for `read_currents`, with the columns U1, U2, ... Each input may have any ground.
         An empty cell or NaN is unmeasured.
     electrodes : Electrodes
-    decimal : {".", ","}, optional
+    decimal, sheet : str, optional
 
     Examples
     --------
@@ -69,10 +70,10 @@ def read_electrode_voltages(
     """
     count = _count(electrodes)
     with reading(path) as file:
-        table, values = _read(file, "u", count, decimal)
+        table, values = _read(file, "u", count, decimal, sheet)
         if np.isnan(values).all():
             raise ValueError("Every voltage is empty or NaN. Export the file again.")
-    warn_of(table, file, table.ignored(1, decimal))
+    warn_of(table, file, table.ignored(1, decimal, sheet=sheet))
     return values
 
 
@@ -92,10 +93,12 @@ def _count(electrodes: Electrodes) -> int:
     return len(electrodes)
 
 
-def _read(file: Path, letter: str, count: int, decimal: str | None) -> tuple[Table, Array]:
+def _read(
+    file: Path, letter: str, count: int, decimal: str | None, sheet: str | None
+) -> tuple[Table, Array]:
     """The table, and its values with shape (inputs, electrodes)."""
     decimal = None if decimal is None else choice(decimal, "decimal", (".", ","))
-    table, label = load_table(file, letter, decimal), letter.upper()
+    table, label = load_table(file, letter, decimal, Request(sheet=sheet)), letter.upper()
     names, rows = _value_names(table, letter), filled_rows(table)
     if {"electrode", "pattern"} <= table.columns.keys():
         raise ValueError(

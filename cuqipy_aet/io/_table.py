@@ -7,10 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import IgnoredOption, Message, Option
+from .._errors import IgnoredOption, Message, Option, TooLarge
 from .._types import Array
+from ._pixels import Form, PixelGrid
 
 MAX_ROWS = 5_000_000
+_PLACED = "which is no image, or has x and y of its own"
+_NEEDLESS = {
+    "sheet": "which is no workbook",
+    "spacing": _PLACED,
+    "origin": _PLACED,
+    "axes": "which is no grid with its coordinates as axes",
+}
 
 
 @dataclass
@@ -24,14 +32,20 @@ class Table:
     heading: str = "the file"  # where the names stand, for messages
     notes: list[str] = field(default_factory=list)  # for the reader to warn of
     skipped: list[str] = field(default_factory=list)  # numbers under names that we do not know
-    voxels: tuple[tuple[int, ...], list[Array]] | None = None  # a shape and axes, not yet paired
+    # A shape and axes that are not yet paired, with their order if it is stated.
+    voxels: tuple[tuple[int, ...], list[Array], str | None, Form] | None = None
+    grid: PixelGrid | None = None  # of which the rows are the pixels, in C order
+    words: dict[str, list[str]] = field(default_factory=dict)  # columns that are kept as text
+    names: dict[str, int] = field(default_factory=dict)  # that the file gives to its labels
+    used: set[str] = field(default_factory=set)  # the options that had an effect on loading
+    row: str = "line"  # what `lines` count
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 
     def where(self, row: int) -> str:
         """A row's place in the file, for messages."""
-        return f"entry {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+        return f"entry {row + 1}" if self.lines is None else f"{self.row} {self.lines[row]}"
 
     def stack(self, names: Iterable[str]) -> Array:
         """Some columns, as the rows of an array."""
@@ -56,9 +70,10 @@ class Table:
                 "hold the positions, name them x and y (and z); if not, remove them."
             )
 
-    def ignored(self, length_scale: float, decimal: str | None) -> dict[str, str]:
+    def ignored(self, length_scale: float, decimal: str | None, **others: object) -> dict[str, str]:
         """Those of these options that have no effect on this table, each with the reason."""
-        reasons = {}
+        given = [name for name, value in others.items() if value is not None]
+        reasons = {name: _NEEDLESS[name] for name in given if name not in self.used}
         if length_scale != 1 and "x" not in self.columns:
             reasons["length_scale"] = "which has no x and y"
         if decimal is not None and self.lines is None:
@@ -80,9 +95,9 @@ def warn_of(table: Table, file: Path, ignored: dict[str, str]) -> None:
         warnings.warn(text, IgnoredOption, stacklevel=3)
 
 
-def check_rows(count: int) -> None:
+def check_rows(count: int, what: str = "rows") -> None:
     """Refuse a table past the stated limit."""
     if count > MAX_ROWS:
-        raise ValueError(
-            f"The file has {count:,} rows; the limit is {MAX_ROWS:,}. Average or thin the data."
+        raise TooLarge(
+            f"The file has {count:,} {what}; the limit is {MAX_ROWS:,}. Average or thin the data."
         )

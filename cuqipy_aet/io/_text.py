@@ -2,30 +2,35 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 
-from ._header import Header, find_header, read_lines, split
+from ._header import Header, find_header, split
 from ._names import standard_name
 from ._numbers import MISSING, Numbers
 from ._table import Table
 
 _CHUNK = 200  # rows converted at a time; more would keep the garbage collector busy
 _COMMENT = ("# ", "% ", "```")
+_WORDED = {"v": {"label", "tissue"}}  # columns that may hold names
 _NUMERIC = re.compile(r"[\s(\[]*[-+−]?[.,]?\d")  # how a number starts, or a point such as (1, 2)
 _UNIT = re.compile(r"(?i)(?!inf|.*\s[-+]?\d)[(\[]?(?:[^\W\d]|[°%]|-$|-[)\]]|1/).*")
 
 
-def read_text(file: Path, letter: str, decimal: str | None) -> Table:
+def read_text(
+    lines: list[str], letter: str, decimal: str | None, chosen: Mapping[str, str]
+) -> Table:
     """The known columns of a table whose value columns start with `letter`."""
-    lines = read_lines(file)
-    header = find_header(lines, letter)
+    header = find_header(lines, letter, chosen)
+    worded = _WORDED.get(letter, set()) & header.positions.keys()
+    words: dict[str, list[str]] = {name: [] for name in worded}
     numbers = Numbers(decimal, header.delimiter if header.width > 1 else "")
     rows = _rows(lines, header, letter)
-    parts: dict[str, list[np.ndarray]] = {name: [] for name in header.positions}
+    parts: dict[str, list[np.ndarray]] = {
+        name: [] for name in header.positions if name not in worded
+    }
     places: list[int] = []
     bare: list[bool] = []
     unknown = set(range(header.width)) - set(header.positions.values())
@@ -38,7 +43,10 @@ def read_text(file: Path, letter: str, decimal: str | None) -> Table:
         where, cells = zip(*chunk, strict=True)
         columns = list(zip(*cells, strict=False))
         for name, position in header.positions.items():
-            parts[name].append(numbers.convert(name, columns[position], where))
+            if name in worded:
+                words[name] += map(str.strip, columns[position])
+            else:
+                parts[name].append(numbers.convert(name, columns[position], where))
         if "x" not in header.positions:
             numeric |= {k for k in unknown - numeric if any(map(_NUMERIC.match, columns[k]))}
         places += where
@@ -50,6 +58,7 @@ def read_text(file: Path, letter: str, decimal: str | None) -> Table:
     heading = f"the header in line {header.line}"
     table = Table(joined, header.units, np.array(places), np.array(bare), heading)
     table.skipped = [header.labels[k].strip() or f"column {k + 1}" for k in sorted(numeric)]
+    table.words = words
     if places[-1] == len(lines) and not bare[-1]:
         table.notes += _doubt_ending(lines, header)
     return table
@@ -59,7 +68,8 @@ def _rows(lines: list[str], header: Header, letter: str) -> Iterator[tuple[int, 
     """The line number and the cells of each row, without blank lines and comments."""
     reader = split(islice(lines, header.line, None), header.delimiter, strict=True)
     width, line = header.width, header.line
-    first = min(header.positions.values())
+    named = _WORDED.get(letter, set())
+    first = min(k for name, k in header.positions.items() if name not in named)
     label = header.labels[first]
     try:
         for row in reader:

@@ -5,7 +5,7 @@ import shutil
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -21,19 +21,24 @@ Writers = Mapping[str, Callable[[Path], object]]  # by file name
 
 
 def write_together(
-    folder: Path, writers: Writers, figure: str, draw: Callable[[], Figure], overwrite: bool
+    folder: Path,
+    writers: Writers,
+    figure: str,
+    draw: Callable[[], Figure],
+    overwrite: bool,
+    stale: Sequence[str] = (),
 ) -> list[Path]:
     """Write files of numbers, and then a figure, whose failure costs only a warning.
 
     If the files cannot take the place of the earlier ones, those all stay, and the OSError names
-    the folder in which the new ones are kept.
+    the folder in which the new ones are kept. The `stale` files leave with the earlier ones.
     """
     folder.mkdir(parents=True, exist_ok=True)
     for leftover in folder.glob(f".{'[0-9a-f]' * 8}.partial"):  # of killed runs
         with suppress(OSError):
             if time.time() - leftover.stat().st_mtime > ABANDONED:
                 shutil.rmtree(leftover)
-    stage, names = folder / f".{uuid.uuid4().hex[:8]}.partial", [*writers, figure]
+    stage, names = folder / f".{uuid.uuid4().hex[:8]}.partial", [*writers, figure, *stale]
     stage.mkdir()
     try:
         for name, write in writers.items():

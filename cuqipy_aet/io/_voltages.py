@@ -15,6 +15,7 @@ from ._along import Profile, cast, driven_arc, edge_lengths, interpolate, projec
 from ._angles import FULL_TURN, unit_of_angles
 from ._load import coordinates, load_table, match, vertex_count, vertex_rows
 from ._names import last_input
+from ._request import Request
 from ._surface import at_surface_vertices, distances, on_surface
 from ._table import Table, warn_of
 from ._write import arc_nodes
@@ -32,13 +33,14 @@ def read_inputs(
     length_scale: float = 1.0,
     angle_unit: str | None = None,
     decimal: str | None = None,
+    sheet: str | None = None,
 ) -> Inputs:
     """Read boundary voltages, and interpolate them along the boundary.
 
     Parameters
     ----------
     path : str or path
-        A text table, or an .npz or .mat file, with columns or arrays f1, f2, ... and either
+        A table, or a file of named arrays, with columns or arrays f1, f2, ... and either
         x and y (points on or near the boundary, in any order), or angle (polar, about
         ``mesh.center``), or else one row per vertex of the mesh or of `arc`. On a solid, points
         have x, y and z. Unless they are vertices, they must cover `arc`, or else the surface.
@@ -53,6 +55,8 @@ def read_inputs(
         that span more than 2π are read as degrees and others as radians, with a warning.
     decimal : {".", ","}, optional
         The decimal mark of a text table; needed only for ambiguous numbers such as 1,234.
+    sheet : str, optional
+        The sheet of a workbook; needed only if several hold such a table.
 
     Examples
     --------
@@ -67,7 +71,7 @@ def read_inputs(
     if arc is not None and not (isinstance(arc, Arc) and arc.mesh == mesh):
         raise ValueError("arc must be an Arc of this mesh; see aet.boundary.arc_by_angle.")
     with reading(path) as file:
-        table = load_table(file, "f", decimal)
+        table = load_table(file, "f", decimal, Request(sheet=sheet, mesh=mesh))
         names = _input_names(table)
         values = table.stack(names)
         rows = np.flatnonzero(~np.isnan(values).all(axis=0))
@@ -81,7 +85,7 @@ def read_inputs(
             inputs = _by_angle(table, mesh, arc, rows, angle_unit, values)
         else:
             inputs = _by_count(table, mesh, arc, values)
-    ignored = table.ignored(length_scale, decimal)
+    ignored = table.ignored(length_scale, decimal, sheet=sheet)
     if angle_unit and ("x" in table.columns or "angle" not in table.columns):
         ignored["angle_unit"] = "whose rows are not placed by angle"
     warn_of(table, file, ignored)

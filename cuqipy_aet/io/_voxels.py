@@ -10,36 +10,23 @@ import numpy as np
 
 from .._errors import MeshMismatch, Message, Option
 from .._types import Array
-from ..mesh import Mesh, locate
+from ..mesh import locate
+from ._frame import spread_axes
+from ._request import Request
 from ._table import Table
 
 ORDERS = tuple(map("".join, permutations("xyz")))
+_CLEARLY = 4  # times as many voxels outside the body rule an order out
 _TRIED = 20_000  # voxels; enough to find the sides on which an order leaves the body
 
 
-def take_axes(
-    columns: dict[str, Array], shape: tuple[int, ...]
-) -> tuple[tuple[int, ...], list[Array]] | None:
-    """Take x, y and z from the columns if they are axes. Meshgrids stay."""
-    if not set("xyz") <= columns.keys():
-        raise ValueError(
-            f"The values have shape {shape}, a grid of voxels, which needs arrays x, y and z: the "
-            "centres, as axes or as meshgrids. If it holds several quantities, save each as a "
-            "grid or a vector of its own."
-        )
-    if any(columns[name].ndim > 1 for name in "xyz"):
-        return None
-    return shape, [columns.pop(name) for name in "xyz"]
-
-
-def place_voxels(
-    table: Table, mesh: Mesh, measured: Array, length_scale: float, order: str | None
-) -> None:
-    """Give a table of voxels its columns x, y and z; `measured` marks the rows with values."""
+def place_voxels(table: Table, request: Request, filled: Array) -> None:
+    """Give a table of voxels its columns x, y and z; `filled` marks the rows of the body."""
     if table.voxels is None:
         return
-    shape, axes = table.voxels[0], dict(zip("xyz", table.voxels[1], strict=True))
-    if mesh.dimension != 3:
+    shape, centres, order, form = table.voxels
+    axes, mesh = dict(zip("xyz", centres, strict=True)), request.mesh
+    if mesh is not None and mesh.dimension != 3:
         raise MeshMismatch(
             f"The values are three-dimensional, with shape {shape}, but the mesh is planar. Give "
             "a mesh of tetrahedra, or keep one slice."
@@ -64,28 +51,42 @@ def place_voxels(
     if not all(np.isfinite(axis).all() for axis in axes.values()):
         raise ValueError("The axes x, y and z must be finite. Give the centre of every voxel.")
     if len(fitting) > 1:
-        rows = np.random.default_rng(0).permutation(np.flatnonzero(measured))[:_TRIED]
-        tried = length_scale * np.vstack([points(each, rows) for each in fitting])
+        if mesh is None:
+            raise _undecided(f"The voxels' indices could be in the order {' or '.join(fitting)}.")
+        rows = np.random.default_rng(0).permutation(np.flatnonzero(filled))[:_TRIED]
+        tried = request.length_scale * np.vstack([points(each, rows) for each in fitting])
         outside = (locate(mesh, tried).cells < 0).reshape(len(fitting), -1).sum(axis=1)
         fitting = [_within_body(table, fitting, outside)]
-    table.columns |= dict(zip("xyz", points(fitting[0], np.arange(len(table))).T, strict=True))
+    spread_axes(table, centres, fitting[0], request, form)
+    table.columns |= {name: table.columns[name].ravel() for name in "xyz"}
 
 
 def _within_body(table: Table, orders: list[str], outside: Array) -> str:
-    """The only order that leaves no value outside; or the best, whose error comes later."""
-    inside = [order for order, count in zip(orders, outside, strict=True) if not count]
+    """The only order that leaves no value outside, or far fewer than any other."""
+    inside = [
+        order
+        for order, count in zip(orders, outside, strict=True)
+        if count <= _CLEARLY * outside.min()
+    ]
+    if len(inside) > 1 and outside.min():
+        raise _undecided(
+            "Values lie outside the mesh in every order of the voxels' indices, so the body does "
+            "not tell the order."
+        )
     if len(inside) > 1:
-        cause = (
-            f"The voxels fit the body with their indices in the order {' or '.join(inside)}. "
-            "Save x, y and z as meshgrids, or give "
-        )
-        ways = (
-            *(Option("axes", "xyz"), " if h11[i, j, k] lies at (x[i], y[j], z[k]), "),
-            *(Option("axes", "yxz"), " for meshgrid's default, or "),
-            *(Option("axes", "zyx"), " for a stack of images."),
-        )
-        raise ValueError(Message(cause, *ways))
-    best = orders[outside.argmin()]
-    text = f"The voxels' indices are taken in the order {best}, which alone fits the body. Give "
-    table.notes.append(Message(text, Option("axes", best), " to confirm it."))
-    return best
+        listed = " or ".join(inside)
+        raise _undecided(f"The voxels fit the body with their indices in the order {listed}.")
+    text = (
+        f"The voxels' indices are taken in the order {inside[0]}, which alone fits the body. Give "
+    )
+    table.notes.append(Message(text, Option("axes", inside[0]), " to confirm it."))
+    return inside[0]
+
+
+def _undecided(cause: str) -> ValueError:
+    ways = (
+        *(Option("axes", "xyz"), " if h11[i, j, k] lies at (x[i], y[j], z[k]), "),
+        *(Option("axes", "yxz"), " for meshgrid's default, or "),
+        *(Option("axes", "zyx"), " for a stack of images."),
+    )
+    return ValueError(Message(cause, " Save x, y and z as meshgrids, or give ", *ways))

@@ -18,7 +18,7 @@ from ._operators import (
     vertex_areas,
     vertices_to_cells,
 )
-from ._readers import read
+from ._readers import VALUE_SUFFIXES, read, read_values
 from ._refine import Refinement
 from ._simplex import cell_edges, facet_sizes, simplex_codes
 from ._solids import ball, box, cylinder

@@ -7,7 +7,7 @@ from .._clean import check_size
 from .._mesh import Mesh
 from .._simplex import signed_areas, simplex_codes
 from ._groups import Blocks, Groups, as_facets, dimension_of
-from ._volumes import CORNERS, VOLUMES, point_ranks, split_faces, split_volumes
+from ._volumes import CORNERS, VOLUMES, point_ranks, split_counts, split_faces, split_volumes
 
 _LOWER = ("vertex", "line", "curve")
 
@@ -26,6 +26,25 @@ def from_blocks(points: Array, blocks: Blocks, groups: Groups) -> tuple[Mesh, li
     if any(not 0 <= cells.min() <= cells.max() < len(points) for _, cells in blocks):
         raise ValueError("A cell refers to a vertex that the file lacks. Export it again.")
     return (_planar if dimension_of(blocks) == 2 else _solid)(points, blocks, groups)
+
+
+def origins(points: Array, blocks: Blocks) -> tuple[Array, Array, Array]:
+    """The cells that make the body: their rows among all, centres, and numbers of simplices."""
+    solid, start = dimension_of(blocks) == 3, 0
+    rows, centres, counts = [np.empty(0, int)], [points[:0]], [np.empty(0, int)]
+    for kind, cells in blocks:
+        kind, start = kind.lower(), start + len(cells)
+        shape = next((word for word in VOLUMES if word in kind), "")
+        if not len(cells) or any(word in kind for word in _LOWER) or (solid and not shape):
+            continue
+        corners = cells[:, : CORNERS.get(shape) or (3 if "triangle" in kind else 4)].astype(int)
+        rows.append(np.arange(start - len(cells), start))
+        centres.append(points[corners].mean(axis=1))
+        if shape in CORNERS and shape != "tetra":
+            counts.append(split_counts(point_ranks(points), shape, corners))
+        else:
+            counts.append(np.full(len(cells), 1 if solid else corners.shape[1] - 2))
+    return np.concatenate(rows), np.vstack(centres), np.concatenate(counts)
 
 
 def higher_order(count: int) -> list[str]:

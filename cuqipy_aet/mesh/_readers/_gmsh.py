@@ -98,9 +98,24 @@ def facet_groups(raw: meshio.Mesh, blocks: Blocks, tags: Tags) -> Groups:
     return numbered | {names[tag]: numbered[str(tag)] for tag in sorted(facets) if tag in names}
 
 
+def body_labels(raw: meshio.Mesh, blocks: Blocks, tags: Tags) -> tuple[Array, dict[str, int]]:
+    """Each cell's physical tag, or 0, and the names of the physical surfaces or volumes."""
+    dimension = dimension_of(blocks)
+    listed = re.findall(rf'(?m)^\s*{dimension}\s+(\d+)\s+"(.*)"', tags.names)
+    parts = raw.cell_data.get("gmsh:physical" if tags.entities is None else "gmsh:geometrical")
+    labels = np.concatenate(parts or [np.zeros(len(cells), int) for _, cells in blocks])
+    if tags.entities is not None:
+        owners = _physical(tags.entities, tags, dimension)
+        entities, index = np.unique(labels, return_inverse=True)
+        labels = np.array([(owners.get(each) or [0])[0] for each in entities.tolist()])[index]
+    return np.abs(labels), {name: int(tag) for tag, name in listed}
+
+
+def first_listings(cells: Array) -> Array:
+    """The rows in which each cell is listed for the first time."""
+    return np.sort(np.unique(cells, axis=0, return_index=True)[1])
+
+
 def without_repeats(blocks: Blocks) -> Blocks:
     """Version 2 files list a cell once for each physical group that holds it."""
-    return [
-        (kind, cells[np.sort(np.unique(cells, axis=0, return_index=True)[1])])
-        for kind, cells in blocks
-    ]
+    return [(kind, cells[first_listings(cells)]) for kind, cells in blocks]

@@ -11,6 +11,7 @@ from ._volumes import VOLUMES
 
 Blocks = list[tuple[str, Array]]  # meshio's name of the cell type, and zero-based cells
 Groups = dict[str, Array]  # edges; or faces of four corners, where a triangle repeats its last
+Named = dict[str, Array]  # values, with a row for each point or for each cell of all blocks
 
 _MAX_LABELS = 2000  # an array with more values numbers the cells, and does not group them
 _PHYSICAL = ("gmsh:physical", "CellEntityIds")  # where meshio and gmsh put physical tags

@@ -7,6 +7,7 @@ and exits. None of these readers evaluates or unpickles what it reads.
 import codecs
 import gzip
 import io
+import math
 import re
 import tempfile
 import warnings
@@ -70,15 +71,15 @@ def load_blocks(file: Path) -> tuple[Array, Blocks, Groups]:
             f"The suffix {file.suffix!r} names no supported mesh format. "
             f"Use {', '.join(FORMATS)}, .mat or .npz."
         )
-    with parsing(kind), _silence():
-        content = _content(file, kind)
+    with parsing(kind), silence():
+        content = checked_content(file, kind)
         if kind == "vtu":
             return read_vtu(content)
         if kind == "xdmf":
             return read_xdmf(file, content)
         if kind == "gmsh":
             content, tags = split_tags(content)
-        raw = _read_copy(kind, content)
+        raw = read_copy(kind, content)
         blocks = [(block.type, block.data) for block in raw.cells]
         if kind == "gmsh":
             return raw.points, without_repeats(blocks), facet_groups(raw, blocks, tags)
@@ -88,13 +89,14 @@ def load_blocks(file: Path) -> tuple[Array, Blocks, Groups]:
 
 
 @contextmanager
-def _silence() -> Iterator[None]:
+def silence() -> Iterator[None]:
+    """Keep meshio from printing and warning."""
     with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         yield
 
 
-def _content(file: Path, kind: str) -> bytes:
+def checked_content(file: Path, kind: str) -> bytes:
     """The file's bytes, unpacked, without a byte-order mark, whole and within the limits."""
     content = file.read_bytes()
     if file.suffix.lower() == ".gz":
@@ -113,6 +115,8 @@ def _content(file: Path, kind: str) -> bytes:
         raise Unsupported("The file holds values but no mesh. Give the file with the nodes.")
     if kind in _ENDINGS and _ENDINGS[kind] not in content:
         raise ValueError(f"it ends before {_ENDINGS[kind].decode().strip()}")
+    if kind == "vtk" and (sides := re.search(rb"\nDIMENSIONS((?:\s+\d+){3})", content)):
+        check_size(math.prod(map(int, sides[1].split())), 0)  # meshio would make every point
     if kind in _COUNTS:
         found = [re.search(pattern, content) for pattern in _COUNTS[kind]]
         vertices, cells = (int(match[1]) if match else 0 for match in found)
@@ -132,7 +136,7 @@ def _plain(content: bytes) -> bytes:
     return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip() + b"\n"
 
 
-def _read_copy(kind: str, content: bytes) -> meshio.Mesh:
+def read_copy(kind: str, content: bytes) -> meshio.Mesh:
     """Read from a folder of its own, where meshio finds no other files to take for mesh data."""
     if kind in ("ply", "stl") and b"\0" not in content:
         content = re.sub(rb"\n\s*\n", b"\n", content)

@@ -31,11 +31,20 @@ def split_faces(ranks: Array, faces: Array) -> Array:
 
 def split_volumes(ranks: Array, kind: str, cells: Array) -> Array:
     """The tetrahedra of each cell, in succession."""
+    cones = _cones(ranks, kind, cells)
+    return cones[_distinct(ranks[cones])]
+
+
+def split_counts(ranks: Array, kind: str, cells: Array) -> Array:
+    """Into how many tetrahedra each cell is split."""
+    return _distinct(ranks[_cones(ranks, kind, cells)]).reshape(len(cells), -1).sum(axis=1)
+
+
+def _cones(ranks: Array, kind: str, cells: Array) -> Array:
     faces = cells[:, [list(map(int, face)) for face in _FACES[kind].split()]]
     triangles = _halves(ranks, faces).reshape(len(cells), -1, 3)
     tips = np.take_along_axis(cells, ranks[cells].argmin(axis=1)[:, None], axis=1)
-    cones = np.dstack([np.broadcast_to(tips, triangles.shape[:2]), triangles]).reshape(-1, 4)
-    return cones[_distinct(ranks[cones])]
+    return np.dstack([np.broadcast_to(tips, triangles.shape[:2]), triangles]).reshape(-1, 4)
 
 
 def _halves(ranks: Array, faces: Array) -> Array:

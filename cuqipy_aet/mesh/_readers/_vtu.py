@@ -16,7 +16,7 @@ import numpy as np
 from ..._errors import Unsupported
 from ..._reading import check_unpacked
 from ..._types import Array
-from ._groups import Blocks, Groups, as_facets, dimension_of, labelled_groups
+from ._groups import Blocks, Groups, Named, as_facets, dimension_of, labelled_groups
 
 _TYPES = {
     "vertex": (0, 1, 2),
@@ -64,6 +64,20 @@ def read_vtu(content: bytes) -> tuple[Array, Blocks, Groups]:
     return np.vstack(points or [np.empty((0, 3))]), blocks, _groups(file, blocks, origins)
 
 
+def vtu_values(content: bytes) -> tuple[Named, Named]:
+    """The point data and the cell data that all pieces have."""
+    file = _File(content)
+    pieces = file.root.iterfind("UnstructuredGrid/Piece")
+    filled = [piece for piece in pieces if int(piece.attrib["NumberOfCells"])]
+
+    def joined(path: str, size: str) -> Named:
+        parts = [file.rows(piece, path, int(piece.attrib[size])) for piece in filled]
+        shared = [name for own in parts[:1] for name in own if all(name in p for p in parts)]
+        return {name: np.concatenate([own[name] for own in parts]) for name in shared}
+
+    return joined("PointData", "NumberOfPoints"), joined("CellData", "NumberOfCells")
+
+
 def _groups(file: "_File", blocks: Blocks, origins: list[tuple[Element, slice]]) -> Groups:
     dimension = dimension_of(blocks)
     if all(as_facets(kind, cells[:1], dimension) is None for kind, cells in blocks):
@@ -107,6 +121,17 @@ class _File:
             if item.get("NumberOfComponents", "1") == "1"
             and item.get("type", "").startswith(("Int", "UInt", "Float"))
         }
+
+    def rows(self, piece: Element, path: str, size: int) -> Named:
+        """The numeric arrays below `path`, with a row for each of `size` points or cells."""
+        found = {}
+        for item in piece.iterfind(f"{path}/DataArray"):
+            if item.get("type", "").startswith(("Int", "UInt", "Float")):
+                width = int(item.get("NumberOfComponents") or 1)
+                found[item.get("Name", "")] = self._values(item)[: size * width].reshape(
+                    size, width
+                )
+        return found
 
     def array(self, piece: Element, path: str) -> Array:
         """The values of an array, flat."""

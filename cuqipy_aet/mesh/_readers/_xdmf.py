@@ -1,15 +1,21 @@
-"""Read the mesh and the facet markers of an XDMF file, through meshio."""
+"""Read the mesh, the facet markers and the values of an XDMF file, through meshio."""
 
 import math
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, fromstring
 
+import h5py
 import meshio
+import numpy as np
 
+from ..._arrays import stored_bytes
 from ..._errors import Unsupported
 from ..._reading import check_unpacked
 from ..._types import Array
-from ._groups import Blocks, Groups, dimension_of, labelled_groups
+from ._groups import Blocks, Groups, Named, dimension_of, labelled_groups
 
 
 def read_xdmf(file: Path, content: bytes) -> tuple[Array, Blocks, Groups]:
@@ -42,6 +48,60 @@ def read_xdmf(file: Path, content: bytes) -> tuple[Array, Blocks, Groups]:
     return raw.points, blocks, groups
 
 
+def xdmf_values(file: Path, content: bytes, points: int, cells: int) -> tuple[Named, Named]:
+    """The point data and the cell data of all grids; time steps are named ``name@1``, ..."""
+    root = fromstring(content)
+    sizes, found = {"Node": points, "Cell": cells}, []
+    for attribute in root.iter("Attribute"):
+        place, item = attribute.get("Center", "Node"), attribute.find("DataItem")
+        if item is None or len(item):  # a slab or a function of other items
+            continue
+        if item.get("Dimensions", "").split()[:1] == [str(sizes.get(place))]:
+            found.append((place, attribute.get("Name", ""), item))
+    check_unpacked(8 * sum(_size(item) for _, _, item in found))
+    totals, seen = Counter(each[:2] for each in found), Counter[tuple[str, str]]()
+    values: dict[str, Named] = {"Node": {}, "Cell": {}}
+    for place, name, item in found:
+        seen[place, name] += 1
+        label = f"{name}@{seen[place, name]}" if totals[place, name] > 1 else name
+        values[place][label] = _numbers(file, item).reshape(sizes[place], -1)
+    return values["Node"], values["Cell"]
+
+
+def _numbers(file: Path, item: Element) -> Array:
+    if item.get("Format") == "HDF":
+        with _dataset(file, item) as dataset:
+            return np.asarray(dataset[()])
+    if item.get("Format") != "Binary":
+        return np.array((item.text or "").split(), dtype=float)
+    kind = item.get("DataType", item.get("NumberType", "Float"))[0].lower().replace("c", "i")
+    order = ">" if item.get("Endian") == "Big" else "<"
+    source, start = _beside(file, (item.text or "").strip()), int(item.get("Seek", 0))
+    return np.fromfile(source, order + kind + item.get("Precision", "4"), _size(item), offset=start)
+
+
+def _beside(file: Path, name: str) -> Path:
+    path = file.resolve().parent / name
+    if not path.is_file():
+        raise Unsupported(f"Its arrays are in {name}, which must be beside it.")
+    return path
+
+
+@contextmanager
+def _dataset(file: Path, item: Element) -> Iterator[h5py.Dataset]:
+    """An array that is stored in the HDF5 file itself, and is within the limit."""
+    name, _, path = (item.text or "").strip().partition(":")
+    with h5py.File(_beside(file, name), "r") as member:
+        for key in filter(None, path.split("/")):
+            if isinstance(member.get(key, getlink=True), h5py.ExternalLink | h5py.SoftLink):
+                raise Unsupported(f"{path} in {name} is a link. Store the array itself.")
+            member = member[key]
+        if member.external or member.is_virtual:
+            raise Unsupported(f"{path} in {name} lies in other files. Store the array itself.")
+        check_unpacked(stored_bytes(member))
+        yield member
+
+
 def _size(item: Element) -> int:
     return math.prod(map(int, item.get("Dimensions", "").split()))
 
@@ -56,8 +116,7 @@ def _read(file: Path, parts: list[Element], old: bool) -> meshio.Mesh:
         if item.get("Format") == "Binary":  # meshio would look in the working directory
             item.text = str(file.resolve().parent / (item.text or "").strip())
         elif item.get("Format") == "HDF":
-            name = (item.text or "").strip().partition(":")[0]
-            if not (file.resolve().parent / name).is_file():
-                raise Unsupported(f"Its arrays are in {name}, which must be beside it.")
+            with _dataset(file, item):  # meshio would read it unchecked
+                pass
     reader = meshio.xdmf.main.XdmfReader(file)
     return reader.read_xdmf2(pruned) if old else reader.read_xdmf3(pruned)

@@ -1,0 +1,81 @@
+"""The answer on the grid that the data came on, in conductivity.npz and in their own format."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.io import savemat
+
+from .._checks import coordinates
+from .._types import Array
+from ..mesh import Mesh
+from ..statistics import Reconstruction
+from ._formats import stored_text, write_hdf5, write_nifti, write_tiff
+from ._pixels import PixelGrid, grid_of_points, masked, meshgrids
+from ._resample import pixel_means
+from ._together import Writers
+
+FORMAT, VERSION = "cuqipy_aet grid", 1
+_ARCHIVE = "conductivity.npz"
+_FIELDS = ("mean", "std", "trusted")
+_SLIVER = 0.02  # of a pixel's part of the body: an untrusted cell that covers less does not count
+_IMAGES: dict[str, Callable[..., None]] = {  # a file for each field
+    ".tif": write_tiff,
+    ".nii": write_nifti,
+    ".nii.gz": write_nifti,
+    ".npy": lambda path, values, header: np.save(path, values),
+}
+_ARCHIVES: dict[str, Callable[..., None]] = {".mat": savemat, ".h5": write_hdf5}
+
+
+def as_grid(grid: PixelGrid | ArrayLike, mesh: Mesh) -> PixelGrid:
+    """The grid itself, or the one that points lie on."""
+    if not isinstance(grid, PixelGrid):
+        found = grid_of_points(coordinates(grid, mesh.dimension, "grid"))
+        if found is None:
+            raise ValueError("grid must be data.grid, or points that lie on a grid along x and y.")
+        return masked(*found)
+    if len(grid.axes) != mesh.dimension:
+        raise ValueError(f"grid has the axes {grid.axes}, but the mesh has {mesh.dimension}.")
+    return grid
+
+
+def grid_files(suffix: str) -> list[str]:
+    """The files of an answer to data that came in this format."""
+    images = [f"conductivity-{name}{suffix}" for name in _FIELDS if suffix in _IMAGES]
+    return [_ARCHIVE, *images, *[f"conductivity-grid{suffix}"] * (suffix in _ARCHIVES)]
+
+
+def stale_files(folder: Path) -> list[str]:
+    """The gridded files of an earlier result. A conductivity.npz may be the user's own."""
+    names = [name for suffix in (*_IMAGES, *_ARCHIVES) for name in grid_files(suffix)[1:]]
+    ours = stored_text(folder / _ARCHIVE, "format") == FORMAT
+    return [_ARCHIVE] * ours + [name for name in names if (folder / name).is_file()]
+
+
+def grid_writers(result: Reconstruction, grid: PixelGrid) -> Writers:
+    """The writers of `grid_files`."""
+    fields = np.array([result.mean, result.std, ~result.trusted], dtype=float)
+    mean, std, untrusted = pixel_means(result.mesh, grid, fields)
+    if np.isnan(untrusted).all():
+        raise ValueError("No pixel of grid lies in the result's mesh. Give the grid of its data.")
+    form = grid.form
+    arrays: dict[str, Array] = {
+        **dict(zip("xyz", meshgrids(grid) if form.meshgrids else grid.centres, strict=False)),
+        "mean": mean,
+        "std": std,
+        "trusted": untrusted <= _SLIVER,  # and so False outside the body
+        "axes": np.array(grid.axes),
+        "length_scale": np.array(grid.length_scale),
+        "format": np.array(FORMAT),
+        "format_version": np.array(VERSION),
+    }
+    writers: list[Callable[[Path], object]] = [lambda path: np.savez_compressed(path, **arrays)]
+    if form.suffix in _IMAGES:
+        write = _IMAGES[form.suffix]
+        writers += [partial(write, values=arrays[name], header=form.header) for name in _FIELDS]
+    elif form.suffix in _ARCHIVES:
+        writers.append(lambda path: _ARCHIVES[form.suffix](path, arrays))
+    return dict(zip(grid_files(form.suffix), writers, strict=True))

@@ -1,0 +1,162 @@
+"""Find a body's pixels in a scan or in a mask, before there is a mesh."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import choice
+from .._reading import reading
+from .._types import Array, PathLike
+from ..mesh import is_flat
+from ._load import load_table
+from ._overlay import blank, frame, joined
+from ._pixels import PixelGrid, masked
+from ._places import find_grid
+from ._request import Columns, Request, checked_request
+from ._table import Table, warn_of
+from ._voxels import place_voxels
+
+_MOST_LABELS = 64  # more values than this are likelier shades of grey
+
+
+def read_grid(
+    path: PathLike,
+    *,
+    length_scale: float = 1.0,
+    decimal: str | None = None,
+    axes: str | None = None,
+    columns: Columns | None = None,
+    sheet: str | None = None,
+    spacing: ArrayLike | None = None,
+    origin: ArrayLike | None = None,
+) -> PixelGrid:
+    """Find the pixels of a scan that hold data, without a mesh.
+
+    Pixels are outside the body if they are absent, NaN or zero in all pairs, and joined to the
+    grid's border by others of that kind. Enclosed ones are missing data, not holes.
+
+    Parameters
+    ----------
+    path : str or path
+        Power densities on a grid: any file of `read_data`, a table of x, y and h11 included.
+    length_scale, decimal, axes, columns, sheet, spacing, origin : optional
+        As for `read_data`.
+
+    Returns
+    -------
+    PixelGrid
+        Its mask is the body.
+
+    Examples
+    --------
+    >>> np.savez("scan.npz", x=range(6), y=range(5), h11=np.pad(np.ones((3, 4)), 1))
+    >>> aet.io.read_grid("scan.npz")
+    PixelGrid(12 of 5 x 6 along yx)
+    """
+    decimal = None if decimal is None else choice(decimal, "decimal", (".", ","))
+    request = checked_request(
+        "h",
+        None,
+        columns=columns,
+        sheet=sheet,
+        spacing=spacing,
+        origin=origin,
+        axes=axes,
+        length_scale=length_scale,
+    )
+    with reading(path) as file:
+        table = load_table(file, "h", decimal, request)
+        grid, images = _images(table, "h", request)
+        empty = blank(images)
+        if empty.all():
+            raise ValueError("Every value is zero, empty or NaN, so the scan shows no body.")
+    if not empty.any():
+        table.notes.append(
+            "No pixel is zero or NaN, so the whole grid is taken for the body. If it is not, set "
+            "the pixels outside it to NaN, or give a mask."
+        )
+    warn_of(table, file, table.ignored(request.length_scale, decimal, **request.options()))
+    return masked(grid, np.flatnonzero(~joined(empty, frame(empty.shape))))
+
+
+def read_mask(
+    path: PathLike,
+    *,
+    length_scale: float = 1.0,
+    decimal: str | None = None,
+    axes: str | None = None,
+    columns: Columns | None = None,
+    sheet: str | None = None,
+    spacing: ArrayLike | None = None,
+    origin: ArrayLike | None = None,
+) -> PixelGrid:
+    """Read the pixels of a body from a mask or an image of labels.
+
+    Zero, NaN, black and transparent pixels are outside the body, or holes in it.
+
+    Parameters
+    ----------
+    path : str or path
+        A .png, .tif, .nii or .npy image; or an .npz, .mat or .h5 file, or a table, with x, y (and
+        z) and the values, which are named mask or label unless they are the only other array.
+    length_scale, decimal, axes, columns, sheet, spacing, origin : optional
+        As for `read_data`; `columns` calls the values "label".
+
+    Returns
+    -------
+    PixelGrid
+
+    Examples
+    --------
+    >>> np.save("mask.npy", np.pad(np.ones((3, 4), bool), 1))
+    >>> aet.io.read_mask("mask.npy", spacing=0.5, origin="center", axes="image").centres[1]
+    array([ 1. ,  0.5,  0. , -0.5, -1. ])
+    """
+    decimal = None if decimal is None else choice(decimal, "decimal", (".", ","))
+    request = checked_request(
+        "l",
+        None,
+        columns=columns,
+        sheet=sheet,
+        spacing=spacing,
+        origin=origin,
+        axes=axes,
+        length_scale=length_scale,
+    )
+    with reading(path) as file:
+        table = load_table(file, "l", decimal, request)
+        grid, images = _images(table, "l", request)
+        mask = ~blank(images)
+        if not mask.any():
+            raise ValueError("The mask is empty: every pixel is zero or NaN. Mark the body with 1.")
+    if mask[frame(mask.shape)].all() and not mask.all():
+        table.notes.append(
+            "The pixels at the border are not zero, so they are taken for the body, and the zeros "
+            "for holes. If the body is drawn in black, invert the mask."
+        )
+    if (count := len(np.unique(images[0][mask]))) > _MOST_LABELS:
+        table.notes.append(
+            f"The mask has {count:,} different values, and all but 0 are taken for the body. If "
+            "they are shades of grey, threshold it."
+        )
+    warn_of(table, file, table.ignored(request.length_scale, decimal, **request.options()))
+    return masked(grid, np.flatnonzero(mask))
+
+
+def _images(table: Table, letter: str, request: Request) -> tuple[PixelGrid, Array]:
+    """The grid, and an image of each quantity with NaN where the table has no row."""
+    values = table.stack(name for name in table.columns if name[0] == letter)
+    place_voxels(table, request, ~blank(values))
+    scan = None
+    if "x" in table.columns:
+        solid = "z" in table.columns and not is_flat(np.nan_to_num(table.stack("xyz").T))
+        table.require("xyz"[: 2 + solid], np.flatnonzero(~np.isnan(values).all(axis=0)))
+        scan = find_grid(table, 2 + solid, request.length_scale)
+    if scan is None:
+        raise ValueError(
+            "The values do not lie on a grid of pixels along x and y, so they do not show the "
+            "body's shape. Give a mesh or an outline."
+        )
+    grid, pixels = scan
+    images = np.full((len(values), grid.mask.size), np.nan)
+    images[:, pixels[pixels >= 0]] = values[:, pixels >= 0]
+    return grid, images.reshape(-1, *grid.mask.shape)
