@@ -18,6 +18,7 @@ _STRAYS = 0.05  # of the pixels along the outline: this many may be hot, dead or
 _CONTINUED = 0.6  # of the signal within: a blurred edge has fallen below this beyond the rim
 _DARK = 0.25  # of the signal nearby: less is background
 _NOISE, _JUMP = 4, 20  # deviations of the background: what stands out, and what is a sharp edge
+_FAINT = 0.02  # of the body's bright parts: less outside it does not matter
 _SMOOTH = 0.1  # of the background's roughness: noise is seldom smoother
 _WIDEST = 1.6  # times the mesh: a wider scan that shows no edge may be in other units
 _FORCE = Message(" If the scan is right as it is, ", Option("crop", True), " crops it to the mesh.")
@@ -33,7 +34,8 @@ def cropped(mesh: Mesh, grid: PixelGrid, images: Array, force: bool, notes: list
     support, deep = measured & ~fill, over.depth(over.inside) > 1
     if (over.inside & support).sum() < 4:
         shown = support if support.any() else measured
-        raise _mismatch(mesh, grid, over, shown, "Hardly any pixel with a signal lies in the mesh.")
+        cause = "Hardly any pixel with a signal lies in the mesh. "
+        raise MeshMismatch(Message(cause, _misfit(mesh, grid, over, shown)))
     signal = np.nansum(images, axis=0)  # no cross term outweighs its own two inputs
     far = beyond & support & (over.depth(~over.inside) > 1)
     level, noise = _background(signal, far, support)
@@ -52,10 +54,10 @@ def cropped(mesh: Mesh, grid: PixelGrid, images: Array, force: bool, notes: list
         elif _frames(mesh, grid) and not _has_outline(over, fill):
             doubt = " It shows no edge at the outline, so check that it lies where it should."
         else:
-            fault = "The scan shows no edge at the mesh's outline."
+            fault = fault or "The scan shows no edge at the mesh's outline."
         fault = fault or _spills(over, signal - level, within, far, noise)
     if fault and not force:
-        raise _mismatch(mesh, grid, over, support, Message(fault, _FORCE))
+        raise MeshMismatch(Message(fault, " ", _misfit(mesh, grid, over, support), _FORCE))
     notes.append(
         f"The scan is cropped to the body: {(measured & ~kept).sum():,} of {measured.sum():,} "
         "pixels lie outside the mesh or hold only background at its outline, and are left out."
@@ -120,7 +122,9 @@ def _has_edge(
 def _spills(over: Overlay, excess: Array, within: Array, far: Array, noise: float) -> str:
     """The fault, if the signal goes on beyond the outline."""
     outer = np.abs(_smoothed(excess, far))
-    least = max(_NOISE * noise / 2, 0.02 * np.quantile(within[over.inside], 0.9))
+    averaged = np.clip(3**far.ndim * ndimage.uniform_filter(far.astype(float), 3), 1, 4)
+    faint = _FAINT * np.quantile(within[over.inside], 0.9)
+    least = np.maximum(_NOISE * noise / np.sqrt(averaged), faint)
     bright = far & (outer > _CONTINUED * within) & (outer > least)
     # Amid noise as strong as the signal, the body shows by being smooth.
     bends = [np.abs(ndimage.convolve1d(excess, [1, -2, 1], k)) for k in range(excess.ndim)]
@@ -157,17 +161,16 @@ def _frames(mesh: Mesh, grid: PixelGrid) -> bool:
     return bool(covers and (high - low).max() <= _WIDEST * (most - least).max())
 
 
-def _mismatch(
-    mesh: Mesh, grid: PixelGrid, over: Overlay, support: Array, fault: str
-) -> MeshMismatch:
+def _misfit(mesh: Mesh, grid: PixelGrid, over: Overlay, support: Array) -> Message:
+    """Where some pixels lie beside the mesh, and the remedy."""
     points, cells = grid.points()[support], over.cells[support]
     try:
         require_inside(mesh, points, Location(cells, np.empty(0)))
     except MeshMismatch as error:
-        return MeshMismatch(Message(message_of(error), " ", fault))
+        return message_of(error)
     ratio = np.ptp(points, axis=0).max() / np.ptp(mesh.vertices, axis=0).max()
     cause = (
         f"The pixels with a signal span {ratio:.3g} times the mesh. Check that both share one "
         "origin, write NaN for pixels that were not measured, or, for other length units, give "
     )
-    return MeshMismatch(Message(cause, Option("length_scale"), ". ", fault))
+    return Message(cause, Option("length_scale"), ".")

@@ -90,13 +90,15 @@ def split(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> Read
     return csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def find_header(lines: list[str], letter: str, chosen: Mapping[str, str]) -> Header:
+def find_header(
+    lines: list[str], letter: str, chosen: Mapping[str, str], delimiters: Iterable[str] = DELIMITERS
+) -> Header:
     """The line that names the most known columns, among them a column of values."""
     candidates, initials = [], "." if chosen else _INITIALS.get(letter, letter)
     for index, line in enumerate(lines[:_MAX_PREAMBLE]):
         if not re.search(initials, line.lower()) or _COMSOL_PREAMBLE.match(line):
             continue
-        for delimiter in DELIMITERS:
+        for delimiter in delimiters:
             labels = _labels(line, delimiter)
             known = standard_names(labels, letter, chosen).values()
             if any(name[0] == letter for name, _ in known):

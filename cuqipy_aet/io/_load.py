@@ -13,7 +13,7 @@ from .._file_kinds import head, naming_the_kind
 from .._types import Array
 from ..mesh import VALUE_SUFFIXES, Mesh, is_flat, vertex_areas
 from . import _formats as formats
-from ._header import read_lines
+from ._header import find_header, read_lines
 from ._named import from_arrays
 from ._names import EXAMPLES, FIELDS, SPATIAL
 from ._on_mesh import from_mesh_file
@@ -83,7 +83,8 @@ def _load(file: Path, suffix: str, letter: str, decimal: str | None, request: Re
     if suffix in _OF_ARRAYS:
         return _load_arrays(file, suffix, letter, request)
     content = formats.unpack(file) if suffix == ".gz" else file.read_bytes()
-    return read_text(read_lines(content), letter, decimal, request.columns)
+    lines = read_lines(content)
+    return read_text(lines, find_header(lines, letter, request.columns), letter, decimal)
 
 
 def _load_arrays(file: Path, suffix: str, letter: str, request: Request) -> Table:

@@ -5,10 +5,12 @@ from pathlib import Path
 
 from .._errors import Message, Option, message_of
 from ._formats import Sheet, load_sheets
-from ._header import NoHeader, find_header
+from ._header import DELIMITERS, Header, NoHeader, find_header
 from ._request import Request
 from ._table import Table
 from ._text import read_text
+
+_TOP = 1100  # rows: those that may hold the header, and some below
 
 
 def from_workbook(file: Path, letter: str, decimal: str | None, request: Request) -> Table:
@@ -24,10 +26,10 @@ def from_workbook(file: Path, letter: str, decimal: str | None, request: Request
         raise ValueError("The workbook is empty. Export it again.")
     sheet = holding[0] if holding else max(sheets, key=lambda sheet: len(sheet.rows))
     try:
-        header = find_header(_lines(sheet.rows[:1100]), letter, request.columns)
+        header = _header(sheet, letter, request)
         # Remarks beside the table are none of its cells.
         width = header.width if header.delimiter == "\t" else None
-        table = read_text(_lines(sheet.rows, width), letter, decimal, request.columns)
+        table = read_text(_lines(sheet.rows, width), header, letter, decimal)
     except ValueError as error:
         parts = (
             _in_rows(part) if isinstance(part, str) else part for part in message_of(error).parts
@@ -38,9 +40,16 @@ def from_workbook(file: Path, letter: str, decimal: str | None, request: Request
     return table
 
 
+def _header(sheet: Sheet, letter: str, request: Request) -> Header:
+    """A sheet of one column may hold the lines of a CSV file that were never split."""
+    top = sheet.rows[:_TOP]
+    delimiters = DELIMITERS[:1] if any(any(row[1:]) for row in top) else DELIMITERS
+    return find_header(_lines(top), letter, request.columns, delimiters)
+
+
 def _has_header(sheet: Sheet, letter: str, request: Request) -> bool:
     try:
-        header = find_header(_lines(sheet.rows[:1100]), letter, request.columns)
+        header = _header(sheet, letter, request)
     except ValueError as error:
         return not isinstance(error, NoHeader)
     below = sheet.rows[header.line : header.line + 20]  # a legend names columns too

@@ -2,12 +2,12 @@
 
 import csv
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 
-from ._header import Header, find_header, split
+from ._header import Header, split
 from ._names import standard_name
 from ._numbers import MISSING, Numbers
 from ._table import Table
@@ -19,11 +19,8 @@ _NUMERIC = re.compile(r"[\s(\[]*[-+−]?[.,]?\d")  # how a number starts, or a p
 _UNIT = re.compile(r"(?i)(?!inf|.*\s[-+]?\d)[(\[]?(?:[^\W\d]|[°%]|-$|-[)\]]|1/).*")
 
 
-def read_text(
-    lines: list[str], letter: str, decimal: str | None, chosen: Mapping[str, str]
-) -> Table:
+def read_text(lines: list[str], header: Header, letter: str, decimal: str | None) -> Table:
     """The known columns of a table whose value columns start with `letter`."""
-    header = find_header(lines, letter, chosen)
     worded = _WORDED.get(letter, set()) & header.positions.keys()
     words: dict[str, list[str]] = {name: [] for name in worded}
     numbers = Numbers(decimal, header.delimiter if header.width > 1 else "")

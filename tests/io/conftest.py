@@ -1,8 +1,11 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import cuqi
 import numpy as np
 import pytest
+from matplotlib.path import Path as Outline
+from numpy.testing import assert_allclose
 
 import cuqipy_aet as aet
 from cuqipy_aet.statistics import Measured
@@ -57,3 +60,34 @@ def tiny_edges(tiny):
         systematic=np.array([0.5, 0.25, 0.125, 0]),
         measured=Measured(points, np.array([[1, np.nan, 3]]), np.array([[-0.5, np.nan, 2]])),
     )
+
+
+@pytest.fixture(scope="session")
+def scan():
+    """A body with no symmetry, and a square scan of it whose first index is y."""
+    disc = aet.mesh.unit_disc(6)
+    turn = np.arctan2(*disc.vertices.T[::-1])
+    radius = 0.8 + 0.12 * np.cos(turn) + 0.1 * np.sin(2 * turn + 2) + 0.06 * np.cos(3 * turn)
+    mesh = aet.mesh.Mesh(disc.vertices * radius[:, None] * [1.05, 0.7] + [0, 0.1], disc.cells)
+    axis = (np.arange(40) - 19.5) / 16
+    x, y = np.meshgrid(axis, axis)
+    outline = Outline(mesh.vertices[mesh.boundary_loops[0]])
+    inside = outline.contains_points(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
+
+    def field(x, y):
+        return 10 + x + 4 * y
+
+    def check(data):
+        assert len(data.points) == data.grid.mask.sum() == inside.sum()
+        assert_allclose(data.values[: inside.sum()], field(*data.points.T), rtol=1e-4)
+
+    image = np.where(inside, field(x, y), np.nan)
+    return SimpleNamespace(
+        mesh=mesh, axis=axis, x=x, y=y, inside=inside, image=image, field=field, check=check
+    )
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

@@ -66,11 +66,17 @@ KINDS = {
 def test_a_file_is_called_what_it_is_under_any_name(tmp_path, name):
     write, kind = KINDS[name]
     write(path := tmp_path / name)
-    for suffix in (path.suffix, ".csv", ".npz", ".mat", ".msh", ".vtu"):
+    own = path.suffix
+    table = own in (".npy", ".xlsx", ".gz")
+    readable = table or own in (".tif", ".nii")
+    rename = rf"ename it to end in \{own}"
+    for suffix in [own] * (not readable) + [".csv", ".npz", ".mat", ".msh", ".vtu", ".h5"]:
         path = path.rename(path.with_suffix(suffix))
-        with pytest.raises(ValueError, match=rf": This is {kind}.* x, y, h11, .*\.npz"):
+        remedy = rename if readable else r" x, y, h11.*\.npz"
+        with pytest.raises(ValueError, match=rf": This is {kind}.*{remedy}"):
             read_data(path, MESH)
-        with pytest.raises(ValueError, match=rf": This is {kind}.* x, y, f1, "):
+        remedy = rename if table else " x, y, f1, "
+        with pytest.raises(ValueError, match=rf": This is {kind}.*{remedy}"):
             read_inputs(path, MESH)
         with pytest.raises(ValueError, match=rf": This is {kind}.*Give a mesh"):
             read(path)
@@ -79,15 +85,14 @@ def test_a_file_is_called_what_it_is_under_any_name(tmp_path, name):
 def test_files_of_other_readers(tmp_path):
     space = np.column_stack([MESH.vertices, np.zeros(37)])
     grid = meshio.Mesh(space, [("triangle", MESH.cells)], {"h11": np.ones(37)})
-    grid.write(tmp_path / "a.vtu")
     grid.write(tmp_path / "a.msh", "vtu")
-    hdf5(tmp_path / "a.h5")
+    hdf5(tmp_path / "a.nc")
     savemat(tmp_path / "a.dat", {"h11": np.ones(54)}, appendmat=False)
     np.savetxt(tmp_path / "a.mat", np.ones(54))
     (tmp_path / "a.raw").write_bytes(np.arange(54.0).tobytes())
     for suffix, message in {
-        "vtu": "This is a VTU file. Save it as CSV",
-        "h5": "This is an HDF5 .*Save it as CSV",
+        "msh": r"This is a VTU file. Rename it to end in \.vtu",
+        "nc": r"This is an HDF5 .*Rename it to end in \.h5",
         "dat": r"This is a MAT file. Rename it to end in \.mat",
         "mat": "This is plain text.*-v7",
         "raw": "This is a binary file",

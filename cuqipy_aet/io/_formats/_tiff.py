@@ -45,7 +45,10 @@ def load_tiff(file: Path, dimension: int | None, labels: bool) -> Image:
                 "values themselves, as a grey TIFF or as arrays x, y, h11 in a file ending in .npz."
             )
         image = _calibration(tiff)
-        solid = _is_solid(letters, shape, dimension, "z" in image.spacing, labels and not coloured)
+        if coloured and "S" in letters:  # the samples of a pixel become one number
+            samples = letters.index("S")
+            letters, shape = letters.replace("S", ""), shape[:samples] + shape[samples + 1 :]
+        solid = _is_solid(letters, shape, dimension, "z" in image.spacing, labels)
         depth = _depth(letters, shape) if solid else None
         if depth is not None:
             check_image(1, (shape[depth], page.imagelength, page.imagewidth))
@@ -58,10 +61,8 @@ def load_tiff(file: Path, dimension: int | None, labels: bool) -> Image:
                 f"Its compression, {page.compression.name}, needs the package imagecodecs. "
                 "Install that with pip, or save the image with Deflate or no compression."
             ) from None
-    if coloured and "S" in letters:
-        array = colour_codes(np.moveaxis(array, letters.index("S"), -1))
-        letters = letters.replace("S", "")
-        depth = _depth(letters, array.shape) if solid else None
+    if array.ndim > len(shape):
+        array = colour_codes(np.moveaxis(array, samples, -1))
     space = [depth] * (depth is not None) + [letters.index("Y"), letters.index("X")]
     array = np.moveaxis(array, space, range(-len(space), 0))  # type: ignore[arg-type]
     image.pages = array.reshape(-1, *array.shape[-len(space) :])

@@ -99,4 +99,4 @@ def _text(value: object) -> str:
     digits, _, power = repr(value).partition("e")
     whole, _, decimals = digits.removesuffix(".0").partition(".")
     exponent = int(power or 0) - len(decimals)
-    return whole + decimals + f"e{exponent}" * bool(exponent)
+    return f"{int(whole + decimals)}e{exponent}" if exponent else whole + decimals

@@ -1,0 +1,120 @@
+"""Files that are cut short, that unpack to too much, or whose library is missing."""
+
+import gzip
+import sys
+import zipfile
+from pathlib import Path
+
+import h5py
+import nibabel
+import numpy as np
+import openpyxl
+import pytest
+import tifffile
+from PIL import Image
+
+from cuqipy_aet import _reading
+from cuqipy_aet.io import _table, read_data, read_mask
+from cuqipy_aet.io._formats import _workbook
+from cuqipy_aet.mesh import box, unit_disc
+
+pytestmark = pytest.mark.usefixtures("here")
+
+MESH = unit_disc(3)
+STACK = np.random.default_rng(0).random((6, 20, 20)).astype("f4")
+
+
+def workbook(name):
+    book = openpyxl.Workbook()
+    for row in [["h11"], *[[1]] * 54]:
+        book.active.append(row)
+    book.save(name)
+
+
+def hdf5(name):
+    with h5py.File(name, "w") as file:
+        file["h11"] = STACK
+
+
+def nifti(name):
+    nibabel.Nifti1Image(STACK, np.eye(4)).to_filename(name)
+
+
+SAVERS = {
+    "a.tif": lambda name: tifffile.imwrite(name, STACK),
+    "b.tif": lambda name: tifffile.imwrite(name, STACK, compression="zlib", metadata=None),
+    "c.tif": lambda name: tifffile.imwrite(name, STACK, imagej=True),
+    "d.tif": lambda name: tifffile.imwrite(name, STACK, ome=True, compression="zlib"),
+    "a.nii": nifti,
+    "a.nii.gz": nifti,
+    "a.npy": lambda name: np.save(name, STACK),
+    "a.h5": hdf5,
+    "a.xlsx": workbook,
+    "a.csv.gz": lambda name: np.savetxt(name, STACK.ravel(), header="h11"),
+}
+
+
+@pytest.mark.parametrize("name", SAVERS)
+def test_truncated_and_oversized_files(name, monkeypatch):
+    SAVERS[name](name)
+    content = Path(name).read_bytes()
+    for share in (0.02, 0.3, 0.6, 0.8):
+        Path(name).write_bytes(content[: int(share * len(content))])
+        with pytest.raises(ValueError, match="truncated"):
+            read_data(name, box(1))
+    Path(name).write_bytes(content)
+    monkeypatch.setattr(_reading, "MAX_UNPACKED_BYTES", 5000)
+    with pytest.raises(ValueError, match="limit of 5,000 bytes"):
+        read_data(name, box(1))
+
+
+def test_huge_headers_are_refused_before_anything_is_unpacked():
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset("h11", (10**5, 10**5), "f8", compression="gzip")
+    header = nibabel.Nifti1Header()
+    header.set_data_shape((30000, 30000, 30000))
+    Path("a.nii.gz").write_bytes(gzip.compress(header.binaryblock + bytes(100)))
+    tifffile.imwrite("a.tif", STACK[0], compression="zlib", metadata=None)
+    with tifffile.TiffFile("a.tif", mode="r+") as file:
+        for tag in ("ImageWidth", "ImageLength", "RowsPerStrip"):
+            file.pages.first.tags[tag].overwrite(60000)
+    with open("a.npy", "wb") as file:
+        shape = {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
+        np.lib.format.write_array_header_1_0(file, shape)
+    Path("a.gz").write_bytes(gzip.compress(b"1\n" * 10**6) * 5000)
+    lattice = "DATASET STRUCTURED_POINTS\nDIMENSIONS 9000 9000 9000\nORIGIN 0 0 0\nSPACING 1 1 1\n"
+    Path("a.vtk").write_text("# vtk DataFile Version 3.0\nscan\nASCII\n" + lattice)
+    for name in ("a.h5", "a.nii.gz", "a.tif", "a.npy", "a.gz", "a.vtk"):
+        with pytest.raises(ValueError, match="limit"):
+            read_data(name, MESH)
+
+
+def test_limits_of_workbooks_and_pictures(monkeypatch):
+    workbook("a.xlsx")
+    monkeypatch.setattr(_workbook, "MAX_CELLS", 50)
+    with pytest.raises(ValueError, match="over 50 cells"):
+        read_data("a.xlsx", MESH)
+    with zipfile.ZipFile("a.xlsx", "a") as archive:
+        archive.writestr("xl/more.xml", '<!DOCTYPE a [<!ENTITY b "c">]><a/>')
+    with pytest.raises(ValueError, match="XML entities"):
+        read_data("a.xlsx", MESH)
+    Image.new("1", (30, 30)).save("a.png")
+    monkeypatch.setattr(_table, "MAX_ROWS", 100)
+    with pytest.raises(ValueError, match="900 pixels; the limit"):
+        read_mask("a.png")
+
+
+def test_objects_are_not_unpickled():
+    np.save("a.npy", np.array([{}], object))
+    with pytest.raises(ValueError, match="never unpickled"):
+        read_data("a.npy", MESH)
+
+
+@pytest.mark.parametrize(
+    ("name", "library"), [("a.tif", "tifffile"), ("a.nii", "nibabel"), ("a.xlsx", "openpyxl")]
+)
+def test_a_missing_library_is_named(monkeypatch, name, library):
+    SAVERS[name](name)
+    monkeypatch.setitem(sys.modules, library, None)
+    with pytest.raises(ValueError, match=rf"pip install {library}.*\[formats\]"):
+        read_data(name, MESH)
