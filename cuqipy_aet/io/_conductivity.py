@@ -139,7 +139,10 @@ def _require_positive(table: Table, rows: Array, raw: Array, sigma: Array, label
     if table.lines is None and "x" in table.columns:
         point = (table.columns[name][first] for name in "xyz" if name in table.columns)
         place = f"the entry at ({', '.join(f'{each:.6g}' for each in point)})"
-    if not labels or np.isnan(raw[first]):
+    if np.isnan(raw[first]):
+        kind = "label" if labels else "conductivity"
+        raise ValueError(f"The {kind} is empty or NaN in {place}. The whole body needs one.")
+    if not labels:
         raise ValueError(
             f"The conductivity must be positive throughout the body, but {wrong.size:,} value(s) "
             f"are not, first {raw[first]:g} in {place}. Give an insulator a small positive value."

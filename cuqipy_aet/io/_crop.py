@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from .._errors import MeshMismatch, Message, Option, message_of
 from .._types import Array
-from ..mesh import Location, Mesh, require_inside
+from ..mesh import Location, Mesh, locate, require_inside
 from ._overlay import Overlay, blank, frame, joined, overlay
 from ._pixels import PixelGrid, steps
 
@@ -26,7 +26,11 @@ _FORCE = Message(" If the scan is right as it is, ", Option("crop", True), " cro
 
 def cropped(mesh: Mesh, grid: PixelGrid, images: Array, force: bool, notes: list[str]) -> Array:
     """The pixels to keep, of images that are NaN where nothing was measured."""
-    measured, over = ~np.isnan(images).all(axis=0), overlay(mesh, grid)
+    measured = ~np.isnan(images).all(axis=0)
+    trimmed = not measured.all() and not (measured & blank(images)).any()
+    if trimmed and locate(mesh, grid.points()[measured]).cells.min() >= 0:
+        return measured  # without the cost of locating all other pixels
+    over = overlay(mesh, grid)
     fill = joined(blank(images), ~over.inside)
     beyond = measured & (over.cells < 0)
     if not (beyond | (measured & fill & ~over.inside)).any():

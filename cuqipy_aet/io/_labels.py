@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Mapping
 
 import numpy as np
@@ -75,10 +76,14 @@ def _by_label(
     return found
 
 
+def _plain(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
 def _number(label: str, names: Mapping[str, int], place: str) -> float:
     """A label is a name in the mesh file, a whole number, or a colour such as #ff8000."""
     for name, number in names.items():
-        if name.strip().casefold() == label.strip().casefold():
+        if _plain(name) == _plain(label):
             return number
     if whole := re.fullmatch(r"([-+]?\d+)(?:[.,]0{0,2}|[.,]0{4,})?", label.replace("−", "-")):
         return int(whole[1])

@@ -17,6 +17,7 @@ from ._names import (
     SPATIAL,
     Name,
     called,
+    could_be,
     example_value,
     standard_name,
     standard_names,
@@ -116,7 +117,7 @@ def _with_choices(
     meanings = {k: each.name for k in labels if (each := standard_name(_short(k), letter))}
     if letter in "cl" and FIRST_VALUE[letter] not in [*meanings.values(), *request.columns]:
         others = [k for k in labels if k not in {*meanings, *chosen} and arrays[k].size > 3]
-        if len(others) == 1:  # there is no other quantity that it could be
+        if len(others) == 1 and could_be(_short(others[0]), letter):
             chosen[others[0]] = Name(FIRST_VALUE[letter], "")
     rivals = {k for k, name in meanings.items() if name in request.columns and k not in chosen}
     # Another group that holds such values is another scan, with coordinates of its own.

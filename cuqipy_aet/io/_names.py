@@ -113,6 +113,13 @@ def standard_names(
     return known
 
 
+def could_be(label: str, letter: str) -> bool:
+    """Whether a file's only array may be a conductivity or labels, though not named so."""
+    if letter == "c":
+        return not (standard_name(label, "l") or standard_name(label, "h"))
+    return letter == "l"
+
+
 def called(labels: Sequence[str], wanted: str) -> dict[int, str]:
     """The labels that are `wanted`, or else are so but for case and unit; each with its unit."""
     readings = [_readings(label) for label in labels]

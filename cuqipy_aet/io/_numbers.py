@@ -9,6 +9,7 @@ from .._errors import Message, Option
 from .._types import Array
 
 MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "<na>", "null", "none"])
+_ASCII = {ord("−"): "-"} | {0xFF00 + k: chr(0x20 + k) for k in range(0x0B, 0x1A)}  # full-width
 _EITHER = Option("decimal", ","), " or ", Option("decimal", ".")
 _OPTION = Message("Give ", *_EITHER, " to say which mark starts the decimals.")
 # Cells in which the mark could group thousands, and cells in which it cannot.
@@ -30,7 +31,7 @@ class Numbers:
         text = "\n".join(cells)
         if text.count("\n") >= len(cells):
             text = "\n".join(cell.replace("\n", " ") for cell in cells)
-        text = text.replace("−", "-")
+        text = text if text.isascii() else text.translate(_ASCII)
 
         def place(row: int) -> str:
             return f"{name} in line {lines[row]} is {cells[row].strip()[:40]!r}"
@@ -78,6 +79,11 @@ class Numbers:
                 "program, recalculate it and save it."
             )
         if re.fullmatch(r"[-+]?\d+([.,' \xa0\u202f]\d+)+", cell.strip()):
+            marks = re.findall(r"[^-+\d]", cell.strip())
+            if self._decimal is None and len(set(marks)) > 1 and marks[-1] in ".,":
+                return Message(
+                    "If its thousands are grouped, give ", Option("decimal", marks[-1]), "."
+                )
             if self._decimal is None:
                 return _OPTION
             given = Option("decimal", self._decimal)

@@ -7,7 +7,7 @@ import numpy as np
 from .._errors import Message, Option
 from ..mesh import read_values
 from ._named import from_arrays
-from ._names import example_value, standard_names
+from ._names import could_be, example_value, standard_names
 from ._request import Request, or_choose
 from ._table import Table
 
@@ -21,9 +21,8 @@ def from_mesh_file(file: Path, letter: str, request: Request) -> Table:
         known = standard_names(list(arrays), letter, request.columns)
         if names := {name for name, _ in known.values() if name[0] == letter}:
             found[place] = names
-    # The only cell data serve under any name, but gmsh's tags are no conductivities.
-    only = len(content.cells.arrays) == 1 and not request.columns
-    if not found and only and letter in ("l" if "gmsh:physical" in content.cells.arrays else "cl"):
+    only, *others = list(content.cells.arrays) or [None]
+    if not (found or others or request.columns) and only and could_be(only, letter):
         found["cells"] = set()
     if not found:
         cells, nodes = (", ".join(list(each.arrays)[:12]) or "none" for each in places.values())

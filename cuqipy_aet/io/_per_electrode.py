@@ -73,6 +73,8 @@ def read_electrode_voltages(
         table, values = _read(file, "u", count, decimal, sheet)
         if np.isnan(values).all():
             raise ValueError("Every voltage is empty or NaN. Export the file again.")
+    if (empty := np.flatnonzero(np.isnan(values).all(axis=1)) + 1).size:
+        table.notes.append(f"Every voltage of input {', '.join(map(str, empty))} is missing.")
     warn_of(table, file, table.ignored(1, decimal, sheet=sheet))
     return values
 

@@ -47,8 +47,9 @@ def by_position(
 
 def find_grid(table: Table, dimension: int, length_scale: float) -> tuple[PixelGrid, Array] | None:
     """The grid that the rows lie on, if any, and the flat index of each row's pixel."""
-    if table.grid is not None:
+    if table.grid is not None and len(table.grid.axes) == dimension:
         return table.grid, np.arange(len(table))
+    table.grid = None
     points = table.stack("xyz"[:dimension]).T
     placed = ~np.isnan(points).any(axis=1)
     found = grid_of_points(points[placed], length_scale)

@@ -133,4 +133,5 @@ def or_choose(letter: str) -> Message:
     """The end of a sentence that advises renaming, for the readers that can be told a name."""
     if letter not in FIRST_VALUE:
         return Message(".")
-    return Message(", or give its name with ", choosing(FIRST_VALUE[letter], "NAME"), ".")
+    labels = (" For labels, give ", Option("values"), ".") * (letter == "c")
+    return Message(", or give its name with ", choosing(FIRST_VALUE[letter], "NAME"), ".", *labels)

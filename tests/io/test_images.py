@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
 
 import cuqipy_aet as aet
 from cuqipy_aet.io import read_data, read_grid
@@ -128,6 +129,12 @@ def test_integers_and_colours(scan):
     tifffile.imwrite("a.tif", np.ones((8, 8, 3), "u1"))
     with pytest.raises(ValueError, match="TIFF image in colour"):
         read_data("a.tif", scan.mesh)
+
+
+def test_a_stack_in_lzw(scan):
+    first, second = (Image.fromarray(each.astype("f4")) for each in (scan.x, scan.image))
+    first.save("a.tif", compression="tiff_lzw", save_all=True, append_images=[second])
+    scan.check(read_data("a.tif", scan.mesh, axes="yx", columns={"h11": 2}, **PLACE))
 
 
 def test_every_order_and_flip_of_an_affine():

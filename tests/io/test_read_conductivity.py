@@ -13,7 +13,7 @@ pytestmark = [pytest.mark.filterwarnings("error::UserWarning"), pytest.mark.usef
 
 PLACE = {"spacing": 1 / 16, "origin": "center", "axes": "yx"}
 SQUARE = """$MeshFormat\n4.1 0 8\n$EndMeshFormat
-$PhysicalNames\n2\n2 5 "Lung"\n2 6 "heart"\n$EndPhysicalNames
+$PhysicalNames\n2\n2 5 "Lung é"\n2 6 "heart"\n$EndPhysicalNames
 $Entities\n0 0 2 0\n1 0 0 0 1 1 0 1 6 0\n2 0 0 0 1 1 0 1 5 0\n$EndEntities
 $Nodes\n1 4 1 4\n2 1 0 4\n1\n2\n3\n4\n0 0 0\n1 0 0\n1 1 0\n0 1 0\n$EndNodes
 $Elements\n2 2 1 2\n2 1 2 1\n1 1 2 3\n2 2 2 1\n2 1 3 4\n$EndElements
@@ -83,11 +83,14 @@ def test_an_image_of_labels(scan):
 
 
 def test_physical_surfaces():
-    Path("a.msh").write_text(SQUARE)
-    Path("a.csv").write_text("label,sigma\nlung,0.25\n6,2\n")
+    Path("a.msh").write_text(SQUARE, "utf-8")
+    Path("a.csv").write_text("label,sigma\nlung\xa0e\u0301,0.25\n6,2\n", "utf-8")
     mesh = aet.mesh.read("a.msh")
     assert_array_equal(read_conductivity("a.msh", mesh, values="a.csv"), [2, 0.25])
-    with pytest.raises(ValueError, match="one of the names Lung, heart"):
+    with pytest.raises(ValueError, match="one of the names Lung é, heart"):
         read_conductivity("a.msh", mesh, values={"liver": 1})
     with pytest.raises(ValueError, match="no array conductivity"):
         read_conductivity("a.msh", mesh)
+    np.savez("a.npz", x=[0, 1], y=[0, 1], labels=[[1, 2], [2, 1]])
+    with pytest.raises(ValueError, match="For labels, give values"):
+        read_conductivity("a.npz", mesh)

@@ -57,6 +57,7 @@ SPELLINGS = {
     "comsol": "% Nodes: 3\n% x  y  h11 (W)  h12 (W)  h22 (W)\n"
     + ROWS.replace(",,", ",NaN,").replace(",", "   "),
     "minus sign": CLEAN.replace("-", "−").replace(",,", ",#N/A,"),
+    "full-width digits": CLEAN.replace("-0.125", "－０．１２５"),
     "missing outside": CLEAN + "9,9,,NaN,NA\n",
 }
 

@@ -6,5 +6,6 @@ from ._image import Image
 from ._nifti import NIFTI_SUFFIXES, load_nifti, write_nifti
 from ._numpy import load_npy, stored_text
 from ._png import load_png
-from ._tiff import TIFF_SUFFIXES, load_tiff, write_tiff
+from ._tiff import TIFF_SUFFIXES, load_tiff
+from ._tiff_tags import write_tiff
 from ._workbook import WORKBOOK_SUFFIXES, Sheet, load_sheets

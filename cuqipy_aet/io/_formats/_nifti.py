@@ -18,7 +18,7 @@ from ._image import Image, check_image
 
 NIFTI_SUFFIXES = (".nii", ".nii.gz")
 _SIZES = {348: "Nifti1", 540: "Nifti2"}  # of the header
-_ALIGNED = 0.05  # pixels by which a tilt may move the farthest of them
+_ALIGNED = 0.25  # pixels by which a tilt may move the farthest of them
 _UNITS = {1: "m", 2: "mm", 3: "µm"}
 _QUIET = logging.Logger(__name__, logging.CRITICAL + 1)
 

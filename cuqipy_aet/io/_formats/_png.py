@@ -4,16 +4,16 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from PIL.PngImagePlugin import PngImageFile
 
-from ..._reading import library, parsing
+from ..._reading import parsing
 from ..._types import Array
 from ._image import Image, check_image
 
 
 def load_png(file: Path) -> Image:
     """Grey values, palette indices or colours; what is transparent is 0."""
-    plugin = library("PIL.PngImagePlugin", "PNG")
-    with parsing("PNG"), warnings.catch_warnings(), plugin.PngImageFile(file) as picture:
+    with parsing("PNG"), warnings.catch_warnings(), PngImageFile(file) as picture:
         warnings.simplefilter("ignore")
         check_image(1, picture.size)
         plain = picture.mode not in ("RGB", "RGBA", "LA")

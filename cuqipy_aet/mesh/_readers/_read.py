@@ -20,15 +20,20 @@ def read(path: PathLike) -> Mesh:
 
     Quadrilaterals, hexahedra, wedges and pyramids are split and curved cells straightened, each
     with a warning. Labelled facets, such as gmsh's physical curves or, on a solid, its physical
-    surfaces, become ``mesh.groups``, by name and by number.
+    surfaces, become ``mesh.groups``, by name and by number. In VTK, VTU and XDMF files the labels
+    are whole-number cell data, as "3", or as "array:3" if there are several arrays; XDMF's further
+    grids count too. dolfin's come from <domains>, not from _facet_region.xml. Arrays give a solid's
+    triangles as group_NAME or groups.NAME, or as faces with a fourth column or face_tags.
+    Triangles that are no faces of a solid are left out, with a warning.
 
     Parameters
     ----------
     path : str or path
         The suffix gives the format: .msh (gmsh 2 and 4), .xdmf, .vtk, .vtu, .xml or .xml.gz
-        (dolfin), .ply, .stl, .mat or .npz. The last two hold arrays named ``vertices`` and
-        ``cells``, ``nodes`` and ``elements``, ``p`` and ``t`` or the like, in rows or in
-        columns, numbered from 0 or from 1.
+        (dolfin), .ply, .stl, .mat or .npz. The last two hold arrays, or a struct's fields, named
+        vertices and cells, nodes and elements, points and triangles (or tetrahedra), p and t,
+        V and F, x, y and tri or the like, in rows or in columns, numbered from 0 or from 1. A
+        further row of subdomains is ignored. Arrays cannot hold hexahedra, wedges or pyramids.
 
     Raises
     ------
