@@ -363,6 +363,7 @@ CASES = {
     ),
     "Diagnostics": lambda: Case(lambda: summary().diagnostics),
     "Summary": lambda: Case(summary),
+    "PixelGrid": lambda: Case(lambda: aet.io.PixelGrid(([0, 1], [0, 1]), "yx", np.eye(2) > 0)),
     "PowerDensities": lambda: Case(lambda: aet.io.PowerDensities(DATA, None, 1)),
     "Reconstruction": lambda: Case(lambda: aet.Reconstruction(INPUTS, DATA, DATA, DATA > 0)),
     "AET2D": lambda: Case(

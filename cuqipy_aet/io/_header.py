@@ -6,11 +6,13 @@ import re
 from _csv import Reader
 from collections.abc import Iterable, Mapping
 from itertools import takewhile
+from pathlib import Path
 from typing import NamedTuple
 
 from .._errors import Message
-from .._file_kinds import HEAD_BYTES
+from .._file_kinds import HEAD_BYTES, head
 from .._reading import decode
+from ._formats import unpack
 from ._names import EXAMPLES, example_value, standard_names
 from ._request import or_choose
 from ._table import check_rows
@@ -55,8 +57,10 @@ class Header(NamedTuple):
         return len(self.labels)
 
 
-def read_lines(content: bytes) -> list[str]:
+def read_lines(file: Path) -> list[str]:
     """The lines of a file; the last is empty if the file ends with a line break."""
+    packed = file.suffix.lower() == ".gz" and head(file).startswith(b"\x1f\x8b")
+    content = unpack(file) if packed else file.read_bytes()
     text = _decode(content).replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text and re.search(r"^.*\x00[^\x00]|[\x01-\x08]", text[:HEAD_BYTES]):
         raise ValueError(

@@ -82,10 +82,7 @@ def _load(file: Path, suffix: str, letter: str, decimal: str | None, request: Re
         return from_workbook(file, letter, decimal, request)
     if suffix in _OF_ARRAYS:
         return _load_arrays(file, suffix, letter, request)
-    content = (
-        formats.unpack(file) if suffix and head(file)[:2] == b"\x1f\x8b" else file.read_bytes()
-    )
-    lines = read_lines(content)
+    lines = read_lines(file)
     return read_text(lines, find_header(lines, letter, request.columns), letter, decimal)
 
 

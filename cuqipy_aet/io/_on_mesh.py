@@ -21,7 +21,7 @@ def from_mesh_file(file: Path, letter: str, request: Request) -> Table:
         known = standard_names(list(arrays), letter, request.columns)
         if names := {name for name, _ in known.values() if name[0] == letter}:
             found[place] = names
-    only, *others = list(content.cells.arrays) or [None]
+    only, *others = list(content.cells.arrays) or [""]
     if not (found or others or request.columns) and only and could_be(only, letter):
         found["cells"] = set()
     if not found:
