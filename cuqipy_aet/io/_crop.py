@@ -34,6 +34,13 @@ def cropped(mesh: Mesh, grid: PixelGrid, images: Array, force: bool, notes: list
     fill = joined(blank(images), ~over.inside)
     beyond = measured & (over.cells < 0)
     if not (beyond | (measured & fill & ~over.inside)).any():
+        zeros = (measured & joined(blank(images), frame(measured.shape))).sum()
+        if zeros > _STRAYS * measured.sum():
+            text = (
+                f"{zeros:,} zeros around the scan lie within the mesh, and are taken for "
+                "measurements. If they are padding, write NaN for them, and check "
+            )
+            notes.append(Message(text, Option("length_scale"), "."))
         return measured
     support, deep = measured & ~fill, over.depth(over.inside) > 1
     if (over.inside & support).sum() < 4:

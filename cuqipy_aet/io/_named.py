@@ -46,6 +46,10 @@ def from_arrays(
             f"{EXAMPLES[letter]} and so on"
         )
         raise ValueError(Message(cause, or_choose(letter), f" {describe(arrays)}"))
+    if not values.size:
+        raise ValueError(
+            f"The values are an empty array, of shape {values.shape}. Save them again."
+        )
     shape = np.atleast_1d(values.squeeze()).shape
     # An array of another length says nothing of where the values lie.
     labels = [

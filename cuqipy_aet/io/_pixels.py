@@ -107,7 +107,7 @@ def grid_of_points(points: Array, scale: float = 1.0) -> tuple[PixelGrid, Array]
 
     The axes rise, and the order of the indices is that of images: "yx" or "zyx".
     """
-    spacing = grid_spacing(points)
+    spacing = grid_spacing(points) if len(points) else None
     if spacing is None:
         return None
     low = points.min(axis=0)

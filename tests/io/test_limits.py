@@ -82,9 +82,10 @@ def test_huge_headers_are_refused_before_anything_is_unpacked():
         shape = {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
         np.lib.format.write_array_header_1_0(file, shape)
     Path("a.gz").write_bytes(gzip.compress(b"1\n" * 10**6) * 5000)
+    Path("b.gz").write_bytes(gzip.compress(bytes(10**6)) * 5000)
     lattice = "DATASET STRUCTURED_POINTS\nDIMENSIONS 9000 9000 9000\nORIGIN 0 0 0\nSPACING 1 1 1\n"
     Path("a.vtk").write_text("# vtk DataFile Version 3.0\nscan\nASCII\n" + lattice)
-    for name in ("a.h5", "a.nii.gz", "a.tif", "a.npy", "a.gz", "a.vtk"):
+    for name in ("a.h5", "a.nii.gz", "a.tif", "a.npy", "a.gz", "b.gz", "a.vtk"):
         with pytest.raises(ValueError, match="limit"):
             read_data(name, MESH)
 

@@ -83,6 +83,11 @@ def test_blurred_fading_and_edgeless_scans(scan):
         read_data(saved(scan, scan.field(scan.x, scan.y), 2.54), scan.mesh)
 
 
+def test_padding_that_lies_wholly_within_the_mesh_is_pointed_out(scan):
+    with pytest.warns(UserWarning, match="zeros around the scan"):
+        read_data(saved(scan, np.nan_to_num(scan.image), 0.4), aet.mesh.unit_disc(4))
+
+
 def test_voxels_are_cropped():
     axis = np.linspace(-1.3, 1.3, 14)
     inside = np.linalg.norm(np.meshgrid(axis, axis, axis), axis=0) < 0.95

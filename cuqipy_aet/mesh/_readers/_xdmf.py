@@ -58,6 +58,8 @@ def xdmf_values(file: Path, content: bytes, points: int, cells: int) -> tuple[Na
             continue
         if item.get("Dimensions", "").split()[:1] == [str(sizes.get(place))]:
             found.append((place, attribute.get("Name", ""), item))
+    if not found and root.find(".//Attribute[@ItemType='FiniteElementFunction']") is not None:
+        raise Unsupported("This is a checkpoint of FEniCS. Save the function with XDMFFile.write.")
     check_unpacked(8 * sum(_size(item) for _, _, item in found))
     totals, seen = Counter(each[:2] for each in found), Counter[tuple[str, str]]()
     values: dict[str, Named] = {"Node": {}, "Cell": {}}
