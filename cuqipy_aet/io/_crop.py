@@ -35,7 +35,7 @@ def cropped(mesh: Mesh, grid: PixelGrid, images: Array, force: bool, notes: list
     beyond = measured & (over.cells < 0)
     if not (beyond | (measured & fill & ~over.inside)).any():
         zeros = (measured & joined(blank(images), frame(measured.shape))).sum()
-        if zeros > _STRAYS * measured.sum():
+        if zeros > max(3, _STRAYS * measured.sum()):
             text = (
                 f"{zeros:,} zeros around the scan lie within the mesh, and are taken for "
                 "measurements. If they are padding, write NaN for them, and check "
