@@ -8,6 +8,7 @@ import numpy as np
 from .._errors import Message, Option
 from .._priors import Calibration, Fit, Job, LevelSetPrior, MeshError
 from .._types import Array, Levels
+from ..mesh import REFINE
 from ..solver import AnalyticSolver, ModelFitWarning
 from ..statistics import ConvergenceWarning, Measured, Reconstruction
 from ._choice import best_fit, edge_fit, mosaic_objection, rim_factors
@@ -91,10 +92,11 @@ def bayesian(
         advice = "The result is rough; a finer mesh or another prior may fit more easily."
         alerts.append(ConvergenceWarning(f"The solver stopped early: {info['reason']}. {advice}"))
     if not alerts and not trusted.any():
-        advice = (
-            "Check the view and the order of the values; else lower the noise or refine the mesh."
+        cause = (
+            "The data determine no cell well enough to trust it. Check the view and the order of "
+            "the values; else lower the noise or "
         )
-        alerts.append(UserWarning(f"The data determine no cell well enough to trust it. {advice}"))
+        alerts.append(UserWarning(Message(cause, REFINE, ".")))
     contact_error = calibration.contact_error
     result = Reconstruction(
         job.model.inputs,

@@ -11,7 +11,7 @@ from .._checks import coordinates, evaluate, frozen, positive
 from .._guard import Guarded
 from .._linalg import multiply
 from .._types import Array, Function
-from ..mesh import Mesh
+from ..mesh import REFINE, Mesh
 from ._grid import COURANT_LIMIT, Grid, march
 from ._sources import RICKER_BAND, RICKER_DELAY, Source, as_sources, planar, ricker
 
@@ -232,7 +232,7 @@ def _require_resolved(mesh: Mesh, wavelength: float) -> None:
         raise ValueError(
             f"The mesh, with cells about {size:.3g} wide, cannot resolve the wavelength "
             f"speed / frequency = {wavelength:.3g}, which must span {_FEWEST_CELLS} cells. "
-            "Refine the mesh or lower the frequency, and check that the units agree."
+            f"Lower the frequency or {REFINE}, and check that the units agree."
         )
 
 

@@ -6,6 +6,7 @@ from ._currents import Currents
 from ._density import CurrentDensity
 from ._drive import MAX_INPUTS, Conditions, Drive, System, Voltages, require_inputs
 from ._electrodes import Electrodes
+from ._fitting import mesh_to_fit
 from ._inputs import (
     Inputs,
     from_functions,

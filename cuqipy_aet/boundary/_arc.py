@@ -7,8 +7,9 @@ from .._checks import frozen, number, real_array
 from .._errors import Advice, Message, Part
 from .._guard import Guarded
 from .._types import Array
-from ..mesh import Mesh, as_mesh, cell_edges
+from ..mesh import REFINE, Mesh, as_mesh, cell_edges
 from ._facets import chosen_facets
+from ._perimeter import NO_ENDS, crossing, outline_points, path_distances, perimeter_shares
 
 _ROUNDING = 1e-7  # of a full turn: a vertex this close to an end of the arc is on it
 _ON_A_SOLID = Advice(
@@ -46,6 +47,7 @@ class Arc(Guarded):
     """
 
     _FIXED = ("mesh", "vertices", "edges")
+    requested_ends: Array = NO_ENDS  # where angles or lengths put its ends, on vertices or not
 
     def __init__(self, mesh: Mesh, vertices: ArrayLike, parameter: ArrayLike | None = None) -> None:
         self.mesh = as_mesh(mesh)
@@ -60,13 +62,14 @@ class Arc(Guarded):
         edges = loop_edges(self.mesh) if self.mesh.dimension == 2 else _surface_edges(self.mesh)
         self.edges = frozen(edges[np.isin(edges, self.vertices).all(axis=1)])
         if len(self.vertices) < 3 or len(self.edges) == 0:
-            raise ValueError(
+            cause = (
                 f"The arc Γ1 is empty or too short: it holds {len(self.vertices)} boundary "
-                "vertices and needs a run of at least 3. Widen the arc or refine the mesh."
+                "vertices and needs a run of at least 3. Widen the arc or "
             )
+            raise ValueError(Message(cause, REFINE, "."))
         if parameter is None:
             closed = len(self.edges) == len(self.vertices)
-            distance = _distances(self.mesh.vertices[self.vertices])
+            distance = path_distances(self.mesh.vertices[self.vertices])
             parameter = distance[:-1] / distance[-1 if closed else -2]
         self.parameter = frozen(real_array(parameter, "parameter"))
         if self.parameter.shape != self.vertices.shape:
@@ -121,12 +124,11 @@ def arc_by_angle(mesh: Mesh, start: float, stop: float) -> Arc:
     start, stop = number(start, "start"), number(stop, "stop")
     span = _span(start / (2 * np.pi), stop / (2 * np.pi), "2π (angles are in radians)")
     x, y = (mesh.vertices[mesh.boundary_loops[0]] - mesh.center).T
-    if np.all(x * np.roll(y, -1) > y * np.roll(x, -1)):
-        return _stretch(mesh, (np.arctan2(y, x) - start) / (2 * np.pi), span)
     first, last = crossing(mesh, start), crossing(mesh, stop)
-    return _stretch(
-        mesh, perimeter_shares(mesh)[:-1] - first, 1 if span == 1 else (last - first) % 1
-    )
+    if np.all(x * np.roll(y, -1) > y * np.roll(x, -1)):
+        return _stretch(mesh, (np.arctan2(y, x) - start) / (2 * np.pi), span, (first, last))
+    span = 1 if span == 1 else (last - first) % 1
+    return _stretch(mesh, perimeter_shares(mesh)[:-1] - first, span, (first, last))
 
 
 def arc_by_length(mesh: Mesh, start: float, stop: float) -> Arc:
@@ -147,7 +149,9 @@ def arc_by_length(mesh: Mesh, start: float, stop: float) -> Arc:
     mesh = require_planar(mesh, "Arcs by length")
     start, stop = number(start, "start"), number(stop, "stop")
     span = _span(start, stop, "1 (lengths are fractions of the perimeter)")
-    return _stretch(mesh, perimeter_shares(mesh)[:-1] - crossing(mesh, 0) - start, span)
+    east = crossing(mesh, 0)
+    turns = perimeter_shares(mesh)[:-1] - east - start
+    return _stretch(mesh, turns, span, (east + start, east + stop))
 
 
 def arc_by_group(mesh: Mesh, name: str | int) -> Arc:
@@ -209,34 +213,11 @@ def _span(start: float, stop: float, full: str) -> float:
     return span
 
 
-def _distances(points: Array) -> Array:
-    """The distance along a closed path to each point, and at last back to the first."""
-    return np.concatenate(
-        [[0], np.cumsum(np.hypot.reduce(np.roll(points, -1, axis=0) - points, axis=1))]
-    )
-
-
-def perimeter_shares(mesh: Mesh) -> Array:
-    """The share of the outer boundary before each of its vertices, and at last 1."""
-    distance = _distances(mesh.vertices[mesh.boundary_loops[0]])
-    return distance / distance[-1]
-
-
-def crossing(mesh: Mesh, angle: float) -> float:
-    """The share of the perimeter at the outline's farthest crossing of a line from the centre."""
-    x, y = (mesh.vertices[mesh.boundary_loops[0]] - mesh.center).T
-    here = (x + 1j * y) * np.exp(-1j * angle)
-    ahead = np.roll(here, -1)
-    edges = np.flatnonzero((here.imag <= 0) != (ahead.imag <= 0))
-    part = here.imag[edges] / (here - ahead).imag[edges]
-    best = np.argmax(here.real[edges] + part * (ahead - here).real[edges])
-    shares = perimeter_shares(mesh)
-    return float(shares[edges[best]] + part[best] * np.diff(shares)[edges[best]])
-
-
-def _stretch(mesh: Mesh, turns: Array, span: float) -> Arc:
+def _stretch(mesh: Mesh, turns: Array, span: float, ends: tuple[float, float]) -> Arc:
     """The outer vertices whose position, in turns from the arc's start, is within `span`."""
     position = (turns + _ROUNDING) % 1 - _ROUNDING
     order = np.argsort(position)
     order = order[position[order] <= span + _ROUNDING]
-    return Arc(mesh, mesh.boundary_loops[0][order], np.clip(position[order] / (span or 1), 0, 1))
+    arc = Arc(mesh, mesh.boundary_loops[0][order], np.clip(position[order] / (span or 1), 0, 1))
+    arc.requested_ends = outline_points(mesh, np.array(ends))
+    return arc

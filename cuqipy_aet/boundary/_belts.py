@@ -7,9 +7,10 @@ from .._checks import integer, number, positive, real_array
 from .._errors import Advice
 from .._types import Array
 from ..mesh import Mesh
-from ._arc import crossing, perimeter_shares, require_planar
+from ._arc import require_planar
 from ._electrodes import MAX_ELECTRODES, Electrodes
 from ._facets import facet_numbers, outer_sizes
+from ._perimeter import crossing, outline_points, perimeter_shares
 
 _ROUNDING = 1e-9  # of the perimeter: electrodes that overlap by less only touch
 
@@ -142,4 +143,6 @@ def _covering(mesh: Mesh, starts: Array, spans: Array, impedance: ArrayLike | No
     covered = sum(np.diff(np.clip(knots + turn, *ends), axis=1) for turn in (0, 1))
     parts = np.clip(covered / np.diff(knots), 0, 1)
     shares[:, _outline(mesh)] = np.where(parts < 1e-7, 0, np.where(parts > 1 - 1e-7, 1, parts))
-    return Electrodes(mesh, shares, impedance)
+    electrodes = Electrodes(mesh, shares, impedance)
+    electrodes.requested_ends = outline_points(mesh, np.hstack(ends).ravel())
+    return electrodes

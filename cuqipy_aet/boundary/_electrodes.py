@@ -9,8 +9,9 @@ from .._checks import frozen, real_array
 from .._errors import Message, Option
 from .._guard import Guarded
 from .._types import Array, Function
-from ..mesh import Mesh, as_mesh
+from ..mesh import REFINE, Mesh, as_mesh
 from ._facets import chosen_facets, facet_centres, outer_sizes
+from ._perimeter import NO_ENDS
 
 MAX_ELECTRODES = 512
 Place = str | int | Function
@@ -52,6 +53,7 @@ class Electrodes(Guarded):
 
     _FIXED = ("mesh", "shares", "sizes", "centres", "contact_impedance")
     _REMEDY = "Build new Electrodes, or call with_impedance, and new Currents on them."
+    requested_ends: Array = NO_ENDS  # where angles or lengths put their ends, on vertices or not
 
     def __init__(
         self, mesh: Mesh, where: Sequence[Place] | Array, contact_impedance: ArrayLike | None = None
@@ -95,10 +97,11 @@ class Electrodes(Guarded):
 
 def _require_apart(shares: Array) -> None:
     if (empty := np.flatnonzero(~shares.any(axis=1))).size:
-        raise ValueError(
+        cause = (
             f"Electrode {empty[0] + 1} covers no facet of the boundary. Widen it, check its unit "
-            "of length, or refine the mesh."
+            "of length, or "
         )
+        raise ValueError(Message(cause, REFINE, "."))
     if (crowded := np.flatnonzero(shares.sum(axis=0) > 1 + 1e-6)).size:
         first, second = np.flatnonzero(shares[:, crowded[0]])[:2] + 1
         raise ValueError(

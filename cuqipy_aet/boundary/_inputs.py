@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._checks import digest, evaluate, frozen, integer, number, real_array
 from .._errors import Advice, Message, Option
 from .._types import Array, Function
-from ..mesh import Mesh, Refinement, as_mesh
+from ..mesh import REFINE, Mesh, Refinement, as_mesh
 from ._arc import Arc, arc_by_angle, require_planar
 from ._drive import MAX_INPUTS, Conditions, Drive, System, Voltages, require_inputs
 
@@ -50,10 +50,9 @@ class Inputs(Drive):
         self.values = _voltages(values, len(arc.vertices), "vertex of the arc")
         silent = np.flatnonzero(~self.values.any(axis=1))
         if silent.size:
-            raise ValueError(
-                f"Input {silent[0] + 1} is zero at every vertex of Γ1, so no current flows. "
-                "Give other voltages, or refine the mesh until it resolves them."
-            )
+            cause = f"Input {silent[0] + 1} is zero at every vertex of Γ1, so no current flows. "
+            remedy = "Give other voltages, or ", REFINE, " until it resolves them."
+            raise ValueError(Message(cause, *remedy))
         if edge_values is None:
             edge_values = self.vertex_values()[:, arc.edges].mean(axis=2)
         self.edge_values = _voltages(edge_values, len(arc.edges), "edge of the arc")

@@ -14,7 +14,7 @@ from .._checks import choice, fraction, frozen, integer, positive
 from .._errors import Message, Option
 from .._linalg import combine_rows, dot_rows, multiply
 from .._types import Array, PathLike
-from ..mesh import Mesh, as_mesh, facet_sizes, vertices_to_cells
+from ..mesh import REFINE, Mesh, as_mesh, facet_sizes, vertices_to_cells
 from ._base import MeshGeometry
 from ._modes import laplace_modes, unknowns
 
@@ -158,10 +158,11 @@ class MaternKL(MeshGeometry):
             if count >= limit:
                 break
             count *= 2
-        raise ValueError(
+        cause = (
             f"Keeping {variance:.4g} of the variance needs more KL terms than the {limit} that "
-            "this mesh allows. Ask for less variance or refine the mesh."
+            "this mesh allows. Ask for less variance or "
         )
+        raise ValueError(Message(cause, REFINE, "."))
 
     @property
     def _key(self) -> tuple[Hashable, ...]:

@@ -4,6 +4,7 @@ from ._clean import is_flat
 from ._disc import unit_disc
 from ._grid import Grid, even_rule, grid_spacing, overlaps
 from ._locate import Location, interpolation_matrix, locate, require_coverage, require_inside
+from ._mask import from_mask
 from ._mesh import Mesh, as_mesh, same_cells
 from ._operators import (
     cells_to_vertices,
@@ -18,9 +19,20 @@ from ._operators import (
     vertex_areas,
     vertices_to_cells,
 )
+from ._outline import from_outline
 from ._readers import read
-from ._refine import Refinement
+from ._refine import REFINE, Refinement, refine
 from ._simplex import cell_edges, facet_sizes, simplex_codes
 from ._solids import ball, box, cylinder
 
-__all__ = ["Mesh", "ball", "box", "cylinder", "read", "unit_disc"]
+__all__ = [
+    "Mesh",
+    "ball",
+    "box",
+    "cylinder",
+    "from_mask",
+    "from_outline",
+    "read",
+    "refine",
+    "unit_disc",
+]

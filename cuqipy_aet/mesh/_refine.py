@@ -2,10 +2,14 @@
 
 import numpy as np
 
+from .._checks import frozen, integer
+from .._errors import Advice, Message, TooLarge
 from .._types import Array
-from ._mesh import Mesh
+from ._clean import MAX_CELLS
+from ._mesh import Mesh, as_mesh
 from ._simplex import cell_edges, simplex_codes
 
+REFINE = Advice("refine the mesh with aet.mesh.refine", "refine the mesh with --refine")
 # For each number of corners, a simplex's children: by its corners, then its edges' midpoints.
 _CHILDREN = {
     2: [[0, 2], [2, 1]],
@@ -45,3 +49,42 @@ class Refinement:
         lengths = np.linalg.norm(signs @ self._vertices[cells], axis=2)
         best = (lengths <= (1 + 1e-9) * lengths.min(axis=1, keepdims=True)).argmax(axis=1)
         return np.take_along_axis(cells, _DIAGONALS[best], axis=1)
+
+
+def refine(mesh: Mesh, times: int = 1) -> Mesh:
+    """Split each triangle into 4, or each tetrahedron into 8, keeping the body and its groups.
+
+    The vertices keep their numbers, and cell k lies in the given cell k modulo ``mesh.num_cells``,
+    so ``np.resize(values, fine.num_cells)`` carries values on cells over.
+
+    Parameters
+    ----------
+    mesh : Mesh
+    times : int
+        How often the edges are halved; 0 gives the mesh itself.
+
+    Examples
+    --------
+    >>> aet.mesh.refine(aet.mesh.unit_disc(2), times=2)
+    Mesh(217 vertices, 384 cells)
+    """
+    mesh, times = as_mesh(mesh), integer(times, "times", 0)
+    most = int(np.log2(MAX_CELLS / mesh.num_cells) // mesh.dimension)
+    if times > most:
+        cause = (
+            f"Each refinement makes {2**mesh.dimension} cells of one, so {times} would take the "
+            f"mesh's {mesh.num_cells:,} past the limit of {MAX_CELLS:,}. Give "
+        )
+        raise TooLarge(Message(cause, Advice("times", "--refine"), f" of at most {most}."))
+    for _ in range(times):
+        refinement = Refinement(mesh)
+        known = simplex_codes(np.vstack([mesh.facets.outer, mesh.facets.inner]), mesh.num_vertices)
+        for name, facets in mesh.groups.items():
+            if not np.isin(simplex_codes(facets, mesh.num_vertices), known).all():
+                raise ValueError(
+                    f"Group {name!r} joins vertices that are no facet of the mesh, so it cannot "
+                    "be refined. Correct the group, or remove it."
+                )
+            refinement.mesh.groups[name] = frozen(refinement.split(facets))
+        mesh = refinement.mesh
+    return mesh

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.sparse as sp
 
+from .._errors import Message
 from .._types import Array
 from ..boundary import Drive, Voltages
 from ..fenics import assemble_sparse, assign, entity_dofs, entity_numbers, load_dolfin
+from ..mesh import REFINE
 
 if TYPE_CHECKING:
     import dolfin as dl
@@ -43,7 +45,7 @@ class BoundaryTerms:
             self.lifts[:, :dofs] = _lifts(space, given.voltages)
         self.free = np.setdiff1d(np.arange(self.size), fixed)
         if self.free.size == 0:
-            raise ValueError("The mesh has no interior vertex. Refine it.")
+            raise ValueError(Message("The mesh has no interior vertex, so ", REFINE, "."))
 
 
 def _masses(space: dl.FunctionSpace, facets: Array, weights: Array) -> list[sp.csr_matrix]:

@@ -8,9 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._checks import require_shape
+from .._errors import Message
 from .._linalg import Factor, Lanes, aligned_zeros, analyse, require_factorisable
 from .._types import Array, Field, Points
 from ..boundary import Drive
+from ..mesh import REFINE
 from ._base import Backend
 from ._kernels import Terms, add_loads, add_rises, combine, gather, spread
 
@@ -54,7 +56,7 @@ class ConductivityPDE(Backend, cuqi.pde.PDE):
         fixed = np.unique(system.fixed).astype(np.int64)
         free = np.setdiff1d(np.arange(shape[1]), fixed)
         if free.size == 0:
-            raise ValueError("The mesh has no interior vertex. Refine it.")
+            raise ValueError(Message("The mesh has no interior vertex, so ", REFINE, "."))
         # Entries of the matrix as linear functions of (σ, 1, the contacts' conductances).
         local = np.einsum("c,cmd,cnd->cmn", mesh.areas, mesh.gradients, mesh.gradients)
         cell, m, n = np.indices(local.shape, dtype=np.int32).reshape(3, -1)

@@ -1,0 +1,44 @@
+"""Moving vertices so that cells get a better shape."""
+
+from math import factorial
+
+import numpy as np
+
+from .._types import Array
+from ._simplex import cell_edges, signed_areas
+
+_GOOD = {2: 0.85, 3: 0.5}  # a cell may lose quality down to this, for its neighbours' sake
+
+
+def quality(vertices: Array, cells: Array) -> Array:
+    """Each cell's signed measure over that of a regular one with the same mean squared edge."""
+    d, ends = vertices.shape[1], cell_edges(cells).transpose(1, 2, 0)
+    squares = sum(((vertices[a] - vertices[b]) ** 2).sum(axis=1) for a, b in ends) / len(ends)
+    regular = np.sqrt((d + 1) / 2**d) / factorial(d)
+    return signed_areas(vertices, cells) / (regular * squares ** (d / 2))
+
+
+def amid_neighbours(vertices: Array, simplices: Array) -> Array:
+    """For each vertex, the mean of the other corners of its simplices, or else the vertex."""
+    corners, width = simplices.ravel(), simplices.shape[1]
+    counts = np.bincount(corners, minlength=len(vertices)).clip(1)
+    pulls = vertices[simplices].sum(axis=1, keepdims=True) - width * vertices[simplices]
+    sums = [np.bincount(corners, each.ravel(), len(vertices)) for each in pulls.transpose(2, 0, 1)]
+    return vertices + np.column_stack(sums) / ((width - 1) * counts[:, None])
+
+
+def moved(vertices: Array, cells: Array, targets: Array) -> Array:
+    """The vertices at their targets, except those that would make the worst cell at them worse."""
+    moving = (targets != vertices).any(axis=1)
+    cells = cells[moving[cells].any(axis=1)]
+    worst = np.full(len(vertices), _GOOD[vertices.shape[1]])
+    np.minimum.at(worst, cells, quality(vertices, cells)[:, None])
+    least = np.where(moving, worst, -np.inf)[cells].max(axis=1) - 1e-9
+    result, doubtful = targets.copy(), np.ones(len(cells), dtype=bool)
+    while doubtful.any():
+        spoilt = cells[doubtful][quality(result, cells[doubtful]) < least[doubtful]]
+        back = np.zeros(len(vertices), dtype=bool)
+        back[spoilt] = moving[spoilt]
+        result[back], moving[back] = vertices[back], False
+        doubtful = back[cells].any(axis=1)
+    return result
