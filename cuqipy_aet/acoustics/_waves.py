@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from .._checks import coordinates, evaluate, frozen, positive
+from .._errors import Message
 from .._guard import Guarded
 from .._linalg import multiply
 from .._types import Array, Function
@@ -229,11 +230,12 @@ def cell_width(mesh: Mesh) -> float:
 def _require_resolved(mesh: Mesh, wavelength: float) -> None:
     size = cell_width(mesh)
     if wavelength < _FEWEST_CELLS * size:
-        raise ValueError(
+        cause = (
             f"The mesh, with cells about {size:.3g} wide, cannot resolve the wavelength "
             f"speed / frequency = {wavelength:.3g}, which must span {_FEWEST_CELLS} cells. "
-            f"Lower the frequency or {REFINE}, and check that the units agree."
+            "Check that the units agree; else lower the frequency or "
         )
+        raise ValueError(Message(cause, REFINE, "."))
 
 
 def _require_fits(fields: int, points: int) -> None:

@@ -1,13 +1,16 @@
 """Moving vertices so that cells get a better shape."""
 
+from itertools import product
 from math import factorial
 
 import numpy as np
 
 from .._types import Array
-from ._simplex import cell_edges, signed_areas
+from ._simplex import cell_edges, hat_gradients, signed_areas
 
 _GOOD = {2: 0.85, 3: 0.5}  # a cell may lose quality down to this, for its neighbours' sake
+_POOR = 0.35  # a worse cell's corners may leave the surface to mend it
+_NUDGES = (0.15, 0.15, 0.1, 0.1, 0.05, 0.05)  # in the cell's edges
 
 
 def quality(vertices: Array, cells: Array) -> Array:
@@ -42,3 +45,23 @@ def moved(vertices: Array, cells: Array, targets: Array) -> Array:
         result[back], moving[back] = vertices[back], False
         doubtful = back[cells].any(axis=1)
     return result
+
+
+def without_slivers(vertices: Array, cells: Array, held: Array) -> Array:
+    """Push the corners of poor cells away from their opposite facets, but not along `held` axes."""
+    near = np.zeros(len(vertices), dtype=bool)
+    near[cells[quality(vertices, cells) < _POOR]] = True
+    cells = cells[near[cells].any(axis=1)]
+    for nudge, corner in product(_NUDGES, range(cells.shape[1])):
+        scores = quality(vertices, cells)
+        poor = cells[np.argsort(scores, kind="stable")[: np.count_nonzero(scores < _POOR)]]
+        if not len(poor):
+            break
+        movers, worst = np.unique(poor[:, corner], return_index=True)
+        poor, targets = poor[worst], vertices.copy()
+        away = hat_gradients(vertices, poor)[:, corner]
+        edges = np.linalg.norm(np.diff(vertices[poor], axis=1), axis=2).mean(axis=1)
+        away *= (nudge * edges / np.linalg.norm(away, axis=1))[:, None]
+        targets[movers] += away * ~held[movers]
+        vertices = moved(vertices, cells, targets)
+    return vertices

@@ -38,7 +38,8 @@ def smooth_loops(inside: Array) -> list[Loop]:
 
 def _staircases(inside: Array) -> list[Loop]:
     """The middles of the pixels' outer edges, and true corners, with the body on the left."""
-    padded, leaving = np.pad(inside, 1), {}
+    padded = np.pad(inside, 1)
+    leaving: dict[tuple[complex, complex], None] = {}  # each edge's start and heading, in order
     for heading in (1 + 0j, 1j, -1 + 0j, -1j):
         out = -1j * heading
         beyond = np.roll(padded, (-int(out.real), -int(out.imag)), (0, 1))

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._types import Array
 from ._level_set import LevelSet
-from ._relax import amid_neighbours, moved, quality
+from ._relax import amid_neighbours, moved, quality, without_slivers
 from ._simplex import cell_edges, find_facets, simplex_codes
 
 _EDGE = 0.923  # the mean length of the lattice's edges, over the side of its cubes
@@ -38,6 +38,7 @@ def stuff(body: LevelSet, size: float) -> tuple[Array, Array]:
     pieces = connected_components(graph, directed=False)[1]
     cells = cells[pieces == np.bincount(pieces).argmax()]
     vertices = _relaxed(body, vertices, cells, signs == 0, walls, size)
+    vertices = without_slivers(vertices, cells, walls)
     cells = cells[np.lexsort(np.floor(vertices[cells].mean(axis=1) / size).T)]
     used, cells = np.unique(cells, return_inverse=True)
     return vertices[used], cells.reshape(-1, 4)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any, cast
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -78,8 +79,8 @@ def _delaunay(vertices: Array, edges: Array) -> tuple[Array, Array, Array]:
     mesher = cdt.Triangulation(
         cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0
     )
-    mesher.insert_vertices(np.ascontiguousarray(vertices))
-    mesher.insert_edges(np.ascontiguousarray(edges, dtype=np.uintc))
+    mesher.insert_vertices(cast(Any, np.ascontiguousarray(vertices)))
+    mesher.insert_edges(cast(Any, np.ascontiguousarray(edges, dtype=np.uintc)))
     outside, budget = mesher.collect_outer_triangles_and_holes(), 1000 + 20 * len(edges)
     criteria = cdt.RefinementCriterion
     mesher.refine_triangles(budget, criteria.LARGEST_AREA, _LARGEST, outside, _SHORTEST)
