@@ -5,7 +5,8 @@ voxels   tissues in a ball, from its voxels alone, against `aet.mesh.ball`
 shapes   a disc and a ball from masks of several resolutions: surface, angles and time
 
 Data come from a much finer mesh. "Made for it" is `unit_disc`, or that mesh bent into the body,
-so it shares nothing with the mesher. In the disc, only pixels within radius 0.995 hold data.
+so it shares nothing with the mesher. A pixel holds data if its centre is in the body. The trimmed
+disc is the other benchmarks' scan, which stops at radius 0.995, a third of a pixel short.
 """
 
 import os
@@ -35,29 +36,32 @@ def bean(angle):
     return 0.8 + 0.11 * np.cos(2 * angle) + 0.07 * np.sin(3 * angle + 0.5)
 
 
-def bent(disc):
+def circle(angle):
+    return np.ones_like(angle)
+
+
+def bent(disc, shape):
     x, y = disc.vertices.T
-    return aet.mesh.Mesh(disc.vertices * bean(np.arctan2(y, x))[:, None], disc.cells)
+    return aet.mesh.Mesh(disc.vertices * shape(np.arctan2(y, x))[:, None], disc.cells)
 
 
-def bent_chest(x, y):
-    radius = bean(np.arctan2(y, x))
-    return body("chest")(x / radius, y / radius)
+def bent_chest(shape):
+    return lambda x, y: body("chest")(*(np.array([x, y]) / shape(np.arctan2(y, x))))
 
 
-def bean_scan(view, rings):
+def bent_scan(shape, view, rings):
     """Means over each pixel's part of the body, for the pixels whose centres lie in it."""
-    fine, axis = bent(scanner(rings)[0]), scanner(rings)[1]
+    fine, axis = bent(scanner(rings)[0], shape), scanner(rings)[1]
     pde = aet.pde.ConductivityPDE(aet.boundary.limited_view(fine, view, 2))
-    power = pde.observation.split(pde.power_density(bent_chest))
+    power = pde.observation.split(pde.power_density(bent_chest(shape)))
     x, y = np.meshgrid(*[pixel_axis(SAMPLES * len(axis))] * 2)
-    within = np.hypot(x, y) < bean(np.arctan2(y, x))
+    within = np.hypot(x, y) < shape(np.arctan2(y, x))
     samples = np.zeros((4, *x.shape))
     samples[:3, within] = power[:, locate(fine, np.column_stack([x[within], y[within]])).cells]
     samples[3] = within
     sums = samples.reshape(4, len(axis), SAMPLES, len(axis), SAMPLES).sum(axis=(2, 4))
     x, y = np.meshgrid(axis, axis)
-    return np.where(np.hypot(x, y) < bean(np.arctan2(y, x)), sums[:3] / sums[3].clip(1), np.nan)
+    return np.where(np.hypot(x, y) < shape(np.arctan2(y, x)), sums[:3] / sums[3].clip(1), np.nan)
 
 
 def solved(inputs, points, data, conductivity):
@@ -76,11 +80,12 @@ def pixels(args):
     rings = 14 if args.quick else 50
 
     def row(name, label):
-        view, made, conductivity = VIEWS[label], aet.mesh.unit_disc(rings), body("chest")
-        if name == "disc":
+        view, shape = VIEWS[label], bean if name == "bean" else circle
+        made, conductivity = bent(aet.mesh.unit_disc(rings), shape), bent_chest(shape)
+        if name == "trimmed disc":
             images = exact_scan("chest", view, 2, rings)
         else:
-            images, made, conductivity = bean_scan(view, rings), bent(made), bent_chest
+            images = bent_scan(shape, view, rings)
         axis, mask = pixel_axis(images.shape[1]), ~np.isnan(images[0])
         auto = mesh_to_fit(
             lambda ends: aet.mesh.from_mask(mask, axis, axis, ends=ends),
@@ -93,7 +98,7 @@ def pixels(args):
         )
         return [name, label, *first, *second, f"{other - error:+.3f}"]
 
-    cases = [(name, view) for name in ("disc", "bean") for view in ("full", "half")]
+    cases = [(name, view) for name in ("disc", "trimmed disc", "bean") for view in ("full", "half")]
     table(["body", "view", *COMPARED, "difference"], (row(*case) for case in cases))
 
 

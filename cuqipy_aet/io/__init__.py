@@ -4,6 +4,7 @@ from ._data import PowerDensities, read_data
 from ._destination import require_free, require_unlocked
 from ._electrodes import read_electrodes
 from ._names import pair_name
+from ._outline import read_outline
 from ._outputs import OUTPUTS, write_outputs
 from ._per_electrode import read_currents, read_electrode_voltages, write_per_electrode
 from ._result import load_result, save_result
@@ -21,6 +22,7 @@ __all__ = [
     "read_electrode_voltages",
     "read_electrodes",
     "read_inputs",
+    "read_outline",
     "save_result",
     "write_data",
     "write_inputs",

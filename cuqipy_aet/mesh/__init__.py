@@ -4,6 +4,7 @@ from ._clean import is_flat
 from ._disc import unit_disc
 from ._grid import Grid, even_rule, grid_spacing, overlaps
 from ._locate import Location, interpolation_matrix, locate, require_coverage, require_inside
+from ._loops import encloses
 from ._mask import from_mask
 from ._mesh import Mesh, as_mesh, same_cells
 from ._operators import (

@@ -15,6 +15,7 @@ from ._sizes import SIZE
 
 MAX_PIXELS = 150_000_000
 _UNEVEN = 0.03  # of the spacing: allows for rounded coordinates
+_STRETCH = 200  # a pixel that is this much longer than wide has its sides in different units
 _SPECKS = 0.02  # of the largest piece: larger ones beside it may be meant as bodies
 
 
@@ -77,6 +78,9 @@ def as_image(mask: ArrayLike, positions: list[ArrayLike], order: str | None) -> 
         raise ValueError(Message(cause, *ways))
     inside = inside.transpose([fitting[-1].index(name) for name in names])
     spacing = np.array([_step(line, name) for name, (line, _) in zip(names, lines, strict=True)])
+    if np.abs(spacing).max() > _STRETCH * np.abs(spacing).min():
+        sides = " by ".join(f"{abs(step):.3g}" for step in spacing)
+        raise ValueError(f"The pixels measure {sides}. Give all coordinates in one unit of length.")
     inside = np.flip(inside, tuple(np.flatnonzero(spacing < 0)))
     return Image(inside, np.array([line.min() for line, _ in lines]), np.abs(spacing)).cropped()
 

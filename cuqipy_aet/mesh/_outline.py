@@ -12,11 +12,10 @@ from ._curve import loop_size, way_along
 from ._loops import Contact, area, encloses, find_contact, planar, steps
 from ._mesh import Mesh
 from ._planar import TOUCHING, Ends, mesh_loops
-from ._sizes import checked_size, size_for
+from ._sizes import MAX_HOLES, checked_size, size_for
 
 _CELLS = 15_000  # by default, as in the paper's mesh: a reconstruction takes some ten seconds
 _MAX_POINTS = 200_000
-_MAX_HOLES = 1000
 _REPEATED = 1e-7  # of a loop's extent: closer points differ only by rounding
 _NOISE = 2.0  # cell sizes along a loop: a shorter curl is a digitiser's jitter, not a crossing
 
@@ -56,17 +55,18 @@ def from_outline(
     """
     given = [points, *_each_hole(holes)]
     loops = [_loop(each, _name(k)) for k, each in enumerate(given)]
-    if (count := sum(map(len, loops))) > _MAX_POINTS or len(loops) > _MAX_HOLES + 1:
+    if (count := sum(map(len, loops))) > _MAX_POINTS or len(loops) > MAX_HOLES + 1:
         raise TooLarge(
             f"The outline has {count:,} points and {len(loops) - 1:,} holes; the limits are "
-            f"{_MAX_POINTS:,} and {_MAX_HOLES:,}. Keep every tenth point, or the larger holes."
+            f"{_MAX_POINTS:,} and {MAX_HOLES:,}. Keep every tenth point, or the larger holes."
         )
     # The areas of a loop that crosses itself, or of misplaced holes, can cancel.
     extent = np.ptp(planar(loops[0]), axis=0).max()
     measure = max(area(loops[0]) - sum(map(area, loops[1:])), 1e-4 * extent**2)
     usual = size_for(measure, _CELLS, 2)
     perimeter = sum(way_along(loop, loop_size(loop, usual))[-1] for loop in loops)
-    size = usual if size is None else min(checked_size(size, measure, 2, perimeter), extent)
+    size = max(usual, perimeter / _CELLS) if size is None else size
+    size = min(checked_size(size, measure, 2, perimeter), extent)
     _require_apart(loops, size)
     return mesh_loops(loops, [np.zeros(len(loop), dtype=bool) for loop in loops], size, ends)
 

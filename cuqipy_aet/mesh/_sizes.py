@@ -6,8 +6,10 @@ from .._checks import positive
 from .._errors import Advice, Message, TooLarge
 from ._clean import MAX_CELLS
 
+MAX_HOLES = 1000
 SIZE = Advice("size", "--mesh-size")
 _CELL = {2: np.sqrt(3) / 4, 3: 0.106}  # the measure of a cell whose edges average 1
+_RIM = 20  # an edge of the boundary takes as long to make as this many cells
 _ALLOWANCE = 0.9  # of the limit on cells, since those along the boundary are smaller
 
 
@@ -19,7 +21,7 @@ def size_for(measure: float, cells: float, dimension: int) -> float:
 def checked_size(size: float, measure: float, dimension: int, perimeter: float = 0.0) -> float:
     """A size that keeps the mesh within the limit."""
     size, most = positive(size, "size"), _ALLOWANCE * MAX_CELLS
-    least = max(size_for(measure, most, dimension), 20 * perimeter / most)
+    least = max(size_for(measure, most, dimension), _RIM * perimeter / most)
     if size < least:
         cause = (
             f" is {size:g}, which is too small for a body whose {('area', 'volume')[dimension - 2]}"

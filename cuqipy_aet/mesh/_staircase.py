@@ -9,13 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
+from .._errors import TooLarge
 from .._types import Array
 from ._loops import area, find_contact
+from ._sizes import MAX_HOLES
 
 _SIDE = 3  # pixels: two straight runs this long meet in a corner, which no smooth curve gives
 _WIDTHS = (1.5, 3, 6, 12, 24)  # of the filters, in pixel edges
 _TOLERANCE = 0.2  # pixels: a filter that misses a gate by more has erased a feature
 _MARGIN = 0.03  # pixels, from the centres: it leaves room for the mesh's straight edges
+_RETREATS = (3, 3, 3, 6, 6, 6, 12, 12, np.inf)  # pixels around one contact after another
 
 
 class Loop(NamedTuple):
@@ -26,12 +29,18 @@ class Loop(NamedTuple):
 def smooth_loops(inside: Array) -> list[Loop]:
     """The outline of one piece and then its holes, all counter-clockwise."""
     stairs = sorted(_staircases(inside), key=lambda stair: -area(stair.points))
+    if len(stairs) > MAX_HOLES + 1:
+        raise TooLarge(
+            f"The mask has {len(stairs) - 1:,} holes; the limit is {MAX_HOLES:,}. If they are "
+            "noise, fill them, as scipy.ndimage.binary_fill_holes does."
+        )
     loops = [_smooth(stair) for stair in stairs]
-    while contact := find_contact([loop.points for loop in loops], 0.02):
-        for k in contact.loops:  # the middles of the pixels' edges never touch
-            near = np.abs(loops[k].points - contact.place) < 4
-            if np.array_equal(loops[k].points[near], stairs[k].points[near]):
-                near[:] = True
+    # Where loops touch, they return to the middles of the pixels' edges, which never do.
+    for reach in _RETREATS:
+        if (contact := find_contact([loop.points for loop in loops], _MARGIN)) is None:
+            break
+        for k in range(len(loops)):
+            near = np.abs(loops[k].points - contact.place) < reach
             loops[k].points[near] = stairs[k].points[near]
     return [loops[0], *(Loop(hole.points[::-1], hole.corners[::-1]) for hole in loops[1:])]
 
@@ -46,6 +55,7 @@ def _staircases(inside: Array) -> list[Loop]:
         starts = (np.argwhere(padded & ~beyond) - 1) @ [1, 1j] + (out - heading) / 2
         leaving |= dict.fromkeys((start, heading) for start in starts.tolist())
     loops, edges = [], set(leaving)
+    pinches = {start for start, heading in leaving if (start, -heading) in edges}
     for edge in leaving:
         path = []
         while edge in edges:
@@ -56,14 +66,15 @@ def _staircases(inside: Array) -> list[Loop]:
             turns = ((start + heading, turn * heading) for turn in (1j, 1, -1j))
             edge = next(each for each in turns if each in leaving)
         if path:
-            loops.append(_with_corners(*np.array(path).T))
+            loops.append(_with_corners(*np.array(path).T, pinches=pinches))
     return loops
 
 
-def _with_corners(starts: Array, headings: Array) -> Loop:
+def _with_corners(starts: Array, headings: Array, *, pinches: set[complex]) -> Loop:
     turns = np.flatnonzero(headings != np.roll(headings, 1))
     runs = np.diff(turns, append=turns[0] + len(starts))
     corners = turns[(np.minimum(runs, np.roll(runs, 1)) >= _SIDE) | (len(turns) == 4)]
+    corners = corners[np.array([each not in pinches for each in starts[corners]], dtype=bool)]
     points = np.insert(starts + headings / 2, corners, starts[corners])
     return Loop(points, np.insert(np.zeros(len(starts), dtype=bool), corners, True))
 

@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 from scipy.spatial import cKDTree
 
+from .._errors import TooLarge
 from .._types import Array
 from ._loops import counted, planar, steps
 from ._relax import amid_neighbours, moved
@@ -16,6 +17,7 @@ _CLEARANCE = 0.55  # of the size, from the lattice to the boundary: less crowds 
 _ANGLE = np.radians(28)  # the least that is asked for; above 30°, refinement need not end
 _LARGEST = 0.85  # area, in squared sizes: twice that of the lattice's cells
 _SHORTEST = 2e-3  # of the size: no shorter edge is split, which ends refinement in a cusp
+_MAX_ADDED = 100_000  # vertices for narrow parts, which bounds the time
 _ROUNDS = 3  # of smoothing; more hardly change the angles
 
 
@@ -28,8 +30,15 @@ def triangulate(loops: Sequence[Array], size: float) -> tuple[Array, Array]:
     following = np.concatenate([np.roll(np.arange(a, b), -1) for a, b in pairwise(firsts)])
     edges = np.column_stack([np.arange(len(rim)), following])
     vertices = planar(np.concatenate([*scaled, _lattice(scaled)]))
+    most = len(vertices) + _MAX_ADDED
     for _ in range(_ROUNDS):
-        vertices, cells, edges = _delaunay(vertices, edges)
+        vertices, cells, edges = _delaunay(vertices, edges, most)
+        if len(vertices) >= most:
+            x, y = size * vertices[-1] + [origin.real, origin.imag]
+            raise TooLarge(
+                f"The boundary has so many narrow parts, as at ({x:.6g}, {y:.6g}), that they need "
+                f"over {_MAX_ADDED:,} more vertices. Smooth it, or check the units of x and y."
+            )
         free = _near(cells, edges.ravel(), len(vertices))
         some = cells[free[cells].any(axis=1)]
         for _ in range(3):
@@ -72,7 +81,7 @@ def _lattice(loops: Sequence[Array]) -> Array:
     return points[np.isinf(boundary.query(planar(points), distance_upper_bound=_CLEARANCE)[0])]
 
 
-def _delaunay(vertices: Array, edges: Array) -> tuple[Array, Array, Array]:
+def _delaunay(vertices: Array, edges: Array, most: int) -> tuple[Array, Array, Array]:
     """Vertices, cells and boundary edges, with vertices added where cells are large or thin."""
     import pythoncdt as cdt
 
@@ -81,10 +90,10 @@ def _delaunay(vertices: Array, edges: Array) -> tuple[Array, Array, Array]:
     )
     mesher.insert_vertices(cast(Any, np.ascontiguousarray(vertices)))
     mesher.insert_edges(cast(Any, np.ascontiguousarray(edges, dtype=np.uintc)))
-    outside, budget = mesher.collect_outer_triangles_and_holes(), 1000 + 20 * len(edges)
-    criteria = cdt.RefinementCriterion
-    mesher.refine_triangles(budget, criteria.LARGEST_AREA, _LARGEST, outside, _SHORTEST)
-    mesher.refine_triangles(budget, criteria.SMALLEST_ANGLE, _ANGLE, outside, _SHORTEST)
+    outside, criteria = mesher.collect_outer_triangles_and_holes(), cdt.RefinementCriterion
+    for criterion, bound in ((criteria.LARGEST_AREA, _LARGEST), (criteria.SMALLEST_ANGLE, _ANGLE)):
+        budget = max(0, most + 3 - mesher.vertices_count())  # 3 belong to an enclosing triangle
+        mesher.refine_triangles(budget, criterion, bound, outside, _SHORTEST)
     mesher.finalize_triangulation(outside)
     points, cells = mesher.vertices_array(), mesher.triangles_array()["vertices"].astype(np.int64)
     pieces = sorted((edge.v1, edge.v2) for edge in mesher.fixed_edges_iter())

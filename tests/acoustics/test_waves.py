@@ -121,7 +121,7 @@ def test_sampling_is_refused_where_it_would_be_wrong():
     waves = propagate(MESH, SOURCE, frequency=2)
     with pytest.raises(ValueError, match="beyond the region"):
         waves.at([(5, 0)])
-    with pytest.raises(ValueError, match="aet.mesh.refine"):
+    with pytest.raises(ValueError, match="refine the mesh"):
         waves.on(aet.mesh.unit_disc(3))
 
 
