@@ -8,8 +8,9 @@ from ._image import Image
 
 _WALL = 0.7  # an outermost layer with this share of the third one's voxels is a flat side
 _WIDTH = 1.5  # of the filter, in voxels: less leaves terraces, more needs more rounds
-_ROUNDS = 10
-_MARGIN = 0.01  # the least value at a voxel's centre, where the function rises by 0.8 a voxel
+_ROUNDS = 10  # of corrections; with fewer, the final clipping leaves bumps
+_SLOPE = 1.2 / _WIDTH  # of the filtered mask across the surface, for each voxel
+_MARGIN = 0.01  # the least value at a voxel's centre
 _PAD = 8  # voxels
 _MOST = 3_000_000  # voxels that are smoothed; beyond it, cells are wider than blocks of them
 
@@ -62,6 +63,9 @@ def _smoothed(shares: Array) -> Array:
     values = 2 * gaussian(shares, _WIDTH) - gaussian(
         shares, 2 * _WIDTH
     )  # their shifts on a bend cancel
+    # Thin parts swell, so the level moves to where it holds the mask's volume.
+    excess = (np.clip(2 * values / _SLOPE, -1, 1) - shares).sum(dtype=float) / 2
+    values -= _SLOPE * excess / max(1, np.count_nonzero(np.abs(values) < _SLOPE / 2))
     for width in np.geomspace(_WIDTH, 0.7, _ROUNDS):
         values += 3 * gaussian(np.clip(values, least, most) - values, width)
     return np.clip(values, least, most)

@@ -39,8 +39,8 @@ def from_mask(
     """Mesh the pixels of a mask with triangles, or its voxels with tetrahedra.
 
     The boundary runs smoothly between the centres inside and those outside. A rectangle or a box
-    keeps its corners. Holes are kept, and a planar mesh has the groups of `from_outline`. Specks
-    are dropped and pinholes filled, with a warning, as there is if the mesh misses some pixels.
+    keeps its corners, and holes are kept. A warning says if specks are dropped, pinholes filled,
+    or thin parts missed. The groups are those of `from_outline`, or "surface" on a solid.
 
     Parameters
     ----------

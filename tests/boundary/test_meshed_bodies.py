@@ -65,7 +65,7 @@ def test_a_hole_is_grounded_under_voltages_and_insulates_under_currents(ring, si
     ids=["view", "functions", "electrodes"],
 )
 def test_a_body_with_a_hole_is_reconstructed(drive):
-    mesh = aet.mesh.from_outline(BEAN, 0.08, holes=[0.2 * CIRCLE + 0.1])
+    mesh = aet.mesh.from_outline(BEAN, 0.055, holes=[0.2 * CIRCLE + 0.1])
     inputs, truth = drive(mesh), 2 + mesh.centroids[:, 0]
     data = aet.testproblem.simulate(mesh, lambda x, y: 2 + x, inputs)
     result = aet.reconstruct(mesh, inputs, data, prior="smooth", n_jobs=1, progress=False)

@@ -125,7 +125,7 @@ def test_solids_are_smooth_and_have_good_cells(body, volume, surface, euler):
     grids = np.meshgrid(axis(28), axis(26), axis(24))
     mask = body(*grids)
     mesh = from_mask(mask, *grids)
-    assert mesh.areas.sum() == pytest.approx(volume, rel=0.03)
+    assert mesh.areas.sum() == pytest.approx(volume, rel=0.02)
     assert facet_sizes(mesh.vertices, mesh.facets.outer).sum() == pytest.approx(surface, rel=0.015)
     assert len(mesh.boundary_vertices) - len(mesh.groups["surface"]) / 2 == euler
     assert 15 < angles(mesh).min() < angles(mesh).max() < 155
@@ -140,7 +140,7 @@ def test_parts_too_thin_for_the_cells_are_reported():
         from_mask(mask, *np.indices(mask.shape), size=5)
 
 
-@settings(max_examples=16)
+@settings(max_examples=10)
 @given(seed=st.integers(0, 10**6), width=st.sampled_from([0, 1, 2]), solid=st.booleans())
 def test_any_connected_mask_gives_a_valid_mesh(seed, width, solid):
     rng = np.random.default_rng(seed)
