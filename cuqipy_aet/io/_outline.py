@@ -24,7 +24,7 @@ from ._table import Table, check_rows, warn_of
 
 _LOOP = re.compile(r"(?i)\W*(?:loop|ring|contour|curve|polygon|part|hole)(?:[ _]?(?:id|no))?\W*")
 _NUMBER = re.compile(r"\s*[-+−]?[.,]?\d[\d.,' \xa0\u202f]*(?:[eE][-+−]?\d+)?\s*")
-_COMMENT = re.compile(r"\s*(?:[#%](?!N/A)|```)")
+_COMMENT = re.compile(r"\s*(?:[#%](?![A-Z/0]+[!?]|N/A)|```)")  # not a spreadsheet's error
 _PREAMBLE = 1000  # lines
 _REMEDY = "Save it as CSV with the columns x and y, or as arrays of those names in an .npz file."
 
@@ -184,6 +184,8 @@ def _loops(table: Table) -> list[Array]:
         parts = [rows[labels == label] for label in dict.fromkeys(labels.tolist())]
     else:  # some programs leave a blank line after every row
         parts = np.split(rows, np.flatnonzero(np.diff(rows) > np.diff(rows).min()) + 1)
+        while len(parts) > 1 and len(parts[0]) < 3:  # too few for a loop, so the gap is a stray one
+            parts[:2] = [np.concatenate(parts[:2])]
     parts.insert(0, parts.pop(int(np.argmax([np.ptp(points[p], axis=0).sum() for p in parts]))))
     outline = points[parts[0]] @ [1, 1j]
     for part in parts[1:]:

@@ -23,6 +23,7 @@ def read(tmp_path, text, **options):
     "text",
     [
         rows(OUTLINE) + "\n" + rows(HOLE) + "\n",
+        rows(OUTLINE[:1]) + " \n" + rows(OUTLINE[1:]) + "\n" + rows(HOLE),
         "Scan 3\nX (mm),Y (mm)\n" + rows(HOLE) + "NaN,NaN\n" + rows(OUTLINE),
         "# y x\n" + rows(OUTLINE, "{1}  {0}") + "\n# the bore\n" + rows(HOLE, "{1} {0}"),
         "x,y,Loop\n" + rows(OUTLINE, "{},{},skin") + rows(HOLE, "{},{},bore"),
@@ -56,7 +57,8 @@ def test_unknown_names_get_a_note(tmp_path):
         (",2\n" + rows(OUTLINE), "x is empty or NaN in line 1"),
         ("x,y\n1,5,2,5\n3,5,2,5\n1,5,4,5\n", "Line 2.*decimal commas"),
         (rows(OUTLINE, "{},{},1") + rows(HOLE, "{},{},2"), "columns without a name"),
-        (rows(OUTLINE[:1]) + "\n" + rows(OUTLINE[1:]), "from line 1 on form no hole"),
+        (rows(OUTLINE[:3]) + "\n" + rows(OUTLINE[3:]), "from line 5 on form no hole"),
+        ("x,y\n#DIV/0!,2\n" + rows(OUTLINE), "x in line 2 is '#DIV/0!'"),
         (rows(OUTLINE) + "\n" + rows(np.add(HOLE, 20)), "from line 6 on form no hole"),
         ("x,y,z\n" + rows(OUTLINE, "{0},{1},{0}"), "not in one plane"),
         ("x (mm),y (cm)\n" + rows(OUTLINE), "one unit"),
