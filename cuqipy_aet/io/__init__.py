@@ -7,6 +7,7 @@ from ._electrodes import read_electrodes
 from ._load import IMAGE_SUFFIXES
 from ._masks import read_grid, read_mask
 from ._names import pair_name
+from ._outline import read_outline
 from ._outputs import OUTPUTS, output_names, write_outputs
 from ._per_electrode import read_currents, read_electrode_voltages, write_per_electrode
 from ._pixels import PixelGrid
@@ -29,6 +30,7 @@ __all__ = [
     "read_grid",
     "read_inputs",
     "read_mask",
+    "read_outline",
     "save_result",
     "write_data",
     "write_inputs",
