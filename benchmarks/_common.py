@@ -16,13 +16,15 @@ for _name in aet.__all__:  # each is imported on first use, which must not fall 
     getattr(aet, _name)
 
 
-def arguments(description, parts):
+def arguments(description, parts, **flags):
     parser = argparse.ArgumentParser(
         description=description, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help="by default, all")
     parser.add_argument("--quick", action="store_true", help="small meshes: a check, not a result")
     parser.add_argument("--jobs", type=int, default=-1, help="processes; by default one per core")
+    for name, options in flags.items():
+        parser.add_argument(f"--{name}", **options)
     args = parser.parse_args()
     if unknown := set(args.parts) - set(parts):
         parser.error(f"unknown part {unknown.pop()}; choose from {', '.join(parts)}")

@@ -8,12 +8,11 @@ head      EIDORS's head_SAH031.mat, given as --head PATH, through three pairs of
 The defaults were chosen on seeds from 100 up. Times are those of the wall clock.
 """
 
-import argparse
 import time
 import warnings
 
 import numpy as np
-from _common import peak_memory, table
+from _common import arguments, peak_memory, table
 from _scans import score, truth_on
 from _volumes import VOLTAGES, noisy, voxel_scan
 from joblib.externals.loky import ProcessPoolExecutor
@@ -63,7 +62,7 @@ def tissues(args):
         return [str(seed), f"{found.error:.3f}", median, *shares, f"{seconds:.0f} s"]
 
     header = ["seed", "error", "worst median", "trusted", "right", "covered", "time"]
-    table(header, map(row, range(1 if args.quick else 4)))
+    table(header, map(row, range(1 if args.quick else 8)))
 
 
 def rings(args):
@@ -132,15 +131,7 @@ def head(args):
 
 if __name__ == "__main__":
     PARTS = {part.__name__: part for part in (tissues, rings, scale, head)}
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("parts", nargs="*", default=list(PARTS), metavar="PART")
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument("--million", action="store_true")
-    parser.add_argument("--head", metavar="PATH")
-    parser.add_argument("--figure", metavar="PATH")
-    ARGS = parser.parse_args()
+    PATH = {"metavar": "PATH"}
+    ARGS = arguments(__doc__, PARTS, million={"action": "store_true"}, head=PATH, figure=PATH)
     for part in ARGS.parts:
         PARTS[part](ARGS)
