@@ -5,7 +5,8 @@ rings     Monard and Rim's linked rings; --figure PATH draws them
 scale     time and memory at 48,000 and 196,608 cells; with --million, at 998,250
 head      EIDORS's head_SAH031.mat, given as --head PATH, through three pairs of electrodes
 
-The defaults were chosen on seeds from 100 up. Times are those of the wall clock.
+The defaults were chosen on the head, and on seeds below 8 and from 100 up. Times are those of
+the wall clock.
 """
 
 import time
@@ -62,7 +63,7 @@ def tissues(args):
         return [str(seed), f"{found.error:.3f}", median, *shares, f"{seconds:.0f} s"]
 
     header = ["seed", "error", "worst median", "trusted", "right", "covered", "time"]
-    table(header, map(row, range(1 if args.quick else 8)))
+    table(header, map(row, range(8, 9 if args.quick else 16)))
 
 
 def rings(args):

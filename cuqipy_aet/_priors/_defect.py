@@ -17,6 +17,7 @@ from ..model import PowerDensityModel
 from ..pde import LinearSolution, QuadraticElements
 
 _TOLERANCE = 0.03  # of the correction itself
+_REACH = 2  # facets, to a cell's layers; more takes the gap between two tissues for their mixture
 # How far cells stand out from all the smoothed values near them, as a share of those values' range.
 # Tissues one cell thick give 0.06 to 0.15: the mesh follows them, and layers would misread their
 # neighbours. Edges that cross the cells give 0.003 to 0.025.
@@ -40,13 +41,10 @@ class Defects:
         """Unless `layered` is given, the conductivity's shape decides it."""
         mesh, linear, logs = model.mesh, model.pde.solution(conductivity), np.log(conductivity)
         smooth = self._up @ logs
-        low, high = -_greatest_near(mesh, -smooth), _greatest_near(mesh, smooth)
-        if layered is None:
-            beyond = logs - np.clip(logs, low, high)
-            layered = bool(mesh.areas @ beyond**2 < _THIN**2 * (mesh.areas @ (high - low) ** 2))
+        layered = not _has_thin_tissues(mesh, logs, smooth) if layered is None else layered
         along, across = conductivity, np.zeros((mesh.num_cells, mesh.dimension))
         if layered:
-            along, series = _in_layers(logs, np.minimum(low, logs), np.maximum(high, logs))
+            along, series = _in_layers(mesh, logs)
             normals = np.einsum("cad,ca->cd", mesh.gradients, smooth[mesh.cells])
             squares = np.sum(normals**2, axis=1) + (1e-9 / mesh.widths) ** 2
             across = normals * np.sqrt(np.maximum(along - series, 0) / squares)[:, None]
@@ -56,11 +54,21 @@ class Defects:
         return Defect(model.range_geometry.observe(power - linear.power), layered)
 
 
-def _in_layers(logs: Array, low: Array, high: Array) -> tuple[Array, Array]:
-    """The conductivity in parallel and in series, of two layers with the mean logarithm `logs`."""
+def _in_layers(mesh: Mesh, logs: Array) -> tuple[Array, Array]:
+    """Each cell as layers of the extremes near it, at its own mean: in parallel, and in series."""
+    low, high, pairs = logs.copy(), logs.copy(), mesh.facets.neighbours
+    for _ in range(_REACH):
+        np.minimum.at(low, pairs.ravel(), low[pairs[:, ::-1].ravel()])
+        np.maximum.at(high, pairs.ravel(), high[pairs[:, ::-1].ravel()])
     share = (logs - low) / np.maximum(high - low, 1e-12)
     parallel = share * np.exp(high) + (1 - share) * np.exp(low)
     return parallel, 1 / (share * np.exp(-high) + (1 - share) * np.exp(-low))
+
+
+def _has_thin_tissues(mesh: Mesh, logs: Array, smooth: Array) -> bool:
+    low, high = -_greatest_near(mesh, -smooth), _greatest_near(mesh, smooth)
+    beyond = logs - np.clip(logs, low, high)
+    return bool(mesh.areas @ beyond**2 > _THIN**2 * (mesh.areas @ (high - low) ** 2))
 
 
 def _greatest_near(mesh: Mesh, values: Array) -> Array:

@@ -43,7 +43,7 @@ _STRENGTHS = 0.5, 10.0, 50.0  # the least; the most until the minimum is found; 
 _AGREEMENT = 0.04  # of log σ, on average where the data tell: paths closer than this are done
 _MAX_ROUNDS = 3
 # A cell in layers must be free to take a value between theirs, which a low knee would forbid.
-_LAYERED_KNEE = 3.0
+_LAYERED_KNEE = 2.0
 
 
 class Found(NamedTuple):
