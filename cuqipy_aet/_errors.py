@@ -63,6 +63,10 @@ class MeshMismatch(ValueError):
     """Points or rows do not fit the mesh, which may well be the wrong one."""
 
 
+class OtherRun(ValueError):
+    """A checkpoint belongs to another posterior, or to other settings."""
+
+
 class Unsupported(ValueError):
     """What is given may well be whole and valid, but we do not take it."""
 

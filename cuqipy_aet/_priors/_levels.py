@@ -94,12 +94,13 @@ class LevelSetPrior(GaussianPrior):
     def fit(cls, job: Job, reference: Fit | None = None) -> Fit:
         """Levels that are not given are read from the `reference`, and then estimated."""
         if job.levels is not None:
-            return cls._fit(job, job.levels, None)
+            return cls.fit_from(job, job.levels, None)
         assert reference is not None
-        return cls._fit(job, *two_levels(reference)[:2])
+        return cls.fit_from(job, *two_levels(reference)[:2])
 
     @classmethod
-    def _fit(cls, job: Job, levels: Levels, spreads: Levels | None) -> Fit:
+    def fit_from(cls, job: Job, levels: Levels, spreads: Levels | None) -> Fit:
+        """With `spreads` for their logarithms, the levels are unknowns too."""
         sigmoid = partial(Sigmoid, job.field, *levels, sharpness=_SHARPNESS, threshold=_THRESHOLD)
         prior = cls(job.normal(sigmoid()))
         found = prior.rough_mode(job)

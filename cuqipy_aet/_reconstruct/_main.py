@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from .._checks import choice, integer
-from .._errors import Advice, IgnoredOption, Message, Option
+from .._errors import Advice, IgnoredOption, Message, Option, OtherRun
 from .._parallel import worker_count
 from .._priors import Job, Prior
 from .._storage import require_writable
@@ -17,6 +17,7 @@ from .._version import __version__
 from ..boundary import Drive, require_inputs, require_voltages
 from ..mesh import Mesh, as_mesh
 from ..statistics import Reconstruction
+from ._earlier import resumed
 from ._instrument import calibrated, checked_instrument, first_estimate
 from ._measurements import assess_noise, measure
 from ._methods import analytic, bayesian
@@ -194,7 +195,12 @@ def reconstruct(
             terms = checked_terms(inputs.mesh, num_terms)
             job = Job(*noise[:3], start.typical, levels, terms, seed, n_jobs, progress)
             job = replace(job.calibrated(start.calibration), instrument=instrument)
-            result, alerts = bayesian(measured, noise, job, method, prior, run)
+            try:
+                result, alerts = bayesian(measured, noise, job, method, prior, run)
+            except OtherRun as refusal:
+                result, alerts = resumed(
+                    refusal, measured, noise, job, noise_std, method, prior, run
+                )
             settings |= {"num_terms": terms, "chains": run.chains, "warmup": run.warmup}
             settings["draws"] = result.chains[0].Ns
     for alert in alerts:

@@ -1,6 +1,7 @@
 """The methods behind `reconstruct`; each returns its result and what to warn of."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -49,7 +50,13 @@ def analytic(measured: Measurements, noise: Noise, levels: Levels | None) -> Out
 
 
 def bayesian(
-    measured: Measurements, noise: Noise, job: Job, method: str, prior: str, run: Running
+    measured: Measurements,
+    noise: Noise,
+    job: Job,
+    method: str,
+    prior: str,
+    run: Running,
+    choose: Callable[[Job, str, Fit | None], tuple[Fit, Fit | None]] = best_fit,
 ) -> Outcome:
     """Fit, find the uncertainty, and let the data audit the result."""
     info: dict[str, object] = {}
@@ -68,14 +75,14 @@ def bayesian(
         job, measured = job.calibrated(calibration), calibrated(measured, calibration)
     if method == "pcn":
         if (levels := job.levels) is None:
-            fit = best_fit(job, "levels", edges)[0]
+            fit = choose(job, "levels", edges)[0]
             levels = LevelSetPrior(fit.posterior).levels(fit.approximation.centre)
         found = by_paper(job, levels, run)
         verdict, summary = judge(job, found, None, None), found.summary
         # The paper's misfit is not meant to fit closely.
         objection, systematic = voltage_objection(calibration), None
     else:
-        fit, reference = best_fit(job, prior, edges)
+        fit, reference = choose(job, prior, edges)
         found = (by_laplace if method == "laplace" else by_hmc)(job, fit, run)
         verdict = judge(job, found, fit, reference)
         summary, systematic = widened(found.summary, verdict.systematic), verdict.systematic

@@ -18,7 +18,7 @@ from . import _drives, _report, _shared
 from ._flags.choices import RINGS
 from ._flags.reconstruct import DEFAULTS
 from ._output import require_ready, write_result
-from ._resume import ESTIMATION, checkpoints
+from ._resume import checkpoints
 
 _UNUSED = {
     "laplace": ("chains", "warmup"),
@@ -121,7 +121,6 @@ def _checkpoints(
     identity |= {"--pixel": args.pixel, "--blur": args.blur or None}
     identity |= {"--gain": args.gain, "--voltage-std": args.voltage_std}
     identity["--electrode-voltages"] = None if voltages is None else digest(voltages)
-    identity[ESTIMATION] = None if args.levels else 2
     return checkpoints(args.out, identity, args.overwrite)
 
 

@@ -11,7 +11,6 @@ from ..io import require_free
 _RECORD = "run.json"
 _HEADER = {"format": "cuqipy_aet run", "version": 1}
 _CHAINS = "chain-*.npz"
-ESTIMATION = "estimation"  # the entry for how a prior that is not given is found
 _IMPLIED = {"--pixel": [0]}  # by a record that is older than the flag
 
 
@@ -25,11 +24,6 @@ def checkpoints(out: Path, run: Mapping[str, object], overwrite: bool) -> Iterat
     folder = out / "checkpoints"
     require_free(folder, [_RECORD], overwrite=True)
     if any(folder.glob(_CHAINS)) and (changed := _changes(folder, run)):
-        if changed == ESTIMATION and not overwrite:
-            raise ValueError(
-                f"{folder} holds an unfinished run of a release that estimated the levels and the "
-                "prior differently. Finish it with that release, or give --overwrite to start anew."
-            )
         if not overwrite:
             raise ValueError(
                 f"{folder} holds an unfinished run with other data or settings ({changed}). Repeat "

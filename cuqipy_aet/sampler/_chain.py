@@ -11,6 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .._checks import digest, integer, positive
+from .._errors import OtherRun
 from .._storage import remove_leftovers, require_writable
 from .._types import Array, PathLike
 from ._checkpoint import Checkpoint, as_json, read, write
@@ -105,7 +106,7 @@ class ChainSampler(Stepper):
         if warmup not in (None, stored.state["num_warmup"]):
             changed.append(f"a warm-up of {stored.state['num_warmup']} steps, not {warmup}")
         if changed:
-            raise ValueError(
+            raise OtherRun(
                 f"Cannot resume from {path}: it belongs to a run with other data or settings "
                 f"({', '.join(changed)}). Repeat that run's settings, or use a new checkpoint."
             )

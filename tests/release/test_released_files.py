@@ -3,7 +3,6 @@
 import json
 import shutil
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,15 +15,10 @@ import cuqipy_aet as aet
 ROUNDING = 1e-4  # of single-precision modes, grown along a chain
 
 
-# The posterior of these runs depends on how the levels and the prior were estimated.
-SUPERSEDED = ("release-0.1.0/run-disc", "release-0.1.0/run-mcmc")
-
-
-def each(pattern, superseded=False):
+def each(pattern):
     """Run a test on every release's files of one kind."""
     paths = [path for release in files.RELEASES for path in sorted(release.glob(pattern))]
     paths = [path for path in paths if not path.stem.endswith("-expected")]
-    paths = [p for p in paths if (f"{p.parent.name}/{p.name}" in SUPERSEDED) == superseded]
     return pytest.mark.parametrize("path", paths, ids=lambda p: f"{p.parent.name}-{p.stem}")
 
 
@@ -115,16 +109,6 @@ def test_the_same_command_resumes_in_a_later_release(unfinished, monkeypatch):
         if name.partition(".")[0] == "cuqipy_aet" and "__version__" in vars(module):
             monkeypatch.setattr(module, "__version__", "99.0.0")
     assert_resumes(*unfinished)
-
-
-@each("run-*", superseded=True)
-def test_a_run_under_an_earlier_estimate_is_kept_until_overwrite(path, unfinished, capsys):
-    assert files.run_command(unfinished[0], 1)[0] == 1
-    assert "estimated the levels and the prior differently" in capsys.readouterr().err
-    for file in path.iterdir():
-        assert Path("out/checkpoints", file.name).read_bytes() == file.read_bytes()
-    status, points = files.run_command(f"{unfinished[0]} --overwrite", 1)
-    assert (status, len(points)) == (130, 1)
 
 
 @each("run-pcn")
