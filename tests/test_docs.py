@@ -70,5 +70,6 @@ def test_the_links_lead_somewhere(page):
 def test_every_public_name_is_documented(module):
     reference = text(ROOT / "docs" / "api.md")
     section = reference.split(f"## aet.{module.__name__.split('.')[1]}\n")[1].split("\n## ")[0]
-    assert set(re.findall(r"^\| `(\w+)", section, re.MULTILINE)) == set(module.__all__)
+    listed = " ".join(re.findall(r"^- ([^:]+):", section, re.MULTILINE))
+    assert set(re.findall(r"`(\w+)`", listed)) == set(module.__all__)
     assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []

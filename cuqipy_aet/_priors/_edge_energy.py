@@ -37,6 +37,11 @@ class EdgeEnergy:
             setattr(distribution, name, value)
         return replace(self, distribution=distribution, shares=shares)
 
+    def rounded(self) -> "EdgeEnergy":
+        """Averaged over the prior's own spread, since the curvature at its corner says nothing."""
+        prior = self.distribution
+        return self.tuned(rounding=max(prior.rounding, np.sqrt(2) / prior.strength))
+
     @property
     def mean(self) -> Array:
         return np.zeros(self.distribution.dim)

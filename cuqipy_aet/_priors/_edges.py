@@ -97,10 +97,8 @@ class CellPrior(Prior):
         return Descent(found.x, np.inf, found.steps, 2 * found.steps, "")
 
     def approximate(self, mode: Array, average: bool) -> Approximation:
-        """The curvature at the prior's corner says nothing, so it is always averaged."""
-        prior = self.posterior.prior
-        rounded = self._energy.tuned(rounding=max(prior.rounding, np.sqrt(2) / prior.strength))
-        return Approximation(mode, rounded.curvature(self.objective(), mode))
+        """It is always averaged."""
+        return Approximation(mode, self._energy.rounded().curvature(self.objective(), mode))
 
     def marginals(self, approximation: Approximation, percent: float) -> Summary:
         return gaussian_summary(self.geometry, approximation, percent)
@@ -157,11 +155,10 @@ class CellPrior(Prior):
         summary = Summary(
             sigma, sigma * spread, sigma / reach, sigma * reach, 95, None, None, posterior.geometry
         )
-        rounded = energy.tuned(rounding=np.sqrt(2) / found.strength)
         return Fit(
             posterior,
             descent,
-            Approximation(x, rounded.curvature(plain, x)),
+            Approximation(x, energy.rounded().curvature(plain, x)),
             summary,
             doubt=doubt,
         )

@@ -7,7 +7,7 @@ the data. The conductivity's curvature then holds their uncertainty.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,6 +17,7 @@ from .._types import Array
 from ..distribution import SharedNoise, SharedPrecision
 from ..model import ConductivityModel, JointModel, VoltageModel
 
+_Model = TypeVar("_Model", bound=ConductivityModel)
 # Prior deviations of the logarithms. Contacts share most of theirs: gel and metal are the same.
 _GAIN, _ALL_CONTACTS, _EACH_CONTACT = 3.0, 2.5, 0.7
 _GROUND = 10.0  # of the voltages' root mean square, as are the next two
@@ -39,7 +40,7 @@ class Calibration(NamedTuple):
     deviation: Array | float = 0.0  # of log σ, from all that is unknown of the instrument
     voltage_misfit: float = 0.0  # the mean squared residual over its expected size
 
-    def model(self, model: ConductivityModel) -> ConductivityModel:
+    def model(self, model: _Model) -> _Model:
         return model if self.factors is None else model.adjusted(self.factors)
 
 

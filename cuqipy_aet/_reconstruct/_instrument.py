@@ -76,7 +76,7 @@ def first_estimate(measured: Measurements, instrument: Instrument, gain: float |
         return Start(Calibration(gain or 1.0, np.full(count, typical) if count else None), typical)
     typical, factors = _uniform_fit(model, instrument.voltages, count)
     calibration = Calibration(1.0, factors)
-    found = uniform_gain(model if factors is None else model.adjusted(factors), values, typical)
+    found = uniform_gain(calibration.model(model), values, typical)
     return Start(calibration._replace(gain=found), typical)
 
 
@@ -109,7 +109,7 @@ def _uniform_fit(
 
     def residual(logs: Array) -> Array:
         conductivity, factors = unpacked(logs)
-        adjusted = model if factors is None else model.adjusted(factors)
+        adjusted = Calibration(1.0, factors).model(model)
         misfit = (_predicted(adjusted, conductivity, voltages) - given) / errors
         return np.append(misfit, logs[1] / 2)
 
