@@ -119,8 +119,7 @@ def _uniform_fit(
 
 def calibrated(measured: Measurements, calibration: Calibration) -> Measurements:
     """With the contacts and the gain that were found."""
-    factors, gain = calibration.factors, calibration.gain
-    model = measured.model if factors is None else measured.model.adjusted(factors)
+    model, gain = calibration.model(measured.model), calibration.gain
     return replace(measured, model=model, values=measured.values / gain, gain=measured.gain * gain)
 
 
