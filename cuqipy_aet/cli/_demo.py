@@ -8,7 +8,7 @@ import numpy as np
 from .. import phantom
 from .._reconstruct import reconstruct
 from .._types import Array
-from ..io import OUTPUTS, write_columns, write_together
+from ..io import output_names, write_columns, write_together
 from ..mesh import Mesh, unit_disc
 from ..plotting import plot_summary
 from ..sampler import PCN
@@ -26,7 +26,7 @@ _PAPER_FILES = ("paper.csv", "paper.png")
 def run(args: Namespace) -> _report.Report:
     if args.overview:
         return _overview.run(args)
-    require_ready(args, _PAPER_FILES if args.paper else OUTPUTS)
+    require_ready(args, _PAPER_FILES if args.paper else output_names(args.out))
     return _paper(args) if args.paper else _eighth_view(args)
 
 

@@ -12,21 +12,23 @@ from ..boundary import Currents, Electrodes
 from ..mesh import Mesh
 from ._flags.choices import PATTERNS
 from ._messages import usage_error
+from ._reading import table_options
 from ._shared import used_inputs
 
 
 def load_currents(args: Namespace, body: Mesh, count: int | None) -> Currents:
     """The currents of the file, or else `count` of the pattern."""
-    electrodes = _electrodes(args, body)
+    electrodes = place(args, body)
     if args.currents in PATTERNS:
         currents = getattr(boundary, args.currents)(electrodes, count)
     else:
-        currents = io.read_currents(args.currents, electrodes, decimal=args.decimal)
+        currents = io.read_currents(args.currents, electrodes, **table_options(args))
     used = used_inputs(args, args.currents, len(currents))
     return Currents(electrodes, (args.amplitude or 1) * currents.patterns[:used])
 
 
-def _electrodes(args: Namespace, body: Mesh) -> Electrodes:
+def place(args: Namespace, body: Mesh) -> Electrodes:
+    """The electrodes that the flags put on a mesh."""
     impedance = args.contact_impedance
     if args.electrode_groups:
         names = [name for pattern in args.electrode_groups for name in _groups(body, pattern)]
@@ -42,7 +44,7 @@ def _electrodes(args: Namespace, body: Mesh) -> Electrodes:
             return boundary.rings(body, *sizes, start=start, contact_impedance=impedance)
         return boundary.belt(body, args.electrodes, width, start=start, contact_impedance=impedance)
     read = io.read_electrodes(
-        args.electrodes, body, angle_unit=args.angle_unit, decimal=args.decimal
+        args.electrodes, body, angle_unit=args.angle_unit, **table_options(args)
     )
     if impedance and read.contact_impedance is not None:
         raise usage_error(

@@ -6,6 +6,7 @@ import sys
 from .._errors import Advice, Message, Option, Part, message_of
 
 _FLAGS = {  # the rest are alike
+    "columns": "column",
     "num_inputs": "inputs",
     "num_terms": "terms",
     "n_jobs": "jobs",

@@ -14,6 +14,10 @@ from ..phantom import Phantom
 
 _MAX_EXPONENT = 300.0  # of a sloping background at the origin, well within floating point
 _MAX_CENTRES = 10_000  # tried in a solid, where the search for the nearest surface is slow
+_FINEST = {
+    "solid": 0.3,
+    "linked-rings": 0.1,
+}  # radii of the smallest ellipsoid and of a ring's tube
 
 
 def chosen(name: str, mesh: Mesh) -> str:
@@ -21,10 +25,16 @@ def chosen(name: str, mesh: Mesh) -> str:
     return "solid" if mesh.dimension == 3 and name == "reference" else name
 
 
-def fitted_solid(name: str, mesh: Mesh, seed: int, *, is_built_in: bool) -> Function:
-    """It lies in the body's largest ball, which in a built-in solid is the unit ball."""
+def fitted_solid(name: str, mesh: Mesh, seed: int, *, is_built_in: bool) -> tuple[Function, float]:
+    """The phantom, and about the radius of its finest part.
+
+    It lies in the body's largest ball, which in a built-in solid is the unit ball.
+    """
     unit = phantom.solid(seed) if name == "solid" else phantom.linked_rings()
-    return unit if is_built_in else partial(_scaled, unit, *_widest_circle(mesh))
+    if is_built_in:
+        return unit, _FINEST[name]
+    centre, size = _widest_circle(mesh)
+    return partial(_scaled, unit, centre, size), size * _FINEST[name]
 
 
 def _scaled(unit: Function, centre: Array, size: float, *position: Array) -> Array:

@@ -8,16 +8,14 @@ from typing import cast
 
 from .. import io
 from .._checks import digest
-from .._errors import IgnoredOption, MeshMismatch, Message, message_of
+from .._errors import IgnoredOption
 from .._reconstruct import reconstruct
 from .._types import Array
 from ..boundary import Currents, Drive
-from ..io import OUTPUTS
-from ..mesh import Mesh
-from . import _drives, _report, _shared
-from ._flags.choices import RINGS
+from . import _body, _drives, _fields, _report, _shared, _source
 from ._flags.reconstruct import DEFAULTS
 from ._output import require_ready, write_result
+from ._reading import reading_files, table_options
 from ._resume import ESTIMATION, checkpoints
 
 _UNUSED = {
@@ -29,15 +27,21 @@ _SHAPES_CHAINS = ("method", "prior", "levels", "noise_std", "terms", "chains", "
 
 
 def run(args: Namespace) -> _report.Report:
-    require_ready(args, OUTPUTS)
+    require_ready(args, io.output_names(args.out))
     for name in _UNUSED.get(args.method, ()):
         if getattr(args, name) != DEFAULTS.get(name):
             warnings.warn(f"--{name} has no effect with --method {args.method}.", stacklevel=1)
     if args.prior == "edges" and args.terms and args.method != "analytic":
         warnings.warn("--terms has no effect with --prior edges.", stacklevel=1)
-    with _drives.reading_tables(args, "data"):
-        driven, data = _load(args)
+    source = _source.find(args)
+    with reading_files(args, source):
+        body = _body.load(args, source)
+        data, on_nodes = _fields.read_data(args, body, args.inputs)
+        require_ready(args, io.output_names(args.out, data.grid))
+        driven = _load_inputs(args, body, data)
         inputs, voltages = driven.inputs, _measured_voltages(args, driven.inputs)
+    if on_nodes and args.pixel is None:
+        args.pixel = [0.0]  # a regular mesh's vertices are no pixels
     warnings.simplefilter("ignore", IgnoredOption)  # said above, before the files were read
     with _checkpoints(args, inputs, data, voltages) as folder:
         result = reconstruct(
@@ -63,43 +67,32 @@ def run(args: Namespace) -> _report.Report:
             checkpoint=folder,
             progress=not args.quiet,
         )
-        paths = write_result(args, result)
-    return {"Data": _describe(driven, data)} | _report.describe(result) | _report.files(paths)
+        paths = write_result(args, result, grid=data.grid)
+    report = _body.describe(args, body) | {"Data": _describe(driven, data)}
+    return report | _report.describe(result) | _report.files(paths)
 
 
-def _load(args: Namespace) -> tuple[_drives.Driven, io.PowerDensities]:
-    mesh = _shared.load_mesh(args)
-    data = _read_data(args, mesh, args.inputs)
+def _load_inputs(args: Namespace, body: _shared.Body, data: io.PowerDensities) -> _drives.Driven:
     count = data.num_inputs
     if args.inputs and args.currents == "opposite":  # whose directions depend on their number
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # said once already
-            count = max(count, _read_data(args, mesh, None).num_inputs)
-    driven = _drives.load(args, mesh, count)
+            count = max(count, _fields.read_data(args, body, None)[0].num_inputs)
+    driven = _drives.load(args, body, count)
     if (held := len(driven.inputs)) != data.num_inputs:
         raise ValueError(
             f"{driven.source} holds {held} input(s), but {args.data} has the power "
             f"densities of {data.num_inputs}. Add the missing columns, or give "
             f"--inputs {min(held, data.num_inputs)} to use only what both have."
         )
-    return driven, data
-
-
-def _read_data(args: Namespace, mesh: Mesh, count: int | None) -> io.PowerDensities:
-    options = {name: getattr(args, name) for name in ("length_scale", "decimal", "at", "axes")}
-    try:
-        return io.read_data(args.data, mesh, num_inputs=count, **options)
-    except MeshMismatch as error:
-        rings = args.rings or RINGS
-        hint = f" The mesh is the unit disc of {rings} rings; --mesh or --rings gives another."
-        raise MeshMismatch(Message(message_of(error), "" if args.mesh else hint)) from error
+    return driven
 
 
 def _measured_voltages(args: Namespace, inputs: Drive) -> Array | None:
     if not (file := args.electrode_voltages):
         return None
     electrodes = cast(Currents, inputs).electrodes  # the flag is refused without them
-    voltages = io.read_electrode_voltages(file, electrodes, decimal=args.decimal)
+    voltages = io.read_electrode_voltages(file, electrodes, **table_options(args))
     if _shared.used_inputs(args, file, len(voltages)) != len(inputs):
         raise ValueError(
             f"{file} holds the voltages of {len(voltages)} input(s), but there are {len(inputs)}. "
@@ -114,6 +107,7 @@ def _checkpoints(
     if args.method not in ("mcmc", "pcn"):
         return nullcontext()
     driven = "currents" if args.currents or args.current_density else "voltages"
+    # The flags for meshing and reading act through these two digests alone.
     identity = {
         f"the mesh or the {driven}": inputs.digest,
         "the data": digest(data.values, data.points),

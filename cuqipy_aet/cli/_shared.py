@@ -1,26 +1,27 @@
 """What commands share: the body, and the number of inputs."""
 
 from argparse import Namespace
-from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
-from .. import mesh
+from ..io import PixelGrid
 from ..mesh import Mesh
-from ._flags.body import built_in_solid
-from ._flags.choices import RINGS
-
-_SOLIDS: dict[str, Callable[[int], Mesh]] = {
-    "ball": mesh.ball,
-    "box": mesh.box,
-    "cylinder": lambda rings: mesh.cylinder(rings, height=2),
-}
+from ._source import Source
 
 
-def load_mesh(args: Namespace) -> Mesh:
-    if solid := built_in_solid(args):
-        name, divisions = solid
-        return _SOLIDS[name](divisions)
-    return mesh.read(args.mesh) if args.mesh else mesh.unit_disc(args.rings or RINGS)
+class Body(NamedTuple):
+    """The mesh to work on, and how it came about."""
+
+    mesh: Mesh
+    coarse: Mesh  # before it was refined
+    refinements: int
+    source: Source
+    grid: PixelGrid | None  # whose mask was meshed
+
+    @property
+    def is_new(self) -> bool:
+        """Whether the mesh was made or refined, so that no file holds it."""
+        return bool(self.refinements) or self.source.is_image or self.source.kind == "outline"
 
 
 def used_inputs(args: Namespace, source: Path | str, held: int) -> int:

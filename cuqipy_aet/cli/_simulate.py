@@ -21,28 +21,31 @@ from ..model import VoltageModel
 from ..noise import add_noise
 from ..plotting import conductivity_style, plot_field
 from ..testproblem import simulate
-from . import _drives, _report, _shared
-from ._flags.body import built_in_solid
-from ._flags.choices import LEVELS, SOLIDS, TISSUES
+from . import _body, _drives, _report, _source, _truth
 from ._flags.simulate import check_dimension
 from ._output import require_ready
-from ._phantoms import chosen, fitted, fitted_solid
+from ._reading import reading_files
 
 _FILES = ("data.csv", "truth.csv", "truth.png")
 _MEASURED = "electrode-voltages.csv"
-_RESOLVED = 6  # cells
+_MESH = "mesh.npz"
 
 
 def run(args: Namespace) -> _report.Report:
-    mesh = _shared.load_mesh(args)
-    check_dimension(args, mesh.dimension)
-    name = chosen(args.phantom, mesh)
-    with _drives.reading_tables(args):
-        driven = _drives.load(args, mesh, args.inputs)
-    inputs = driven.inputs
-    measured = [_MEASURED] if len(inputs.conductances()) else []
-    require_ready(args, [*_FILES, *driven.writers, *measured])
-    truth, shown, levels = _truth(args, name, mesh)
+    source = _source.find(args)
+    with reading_files(args, source):
+        body = _body.load(args, source)
+        mesh = body.mesh
+        check_dimension(args, mesh.dimension)
+        driven = _drives.load(args, body, args.inputs)
+        inputs = driven.inputs
+        measured = [_MEASURED] if len(inputs.conductances()) else []
+        # A mesh that came with the conductivity may have been scaled with it.
+        saved = body.is_new or (_source.is_field_file(args, source.file) and args.length_scale != 1)
+        require_ready(args, [*_FILES, *driven.writers, *measured, *[_MESH] * saved])
+        if saved and source.file and source.file.resolve() == (args.out / _MESH).resolve():
+            raise ValueError(f"The new mesh would replace {source.file}. Choose another --out.")
+        truth, shown, levels = _truth.load(args, body)
     conductivity = cell_values(mesh, truth)
     at = "vertices" if args.at == "vertices" else None
     points, pixel = _pixels(mesh, args.pixels) if args.pixels else (at, 0.0)
@@ -58,6 +61,8 @@ def run(args: Namespace) -> _report.Report:
         **driven.writers,
         table: lambda path: write_columns(path, mesh.centroids, {"conductivity": conductivity}),
     }
+    if saved:
+        writers[_MESH] = lambda path: io.write_mesh(path, mesh)
     if measured:
         voltages = _voltages(inputs, truth, args.noise, stream)
         writers[_MEASURED] = lambda path: write_per_electrode(path, "U", voltages)
@@ -72,8 +77,9 @@ def run(args: Namespace) -> _report.Report:
 
     paths = write_together(args.out, writers, picture, draw, args.overwrite)
 
-    body = ["--mesh", args.mesh] if args.mesh else ["--rings", args.rings] if args.rings else []
-    command = ["cuqipy-aet", "reconstruct", paths[0], *body, *driven.flags]
+    file = args.out / _MESH if saved else source.file or args.mesh
+    where = ["--mesh", file] if file else ["--rings", args.rings] if args.rings else []
+    command = ["cuqipy-aet", "reconstruct", paths[0], *where, *driven.flags]
     if measured:
         command += ["--electrode-voltages", args.out / _MEASURED]
     elif args.gain:
@@ -90,7 +96,8 @@ def run(args: Namespace) -> _report.Report:
     command += ["--blur", f"{blur:.12g}"] * bool(blur) + ["--out", args.out / "result"]
     place = f"{'pixel' if mesh.dimension == 2 else 'voxel'} means" if pixel else field.location
     return {
-        "Phantom": shown,
+        **_body.describe(args, body),
+        "Truth" if args.conductivity else "Phantom": shown,
         "Data": f"{len(field.points):,} {place}, {len(inputs)} input(s)"
         + f", blurred by {blur:g}" * bool(blur),
         "Noise": f"{100 * args.noise:g}%, standard deviation {std[0]:.3g} in h11",
@@ -99,36 +106,12 @@ def run(args: Namespace) -> _report.Report:
     }
 
 
-def _truth(args: Namespace, name: str, mesh: Mesh) -> tuple[Function, str, list[str]]:
-    """The phantom, its description, and the flag that gives its levels if it has two."""
-    if args.seed and not args.noise and name not in ("random", "anatomy", "solid"):
-        warnings.warn("--seed has no effect without noise or a random phantom.", stacklevel=1)
-    if args.levels != LEVELS and name in (*TISSUES, *SOLIDS):
-        warnings.warn(f"--levels has no effect with --phantom {name}.", stacklevel=1)
-    truth: Function
-    if name in SOLIDS:
-        truth = fitted_solid(name, mesh, args.seed, is_built_in=bool(built_in_solid(args)))
-    else:
-        levels = args.levels[0], args.levels[1]
-        truth = planar = fitted(name, mesh, levels, args.seed, is_unit_disc=not args.mesh)
-        smallest = min(np.pi * shape.radius**2 for shape in planar.inclusions)
-        if smallest < _RESOLVED * mesh.areas.mean():
-            warnings.warn(
-                f"The mesh is too coarse for the phantom: an inclusion covers under {_RESOLVED} "
-                "cells, so expect a poor reconstruction. Use a finer mesh.",
-                stacklevel=1,
-            )
-        if name not in TISSUES:
-            background, inclusion = (f"{level:.12g}" for level in levels)
-            shown = f"{len(planar.inclusions)} inclusions of {inclusion} in {background}"
-            return truth, shown, ["--levels", background, inclusion]
-    values = cell_values(mesh, truth)
-    return truth, f"{name}, from {values.min():.3g} to {values.max():.3g}", []
-
-
-def _voltages(inputs: Drive, truth: Function, noise: float, stream: np.random.Generator) -> Array:
+def _voltages(
+    inputs: Drive, truth: Array | Function, noise: float, stream: np.random.Generator
+) -> Array:
     """The electrodes' voltages from the finer mesh, with noise relative to each input's."""
     fine = inputs.refined(Refinement(inputs.mesh))
+    truth = truth if callable(truth) else np.resize(truth, fine.mesh.num_cells)
     exact = VoltageModel(CellField(fine.mesh), fine).predict(truth).reshape(len(inputs), -1)
     errors = stream.standard_normal(exact.shape)
     ratio = np.abs(exact).sum(axis=1) / np.abs(errors).sum(axis=1)

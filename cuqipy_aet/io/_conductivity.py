@@ -12,11 +12,11 @@ from .._reading import reading
 from .._types import Array, PathLike
 from ..mesh import Mesh, as_mesh
 from ._cover import covering_pixels, require_covered
-from ._labels import Values, label_values, note_unit
+from ._labels import Values, label_values, needless, note_unit
 from ._load import coordinates, load_table, match
 from ._overlay import blank
 from ._places import by_count, find_grid, with_hints
-from ._request import Columns, Request, checked_request
+from ._request import Columns, Request, Sheets, checked_request
 from ._table import Table, warn_of
 from ._voxels import place_voxels
 
@@ -40,7 +40,7 @@ def read_conductivity(
     decimal: str | None = None,
     axes: str | None = None,
     columns: Columns | None = None,
-    sheet: str | None = None,
+    sheet: Sheets = None,
     spacing: ArrayLike | None = None,
     origin: ArrayLike | None = None,
 ) -> Array | Callable[..., Array]:
@@ -88,12 +88,11 @@ def read_conductivity(
     )
     with reading(path) as file:
         table = load_table(file, letter, decimal, request)
-    known = None if values is None else label_values(values, table.names, decimal)
+    known = None if values is None else label_values(values, table.names, decimal, sheet)
     with reading(path):
         conductivity = _placed(table, mesh, request, known)
     note_unit(table, "conductivity")
-    unused = decimal if values is None else None
-    warn_of(table, file, table.ignored(request.length_scale, unused, **request.options()))
+    warn_of(table, file, needless(table, request, decimal, values))
     return conductivity
 
 

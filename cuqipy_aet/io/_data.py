@@ -16,7 +16,7 @@ from ._load import load_table
 from ._names import last_input, pair_name
 from ._pixels import PixelGrid
 from ._places import by_count, by_position
-from ._request import Columns, checked_request
+from ._request import Columns, Sheets, checked_request
 from ._table import Table, warn_of
 from ._voxels import place_voxels
 
@@ -69,10 +69,10 @@ def read_data(
     at: str | None = None,
     axes: str | None = None,
     columns: Columns | None = None,
-    sheet: str | None = None,
+    sheet: Sheets = None,
     spacing: ArrayLike | None = None,
     origin: ArrayLike | None = None,
-    crop: bool = False,
+    crop: bool | PixelGrid = False,
 ) -> PowerDensities:
     """Read power densities at cells, vertices, scattered points, pixels or voxels.
 
@@ -103,14 +103,15 @@ def read_data(
     columns : mapping, optional
         Where some of x, y, z, h11, h12, ... are: the name of a column or an array, such as
         ``{"h11": "run2/power"}``, or the number of a page, from 1.
-    sheet : str, optional
-        The sheet of a workbook; needed only if several hold such a table.
+    sheet : str or tuple of str, optional
+        The sheet of a workbook, or some to prefer; needed only if several hold such a table.
     spacing : float or array_like, optional
         The side of an image's pixels, or their sides along x, y (and z), in place of the file's.
     origin : array_like or "center", optional
         The least x, y (and z) of the centres of an image's pixels; "center" centres it on 0.
-    crop : bool
-        Crop a grid to the mesh even if the body that it shows does not fit the mesh.
+    crop : bool or PixelGrid
+        Crop a grid to the mesh even if the body that it shows does not fit the mesh. For a mesh
+        made from `read_grid`, give that grid: its pixels are kept, unless zero or outside the mesh.
 
     Returns
     -------
@@ -169,7 +170,7 @@ def read_data(
         and "at" not in table.used
     ):
         ignored["at"] = "whose x and y place its rows"
-    if crop and table.grid is None:
+    if crop is True and table.grid is None:
         ignored["crop"] = "whose points lie on no grid"
     warn_of(table, file, ignored)
     return PowerDensities(

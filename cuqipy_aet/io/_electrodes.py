@@ -11,7 +11,7 @@ from ..mesh import Mesh, as_mesh
 from ._angles import FULL_TURN, SPELLINGS, unit_of_angles
 from ._load import load_table
 from ._per_electrode import filled_rows, in_order, note_skipped
-from ._request import Request
+from ._request import Request, Sheets
 from ._table import Table, warn_of
 
 _SHARES = {"share": 1.0, "shares": 1.0, "%": 100.0, "percent": 100.0}  # the whole perimeter
@@ -24,7 +24,7 @@ def read_electrodes(
     *,
     angle_unit: str | None = None,
     decimal: str | None = None,
-    sheet: str | None = None,
+    sheet: Sheets = None,
 ) -> Electrodes:
     """Read the places, widths and contact impedances of electrodes on an outline.
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._errors import MeshMismatch, Message, Option
+from .._errors import Advice, MeshMismatch, Message, Option
 from .._types import Array
 from ._formats import Image
 from ._pixels import Form, grid_of_axes, grid_of_meshgrids
@@ -23,6 +23,16 @@ _WAYS = {
         *(Option("axes", IMAGE), " for one whose rows run down."),
     ),
 }
+_SQUARE = Message(
+    "The grid is square, so its shape does not tell the order of the indices. The value [j, i] is "
+    "taken to lie at (x[i], y[j]). Give ",
+    *(
+        Option("axes", "yx"),
+        " to confirm it, or ",
+        Option("axes", "xy"),
+        " if the first index is x.",
+    ),
+)
 
 
 def attach_grid(table: Table, shape: tuple[int, ...], request: Request, form: Form) -> None:
@@ -54,6 +64,8 @@ def attach_grid(table: Table, shape: tuple[int, ...], request: Request, form: Fo
         if len(shape) == 3:
             table.voxels = shape, centres, order, form
         else:
+            if order is None and request.mesh is None and shape[0] == shape[1]:
+                table.notes.append(_SQUARE)
             spread_axes(table, centres, _planar_order(shape, centres, order), request, form)
 
 
@@ -124,9 +136,9 @@ def place_image(table: Table, image: Image, request: Request, form: Form) -> Non
         table.notes.append(Message(text, *ways, " if y rises with the rows."))
     if not origin:
         text = "The file gives no position, so the pixels' least coordinates are taken as 0. Give "
-        table.notes.append(
-            Message(text, Option("origin"), ", or ", Option("origin", "center"), ".")
-        )
+        place = Advice("origin", " ".join(["--origin", *"XYZ"[: len(shape)]]))
+        centred = Option("origin", "center"), " to centre the image on 0."
+        table.notes.append(Message(text, place, " for others, or ", *centred))
 
 
 def _spacing(image: Image, request: Request, names: list[str]) -> dict[str, float]:

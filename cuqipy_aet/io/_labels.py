@@ -10,14 +10,16 @@ import numpy as np
 from .._checks import number as finite
 from .._reading import reading
 from .._types import PathLike
+from ._formats import WORKBOOK_SUFFIXES
 from ._load import load_table
+from ._request import Request, Sheets
 from ._table import Table, warn_of
 
 Values = Mapping[int | str, float] | PathLike
 
 
 def label_values(
-    values: Values, names: Mapping[str, int], decimal: str | None
+    values: Values, names: Mapping[str, int], decimal: str | None, sheet: Sheets
 ) -> dict[float, float]:
     """The conductivities by label, from a mapping or a table; `names` stand for some labels."""
     if isinstance(values, Mapping):
@@ -28,10 +30,22 @@ def label_values(
     if not isinstance(values, str | os.PathLike):
         raise TypeError("values must map labels to conductivities, or be the path of a table.")
     with reading(values) as file:
-        table = load_table(file, "v", decimal)
+        table = load_table(
+            file, "v", decimal, Request(sheet=(sheet,) if isinstance(sheet, str) else sheet)
+        )
         found = _by_label(_entries(table), names)
     warn_of(table, file, {})
     return found
+
+
+def needless(
+    table: Table, request: Request, decimal: str | None, values: Values | None
+) -> dict[str, str]:
+    """The options that neither a conductivity's file nor its table of values has a use for."""
+    options = request.options()
+    if str(values).lower().endswith(WORKBOOK_SUFFIXES):
+        del options["sheet"]
+    return table.ignored(request.length_scale, decimal if values is None else None, **options)
 
 
 def _entries(table: Table) -> list[tuple[str, float, str]]:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import choice
+from .._errors import Advice, Message
 from .._reading import reading
 from .._types import Array, PathLike
 from ..mesh import is_flat
@@ -11,11 +12,12 @@ from ._load import load_table
 from ._overlay import blank, frame, joined
 from ._pixels import PixelGrid, masked
 from ._places import find_grid
-from ._request import Columns, Request, checked_request
+from ._request import Columns, Request, Sheets, checked_request
 from ._table import Table, warn_of
 from ._voxels import place_voxels
 
 _MOST_LABELS = 64  # more values than this are likelier shades of grey
+_AS_MESH = Advice("", " as --mesh FILE")
 
 
 def read_grid(
@@ -25,7 +27,7 @@ def read_grid(
     decimal: str | None = None,
     axes: str | None = None,
     columns: Columns | None = None,
-    sheet: str | None = None,
+    sheet: Sheets = None,
     spacing: ArrayLike | None = None,
     origin: ArrayLike | None = None,
 ) -> PixelGrid:
@@ -65,15 +67,16 @@ def read_grid(
     )
     with reading(path) as file:
         table = load_table(file, "h", decimal, request)
-        grid, images = _images(table, "h", request)
+        grid, images = images_of(table, "h", request)
         empty = blank(images)
         if empty.all():
             raise ValueError("Every value is zero, empty or NaN, so the scan shows no body.")
     if not empty.any():
-        table.notes.append(
+        text = (
             "No pixel is zero or NaN, so the whole grid is taken for the body. If it is not, set "
-            "the pixels outside it to NaN, or give a mask."
+            "the pixels outside it to NaN, or give a mask"
         )
+        table.notes.append(Message(text, _AS_MESH, "."))
     warn_of(table, file, table.ignored(request.length_scale, decimal, **request.options()))
     return masked(grid, np.flatnonzero(~joined(empty, frame(empty.shape))))
 
@@ -85,7 +88,7 @@ def read_mask(
     decimal: str | None = None,
     axes: str | None = None,
     columns: Columns | None = None,
-    sheet: str | None = None,
+    sheet: Sheets = None,
     spacing: ArrayLike | None = None,
     origin: ArrayLike | None = None,
 ) -> PixelGrid:
@@ -124,7 +127,7 @@ def read_mask(
     )
     with reading(path) as file:
         table = load_table(file, "l", decimal, request)
-        grid, images = _images(table, "l", request)
+        grid, images = images_of(table, "l", request)
         mask = ~blank(images)
         if not mask.any():
             raise ValueError("The mask is empty: every pixel is zero or NaN. Mark the body with 1.")
@@ -142,7 +145,7 @@ def read_mask(
     return masked(grid, np.flatnonzero(mask))
 
 
-def _images(table: Table, letter: str, request: Request) -> tuple[PixelGrid, Array]:
+def images_of(table: Table, letter: str, request: Request) -> tuple[PixelGrid, Array]:
     """The grid, and an image of each quantity with NaN where the table has no row."""
     values = table.stack(name for name in table.columns if name[0] == letter)
     place_voxels(table, request, ~blank(values))
@@ -152,10 +155,11 @@ def _images(table: Table, letter: str, request: Request) -> tuple[PixelGrid, Arr
         table.require("xyz"[: 2 + solid], np.flatnonzero(~np.isnan(values).all(axis=0)))
         scan = find_grid(table, 2 + solid, request.length_scale)
     if scan is None:
-        raise ValueError(
+        cause = (
             "The values do not lie on a grid of pixels along x and y, so they do not show the "
-            "body's shape. Give a mesh or an outline."
+            "body's shape. Give a mesh or an outline"
         )
+        raise ValueError(Message(cause, _AS_MESH, "."))
     grid, pixels = scan
     images = np.full((len(values), grid.mask.size), np.nan)
     images[:, pixels[pixels >= 0]] = values[:, pixels >= 0]

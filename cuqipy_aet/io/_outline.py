@@ -7,6 +7,7 @@ to blank lines. So its rows are found here, while names and numbers are read as 
 import csv
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,8 @@ from . import _formats as formats
 from ._header import DELIMITERS, Header, read_lines, split
 from ._names import standard_names
 from ._numbers import MISSING, Numbers
+from ._request import Sheets
+from ._sheets import outline_lines
 from ._table import Table, check_rows, warn_of
 
 _LOOP = re.compile(r"(?i)\W*(?:loop|ring|contour|curve|polygon|part|hole)(?:[ _]?(?:id|no))?\W*")
@@ -32,7 +35,7 @@ _REMEDY = "Save it as CSV with the columns x and y, or as arrays of those names 
 
 
 def read_outline(
-    path: PathLike, *, length_scale: float = 1.0, decimal: str | None = None
+    path: PathLike, *, length_scale: float = 1.0, decimal: str | None = None, sheet: Sheets = None
 ) -> tuple[Array, list[Array]]:
     """Read the outline of a planar body and those of its holes, for `mesh.from_outline`.
 
@@ -42,7 +45,7 @@ def read_outline(
         A table of x and y, with or without a header, or a file of such arrays or of one with two
         columns. The rows run in order around the body. Holes are set apart by a blank or NaN row,
         or by a column named loop. The widest loop is the outline.
-    length_scale, decimal : optional
+    length_scale, decimal, sheet : optional
         As for `read_data`.
 
     Returns
@@ -61,13 +64,13 @@ def read_outline(
     decimal = None if decimal is None else choice(decimal, "decimal", (".", ","))
     with reading(path) as file:
         with naming_the_kind(file, _SUFFIXES, _REMEDY):
-            table = _load(file, decimal)
+            table = _load(file, decimal, sheet)
         outline, *holes = (length_scale * loop for loop in _loops(table))
-    warn_of(table, file, table.ignored(length_scale, decimal))
+    warn_of(table, file, table.ignored(length_scale, decimal, sheet=sheet))
     return outline, holes
 
 
-def _load(file: Path, decimal: str | None) -> Table:
+def _load(file: Path, decimal: str | None, sheet: Sheets) -> Table:
     suffix = file.suffix.lower()
     if suffix in ARRAY_SUFFIXES:
         return _from_arrays(load_arrays(file))
@@ -76,11 +79,8 @@ def _load(file: Path, decimal: str | None) -> Table:
     if suffix == ".npy":
         return _from_arrays({"the array": formats.load_npy(file)})
     if suffix in formats.WORKBOOK_SUFFIXES:
-        sheets = formats.load_sheets(file, None)
-        filled = [each.rows for each in sheets if not each.hidden and any(map(any, each.rows))]
-        if len(filled) != 1:
-            raise ValueError(f"{len(filled)} sheets are filled. Keep one, with the outline on it.")
-        return _from_lines(["\t".join(row) for row in filled[0]], decimal)
+        lines, chosen = outline_lines(file, sheet)
+        return replace(_from_lines(lines, decimal), used={"sheet"} if chosen else set(), row="row")
     return _from_lines(read_lines(file), decimal)
 
 

@@ -9,14 +9,14 @@ from .._reading import reading
 from .._types import Array, PathLike
 from ..boundary import MAX_INPUTS, Currents, Electrodes
 from ._load import load_table
-from ._request import Request
+from ._request import Request, Sheets
 from ._table import Table, warn_of
 
 _SI_UNITS = {"i": ("", "a", "a/m"), "u": ("", "v")}
 
 
 def read_currents(
-    path: PathLike, electrodes: Electrodes, *, decimal: str | None = None, sheet: str | None = None
+    path: PathLike, electrodes: Electrodes, *, decimal: str | None = None, sheet: Sheets = None
 ) -> Currents:
     """Read the currents into the body through each electrode.
 
@@ -50,7 +50,7 @@ def read_currents(
 
 
 def read_electrode_voltages(
-    path: PathLike, electrodes: Electrodes, *, decimal: str | None = None, sheet: str | None = None
+    path: PathLike, electrodes: Electrodes, *, decimal: str | None = None, sheet: Sheets = None
 ) -> Array:
     """Read measured voltages, as `aet.reconstruct` takes them: with shape (inputs, electrodes).
 
@@ -96,7 +96,7 @@ def _count(electrodes: Electrodes) -> int:
 
 
 def _read(
-    file: Path, letter: str, count: int, decimal: str | None, sheet: str | None
+    file: Path, letter: str, count: int, decimal: str | None, sheet: Sheets
 ) -> tuple[Table, Array]:
     """The table, and its values with shape (inputs, electrodes)."""
     decimal = None if decimal is None else choice(decimal, "decimal", (".", ","))

@@ -3,18 +3,19 @@
 import numpy as np
 
 from .._checks import frozen
-from .._errors import MeshMismatch, Message, Option, message_of
+from .._errors import Advice, MeshMismatch, Message, Option, message_of
 from .._types import Array
 from ..mesh import Mesh, locate, require_coverage, require_inside
 from ._crop import cropped
 from ._load import coordinates, match, vertex_count, vertex_rows
+from ._overlay import blank
 from ._pixels import PixelGrid, grid_of_points, masked
 from ._request import Request
 from ._table import Table
 
 
 def by_position(
-    table: Table, mesh: Mesh, request: Request, values: Array, crop: bool
+    table: Table, mesh: Mesh, request: Request, values: Array, crop: bool | PixelGrid
 ) -> tuple[Array, Array | str | None]:
     """The rows to take and their points. The table is left with the grid that they lie on."""
     rows = np.flatnonzero(~np.isnan(values).all(axis=0))
@@ -27,8 +28,12 @@ def by_position(
         grid, pixels = scan
         images = np.full((len(values), grid.mask.size), np.nan)
         images[:, pixels[rows]] = values[:, rows]
+        images = images.reshape(-1, *grid.mask.shape)
         try:
-            kept = cropped(mesh, grid, images.reshape(-1, *grid.mask.shape), crop, table.notes)
+            if isinstance(crop, PixelGrid):
+                kept = _own_pixels(mesh, grid, images, crop, table.notes)
+            else:
+                kept = cropped(mesh, grid, images, crop, table.notes)
         except MeshMismatch as error:
             raise with_hints(error, table, grid) from None
         rows = rows[kept.ravel()[pixels[rows]]]
@@ -43,6 +48,26 @@ def by_position(
             "They are taken for one slice, and say little about the rest of it."
         )
     return rows, frozen(points)
+
+
+def _own_pixels(
+    mesh: Mesh, grid: PixelGrid, images: Array, body: PixelGrid, notes: list[str]
+) -> Array:
+    """The pixels to keep if the mesh was made from the scan, so that it is known to fit."""
+    if (body.axes, body.mask.shape) != (grid.axes, grid.mask.shape):
+        raise ValueError(f"crop is {body}, but the file holds {grid}. Give the file's own grid.")
+    meshed = body.mask.copy()
+    meshed[body.mask] = locate(mesh, grid.points()[body.mask]).cells >= 0
+    if (gaps := (meshed & blank(images)).sum()) > 0:
+        text = (
+            f"{gaps:,} pixel(s) within the body are zero or NaN, and are taken as not measured. "
+            "If they are holes in it, give a mask or an outline"
+        )
+        notes.append(Message(text, Advice("", " as --mesh FILE"), "."))
+    kept = meshed & ~blank(images)
+    if not kept.any():
+        raise MeshMismatch("No pixel with a signal lies in the mesh.")
+    return kept
 
 
 def find_grid(table: Table, dimension: int, length_scale: float) -> tuple[PixelGrid, Array] | None:

@@ -15,6 +15,7 @@ from ..mesh import Mesh
 from ._names import FIRST_VALUE, standard_name
 
 Columns = Mapping[str, str | int]
+Sheets = str | tuple[str, ...] | None  # of several names, the one that has such a table counts
 IMAGE = "image"  # as axes: rows run down, and pages up
 _SIGNED = re.compile(r"(-?)([xyz])")
 
@@ -24,7 +25,7 @@ class Request:
     """The options of a reader, and the mesh that the values are meant for, if there is one."""
 
     columns: Mapping[str, str] = field(default_factory=dict)  # labels, by standard name
-    sheet: str | None = None
+    sheet: Sheets = None
     spacing: Array | None = None
     origin: Array | str | None = None
     axes: str | None = None
@@ -51,7 +52,7 @@ def checked_request(
     mesh: Mesh | None,
     *,
     columns: Columns | None,
-    sheet: str | None,
+    sheet: Sheets,
     spacing: ArrayLike | None,
     origin: ArrayLike | None,
     axes: str | None,

@@ -6,7 +6,7 @@ from pathlib import Path
 from .._errors import Message, Option, message_of
 from ._formats import Sheet, load_sheets
 from ._header import DELIMITERS, Header, NoHeader, find_header
-from ._request import Request
+from ._request import Request, Sheets
 from ._table import Table
 from ._text import read_text
 
@@ -15,9 +15,10 @@ _TOP = 1100  # rows: those that may hold the header, and some below
 
 def from_workbook(file: Path, letter: str, decimal: str | None, request: Request) -> Table:
     """The table on the sheet that is asked for, or on the only one that has such a table."""
-    sheets = load_sheets(file, request.sheet)
-    holding = [sheet for sheet in sheets if _has_header(sheet, letter, request)]
-    holding = [sheet for sheet in holding if not sheet.hidden] or holding
+    sheets = load_sheets(file, request.sheet if isinstance(request.sheet, str) else None)
+    holding = [sheet for sheet in sheets if has_header(sheet, letter, request)]
+    chosen = named(holding, request.sheet)
+    holding = chosen or [sheet for sheet in holding if not sheet.hidden] or holding
     if len(holding) > 1:
         names = ", ".join(repr(sheet.name) for sheet in holding[:12])
         cause = f"The sheets {names} each hold such a table. Keep one, or give "
@@ -36,8 +37,29 @@ def from_workbook(file: Path, letter: str, decimal: str | None, request: Request
         )
         raise ValueError(Message(f"sheet {sheet.name!r}: ", *parts)) from None
     table.heading, table.row = f"{_in_rows(table.heading)} of sheet {sheet.name!r}", "row"
-    table.used.add("sheet")
+    if chosen or isinstance(request.sheet, str):
+        table.used.add("sheet")
     return table
+
+
+def named(sheets: list[Sheet], names: Sheets) -> list[Sheet]:
+    """The sheets of these names, in any case."""
+    wanted = [names] if isinstance(names, str) else names or ()
+    return [each for each in sheets if each.name.casefold() in map(str.casefold, wanted)]
+
+
+def outline_lines(file: Path, names: Sheets) -> tuple[list[str], bool]:
+    """The lines of the sheet with an outline, and whether it was chosen by its name."""
+    sheets = load_sheets(file, names if isinstance(names, str) else None)
+    filled = [each for each in sheets if any(map(any, each.rows))]
+    others = [each for each in filled if not any(has_header(each, k, Request()) for k in "hfiuwv")]
+    chosen = named(others or filled, names)
+    found = chosen or [each for each in others or filled if not each.hidden]
+    if len(found) != 1:
+        cause = f"{len(found)} sheets are filled. Keep one, with the outline on it"
+        choice = (", or give ", Option("sheet", found[0].name)) if found else ()
+        raise ValueError(Message(cause, *choice, "."))
+    return ["\t".join(row) for row in found[0].rows], bool(chosen)
 
 
 def _header(sheet: Sheet, letter: str, request: Request) -> Header:
@@ -47,7 +69,8 @@ def _header(sheet: Sheet, letter: str, request: Request) -> Header:
     return find_header(_lines(top), letter, request.columns, delimiters)
 
 
-def _has_header(sheet: Sheet, letter: str, request: Request) -> bool:
+def has_header(sheet: Sheet, letter: str, request: Request) -> bool:
+    """Whether a sheet holds a table of `letter` values."""
     try:
         header = _header(sheet, letter, request)
     except ValueError as error:

@@ -74,6 +74,8 @@ class Table:
         """Those of these options that have no effect on this table, each with the reason."""
         given = [name for name, value in others.items() if value is not None]
         reasons = {name: _NEEDLESS[name] for name in given if name not in self.used}
+        if "sheet" in reasons and self.row == "row":
+            reasons["sheet"] = "which has no such table on a sheet of that name"
         if length_scale != 1 and "x" not in self.columns:
             reasons["length_scale"] = "which has no x and y"
         if decimal is not None and self.lines is None:

@@ -15,7 +15,7 @@ from ._along import Profile, cast, driven_arc, edge_lengths, interpolate, projec
 from ._angles import FULL_TURN, unit_of_angles
 from ._load import coordinates, load_table, match, vertex_count, vertex_rows
 from ._names import last_input
-from ._request import Request
+from ._request import Request, Sheets
 from ._surface import at_surface_vertices, distances, on_surface
 from ._table import Table, warn_of
 from ._write import arc_nodes
@@ -33,7 +33,7 @@ def read_inputs(
     length_scale: float = 1.0,
     angle_unit: str | None = None,
     decimal: str | None = None,
-    sheet: str | None = None,
+    sheet: Sheets = None,
 ) -> Inputs:
     """Read boundary voltages, and interpolate them along the boundary.
 
@@ -109,7 +109,7 @@ def _input_names(table: Table) -> list[str]:
 def _by_position(
     table: Table, mesh: Mesh, arc: Arc | None, rows: Array, points: Array, values: Array
 ) -> Inputs:
-    written = _as_written(mesh, points[rows], values[:, rows])
+    written = as_written(mesh, points[rows], values[:, rows])
     if written and (arc is None or np.array_equal(arc.vertices, written.arc.vertices)):
         return Inputs(arc or written.arc, written.values, written.edge_values)
     order = match(mesh, points, "vertices")
@@ -141,7 +141,7 @@ def _require_near(
         raise ValueError(Message(text, Option("length_scale"), "."))
 
 
-def _as_written(mesh: Mesh, points: Array, values: Array) -> Inputs | None:
+def as_written(mesh: Mesh, points: Array, values: Array) -> Inputs | None:
     """The inputs that `write_inputs` stored, if the points are exactly those it writes."""
     distance, nearest = cKDTree(mesh.vertices[mesh.boundary_vertices]).query(points)
     with suppress(ValueError):

@@ -98,6 +98,12 @@ def write_inputs(path: PathLike, inputs: Inputs, *, overwrite: bool = False) -> 
     _write_csv(path, points, [f"f{index + 1}" for index in range(len(inputs))], values, overwrite)
 
 
+def write_mesh(path: Path, mesh: Mesh) -> None:
+    """Write a mesh with its groups as an NPZ file, which `mesh.read` gives back exactly."""
+    groups = {f"group_{name}": facets for name, facets in mesh.groups.items()}
+    np.savez_compressed(path, vertices=mesh.vertices, cells=mesh.cells, **groups)
+
+
 def arc_nodes(arc: Arc) -> tuple[Array, Array]:
     """The arc's vertices, each followed by the midpoint of any edge that starts there.
 

@@ -21,7 +21,7 @@ from ._operators import (
     vertices_to_cells,
 )
 from ._outline import from_outline
-from ._readers import VALUE_SUFFIXES, read, read_values
+from ._readers import VALUE_SUFFIXES, arrays_mesh, holds_mesh, read, read_values
 from ._refine import REFINE, Refinement, refine
 from ._simplex import cell_edges, facet_sizes, simplex_codes
 from ._solids import ball, box, cylinder

@@ -78,17 +78,15 @@ def test_fewer_inputs_are_the_first_of_those_measured(run, calls, currents):
     assert calls[0]["voltages"].shape == (2, 8) and calls[0]["voltage_std"] == 0.1
 
 
-def test_electrodes_come_from_a_table_or_from_groups_in_natural_order(run, calls, monkeypatch):
+def test_electrodes_come_from_a_table_or_from_groups_in_natural_order(run, calls):
     mesh = aet.mesh.unit_disc(8)
     belt = aet.boundary.belt(mesh, 12, np.pi / 12.1, start=np.pi / 2)
     marks = aet.boundary.adjacent(belt).marks()
     groups = dict(sorted((f"E{name}", facets) for name, facets in marks.items()))
-    monkeypatch.setattr(
-        aet.mesh, "read", lambda _: aet.mesh.Mesh(mesh.vertices, mesh.cells, groups=groups)
-    )
+    aet.io.write_mesh("tank.npz", aet.mesh.Mesh(mesh.vertices, mesh.cells, groups=groups))
     np.savez("belt.npz", angle_deg=90 + 30 * np.arange(12), width_deg=np.full(12, 15))
     for flags in (
-        "--mesh tank.msh --electrode-groups 'E*'",
+        "--mesh tank.npz --electrode-groups 'E*'",
         "--rings 8 --electrodes belt.npz",
         "--rings 8 --electrodes 12 --electrode-width 0.26 --first-electrode 90",
     ):

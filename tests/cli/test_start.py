@@ -12,7 +12,7 @@ import pytest
 
 import cuqipy_aet as aet
 from cuqipy_aet import _reconstruct
-from cuqipy_aet.cli import _shared
+from cuqipy_aet.cli import _body
 from cuqipy_aet.cli._flags import choices
 from cuqipy_aet.cli._messages import explain
 
@@ -86,9 +86,9 @@ def test_a_fresh_process_silently_unpickles_loads_results_and_gets_every_name():
 
 def test_the_choices_are_the_librarys():
     assert (choices.METHODS, choices.PRIORS) == (_reconstruct.METHODS, _reconstruct.PRIORS)
-    assert (choices.ORDERS, choices.MAX_ROWS) == (aet.io.ORDERS, aet.io.MAX_ROWS)
+    assert choices.MAX_ROWS == aet.io.MAX_ROWS
     assert set(choices.PATTERNS) <= set(aet.boundary.__all__)
-    assert set(choices.DIVISIONS) == set(_shared._SOLIDS)
+    assert set(choices.DIVISIONS) == set(_body._SOLIDS)
 
 
 @pytest.mark.parametrize(

@@ -102,15 +102,17 @@ def test_voxels_are_cropped():
 def test_the_pixels_that_hold_data(scan):
     image = scan.image.copy()
     image[20, 20], image[22, 18] = np.nan, 0
-    for file in (saved(scan, image), table(scan, np.nan_to_num(image))):
-        grid = read_grid(file, length_scale=2)
+    with pytest.warns(UserWarning, match="grid is square.*axes='xy'"):
+        read_grid(saved(scan, image))
+    for file, axes in ((saved(scan, image), "yx"), (table(scan, np.nan_to_num(image)), None)):
+        grid = read_grid(file, length_scale=2, axes=axes)
         assert grid.axes == "yx"
         assert_array_equal(grid.mask, scan.inside)
         assert_allclose(grid.points(), 2 * np.dstack([scan.x, scan.y]))
     grid = read_grid(table(scan, image, ~np.isnan(image.ravel())))
     assert_allclose(grid.points()[grid.mask], np.dstack([scan.x, scan.y])[scan.inside])
     with pytest.warns(UserWarning, match="whole grid is taken"):
-        read_grid(saved(scan, NOISE))
+        read_grid(saved(scan, NOISE), axes="yx")
     with pytest.raises(ValueError, match="shows no body"):
         read_grid(saved(scan, 0 * NOISE))
     aet.io.write_data("b.csv", scan.mesh, np.ones(scan.mesh.num_cells))
@@ -128,7 +130,7 @@ def test_masks(scan):
     np.save("a.npy", mask[::-1])
     np.savez("a.npz", x=scan.axis, y=scan.axis[::-1], body=mask[::-1])
     for file in ("grey.png", "alpha.png", "colour.tif", "a.npy", "a.npz"):
-        grid = read_mask(file, **place if file != "a.npz" else {})
+        grid = read_mask(file, **place if file != "a.npz" else {"axes": "yx"})
         assert_array_equal(grid.mask, mask[::-1])
         assert_allclose(grid.centres, [scan.axis, scan.axis[::-1]])
     np.save("a.npy", ~mask)

@@ -1,13 +1,10 @@
 """The words and limits that flags take. tests/cli/test_start.py ties them to the library's."""
 
-from itertools import permutations
-
 METHODS = ("laplace", "mcmc", "pcn", "analytic")
 PRIORS = ("auto", "edges", "levels", "smooth")
-ORDERS = tuple(map("".join, permutations("xyz")))
 MAX_ROWS = 5_000_000
 
-HARMONICS, LINEAR = "harmonics", "linear"
+HARMONICS, LINEAR, AUTO, CENTER = "harmonics", "linear", "auto", "center"
 PATTERNS = ("opposite", "adjacent", "trigonometric")  # functions of `boundary`
 
 RINGS = 50

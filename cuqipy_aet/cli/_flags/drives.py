@@ -43,7 +43,7 @@ def check(args: Namespace) -> None:
             "quarter), --arc-degrees, --arc-length, --arc-group or --voltages. For currents, give "
             "--electrodes or --electrode-groups."
         )
-    if args.angle_unit and not given.tables(args, *_BY_ANGLE):
+    if args.angle_unit and not given.files(args, *_BY_ANGLE):
         raise usage_error(
             "--angle-unit is for the --voltages file, or that of --electrodes or "
             "--current-density. Give both, or neither."

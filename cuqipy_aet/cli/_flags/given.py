@@ -12,9 +12,9 @@ def flags(args: Namespace, *names: str) -> list[str]:
     return [_flag(name) for name in names if getattr(args, name, None) is not None]
 
 
-def tables(args: Namespace, *names: str) -> int:
-    """How many of these arguments name a file."""
-    return sum(isinstance(getattr(args, name, None), Path) for name in names)
+def files(args: Namespace, *names: str) -> list[Path]:
+    """The files that these arguments name."""
+    return [value for name in names if isinstance(value := getattr(args, name, None), Path)]
 
 
 def repeated(args: Namespace, *names: str) -> list[object]:

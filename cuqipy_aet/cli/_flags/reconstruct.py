@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, Namespace
 
 from .._messages import usage_error
-from . import body, drives, shared, values
-from .choices import METHODS, ORDERS, PRIORS
+from . import body, drives, reading, shared, values
+from .choices import METHODS, PRIORS
 
 PURPOSE = "recover the conductivity from a file of power densities"
 USAGE = """\
@@ -13,10 +13,13 @@ DATA (--view SHARE | --arc-... | --voltages FILE |
 DESCRIPTION = """\
 Recover the conductivity from power densities. DIR receives conductivity.csv
 (x, y, mean, std, trusted), reconstruction.png, conductivity.vtu and result.nc.
+Data on a grid also give conductivity.npz on that grid, and images in their format.
 Chains are saved as they run: after Ctrl-C or a kill, the same command resumes."""
 EXAMPLES = """\
 examples:
   cuqipy-aet reconstruct data.csv --view 1/8 --levels 4 8 --out result
+  cuqipy-aet reconstruct scan.npz --mesh auto --view 1/2 --out result
+  cuqipy-aet reconstruct scan.tif --mesh outline.csv --spacing 0.5 --origin center --view 1 --out r
   cuqipy-aet reconstruct data.csv --arc-degrees -45 45 --method mcmc --out result
   cuqipy-aet reconstruct scan.npz --view 1 --prior edges --blur 0.03 --out result
   cuqipy-aet reconstruct scan.mat --mesh body.msh --voltages f.csv --out result
@@ -28,10 +31,10 @@ DEFAULTS = {"prior": "auto", "seed": 0, "jobs": -1}
 def add_arguments(parser: ArgumentParser) -> None:
     _add_data(parser)
     _add_instrument(parser)
-    body.add_arguments(parser)
+    body.add_arguments(parser, "DATA")
     drives.add_arguments(parser)
     _add_method(parser)
-    shared.add_reading(parser)
+    reading.add_arguments(parser, "h11=power")
     shared.add_output(parser)
 
 
@@ -40,6 +43,7 @@ def check(args: Namespace) -> None:
     if args.voltage_std and not args.electrode_voltages:
         raise usage_error("--voltage-std needs --electrode-voltages.")
     body.check(args)
+    reading.check(args)
     _check_method(args)
 
 
@@ -66,7 +70,9 @@ def _add_data(parser: ArgumentParser) -> None:
         "data",
         type=values.path,
         metavar="DATA",
-        help="a text table, .npz or .mat with x, y, (z,) h11 and, for more inputs, h12, h22, ...",
+        help="x, y, (z,) h11 and, for more inputs, h12, h22, ...: a table (text, .gz, .xlsx), "
+        "arrays (.npz, .mat, .h5), a mesh with values (.vtu, .vtk, .xdmf, .msh) or an image "
+        "(.tif, .nii, .npy)",
     )
     parser.add_argument(
         "--at",
@@ -74,12 +80,9 @@ def _add_data(parser: ArgumentParser) -> None:
         help="where rows without x and y belong, if their number does not tell",
     )
     parser.add_argument(
-        "--axes",
-        type=str.lower,
-        choices=ORDERS,
-        metavar="ORDER",
-        help="the coordinate along each index of an array of voxels, if the file does not tell: "
-        "xyz (ndgrid), yxz (meshgrid), zyx (a stack of images), ...",
+        "--crop",
+        action="store_true",
+        help="crop a scan to the mesh even if the body that it shows does not fit the mesh",
     )
 
 

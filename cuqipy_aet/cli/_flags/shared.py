@@ -1,4 +1,4 @@
-"""The flags that commands share: the blur, the reading of tables and the output."""
+"""The flags that commands share: the blur and the output."""
 
 from argparse import ArgumentParser
 from collections.abc import Callable
@@ -12,23 +12,6 @@ def add_blur(add: Callable[..., object]) -> None:
         type=values.length,
         metavar="STD",
         help="the deviation of the instrument's Gaussian point spread, in the mesh's unit",
-    )
-
-
-def add_reading(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("reading tables").add_argument
-    add(
-        "--length-scale",
-        type=values.positive,
-        default=1.0,
-        metavar="FACTOR",
-        help="multiply coordinates by this to get the mesh's unit: 1000 from m to mm",
-    )
-    add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',': settles 1,234")
-    add(
-        "--angle-unit",
-        choices=["degrees", "radians"],
-        help="of the angles in a table, if its header does not say",
     )
 
 

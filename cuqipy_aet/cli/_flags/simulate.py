@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from .._messages import usage_error
-from . import body, drives, shared, values
+from . import body, drives, reading, shared, values
 from .choices import LEVELS, MAX_ROWS, SOLIDS, TISSUES
 
 PURPOSE = "write example data for a known conductivity"
@@ -13,22 +13,24 @@ USAGE = """\
 DESCRIPTION = """\
 Simulate noisy power densities, with each cell split in 4 (3D: 8). DIR receives
 data.csv, truth.csv and truth.png, with voltages.csv for applied voltages, or
-currents.csv and electrode-voltages.csv for electrodes. The command that
-reconstructs them is printed."""
+currents.csv and electrode-voltages.csv for electrodes, and mesh.npz if a mesh was
+made or refined. The command that reconstructs them is printed."""
 EXAMPLES = """\
 examples:
   cuqipy-aet simulate --view 1/8 --out example
   cuqipy-aet simulate --view 1 --inputs 2 --phantom chest --pixels 128 --out example
   cuqipy-aet simulate --mesh body.msh --arc-length 0 0.3 --phantom random --out example
+  cuqipy-aet simulate --mesh outline.csv --view 1/4 --out example
+  cuqipy-aet simulate --conductivity organs.tif --values tissues.csv --mesh auto --view 1 --out e
   cuqipy-aet simulate --mesh ball --voltages linear --out example
   cuqipy-aet simulate --electrodes 16 --contact-impedance 0.01 --currents opposite --out example"""
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    body.add_arguments(parser)
+    body.add_arguments(parser, "--conductivity")
     drives.add_arguments(parser)
     group = parser.add_argument_group("the phantom and the data")
-    add = group.add_argument
+    add = group.add_mutually_exclusive_group().add_argument
     add(
         "--phantom",
         choices=["reference", "random", *TISSUES, *SOLIDS],
@@ -36,6 +38,20 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="eight discs (default), two to five sharp-edged shapes, a chest, a head or a random "
         "body of many tissues; in a solid, random ellipsoids (default) or two linked rings; "
         "fitted into the body",
+    )
+    add(
+        "--conductivity",
+        type=values.path,
+        metavar="FILE",
+        help="or your own: cell values or an image, named conductivity, sigma or mean; "
+        "with --values, labels: an image, cell data or gmsh's physical groups",
+    )
+    add = group.add_argument
+    add(
+        "--values",
+        type=values.path,
+        metavar="FILE",
+        help="a table of label and conductivity, for the labels in --conductivity",
     )
     add(
         "--levels",
@@ -58,7 +74,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = group.add_mutually_exclusive_group().add_argument
     add("--at", choices=["cells", "vertices"], help="where the data lie (default: cells)")
     add("--pixels", type=values.whole(4), metavar="N", help="or pixel or voxel means, N across")
-    shared.add_reading(parser)
+    reading.add_arguments(parser, "conductivity=s")
     shared.add_output(parser)
 
 
@@ -66,7 +82,15 @@ def check(args: Namespace) -> None:
     drives.check(args)
     if args.levels[0] == args.levels[1]:
         raise usage_error("The two --levels are equal, which shows no inclusion. Change one.")
+    if args.values and not args.conductivity:
+        raise usage_error("--values needs --conductivity, with the file of labels.")
+    if body.is_auto(args) and not args.conductivity:
+        raise usage_error(
+            "--mesh auto needs --conductivity, whose pixels it meshes. For a phantom, give --mesh "
+            "an outline, a mask or a mesh."
+        )
     body.check(args)
+    reading.check(args)
     if dimension := body.known_dimension(args):
         check_dimension(args, dimension)
 

@@ -6,6 +6,8 @@ from argparse import ArgumentTypeError
 from collections.abc import Callable, Collection
 from pathlib import Path
 
+from .choices import CENTER
+
 
 def number(text: str) -> float:
     """A finite number, written as a decimal, a fraction or a percentage."""
@@ -52,6 +54,33 @@ def path(text: str) -> Path:
     if not text:  # an unset shell variable must not mean the current folder
         raise ArgumentTypeError("the name is empty")
     return Path(text).expanduser()
+
+
+def naming(text: str) -> tuple[str, str]:
+    name, _, label = (part.strip() for part in text.partition("="))
+    if not (name and label):
+        raise ArgumentTypeError(f"expected NAME=LABEL, such as h11=power or x=east, not {text!r}")
+    return name.lower(), label
+
+
+def number_or_center(text: str) -> float | str:
+    if text.lower() in (CENTER, "centre"):
+        return CENTER
+    try:
+        return number(text)
+    except ArgumentTypeError:
+        raise ArgumentTypeError(f"expected numbers or the word center, not {text!r}") from None
+
+
+def axes(text: str) -> str:
+    """An order of the coordinates, each perhaps after a minus sign, or the word image."""
+    order = re.sub(r"[\s,+]", "", text.lower())
+    letters = "".join(sorted(order.replace("-", "")))
+    if order != "image" and not (letters in ("xy", "xyz") and re.fullmatch("(-?[xyz])+", order)):
+        raise ArgumentTypeError(
+            f"expected an order of x, y (and z) such as yx, -yx or zyx, or image, not {text!r}"
+        )
+    return order
 
 
 def count_or_path(text: str) -> int | Path:

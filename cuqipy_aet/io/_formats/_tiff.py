@@ -99,8 +99,8 @@ def _is_solid(
     if letters[depth] == "C":
         return False
     cause = f"The {shape[depth]} pages could be pairs of inputs, or slices of a solid. Give "
-    ways = Option("axes"), " with two coordinates for pairs, or with three for slices."
-    raise Unsupported(Message(cause, *ways))
+    ways = Option("axes", "-yx"), " for pairs or ", Option("axes", "z-yx"), " for slices"
+    raise Unsupported(Message(cause, *ways, "; without the minus sign if y rises with the rows."))
 
 
 @contextmanager

@@ -30,7 +30,27 @@ _TETRAHEDRA = (
 )
 _FACES = ("facets faces face triangles boundary",)
 _LABELS = ("facet_tags facet_markers face_tags face_markers boundary_markers boundary_numbers",)
+_WIDTHS = (3, 4, 5, 6, 7, 8, 10, 11)  # of a table of cells
 _GROUP = re.compile(r"(?:.*\.)?groups?[._](.+)")
+
+
+def holds_mesh(arrays: dict[str, Array], *, surely: bool = False) -> bool:
+    """Whether the arrays have vertices and cells; unless `surely`, vertices and any other table."""
+    tables = {
+        name.rpartition(".")[2].lower(): array
+        for name, array in arrays.items()
+        if array.ndim == 2 and array.size >= 3
+    }
+    named = [tables[name] for name in " ".join(_VERTICES).split() if name in tables]
+    points = any({2, 3} & set(each.shape) for each in named)
+    axes = {"x", "y"} <= {name.rpartition(".")[2].lower() for name in arrays}
+    cells = any(
+        set(_WIDTHS) & set(array.shape) and _whole(array) and array.max() > 1
+        for name, array in tables.items()
+        if name in " ".join(_CELLS + _TETRAHEDRA).split()
+    )
+    others = sum(min(array.shape) > 1 for array in tables.values()) > 1
+    return (cells and (points or axes)) or (points and others and not surely)
 
 
 def from_arrays(arrays: dict[str, Array]) -> tuple[Mesh, list[str]]:
@@ -60,7 +80,7 @@ def from_arrays(arrays: dict[str, Array]) -> tuple[Mesh, list[str]]:
     for layout in (cells, cells.T):  # in a tiny mesh the shape alone does not tell
         if layout.shape[1] in (3, 4, 6, 7):
             try:
-                return _build(points, layout)
+                return _build(points, layout, _edge_groups(arrays))
             except ValueError as error:
                 errors.append(error)
     if errors:
@@ -114,6 +134,19 @@ def _surface_groups(arrays: dict[str, Array]) -> dict[str, Array]:
     return groups
 
 
+def _edge_groups(arrays: dict[str, Array]) -> dict[str, Array]:
+    """Arrays of whole numbers named group_NAME or groups.NAME, with an edge in each row."""
+    return {
+        match[1]: array
+        for name, array in arrays.items()
+        if (match := _GROUP.fullmatch(name)) and array.shape[1:] == (2,) and _whole(array)
+    }
+
+
+def _whole(array: Array) -> bool:
+    return array.dtype.kind in "iuf" and np.array_equal(array, np.rint(array))
+
+
 def _find(arrays: dict[str, Array], tiers: tuple[str, ...], *, matrix: bool = True) -> Array | None:
     for names in tiers:
         found = {
@@ -133,7 +166,7 @@ def _find(arrays: dict[str, Array], tiers: tuple[str, ...], *, matrix: bool = Tr
     return None
 
 
-def _build(points: Array, cells: Array) -> tuple[Mesh, list[str]]:
+def _build(points: Array, cells: Array, groups: dict[str, Array]) -> tuple[Mesh, list[str]]:
     """Columns after the third are a fourth corner, midpoints or a subdomain number."""
     width = cells.shape[1]
     if width == 4 and np.array_equal(cells, np.rint(cells)) and np.diff(np.sort(cells)).all():
@@ -141,4 +174,6 @@ def _build(points: Array, cells: Array) -> tuple[Mesh, list[str]]:
         with suppress(ValueError):
             base = int(cells.min() > 0)
             return from_blocks(points, [("quad", cells - base)], {})
+    with suppress(ValueError):  # arrays of such names may be something else
+        return Mesh(points, cells[:, :3], groups=groups), higher_order(len(cells) * (width > 4))
     return Mesh(points, cells[:, :3]), higher_order(len(cells) * (width > 4))

@@ -22,8 +22,8 @@ def read(path: PathLike) -> Mesh:
     with a warning. Labelled facets, such as gmsh's physical curves or, on a solid, its physical
     surfaces, become ``mesh.groups``, by name and by number. In VTK, VTU and XDMF files the labels
     are whole-number cell data, as "3", or as "array:3" if there are several arrays; XDMF's further
-    grids count too. dolfin's come from <domains>, not from _facet_region.xml. Arrays give a solid's
-    triangles as group_NAME or groups.NAME, or as faces with a fourth column or face_tags.
+    grids count too. dolfin's come from <domains>, not from _facet_region.xml. Arrays give facets as
+    group_NAME or groups.NAME, and a solid's also as faces with a fourth column or face_tags.
     Triangles that are no faces of a solid are left out, with a warning.
 
     Parameters

@@ -1,0 +1,93 @@
+"""Which of the flags for reading go to which file."""
+
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from .. import io
+from .._errors import IgnoredOption, Message, Option, message_of
+from ._flags import given
+from ._flags.choices import CENTER
+from ._source import Source, field_file, is_field_file
+
+Options = dict[str, Any]  # keywords of a reader
+_ON_BOUNDARY = ("voltages", "current_density")
+_UNPLACED = ("electrodes", "currents", "electrode_voltages", "values")
+# Of two images, a flag goes to the one whose file says less.
+_NEED = {
+    "axes": ("none", "axes", "affine", "points"),
+    "spacing": ("none", "affine", "axes", "points"),
+    "origin": ("none", "affine", "axes", "points"),
+}
+
+
+def table_options(args: Namespace) -> Options:
+    """Those that every table takes. With several workbooks, a sheet may be meant for another."""
+    files = given.files(args, "data", "conductivity", "mesh", *_ON_BOUNDARY, *_UNPLACED)
+    workbooks = sum(file.suffix.lower() in io.WORKBOOK_SUFFIXES for file in files)
+    sheet = args.sheet and (args.sheet[0] if len(args.sheet) == workbooks == 1 else (*args.sheet,))
+    return {"decimal": args.decimal, "sheet": sheet}
+
+
+def image_options(args: Namespace, source: Source, *, mask: bool = False) -> Options:
+    """Those for the data or the conductivity; with `mask`, for an image that --mesh names."""
+    options = table_options(args) | {"length_scale": args.length_scale}
+    options |= {name: getattr(args, name) for name in _NEED}
+    options["origin"] = CENTER if args.origin == [CENTER] else args.origin
+    field, columns = field_file(args), dict(args.column or ())
+    if field and source.file and source.is_image and not is_field_file(args, source.file):
+        own, other = (source.file, field) if mask else (field, source.file)
+        if given.flags(args, *_NEED):
+            says, rival = io.placement(own), io.placement(other)
+            options |= {
+                k: None for k, need in _NEED.items() if need.index(says) > need.index(rival)
+            }
+    if field and source.kind == "mask":
+        labels = {"label": columns.pop("label")} if "label" in columns else {}
+        if getattr(args, "values", None):  # then the conductivity's file has labels too
+            columns, labels = columns | labels, {}
+        if mask:
+            shared = "xyz" if is_field_file(args, source.file) else ""
+            columns = {name: columns[name] for name in shared if name in columns} | labels
+    return options | {
+        "columns": columns if field is None or not mask or source.kind == "mask" else {}
+    }
+
+
+@contextmanager
+def reading_files(args: Namespace, source: Source) -> Iterator[None]:
+    """Give each warning once, and one on a shared flag only if no file has a use for it."""
+    images = {file for file in (field_file(args), source.is_image and source.file) if file}
+    placed = _distinct(*images, *given.files(args, *_ON_BOUNDARY))
+    outline = [source.file] if source.file and source.kind == "outline" else []
+    tables = _distinct(*placed, *outline, *given.files(args, *_UNPLACED))
+    users: dict[object, int] = {}
+    for name, files, unset in (
+        ("length_scale", placed, 1),
+        ("decimal", tables, None),
+        ("sheet", tables, None),
+    ):
+        if getattr(args, name) != unset:
+            users[Option(name)] = len(files)
+            if not files:
+                lack = " has no effect without --voltages, --conductivity or a mask."
+                warnings.warn(Message(Option(name), lack), stacklevel=1)
+    for flag in [] if images else given.flags(args, "column", *_NEED):
+        warnings.warn(f"{flag} has no effect without --conductivity or a mask.", stacklevel=1)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    finally:
+        once = {str(record.message): record for record in caught}.values()
+        ignored = [message_of(w.message).parts[0] for w in once if w.category is IgnoredOption]
+        for record in once:
+            option = message_of(record.message).parts[0]
+            if option not in users or ignored.count(option) >= users[option]:
+                warnings.warn(record.message, stacklevel=1)
+
+
+def _distinct(*files: Path) -> set[Path]:
+    return {file.resolve() for file in files}

@@ -1,0 +1,56 @@
+"""Which file gives the body, and as what."""
+
+import errno
+from argparse import Namespace
+from pathlib import Path
+from typing import NamedTuple
+
+from .. import io
+from ..mesh import VALUE_SUFFIXES
+from ._flags.body import built_in_solid, is_auto
+from ._flags.choices import AUTO, DIVISIONS
+
+
+class Source(NamedTuple):
+    """One of "disc", "solid", "conductivity" and the kinds of `io.body_kind`, with its file."""
+
+    kind: str
+    file: Path | None = None
+
+    @property
+    def is_image(self) -> bool:
+        return self.kind in ("mask", "scan", "conductivity")
+
+
+def field_file(args: Namespace) -> Path | None:
+    """The file with values throughout the body: the data, or the conductivity to simulate."""
+    return args.data if args.command == "reconstruct" else args.conductivity
+
+
+def is_field_file(args: Namespace, file: Path | None) -> bool:
+    field = field_file(args)
+    return bool(file and field and file.resolve() == field.resolve())
+
+
+def find(args: Namespace) -> Source:
+    field = field_file(args)
+    if built_in_solid(args):
+        return Source("solid")
+    own = Source("scan" if args.command == "reconstruct" else "conductivity", field)
+    if args.mesh is None or is_auto(args):
+        if field and not args.rings and _has_mesh(field):
+            return Source("mesh", field)
+        return own if args.mesh else Source("disc")
+    if not args.mesh.exists():
+        words = f"; --mesh takes a file, or one of {', '.join([AUTO, *DIVISIONS])}"
+        text = "No such file or directory" + words * (not args.mesh.suffix)
+        raise FileNotFoundError(errno.ENOENT, text, str(args.mesh))
+    kind = io.body_kind(args.mesh)
+    # An image has one array, so it cannot be a mask beside its values.
+    single = args.mesh.name.lower().endswith((*io.IMAGE_SUFFIXES, ".npy"))
+    only_values = kind == "scan" or (kind == "mask" and (single or own.kind == "conductivity"))
+    return own if only_values and is_field_file(args, args.mesh) else Source(kind, args.mesh)
+
+
+def _has_mesh(file: Path) -> bool:
+    return file.suffix.lower() in VALUE_SUFFIXES or io.carries_mesh(file)
