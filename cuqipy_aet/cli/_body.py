@@ -5,7 +5,6 @@ from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from .. import io, mesh
 from .._errors import Message, message_of
 from .._types import Array
 from ..boundary import Arc, Electrodes, mesh_to_fit
-from ..mesh import VALUE_SUFFIXES, Mesh, cell_edges
+from ..mesh import VALUE_SUFFIXES, Mesh
 from . import _arcs, _electrodes
 from ._flags.body import built_in_solid
 from ._flags.choices import RINGS
@@ -27,24 +26,18 @@ _SOLIDS: dict[str, Callable[[int], Mesh]] = {
     "cylinder": lambda rings: mesh.cylinder(rings, height=2),
 }
 _ENOUGH = 20_000  # cells: a mesh that must be refined gets at most about as many as ours have
-_ORIGINS = {
-    "outline": "the outline in {}",
-    "mask": "the mask in {}",
-    "scan": "the pixels of {} that hold data",
-    "conductivity": "the pixels of {} that conduct",
-}
+_ACROSS = 0.5  # of the body: a larger --mesh-size is likely in another unit
 _OTHER_KINDS = " --mesh also takes an outline as a table of x and y, or a mask as an image."
 
 
-class _Unrefined(NamedTuple):
-    mesh: Mesh
-    grid: io.PixelGrid | None = None
-
-
 def load(args: Namespace, source: Source) -> Body:
-    if source.kind in _ORIGINS:
+    if source.is_meshed:
         assert source.file is not None
         coarse, grid = _made(args, source, source.file)
+        width = np.ptp(coarse.vertices, axis=0).max()
+        if (args.mesh_size or 0) > _ACROSS * width and not args.refine:
+            text = f"--mesh-size is {args.mesh_size:g}, but the body is only {width:.3g} across."
+            warnings.warn(f"{text} Check its unit.", stacklevel=1)
     else:
         if args.mesh_size:
             text = "--mesh-size has no effect without an outline or pixels to mesh. See --refine."
@@ -78,13 +71,13 @@ def _given(args: Namespace, source: Source) -> Mesh:
     return found
 
 
-def _made(args: Namespace, source: Source, file: Path) -> _Unrefined:
+def _made(args: Namespace, source: Source, file: Path) -> tuple[Mesh, io.PixelGrid | None]:
     grid, size = None, args.mesh_size
     if source.is_image:
         grid = _pixels(args, source, file)
         centres = [grid.length_scale * each for each in grid.centres]
     else:
-        points, holes = io.read_outline(file, **table_options(args))
+        points, holes = _outline(args, file)
 
     def make(ends: Array | None) -> Mesh:
         if grid is None:
@@ -92,19 +85,27 @@ def _made(args: Namespace, source: Source, file: Path) -> _Unrefined:
         return mesh.from_mask(grid.mask, *centres, size=size, axes=grid.axes, ends=ends)
 
     try:
-        return _Unrefined(mesh_to_fit(make, lambda each: _placed(args, each)), grid)
+        return mesh_to_fit(make, lambda each: _placed(args, each)), grid
     except ValueError as error:
         role = " The mask is made of its pixels that are neither zero nor NaN."
         hint = role * (source.kind in ("scan", "conductivity") and "mask" in str(error))
         raise ValueError(Message(f"{file}: ", message_of(error), hint)) from error
 
 
+def _outline(args: Namespace, file: Path) -> tuple[Array, list[Array]]:
+    try:
+        return io.read_outline(file, **table_options(args))
+    except ValueError as error:
+        hint = " It is read as an outline; a mask is an image, or a table of x, y and mask."
+        unnamed = "without a name" in str(error) or "No line holds" in str(error)
+        raise ValueError(Message(message_of(error), hint * unnamed)) from error
+
+
 def _pixels(args: Namespace, source: Source, file: Path) -> io.PixelGrid:
-    options = image_options(
-        args, source, mask=source.kind == "mask" or not is_field_file(args, file)
-    )
+    apart = source.kind == "mask" or not is_field_file(args, file)
+    options = image_options(args, source, mask=apart)
     if source.kind == "conductivity":
-        return io.read_support(file, values=args.values, **options)
+        return io.read_support(file, values=None if apart else args.values, **options)
     return (io.read_mask if source.kind == "mask" else io.read_grid)(file, **options)
 
 
@@ -128,25 +129,3 @@ def _needed_refinements(coarse: Mesh) -> int:
         stacklevel=1,
     )
     return times
-
-
-def describe(args: Namespace, body: Body) -> dict[str, str]:
-    """The summary's line on a mesh that the command line does not name as it is."""
-    fine, (kind, file) = body.mesh, body.source
-    if not body.is_new and (file is None or file == args.mesh):
-        return {}
-    ends = fine.vertices[cell_edges(fine.cells).reshape(-1, 2)]
-    size = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1).mean()
-    cells = "triangles" if fine.dimension == 2 else "tetrahedra"
-    origin = _ORIGINS.get(kind, "{}").format(file or args.mesh or "the unit disc")
-    origin = origin.replace("the pixels", "the voxels", fine.dimension == 3)
-    parts = [f"{fine.num_cells:,} {cells} with edges of about {size:.2g}", f"from {origin}"]
-    if fine.dimension == 2 and (holes := len(fine.boundary_loops) - 1):
-        parts.append(f"with {holes} hole(s)")
-    if body.refinements:
-        parts.append(f"refined {body.refinements} time(s)")
-    low, high = fine.vertices.min(axis=0), fine.vertices.max(axis=0)
-    digits = 3 - int(np.floor(np.log10((high - low).max())))
-    spans = zip("xyz", low.round(digits) + 0.0, high.round(digits) + 0.0, strict=False)
-    extent = ", ".join(f"{axis} {start:.12g} to {stop:.12g}" for axis, start, stop in spans)
-    return {"Mesh": ", ".join(parts), "Extent": extent}

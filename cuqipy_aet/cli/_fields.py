@@ -56,16 +56,20 @@ def read_conductivity(args: Namespace, body: Body) -> Array | Function:
 
 def _with_hint(args: Namespace, body: Body, error: MeshMismatch) -> MeshMismatch:
     """The same error, which also says what the mesh is."""
-    hint, (kind, file) = "", body.source
+    lead, hint, (kind, file) = "", "", body.source
     if kind == "disc":
-        hint = (
-            f" The mesh is the unit disc of {args.rings or RINGS} rings; --mesh or --rings gives "
-            "another, and --mesh auto makes one from pixels."
+        lead = (
+            f"The mesh is the unit disc of {args.rings or RINGS} rings; --mesh or --rings gives "
+            "another, and --mesh auto makes one from pixels. "
         )
-    elif body.source.is_image and not is_field_file(args, file):
-        hint = f" --length-scale applies to {file} too, so both files need one unit."
-        hint *= "length_scale" in str(error)
+    elif kind == "outline":
+        hint = f" The mesh fills the outline in {file}."
+    elif file and body.source.is_image and not is_field_file(args, file):
+        if "length_scale" in str(error):
+            hint = f" --length-scale applies to {file} too, so both files need one unit."
+        if io.placement(file) == "none":
+            hint += f" --origin, --spacing and --axes place {file}."
     if body.refinements and "rows" in str(error):
         coarse = body.coarse
         hint += f" Unrefined, it has {coarse.num_cells} cells and {coarse.num_vertices} vertices."
-    return MeshMismatch(Message(message_of(error), hint))
+    return MeshMismatch(Message(lead, message_of(error), hint))

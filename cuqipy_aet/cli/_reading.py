@@ -4,7 +4,6 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 from .. import io
@@ -37,33 +36,36 @@ def image_options(args: Namespace, source: Source, *, mask: bool = False) -> Opt
     options = table_options(args) | {"length_scale": args.length_scale}
     options |= {name: getattr(args, name) for name in _NEED}
     options["origin"] = CENTER if args.origin == [CENTER] else args.origin
-    field, columns = field_file(args), dict(args.column or ())
-    if field and source.file and source.is_image and not is_field_file(args, source.file):
-        own, other = (source.file, field) if mask else (field, source.file)
-        if given.flags(args, *_NEED):
-            says, rival = io.placement(own), io.placement(other)
-            options |= {
-                k: None for k, need in _NEED.items() if need.index(says) > need.index(rival)
-            }
-    if field and source.kind == "mask":
-        labels = {"label": columns.pop("label")} if "label" in columns else {}
-        if getattr(args, "values", None):  # then the conductivity's file has labels too
-            columns, labels = columns | labels, {}
-        if mask:
-            shared = "xyz" if is_field_file(args, source.file) else ""
-            columns = {name: columns[name] for name in shared if name in columns} | labels
-    return options | {
-        "columns": columns if field is None or not mask or source.kind == "mask" else {}
-    }
+    field = field_file(args)
+    apart = source.is_image and not is_field_file(args, source.file)
+    if field and source.file and apart and given.flags(args, *_NEED):
+        own, other = map(io.placement, (source.file, field) if mask else (field, source.file))
+        options |= {
+            name: None for name, need in _NEED.items() if need.index(own) > need.index(other)
+        }
+    return options | {"columns": _columns(args, source, mask)}
+
+
+def _columns(args: Namespace, source: Source, mask: bool) -> dict[str, str]:
+    """Beside another file of values, a mask takes only "label", unless that file has labels too."""
+    columns = dict(args.column or ())
+    if field_file(args) is None:
+        return columns
+    masks = {"label"} if source.kind == "mask" and not getattr(args, "values", None) else set()
+    if not mask:
+        return {name: label for name, label in columns.items() if name not in masks}
+    masks |= set("xyz" if is_field_file(args, source.file) else "")
+    return {name: label for name, label in columns.items() if name in masks}
 
 
 @contextmanager
 def reading_files(args: Namespace, source: Source) -> Iterator[None]:
     """Give each warning once, and one on a shared flag only if no file has a use for it."""
-    images = {file for file in (field_file(args), source.is_image and source.file) if file}
-    placed = _distinct(*images, *given.files(args, *_ON_BOUNDARY))
-    outline = [source.file] if source.file and source.kind == "outline" else []
-    tables = _distinct(*placed, *outline, *given.files(args, *_UNPLACED))
+    images = given.files(args, "data", "conductivity")
+    if source.file and source.is_image and not is_field_file(args, source.file):
+        images.append(source.file)
+    placed = images + given.files(args, *_ON_BOUNDARY)
+    tables = placed + given.files(args, *_UNPLACED, *["mesh"] * (source.kind == "outline"))
     users: dict[object, int] = {}
     for name, files, unset in (
         ("length_scale", placed, 1),
@@ -87,7 +89,3 @@ def reading_files(args: Namespace, source: Source) -> Iterator[None]:
             option = message_of(record.message).parts[0]
             if option not in users or ignored.count(option) >= users[option]:
                 warnings.warn(record.message, stacklevel=1)
-
-
-def _distinct(*files: Path) -> set[Path]:
-    return {file.resolve() for file in files}

@@ -68,7 +68,7 @@ def run(args: Namespace) -> _report.Report:
             progress=not args.quiet,
         )
         paths = write_result(args, result, grid=data.grid)
-    report = _body.describe(args, body) | {"Data": _describe(driven, data)}
+    report = _report.meshing(args, body) | {"Data": _describe(driven, data)}
     return report | _report.describe(result) | _report.files(paths)
 
 

@@ -1,14 +1,45 @@
 """The summary with which a command ends."""
 
+from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
 
 from .._types import Array
 from ..io import pair_name
+from ..mesh import cell_edges
 from ..statistics import Reconstruction
+from ._shared import Body
 
 Report = dict[str, str]  # a line for each label
+_ORIGINS = {
+    "outline": "the outline in {}",
+    "mask": "the mask in {}",
+    "scan": "the pixels of {} that hold data",
+    "conductivity": "the pixels of {} that conduct",
+}
+
+
+def meshing(args: Namespace, body: Body) -> Report:
+    """The mesh, unless it is just the one that the command line names."""
+    fine, (kind, file) = body.mesh, body.source
+    if not body.is_new and (file is None or file == args.mesh):
+        return {}
+    ends = fine.vertices[cell_edges(fine.cells).reshape(-1, 2)]
+    size = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1).mean()
+    cells = "triangles" if fine.dimension == 2 else "tetrahedra"
+    origin = _ORIGINS.get(kind, "{}").format(file or args.mesh or "the unit disc")
+    origin = origin.replace("the pixels", "the voxels", fine.dimension == 3)
+    parts = [f"{fine.num_cells:,} {cells} with edges of about {size:.2g}", f"from {origin}"]
+    if fine.dimension == 2 and (holes := len(fine.boundary_loops) - 1):
+        parts.append(f"with {holes} hole(s)")
+    if body.refinements:
+        parts.append(f"refined {body.refinements} time(s)")
+    low, high = fine.vertices.min(axis=0), fine.vertices.max(axis=0)
+    digits = 3 - int(np.floor(np.log10((high - low).max())))
+    spans = zip("xyz", low.round(digits) + 0.0, high.round(digits) + 0.0, strict=False)
+    extent = ", ".join(f"{axis} {start:.12g} to {stop:.12g}" for axis, start, stop in spans)
+    return {"Mesh": ", ".join(parts), "Extent": extent}
 
 
 def describe(result: Reconstruction) -> Report:

@@ -21,7 +21,7 @@ class Body(NamedTuple):
     @property
     def is_new(self) -> bool:
         """Whether the mesh was made or refined, so that no file holds it."""
-        return bool(self.refinements) or self.source.is_image or self.source.kind == "outline"
+        return bool(self.refinements) or self.source.is_meshed
 
 
 def used_inputs(args: Namespace, source: Path | str, held: int) -> int:

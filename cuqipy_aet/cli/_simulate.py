@@ -96,7 +96,7 @@ def run(args: Namespace) -> _report.Report:
     command += ["--blur", f"{blur:.12g}"] * bool(blur) + ["--out", args.out / "result"]
     place = f"{'pixel' if mesh.dimension == 2 else 'voxel'} means" if pixel else field.location
     return {
-        **_body.describe(args, body),
+        **_report.meshing(args, body),
         "Truth" if args.conductivity else "Phantom": shown,
         "Data": f"{len(field.points):,} {place}, {len(inputs)} input(s)"
         + f", blurred by {blur:g}" * bool(blur),

@@ -12,7 +12,7 @@ from ._flags.choices import AUTO, DIVISIONS
 
 
 class Source(NamedTuple):
-    """One of "disc", "solid", "conductivity" and the kinds of `io.body_kind`, with its file."""
+    """One of "disc", "solid" and the kinds of `io.body_kind`, with its file."""
 
     kind: str
     file: Path | None = None
@@ -20,6 +20,11 @@ class Source(NamedTuple):
     @property
     def is_image(self) -> bool:
         return self.kind in ("mask", "scan", "conductivity")
+
+    @property
+    def is_meshed(self) -> bool:
+        """Whether the mesh must be made."""
+        return self.is_image or self.kind == "outline"
 
 
 def field_file(args: Namespace) -> Path | None:
@@ -42,13 +47,13 @@ def find(args: Namespace) -> Source:
             return Source("mesh", field)
         return own if args.mesh else Source("disc")
     if not args.mesh.exists():
-        words = f"; --mesh takes a file, or one of {', '.join([AUTO, *DIVISIONS])}"
+        words = f"; --mesh takes a file, or one of {', '.join([AUTO, *DIVISIONS])}. Leave it out for the disc"
         text = "No such file or directory" + words * (not args.mesh.suffix)
         raise FileNotFoundError(errno.ENOENT, text, str(args.mesh))
     kind = io.body_kind(args.mesh)
     # An image has one array, so it cannot be a mask beside its values.
     single = args.mesh.name.lower().endswith((*io.IMAGE_SUFFIXES, ".npy"))
-    only_values = kind == "scan" or (kind == "mask" and (single or own.kind == "conductivity"))
+    only_values = kind == own.kind or (kind == "mask" and (single or getattr(args, "values", None)))
     return own if only_values and is_field_file(args, args.mesh) else Source(kind, args.mesh)
 
 

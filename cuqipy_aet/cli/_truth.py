@@ -8,6 +8,7 @@ import numpy as np
 
 from .._fields import cell_values
 from .._types import Array, Function
+from ..io import IMAGE_SUFFIXES
 from ._fields import read_conductivity
 from ._flags.choices import LEVELS, SOLIDS, TISSUES
 from ._phantoms import chosen, fitted, fitted_solid
@@ -32,6 +33,7 @@ def load(args: Namespace, body: Body) -> Truth:
     truth: Array | Function
     if args.conductivity:
         truth = read_conductivity(args, body)
+        _warn_if_labels(args, np.unique(cell_values(mesh, truth)))
     elif name in SOLIDS:
         truth, radius = fitted_solid(name, mesh, args.seed, is_built_in=body.source.kind == "solid")
         _warn_if_coarse(body, 4 / 3 * np.pi * radius**3)
@@ -47,11 +49,22 @@ def load(args: Namespace, body: Body) -> Truth:
     return Truth(truth, f"{name}, from {values.min():.3g} to {values.max():.3g}", [])
 
 
+def _warn_if_labels(args: Namespace, values: Array) -> None:
+    """An image has no name that tells its labels from conductivities."""
+    unnamed = args.conductivity.name.lower().endswith((*IMAGE_SUFFIXES, ".npy"))
+    counted = len(values) > 1 and np.array_equal(values, np.arange(1, len(values) + 1))
+    if unnamed and counted and not args.values:
+        warnings.warn(
+            f"{args.conductivity} holds the numbers 1 to {len(values)}, which are taken for "
+            "conductivities. If they are labels, give --values.",
+            stacklevel=1,
+        )
+
+
 def _warn_if_coarse(body: Body, smallest: float) -> None:
     """`smallest` is the area or the volume of the phantom's finest part."""
     if smallest < (cells := _RESOLVED[body.mesh.dimension]) * body.mesh.areas.mean():
-        made = body.source.kind == "outline" or body.source.is_image
-        remedy = "a smaller --mesh-size" if made else "--refine, or a finer mesh"
+        remedy = "a smaller --mesh-size" if body.source.is_meshed else "--refine, or a finer mesh"
         warnings.warn(
             f"The mesh is too coarse for the phantom: its finest part covers under {cells} cells, "
             f"so expect a poor reconstruction. Give {remedy}.",

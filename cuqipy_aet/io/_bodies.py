@@ -16,10 +16,14 @@ from ._load import IMAGE_SUFFIXES, load_table
 from ._names import standard_name
 from ._places import find_grid
 
-BodyKind = Literal["mesh", "outline", "mask", "scan"]  # a scan holds power densities
+BodyKind = Literal[
+    "mesh", "outline", "mask", "scan", "conductivity"
+]  # a scan holds power densities
 Placement = Literal["none", "axes", "affine", "points"]
 _NAMED = (*ARRAY_SUFFIXES, *formats.HDF5_SUFFIXES)
 _TEXT = (".csv", ".tsv", ".tab", ".txt", ".dat", ".asc", ".xy", ".gz")
+# By the start of an array's standard name; the first that a file has counts.
+_IMAGES: dict[BodyKind, str] = {"mask": "label", "scan": "h", "conductivity": "conductivity"}
 _NARROW = 3  # columns: a wider array is no list of points
 _FEWEST_PIXELS = 16  # fewer rows on a grid are the corners of an outline
 
@@ -39,7 +43,7 @@ def body_kind(file: Path) -> BodyKind:
     if not arrays or holds_mesh(arrays):
         return "mesh"
     if any(map(_is_image, arrays.values())):
-        return "scan" if _has(arrays, "h", "h") and not _has(arrays, "l", "label") else "mask"
+        return next((kind for kind, name in _IMAGES.items() if _has(arrays, name[0], name)), "mask")
     tables = [each for each in arrays.values() if each.squeeze().ndim > 1]
     if len(tables) > 1 or not (tables or _has(arrays, "h", "x")):
         return "mesh"
@@ -101,22 +105,17 @@ def _has(arrays: dict[str, Array], letter: str, start: str) -> bool:
 
 
 def _listed_pixels(file: Path) -> BodyKind | None:
-    """The kind of a table with a row for each pixel."""
-    with suppress(ValueError), reading(file):
-        table = load_table(file, "l", None)
-        dimension = 2 + bool(np.ptp(table.columns.get("z", [0])))
-        if "x" in table.columns and len(table) >= _FEWEST_PIXELS and find_grid(table, dimension, 1):
-            return "scan" if _has_power(file) and not _named_labels(file) else "mask"
-    return "scan" if _has_power(file) else None
-
-
-def _has_power(file: Path) -> bool:
-    with suppress(ValueError), reading(file):
-        return bool(load_table(file, "h", None).columns)
-    return False
-
-
-def _named_labels(file: Path) -> bool:
-    """Whether the labels are called so, and not just the only other array."""
+    """The kind of a table with a row for each pixel. An outline may have labels too."""
     arrays = _arrays(file)
-    return not arrays or _has(arrays, "l", "label")
+    for kind, name in _IMAGES.items():
+        with suppress(ValueError), reading(file):
+            if arrays and not _has(arrays, name[0], name):
+                continue
+            table = load_table(file, name[0], None)
+            dimension = 2 + bool(np.ptp(table.columns.get("z", [0])))
+            many = len(table) >= _FEWEST_PIXELS
+            if "x" in table.columns and (
+                kind != "mask" or (many and find_grid(table, dimension, 1))
+            ):
+                return kind
+    return None

@@ -8,7 +8,7 @@ from .._errors import Advice, MeshMismatch, Message, Option
 from .._types import Array
 from ._formats import Image
 from ._pixels import Form, grid_of_axes, grid_of_meshgrids
-from ._request import IMAGE, Request, directions
+from ._request import IMAGE, Request, choosing, directions
 from ._table import Table
 
 _WAYS = {
@@ -49,7 +49,9 @@ def attach_grid(table: Table, shape: tuple[int, ...], request: Request, form: Fo
             "the centres, as axes or as meshgrids. If it holds several quantities, save each as a "
             "grid or a vector of its own. "
         )
-        raise ValueError(Message(cause, "Without coordinates, give ", Option("spacing"), "."))
+        named = "If they have other names, give those as in ", choosing("x", "NAME"), ". "
+        remedy = "Without coordinates, give ", Option("spacing"), "."
+        raise ValueError(Message(cause, *named, *remedy))
     elif any(columns[name].ndim > 1 for name in names):
         if all(columns[name].shape == shape for name in names) and ("z" in columns) == (
             "z" in names

@@ -82,7 +82,9 @@ def _checked_columns(columns: Columns | None, letter: str) -> dict[str, str]:
         if known is None or not isinstance(label, str | Integral):
             rule = f" must give x, y, z or {FIRST_VALUE[letter]}{', h12, ...' * (letter == 'h')} "
             found = f"a name or a page number, not {key!r} the value {label!r}."
-            raise ValueError(Message(Option("columns"), rule, found))
+            swapped = known is None and standard_name(str(label), letter)
+            hint = (" Perhaps you mean ", choosing(str(label), str(key)), ".") if swapped else ()
+            raise ValueError(Message(Option("columns"), rule, found, *hint))
         if known.name in chosen or str(label) in chosen.values():
             raise ValueError(Message(Option("columns"), f" names {key} or {label!r} twice."))
         chosen[known.name] = str(label)

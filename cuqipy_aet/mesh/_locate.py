@@ -80,6 +80,10 @@ def require_inside(mesh: Mesh, points: Array, location: Location) -> None:
             "Remove them or mark their values as missing, and check that the points and the mesh "
             "share one origin."
         )
+    if 0.5 < ratio < 1.5 and len(outside) == len(points):
+        remedy = Message(
+            "They match it in size, so check that the points and the mesh share one origin."
+        )
     first = ", ".join(f"{value:.6g}" for value in points[outside[0]])
     cause = (
         f"{outside.size} of {len(points)} points lie outside the mesh, first ({first}). "

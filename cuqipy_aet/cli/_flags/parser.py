@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from typing import NoReturn
 
 from ..._version import __version__
-from . import demo, reconstruct, simulate
+from . import demo, reconstruct, simulate, values
 
 _COMMANDS = {"demo": demo, "reconstruct": reconstruct, "simulate": simulate}
 _EXAMPLES = """\
@@ -18,8 +18,8 @@ examples:
   cuqipy-aet reconstruct scan.npz --mesh auto --view 1/2 --out result
 
 cuqipy-aet COMMAND --help lists a command's options."""
-_SIGNED = re.compile(r"(?i)-\.?\d[\d./e+%-]*|(?:-[xyz])(?:-?[xyz]){1,2}")  # as -1e-3, -1/2 or -yx
-_PLAIN = re.compile(r"-\d+|-\d*\.\d+")  # the negative numbers that argparse knows
+_SIGNED = re.compile(r"(?i)-\.?\d[\d./e+%-]*|-[xyz](?:-?[xyz]){1,2}")  # as -1e-3, -1/2 or -yx
+_SIGNED_TYPES = (values.number, values.number_or_center, values.axes)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -32,12 +32,14 @@ class _Command(_Parser):
         self, args: Sequence[str], namespace: argparse.Namespace | None = None
     ) -> tuple[argparse.Namespace, list[str]]:
         words = list(args)
-        flags = [flag for action in self._actions for flag in action.option_strings]
+        types = {flag: action.type for action in self._actions for flag in action.option_strings}
+        last = ""
         for k, word in enumerate(words[: words.index("--")] if "--" in words else words):
-            flag = word.partition("=")[0]
-            if re.fullmatch(r"--[\w-]+", flag) and flag not in flags and "--help" not in words:
-                self.error(f"unrecognized arguments: {flag}{_suggestion(flag, flags)}")
-            if _SIGNED.fullmatch(word) and not _PLAIN.fullmatch(word):
+            if re.fullmatch(r"--[\w-]+", flag := word.partition("=")[0]):
+                last = flag
+                if flag not in types and not {"-h", "--help"} & set(words):
+                    self.error(f"unrecognized arguments: {flag}{_suggestion(flag, list(types))}")
+            elif types.get(last) in _SIGNED_TYPES and _SIGNED.fullmatch(word):
                 words[k] = f" {word}"  # or argparse would take it for a flag
         return super().parse_known_args(words, namespace)  # type: ignore[return-value]
 
