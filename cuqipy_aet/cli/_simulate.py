@@ -22,9 +22,11 @@ from ..noise import add_noise
 from ..plotting import conductivity_style, plot_field
 from ..testproblem import simulate
 from . import _body, _drives, _report, _source, _truth
+from ._flags import given
 from ._flags.simulate import check_dimension
 from ._output import require_ready
 from ._reading import reading_files
+from ._shared import Body
 
 _FILES = ("data.csv", "truth.csv", "truth.png")
 _MEASURED = "electrode-voltages.csv"
@@ -77,9 +79,13 @@ def run(args: Namespace) -> _report.Report:
 
     paths = write_together(args.out, writers, picture, draw, args.overwrite)
 
-    file = args.out / _MESH if saved else source.file or args.mesh
-    where = ["--mesh", file] if file else ["--rings", args.rings] if args.rings else []
-    command = ["cuqipy-aet", "reconstruct", paths[0], *where, *driven.flags]
+    command = [
+        "cuqipy-aet",
+        "reconstruct",
+        paths[0],
+        *_body_flags(args, body, saved),
+        *driven.flags,
+    ]
     if measured:
         command += ["--electrode-voltages", args.out / _MEASURED]
     elif args.gain:
@@ -104,6 +110,17 @@ def run(args: Namespace) -> _report.Report:
         **_report.files(paths),
         "Next": shlex.join(map(str, command)),
     }
+
+
+def _body_flags(args: Namespace, body: Body, saved: bool) -> list[object]:
+    """The flags that give the same mesh again."""
+    # A table of current densities is not written anew, and may count the unrefined vertices.
+    again = isinstance(args.current_density, Path) and not body.source.is_meshed
+    if saved and not (again and args.length_scale == 1):
+        return ["--mesh", args.out / _MESH]
+    file = body.source.file or args.mesh
+    flags: list[object] = ["--mesh", file] if file else given.repeated(args, "rings")
+    return flags + ["--refine", body.refinements] * bool(body.refinements)
 
 
 def _voltages(

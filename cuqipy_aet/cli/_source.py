@@ -47,7 +47,8 @@ def find(args: Namespace) -> Source:
             return Source("mesh", field)
         return own if args.mesh else Source("disc")
     if not args.mesh.exists():
-        words = f"; --mesh takes a file, or one of {', '.join([AUTO, *DIVISIONS])}. Leave it out for the disc"
+        names = ", ".join([AUTO, *DIVISIONS])
+        words = f"; --mesh takes a file, or one of {names}. Leave it out for the disc"
         text = "No such file or directory" + words * (not args.mesh.suffix)
         raise FileNotFoundError(errno.ENOENT, text, str(args.mesh))
     kind = io.body_kind(args.mesh)

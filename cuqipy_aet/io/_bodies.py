@@ -21,7 +21,7 @@ BodyKind = Literal[
 ]  # a scan holds power densities
 Placement = Literal["none", "axes", "affine", "points"]
 _NAMED = (*ARRAY_SUFFIXES, *formats.HDF5_SUFFIXES)
-_TEXT = (".csv", ".tsv", ".tab", ".txt", ".dat", ".asc", ".xy", ".gz")
+_TEXT = (".csv", ".tsv", ".tab", ".txt", ".dat", ".asc", ".xy")
 # By the start of an array's standard name; the first that a file has counts.
 _IMAGES: dict[BodyKind, str] = {"mask": "label", "scan": "h", "conductivity": "conductivity"}
 _NARROW = 3  # columns: a wider array is no list of points
@@ -35,7 +35,7 @@ def body_kind(file: Path) -> BodyKind:
         return "mask"
     if name.endswith(formats.WORKBOOK_SUFFIXES):
         return "outline"
-    if name.endswith(_TEXT) and not name.endswith(".xml.gz"):
+    if name.removesuffix(".gz").endswith(_TEXT):
         return _listed_pixels(file) or "outline"
     arrays = _arrays(file)
     if name.endswith(".npy"):

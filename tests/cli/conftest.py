@@ -1,4 +1,5 @@
 import shlex
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import pytest
@@ -18,6 +19,25 @@ def run(tmp_path, monkeypatch, capsys):
     """Run a command line in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
     return lambda line: Outcome(main(shlex.split(line)), *capsys.readouterr())
+
+
+@pytest.fixture
+def given(run, monkeypatch):
+    """Run reconstruct up to the library's call, and return what that would get."""
+
+    def stop(mesh, inputs, values, **options):
+        calls.append(SimpleNamespace(mesh=mesh, inputs=inputs, values=values, **options))
+        raise KeyboardInterrupt
+
+    def call(line):
+        outcome = run(f"reconstruct {line} --out out")
+        assert outcome.status == 130, outcome.err
+        calls[-1].warnings = [each for each in outcome.err.splitlines() if "warning" in each]
+        return calls[-1]
+
+    calls = []
+    monkeypatch.setattr("cuqipy_aet.cli._reconstruct.reconstruct", stop)
+    return call
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -85,3 +86,21 @@ def test_a_killed_process_resumes(run, example):
             child.kill()
     assert run(LINE).status == 0
     assert_uninterrupted(example)
+
+
+def test_a_made_mesh_resumes_and_another_is_refused(run, example, monkeypatch):
+    def stopped(sampler):
+        if next(counter) == 15:
+            raise KeyboardInterrupt
+        return step(sampler)
+
+    counter, step, axis = itertools.count(), aet.sampler.PCN.step, np.linspace(-1, 1, 12)
+    monkeypatch.setattr(aet.sampler.PCN, "step", stopped)
+    x, y = np.meshgrid(axis, axis)
+    np.savez("scan.npz", x=axis, y=axis, h11=(2 + x) * (np.hypot(x, 1.2 * y) < 0.95))
+    line = LINE.replace("data.csv --rings 8", "scan.npz --mesh auto") + " --noise-std 1"
+    assert run(line).status == 130
+    for flag in ("--mesh-size 0.3", "--refine", "--axes xy", "--length-scale 2"):
+        assert "other data or settings (the mesh" in run(f"{line} {flag}").err
+    assert run(f"{line} --axes yx").status == 0
+    assert next(counter) == 51

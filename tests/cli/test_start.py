@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import shlex
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import pytest
 
 import cuqipy_aet as aet
 from cuqipy_aet import _reconstruct
+from cuqipy_aet._errors import Message, Option
 from cuqipy_aet.cli import _body
 from cuqipy_aet.cli._flags import choices
 from cuqipy_aet.cli._messages import explain
@@ -63,6 +65,8 @@ ROOT = Path(__file__).parents[2]
         ("script", "reconstruct h.csv --view 1 --voltage-std 1 --out out", 2, "needs --electrode"),
         ("script", "reconstruct h.csv --voltages linear --mesh box:x --out out", 2, "whole number"),
         ("script", "reconstruct h.csv --view 1 --prior edges --method pcn --out out", 1, "neither"),
+        ("script", "simulate --view 1 --mesh auto --axes -yx --out out", 2, "needs --conductivity"),
+        ("script", "simulate --view 1 --meshsize 2 --out out", 2, "did you mean --mesh-size?"),
         ("script", "simulate --view 1 --levels 4 4 --out out", 2, "are equal"),
         ("script", "simulate --view 1 --phantom solid --out out", 2, "three-dimensional"),
         ("script", "simulate --mesh ball --voltages linear --pixels 999 --out out", 2, "is 170"),
@@ -82,6 +86,15 @@ def test_a_fresh_process_silently_unpickles_loads_results_and_gets_every_name():
     command = [sys.executable, "-c", LIBRARY, ROOT / "tests/fixtures/result-v2-currents.nc"]
     done = subprocess.run(command, input=model, env=os.environ, capture_output=True)
     assert (done.returncode, (done.stdout + done.stderr).decode()) == (0, "")
+
+
+def test_every_option_that_a_message_names_is_a_flag(run):
+    sources = "".join(path.read_text("utf-8") for path in (ROOT / "cuqipy_aet").rglob("*.py"))
+    names = set(re.findall(r'Option\("(\w+)"', sources)) - {"tune_freq"}  # of a sampler, in Python
+    flags = {explain(ValueError(Message(Option(name)))) for name in names}
+    flags |= set(re.findall(r"--[a-z-]+", " ".join(re.findall(r"Advice\([^)]*\)", sources))))
+    listed = run("reconstruct --help").out + run("simulate --help").out
+    assert flags <= set(re.findall(r"^  (--[a-z-]+)", listed, re.MULTILINE))
 
 
 def test_the_choices_are_the_librarys():

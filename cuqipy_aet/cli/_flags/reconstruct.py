@@ -19,7 +19,7 @@ EXAMPLES = """\
 examples:
   cuqipy-aet reconstruct data.csv --view 1/8 --levels 4 8 --out result
   cuqipy-aet reconstruct scan.npz --mesh auto --view 1/2 --out result
-  cuqipy-aet reconstruct scan.tif --mesh outline.csv --spacing 0.5 --origin center --view 1 --out r
+  cuqipy-aet reconstruct scan.tif --mesh outline.csv --spacing 0.5 --view 1 --out result
   cuqipy-aet reconstruct data.csv --arc-degrees -45 45 --method mcmc --out result
   cuqipy-aet reconstruct scan.npz --view 1 --prior edges --blur 0.03 --out result
   cuqipy-aet reconstruct scan.mat --mesh body.msh --voltages f.csv --out result

@@ -21,7 +21,7 @@ examples:
   cuqipy-aet simulate --view 1 --inputs 2 --phantom chest --pixels 128 --out example
   cuqipy-aet simulate --mesh body.msh --arc-length 0 0.3 --phantom random --out example
   cuqipy-aet simulate --mesh outline.csv --view 1/4 --out example
-  cuqipy-aet simulate --conductivity organs.tif --values tissues.csv --mesh auto --view 1 --out e
+  cuqipy-aet simulate --conductivity organs.tif --values v.csv --mesh auto --view 1 --out example
   cuqipy-aet simulate --mesh ball --voltages linear --out example
   cuqipy-aet simulate --electrodes 16 --contact-impedance 0.01 --currents opposite --out example"""
 
