@@ -101,7 +101,7 @@ def test_flags_reach_the_readers_and_the_library(run, calls):
         ("--view 0", 1, "is empty"),
         ("--arc-group top", 1, "use --view, --arc-degrees or --arc-length"),
         ("--view 1 --inputs 3", 1, "give a smaller --inputs."),
-        ("--view 1 --length-scale 1000", 1, "give --length-scale. The mesh is the unit disc of 8"),
+        ("--view 1 --length-scale 1000", 1, "error: The mesh is the unit disc of 8"),
         ("--view 1 --levels 4 4", 1, "Give two different --levels"),
         ("--view 1 --levels 4 8 --prior smooth", 1, '--prior "smooth" goes with neither --levels'),
         ("--view 1 --noise-std 1 2", 1, "--noise-std must be one number"),
@@ -159,7 +159,7 @@ def test_flags_are_named_behind_a_file_name(run, example, calls):
     Path("f.csv").write_text("angle,f1\n" + "".join(f"{a},1\n" for a in range(0, 91, 5)))
     assert "or give --angle-unit.\n" in run(f"{BASE} --voltages f.csv --inputs 1").err
     Path("data.csv").write_text("h11\n1\n2\n")
-    assert "this mesh. The mesh is the unit disc of 8 rings" in run(f"{BASE} --view 1").err
+    assert "error: The mesh is the unit disc of 8 rings" in run(f"{BASE} --view 1").err
 
 
 def test_the_folder_is_checked_before_the_work(run, example, calls, monkeypatch):
