@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._errors import MeshMismatch, Message, Option
+from .._errors import Advice, MeshMismatch, Message, Option
 from .._types import Array
 from ._formats import Image
 from ._pixels import Form, grid_of_axes, grid_of_meshgrids
-from ._request import IMAGE, Request, directions
+from ._request import IMAGE, Request, choosing, directions
 from ._table import Table
 
 _WAYS = {
@@ -23,6 +23,16 @@ _WAYS = {
         *(Option("axes", IMAGE), " for one whose rows run down."),
     ),
 }
+_SQUARE = Message(
+    "The grid is square, so its shape does not tell the order of the indices. The value [j, i] is "
+    "taken to lie at (x[i], y[j]). Give ",
+    *(
+        Option("axes", "yx"),
+        " to confirm it, or ",
+        Option("axes", "xy"),
+        " if the first index is x.",
+    ),
+)
 
 
 def attach_grid(table: Table, shape: tuple[int, ...], request: Request, form: Form) -> None:
@@ -39,7 +49,9 @@ def attach_grid(table: Table, shape: tuple[int, ...], request: Request, form: Fo
             "the centres, as axes or as meshgrids. If it holds several quantities, save each as a "
             "grid or a vector of its own. "
         )
-        raise ValueError(Message(cause, "Without coordinates, give ", Option("spacing"), "."))
+        named = "If they have other names, give those as in ", choosing("x", "NAME"), ". "
+        remedy = "Without coordinates, give ", Option("spacing"), "."
+        raise ValueError(Message(cause, *named, *remedy))
     elif any(columns[name].ndim > 1 for name in names):
         if all(columns[name].shape == shape for name in names) and ("z" in columns) == (
             "z" in names
@@ -54,6 +66,8 @@ def attach_grid(table: Table, shape: tuple[int, ...], request: Request, form: Fo
         if len(shape) == 3:
             table.voxels = shape, centres, order, form
         else:
+            if order is None and request.mesh is None and shape[0] == shape[1]:
+                table.notes.append(_SQUARE)
             spread_axes(table, centres, _planar_order(shape, centres, order), request, form)
 
 
@@ -124,9 +138,9 @@ def place_image(table: Table, image: Image, request: Request, form: Form) -> Non
         table.notes.append(Message(text, *ways, " if y rises with the rows."))
     if not origin:
         text = "The file gives no position, so the pixels' least coordinates are taken as 0. Give "
-        table.notes.append(
-            Message(text, Option("origin"), ", or ", Option("origin", "center"), ".")
-        )
+        place = Advice("origin", " ".join(["--origin", *"XYZ"[: len(shape)]]))
+        centred = Option("origin", "center"), " to centre the image on 0."
+        table.notes.append(Message(text, place, " for others, or ", *centred))
 
 
 def _spacing(image: Image, request: Request, names: list[str]) -> dict[str, float]:

@@ -15,6 +15,7 @@ from ..mesh import Mesh
 from ._names import FIRST_VALUE, standard_name
 
 Columns = Mapping[str, str | int]
+Sheets = str | tuple[str, ...] | None  # of several names, the one that has such a table counts
 IMAGE = "image"  # as axes: rows run down, and pages up
 _SIGNED = re.compile(r"(-?)([xyz])")
 
@@ -24,7 +25,7 @@ class Request:
     """The options of a reader, and the mesh that the values are meant for, if there is one."""
 
     columns: Mapping[str, str] = field(default_factory=dict)  # labels, by standard name
-    sheet: str | None = None
+    sheet: Sheets = None
     spacing: Array | None = None
     origin: Array | str | None = None
     axes: str | None = None
@@ -51,7 +52,7 @@ def checked_request(
     mesh: Mesh | None,
     *,
     columns: Columns | None,
-    sheet: str | None,
+    sheet: Sheets,
     spacing: ArrayLike | None,
     origin: ArrayLike | None,
     axes: str | None,
@@ -81,7 +82,9 @@ def _checked_columns(columns: Columns | None, letter: str) -> dict[str, str]:
         if known is None or not isinstance(label, str | Integral):
             rule = f" must give x, y, z or {FIRST_VALUE[letter]}{', h12, ...' * (letter == 'h')} "
             found = f"a name or a page number, not {key!r} the value {label!r}."
-            raise ValueError(Message(Option("columns"), rule, found))
+            swapped = known is None and standard_name(str(label), letter)
+            hint = (" Perhaps you mean ", choosing(str(label), str(key)), ".") if swapped else ()
+            raise ValueError(Message(Option("columns"), rule, found, *hint))
         if known.name in chosen or str(label) in chosen.values():
             raise ValueError(Message(Option("columns"), f" names {key} or {label!r} twice."))
         chosen[known.name] = str(label)
