@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 from .._checks import real_array
 from .._errors import TooLarge
 from .._types import Array
+from ._cracks import require_no_crack
 from ._simplex import Facets, cell_edges, find_facets, signed_areas
 
 MAX_VERTICES = 2_000_000
@@ -108,6 +109,8 @@ def _triangulate(points: Array, cells: Array, base: int) -> Triangulation:
     cells = _orient(vertices, cells)
     facets = find_facets(len(vertices), cells)
     _check_topology(len(vertices), cells, facets)
+    if cells.shape[1] == 4:
+        require_no_crack(vertices, facets.outer)
     return Triangulation(vertices, cells, facets, vertex_map, base)
 
 

@@ -89,3 +89,21 @@ def test_points_of_the_other_dimension_are_refused():
         aet.geometry.PowerDensityField(box(1), points=np.zeros((5, 2)))
     with pytest.raises(ValueError, match="three-dimensional, but the body is planar"):
         aet.geometry.PowerDensityField(aet.mesh.unit_disc(1), points=np.zeros((5, 3)))
+
+
+@pytest.mark.parametrize("unit", [1e-4, 1, 1e3])
+def test_a_hanging_node_is_refused(unit):
+    mesh = box(3)
+    inner = np.argmin(np.linalg.norm(mesh.centroids, axis=1))
+    a, b, c, d = mesh.cells[inner]
+    vertices = np.vstack([mesh.vertices, mesh.vertices[[a, b]].mean(axis=0)])
+    halves = [[a, mesh.num_vertices, c, d], [mesh.num_vertices, b, c, d]]
+    with pytest.raises(ValueError, match="touch without sharing a face"):
+        Mesh(unit * vertices, np.vstack([np.delete(mesh.cells, inner, axis=0), halves]))
+
+
+def test_a_cavity_and_a_thin_plate_are_no_cracks():
+    mesh = box(3)
+    hollow = Mesh(mesh.vertices, mesh.cells[np.abs(mesh.centroids).max(axis=1) > 1 / 3])
+    assert hollow.areas.sum() == pytest.approx(8 * 26 / 27)
+    assert Mesh(box(1).vertices * [1, 1, 1e-4], box(1).cells).num_cells == 6

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from xml.etree import ElementTree
 
 import numpy as np
 
@@ -71,25 +70,3 @@ def labelled_groups(
         if rest == [dimension - 1] and f"{label:.0f}" in groups:
             groups[name] = groups[f"{label:.0f}"]
     return groups
-
-
-def dolfin_groups(content: bytes, blocks: Blocks) -> Groups:
-    """The facet markers among the domains of a dolfin mesh; facet k lies opposite corner k."""
-    start, stop = content.find(b"<domains>"), content.find(b"</domains>")
-    if start < 0:
-        return {}
-    domains, dimension = (
-        ElementTree.fromstring(content[start:stop] + b"</domains>"),
-        dimension_of(blocks),
-    )
-    rows = [
-        [int(entry.attrib[name]) for name in ("cell_index", "local_entity", "value")]
-        for entry in domains.iterfind(f"mesh_value_collection[@dim='{dimension - 1}']/value")
-    ]
-    if not rows:
-        return {}
-    cells, opposite, labels = np.array(rows).T
-    corners = np.sort(blocks[0][1][cells], axis=1)
-    facets = corners[np.arange(dimension + 1) != opposite[:, None]].reshape(-1, dimension)
-    marked = by_label([("line" if dimension == 2 else "triangle", facets)], [labels], dimension)
-    return {str(value): each for value, each in marked.items()}

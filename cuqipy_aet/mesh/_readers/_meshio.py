@@ -22,8 +22,9 @@ from ..._errors import Unsupported
 from ..._reading import check_unpacked, decode, parsing
 from ..._types import Array
 from .._clean import MAX_CELLS, check_size
+from ._dolfin import domain_groups
 from ._gmsh import facet_groups, split_tags, without_repeats
-from ._groups import Blocks, Groups, dolfin_groups, labelled_groups
+from ._groups import Blocks, Groups, labelled_groups
 from ._vtu import read_vtu
 from ._xdmf import read_xdmf
 
@@ -84,7 +85,7 @@ def load_blocks(file: Path) -> tuple[Array, Blocks, Groups]:
         if kind == "gmsh":
             return raw.points, without_repeats(blocks), facet_groups(raw, blocks, tags)
         if kind == "dolfin":
-            return raw.points, blocks, dolfin_groups(content, blocks)
+            return raw.points, blocks, domain_groups(content, blocks)
         return raw.points, blocks, labelled_groups(blocks, raw.cell_data, raw.field_data)
 
 

@@ -9,6 +9,7 @@ from ..._types import PathLike
 from .._mesh import Mesh
 from ._arrays import from_arrays
 from ._cells import from_blocks
+from ._dolfin import groups_beside
 from ._meshio import FORMATS, load_blocks
 
 _SUFFIXES = (*FORMATS, *ARRAY_SUFFIXES)
@@ -22,8 +23,9 @@ def read(path: PathLike) -> Mesh:
     with a warning. Labelled facets, such as gmsh's physical curves or, on a solid, its physical
     surfaces, become ``mesh.groups``, by name and by number. In VTK, VTU and XDMF files the labels
     are whole-number cell data, as "3", or as "array:3" if there are several arrays; XDMF's further
-    grids count too. dolfin's come from <domains>, not from _facet_region.xml. Arrays give facets as
-    group_NAME or groups.NAME, and a solid's also as faces with a fourth column or face_tags.
+    grids count too. dolfin's come from <domains>, or from NAME_facet_region.xml beside the file.
+    Arrays give facets as group_NAME or groups.NAME, and a solid's also as faces with a fourth
+    column or face_tags.
     Triangles that are no faces of a solid are left out, with a warning.
 
     Parameters
@@ -50,7 +52,10 @@ def read(path: PathLike) -> Mesh:
         if file.suffix.lower() in ARRAY_SUFFIXES:
             mesh, notes = from_arrays(load_arrays(file))
         else:
-            mesh, notes = from_blocks(*load_blocks(file))
+            points, blocks, groups = load_blocks(file)
+            groups, unread = (groups, []) if groups else groups_beside(file, blocks)
+            mesh, notes = from_blocks(points, blocks, groups)
+            notes += unread
     for note in notes:
         warnings.warn(f"{file}: {note}", stacklevel=2)
     return mesh
