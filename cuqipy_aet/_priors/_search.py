@@ -149,7 +149,10 @@ class Search:
                 best, other = sorted(found, key=partial(self.cost, fits=fits, energy=energy))
                 objective = self.calibrated(best.instrument).at(fits, energy, best.defect)
                 gap = self.disagreement(objective, best.x, other.x - best.x)
-                if gap < _AGREEMENT or gap > 0.95 * last:
+                # Guided edges look like thin tissues, so the plain path says if cells have layers.
+                if found[1].defect.layered != found[0].defect.layered:
+                    found[1], gap = found[1]._replace(defect=found[0].defect), np.inf
+                elif gap < _AGREEMENT or gap > 0.95 * last:
                     break
                 last, paths = gap, [_AGAIN] * 2
                 # A wrong minimum is rough, and so lowers the strength that would smooth it.

@@ -61,6 +61,7 @@ def bayesian(
     """Fit, find the uncertainty, and let the data audit the result."""
     info: dict[str, object] = {}
     alerts: list[Warning] = []
+    defect: Array | float = 0.0
     if method == "pcn" and noise.std is None:
         raise ValueError('The "pcn" method needs independent noise. Fit signals with "laplace".')
     if (factors := rim_factors(job)) is not None:
@@ -89,6 +90,7 @@ def bayesian(
         objection = verdict.objection or (mosaic_objection(job, fit) if noise.std is None else None)
         objection = objection or voltage_objection(calibration)
         info = _report(fit) | {"fits": objection is None}
+        defect = 0.0 if fit.doubt is None else fit.doubt.defect
     trusted = verdict.trusted & (objection is None)
     if objection:
         alerts.append(ModelFitWarning(objection))
@@ -127,7 +129,7 @@ def bayesian(
             "contact_error": None if contact_error is None else contact_error.tolist(),
         },
         systematic=systematic,
-        measured=_compared(measured, job, summary.mean),
+        measured=_compared(measured, job, summary.mean, defect),
     )
     return result, alerts
 
@@ -141,13 +143,15 @@ def _report(fit: Fit) -> dict[str, object]:
     return {**info, "strength": doubt.strength, "mesh_error": gap}
 
 
-def _compared(measured: Measurements, job: Job, conductivity: Array) -> Measured:
+def _compared(
+    measured: Measurements, job: Job, conductivity: Array, defect: Array | float
+) -> Measured:
     """The data beside what the result predicts. Recovered values have no known errors."""
     model, field = measured.model, measured.model.range_geometry
     residual = np.full(len(measured.values), np.nan)
     if measured.recovered is None:
         errors = MeshError(model, measured.values, job.disturbance).deviations(conductivity)
-        residual = (measured.values - model.predict(conductivity)) / errors
+        residual = (measured.values - model.predict(conductivity) - defect) / errors
     return Measured(
         field.points, field.split(measured.gain * measured.values), field.split(residual)
     )
