@@ -31,6 +31,8 @@ class Arc(Guarded):
         The boundary vertices on Γ1, in order along it.
     parameter : array_like, optional
         The position of each along Γ1, from 0 to 1. By default, the share of the arc's length.
+    requested_ends : ndarray, optional
+        Where angles or lengths put the ends, on vertices or not; a mesher can put vertices there.
 
     Attributes
     ----------
@@ -46,11 +48,17 @@ class Arc(Guarded):
     Arc(5 of 24 boundary vertices)
     """
 
-    _FIXED = ("mesh", "vertices", "edges")
-    requested_ends: Array = NO_ENDS  # where angles or lengths put its ends, on vertices or not
+    _FIXED = ("mesh", "vertices", "edges", "requested_ends")
 
-    def __init__(self, mesh: Mesh, vertices: ArrayLike, parameter: ArrayLike | None = None) -> None:
-        self.mesh = as_mesh(mesh)
+    def __init__(
+        self,
+        mesh: Mesh,
+        vertices: ArrayLike,
+        parameter: ArrayLike | None = None,
+        *,
+        requested_ends: Array = NO_ENDS,
+    ) -> None:
+        self.mesh, self.requested_ends = as_mesh(mesh), requested_ends
         vertices = real_array(vertices, "vertices").ravel()
         if not np.isin(vertices, self.mesh.boundary_vertices).all():
             raise ValueError(
@@ -218,6 +226,8 @@ def _stretch(mesh: Mesh, turns: Array, span: float, ends: tuple[float, float]) -
     position = (turns + _ROUNDING) % 1 - _ROUNDING
     order = np.argsort(position)
     order = order[position[order] <= span + _ROUNDING]
-    arc = Arc(mesh, mesh.boundary_loops[0][order], np.clip(position[order] / (span or 1), 0, 1))
-    arc.requested_ends = outline_points(mesh, np.array(ends))
-    return arc
+    parameter, wanted = (
+        np.clip(position[order] / (span or 1), 0, 1),
+        outline_points(mesh, np.array(ends)),
+    )
+    return Arc(mesh, mesh.boundary_loops[0][order], parameter, requested_ends=wanted)

@@ -143,6 +143,5 @@ def _covering(mesh: Mesh, starts: Array, spans: Array, impedance: ArrayLike | No
     covered = sum(np.diff(np.clip(knots + turn, *ends), axis=1) for turn in (0, 1))
     parts = np.clip(covered / np.diff(knots), 0, 1)
     shares[:, _outline(mesh)] = np.where(parts < 1e-7, 0, np.where(parts > 1 - 1e-7, 1, parts))
-    electrodes = Electrodes(mesh, shares, impedance)
-    electrodes.requested_ends = outline_points(mesh, np.hstack(ends).ravel())
-    return electrodes
+    wanted = outline_points(mesh, np.hstack(ends).ravel())
+    return Electrodes(mesh, shares, impedance, requested_ends=wanted)

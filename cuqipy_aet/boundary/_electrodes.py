@@ -35,6 +35,8 @@ class Electrodes(Guarded):
     contact_impedance : float or array_like, optional
         One value or one for each, in Ω·m² if σ is in S/m and lengths in m. If it is left out,
         `aet.reconstruct` estimates it.
+    requested_ends : ndarray, optional
+        Where angles or lengths put the ends, on vertices or not; a mesher can put vertices there.
 
     Attributes
     ----------
@@ -51,14 +53,19 @@ class Electrodes(Guarded):
     Electrodes(2, contact impedance 0.05)
     """
 
-    _FIXED = ("mesh", "shares", "sizes", "centres", "contact_impedance")
+    _FIXED = ("mesh", "shares", "sizes", "centres", "contact_impedance", "requested_ends")
     _REMEDY = "Build new Electrodes, or call with_impedance, and new Currents on them."
-    requested_ends: Array = NO_ENDS  # where angles or lengths put their ends, on vertices or not
 
     def __init__(
-        self, mesh: Mesh, where: Sequence[Place] | Array, contact_impedance: ArrayLike | None = None
+        self,
+        mesh: Mesh,
+        where: Sequence[Place] | Array,
+        contact_impedance: ArrayLike | None = None,
+        *,
+        requested_ends: Array = NO_ENDS,
     ) -> None:
         self.mesh = mesh = as_mesh(mesh)
+        self.requested_ends = requested_ends
         if callable(where) or isinstance(where, str) or not 2 <= len(where) <= MAX_ELECTRODES:
             raise ValueError(
                 f"where must list 2 to {MAX_ELECTRODES} electrodes, with a group's name or a "
