@@ -11,6 +11,7 @@ The factors were chosen on the tuning bodies of benchmarks/anatomy.py, so that 9
 the truth on about 98% of the area. Smaller ones trust more, and fail first on sloping bodies.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -82,14 +83,13 @@ def _pull(objective: Objective, energy: EdgeEnergy, x: Array, trends: Array) -> 
     return curvature.solve(replace(objective, prior=weak)(x)[1])
 
 
-def _missed_slopes(objective: Objective, energy: EdgeEnergy, x: Array, trends: Array) -> Array:
-    """What the fit misses of a unit slope along each axis, as columns."""
+def _missed_slopes(
+    objective: Objective, energy: EdgeEnergy, x: Array, trends: Array
+) -> list[Callable[[], Array]]:
+    """For each axis, the task of finding what the fit misses of a unit slope along it."""
     mesh, curvature = energy.distribution.geometry.mesh, solving(objective, _free(energy), x)
-    curvature, slopes = (
-        replace(curvature, slow=trends),
-        (mesh.centroids - mesh.center) / mesh.radius,
-    )
-    return np.column_stack([curvature.solve(curvature.prior_pull(each)) for each in slopes.T])
+    curvature, slopes = replace(curvature, slow=trends), mesh.centroids - mesh.center
+    return [partial(curvature.solve, curvature.prior_pull(each / mesh.radius)) for each in slopes.T]
 
 
 def unit_draws(
@@ -105,12 +105,15 @@ def assess(
     """Draws of the error and their amplitude; and the deviations: theirs, regional, at edges."""
     mesh, jumps = energy.distribution.geometry.mesh, _largest_jumps(energy, x)
     trends = _trends(mesh)
+    tasks: list[Callable[[], Array]]
     tasks = [partial(_block, objective, energy, x, [job.seed, k]) for k in range(DRAWS // LANES)]
-    tasks += [partial(task, objective, energy, x, trends) for task in (_missed_slopes, _pull)]
+    slopes = _missed_slopes(objective, energy, x, trends)
+    tasks += [partial(_pull, objective, energy, x, trends), *slopes]
     with progress_bar("Uncertainty", len(tasks), job.progress) as bar:
         counted = (partial(Ticker(bar).after, task) for task in tasks)
-        *blocks, missed, pull = in_parallel(counted, job.n_jobs)
-    draws = np.hstack(blocks)
+        found = in_parallel(counted, job.n_jobs)
+    *blocks, pull = found[: -len(slopes)]
+    draws, missed = np.hstack(blocks), np.column_stack(found[-len(slopes) :])
     spread = _pooled(mesh, np.sqrt(np.mean(draws**2, axis=1)), _POOLING)
     weights = mesh.areas / (spread**2 + 0.015**2)  # where the data tell
     weights /= weights.sum()
