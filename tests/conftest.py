@@ -1,4 +1,5 @@
 import importlib.util
+import locale
 import os
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -34,3 +35,11 @@ def _private_cache(tmp_path_factory):
 def _close_figures():
     yield
     plt.close("all")
+
+
+@pytest.fixture(autouse=True)
+def _keep_the_locale():
+    """dolfin's XML files switch the process to the C locale."""
+    before = locale.setlocale(locale.LC_ALL)
+    yield
+    locale.setlocale(locale.LC_ALL, before)
