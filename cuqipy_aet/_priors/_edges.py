@@ -111,14 +111,10 @@ class CellPrior(Prior):
     @classmethod
     def search(cls, job: Job) -> tuple[Search, Array]:
         """The default search, and its start."""
-        energy, start = (
-            EdgeEnergy.of(_default(job)),
-            np.full(job.model.mesh.num_cells, np.log(job.typical)),
-        )
+        prior = _default(job)
+        energy, start = EdgeEnergy.of(prior), np.full(prior.dim, np.log(job.typical))
         model, data, noise = _evidence(job, [start])
-        objective = Objective(
-            model.with_geometry(energy.distribution.geometry), noise, data, energy
-        )
+        objective = Objective(model.with_geometry(prior.geometry), noise, data, energy)
         defects = Defects(job.errors.model) if job.errors and model.mesh.dimension > 2 else None
         return Search(objective, energy, job.errors, True, job.instrument, defects), start
 

@@ -142,10 +142,8 @@ class Search:
                 )
                 found = in_parallel(tasks, n_jobs)
                 strength = max(each.strength for each in found)
-                fits, energy = (
-                    [each.x for each in found],
-                    self.energy_for(found[0].defect, strength),
-                )
+                fits = [each.x for each in found]
+                energy = self.energy_for(found[0].defect, strength)
                 best, other = sorted(found, key=partial(self.cost, fits=fits, energy=energy))
                 objective = self.calibrated(best.instrument).at(fits, energy, best.defect)
                 gap = self.disagreement(objective, best.x, other.x - best.x)
