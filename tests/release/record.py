@@ -48,8 +48,14 @@ def record_numbers(folder):
 
 def record_results(folder):
     inputs, data = programs.measured(6, view=1, count=2)
-    for name, options in files.RESULTS.items():
-        result = programs.reconstruct(inputs, data, num_terms=10, draws=10, **options)
+    results = {
+        name: programs.reconstruct(inputs, data, num_terms=10, draws=10, **options)
+        for name, options in files.RESULTS.items()
+    }
+    currents, data, voltages = programs.tank(6)
+    options = files.TANK_RESULT | {"voltages": voltages}
+    results["electrodes"] = programs.reconstruct(currents, data, **options)
+    for name, result in results.items():
         aet.io.save_result(folder / f"result-{name}.nc", result)
         np.savez_compressed(folder / f"result-{name}-expected.npz", **files.contents(result))
 
@@ -59,6 +65,11 @@ def record_data(folder):
     np.savez_compressed(folder / "mesh.npz", vertices=inputs.mesh.vertices, cells=inputs.mesh.cells)
     aet.io.write_inputs(folder / "voltages.csv", inputs)
     aet.io.write_data(folder / "data.csv", inputs.mesh, data)
+    currents, data, voltages = programs.tank(6)
+    aet.io.write_mesh(folder / "tank.npz", currents.mesh)
+    aet.io.write_data(folder / "tank-data.csv", currents.mesh, data)
+    aet.io.write_per_electrode(folder / "tank-currents.csv", "I", currents.patterns)
+    aet.io.write_per_electrode(folder / "tank-voltages.csv", "U", voltages)
 
 
 def record_checkpoints(folder):

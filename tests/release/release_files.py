@@ -23,6 +23,7 @@ RESULTS = {
     "smooth": {"prior": "smooth"},
     "analytic": {"method": "analytic", "levels": (4, 8)},
 }
+TANK_RESULT = {"prior": "edges", "draws": 4}  # stored as "electrodes"
 WARMUP, DRAWS = 8, 12
 # HMC stops after the first three quarters of its warm-up. These adapt the mass matrix through
 # eigenvectors, whose signs, and with them the later draws, differ from one machine to the next.
@@ -30,14 +31,25 @@ STOPS = {"pcn": 5, "hmc": 6, "walk": 12}  # the steps in each checkpoint
 
 _FILES = "reconstruct data.csv --mesh mesh.npz --voltages voltages.csv"
 _SHORT = "--terms 8 --warmup 6 --jobs 1"
+_TANK = (
+    "reconstruct tank-data.csv --mesh tank.npz --electrode-groups E* --currents tank-currents.csv "
+    "--electrode-voltages tank-voltages.csv"
+)
+_EDGES = "--prior edges --method mcmc --chains 2 --warmup 6 --draws 10 --jobs 1"
 RUNS = {  # the command, the steps before Ctrl-C, and the steps then followed
     "pcn": (f"{_FILES} {_SHORT} --draws 30 --method pcn --levels 4 8 --seed 5", 9, 27),
     "mcmc": (f"{_FILES} {_SHORT} --draws 10 --method mcmc --chains 2 --noise-std 8", 20, 12),
     "disc": (f"reconstruct data.csv --rings 6 --view 1/2 {_SHORT} --draws 30 --method pcn", 9, 20),
     "demo": ("demo --paper --quick", 10, 30),
+    # The first chain is complete. The second has three draws, or half of its warm-up.
+    "edges": (f"{_FILES} {_EDGES}", 25, 7),
+    "electrodes": (f"{_TANK} {_EDGES}", 19, 13),
 }
 # These runs compute their mesh or their data, and a checkpoint holds a digest of every bit.
 NEED_SAME_ARITHMETIC = ("disc", "demo")
+# These read stored files, so every machine knows them for the same run. But their checkpoints hold
+# neither the mass matrix nor the calibrated data, and the fit gives those back only to rounding.
+REFITTED = ("edges", "electrodes")
 
 
 def arithmetic():
@@ -66,17 +78,30 @@ def contents(result):
     """All that a result holds, as arrays by name. Those named "derived" are computed from it."""
     mesh, inputs, diagnostics = result.mesh, result.inputs, result.diagnostics
     fields = ("mean", "std", "trusted", "lower", "upper", "inclusion_probability")
-    found = {name: getattr(result, name) for name in (*fields, "levels", "noise_std")} | {
+    fields += ("levels", "noise_std", "systematic")
+    found = {name: getattr(result, name) for name in fields} | {
         "settings": json.dumps(result.settings, sort_keys=True),
         "info": json.dumps(result.info, sort_keys=True),
         "vertices": mesh.vertices,
         "cells": mesh.cells,
         "vertex_map": mesh.vertex_map,
-        "arc": inputs.arc.vertices,
-        "arc parameter": inputs.arc.parameter,
-        "voltages": inputs.values,
-        "edge voltages": inputs.edge_values,
     }
+    if isinstance(inputs, aet.boundary.Currents):
+        found |= {
+            "currents": inputs.patterns,
+            "electrodes": inputs.electrodes.shares,
+            "contact impedance": inputs.electrodes.contact_impedance,
+        }
+    else:
+        found |= {
+            "arc": inputs.arc.vertices,
+            "arc parameter": inputs.arc.parameter,
+            "voltages": inputs.values,
+            "edge voltages": inputs.edge_values,
+        }
+    if result.measured is not None:
+        parts = ("points", "values", "residual")
+        found |= {f"measured {name}": getattr(result.measured, name) for name in parts}
     found |= {f"group {name}": edges for name, edges in mesh.groups.items()}
     if diagnostics is not None:
         found |= {name: getattr(diagnostics, name) for name in ("ess", "rhat", "hdi")}

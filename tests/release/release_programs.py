@@ -1,4 +1,4 @@
-"""Programs as users wrote them for version 0.1.0, with public names only.
+"""Programs as users wrote them for each release, with public names only.
 
 record.py runs them under a release, and the tests run them again. Add programs, but do not adapt
 these to a change in the package: a user's would break too.
@@ -70,6 +70,24 @@ def measured(rings, view=1 / 2, count=1):
     return inputs, aet.noise.add_noise(field, exact, 0.01, seed=0).data
 
 
+def tank(rings):
+    """Currents through six electrodes on the groups E1 to E6, with what is measured under them.
+
+    The power densities have a gain of 1.5. They and the voltages have 1% noise.
+    """
+    disc = aet.mesh.unit_disc(rings)
+    covered = aet.boundary.belt(disc, 6).shares > 0.75
+    groups = {f"E{k + 1}": disc.facets.outer[row] for k, row in enumerate(covered)}
+    mesh = aet.mesh.Mesh(disc.vertices, disc.cells, groups=groups)
+    currents = aet.boundary.opposite(aet.boundary.Electrodes(mesh, list(groups), 0.05), 2)
+    exact = 1.5 * aet.testproblem.simulate(mesh, PHANTOM, currents)
+    data = aet.noise.add_noise(aet.geometry.PowerDensityField(mesh, 2), exact, 0.01, seed=0).data
+    model = aet.model.VoltageModel(aet.geometry.CellField(mesh), currents)
+    voltages = np.reshape(model(PHANTOM.on(mesh)), (2, 6)) * (1 + 0.01 * wiggle(2, 6))
+    unknown = aet.boundary.Currents(currents.electrodes.with_impedance(None), currents.patterns)
+    return unknown, data, np.array(voltages)
+
+
 def sigmoid(mesh, terms=8):
     return aet.geometry.Sigmoid(aet.geometry.MaternKL(mesh, terms), 4, 8, sharpness=5)
 
@@ -119,9 +137,14 @@ def examples():
     short = {"levels": (4, 8), "num_terms": 6, "chains": 1, "warmup": 2, "draws": 8}
     methods = ("laplace", "mcmc", "pcn", "analytic")
     results = {method: reconstruct(inputs, data, method=method, **short) for method in methods}
+    currents, powers, voltages = tank(5)
+    results["edges"] = reconstruct(inputs, data, prior="edges", draws=8)
+    results["electrodes"] = reconstruct(currents, powers, voltages=voltages, prior="edges", draws=8)
     with tempfile.TemporaryDirectory() as folder:
         aet.io.write_data(Path(folder, "data.csv"), mesh, data)
         table = aet.io.read_data(Path(folder, "data.csv"), mesh)
+        np.savez(Path(folder, "scan.npz"), x=[-0.2, 0, 0.2], y=[0.1, -0.1], h11=np.ones((2, 3)))
+        grid = aet.io.read_data(Path(folder, "scan.npz"), mesh).grid
     instances = [
         *(mesh, inputs, inputs.arc, PHANTOM, PHANTOM.inclusions[0], table, problem),
         *(field, model, model.domain_geometry, model.range_geometry, solver, analytic),
@@ -143,6 +166,10 @@ def examples():
         aet.solver.check_winding(inputs),
         aet.statistics.diagnose(samples),
         aet.statistics.summarize(samples, warn=False, progress=False),
+        *(currents, currents.electrodes, grid),
+        aet.boundary.CurrentDensity(inputs.arc, lambda x, y: x),
+        aet.model.VoltageModel(aet.geometry.CellField(currents.mesh), results["electrodes"].inputs),
+        aet.distribution.EdgePrior(aet.geometry.Exp(aet.geometry.CellField(mesh), 0, 1), name="x"),
     ]
     # The manual's subclasses stand for the base classes.
     by_class = {type(instance): instance for instance in instances} | {

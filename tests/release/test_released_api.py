@@ -18,8 +18,8 @@ def read(release, part):
     return json.loads((release / f"{part}.json").read_text())
 
 
-def test_the_first_release_is_on_record():
-    assert "release-0.1.0" in [folder.name for folder in RELEASES]
+def test_the_releases_are_on_record():
+    assert {"release-0.1.0", "release-0.2.0"} <= {folder.name for folder in RELEASES}
 
 
 @each_release

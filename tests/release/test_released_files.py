@@ -15,9 +15,9 @@ import cuqipy_aet as aet
 ROUNDING = 1e-4  # of single-precision modes, grown along a chain
 
 
-def each(pattern):
+def each(pattern, version="*"):
     """Run a test on every release's files of one kind."""
-    paths = [path for release in files.RELEASES for path in sorted(release.glob(pattern))]
+    paths = sorted(files.FIXTURES.glob(f"release-{version}/{pattern}"))
     paths = [path for path in paths if not path.stem.endswith("-expected")]
     return pytest.mark.parametrize("path", paths, ids=lambda p: f"{p.parent.name}-{p.stem}")
 
@@ -78,13 +78,17 @@ def test_a_checkpoint_is_still_refused_for_other_data(path):
 def unfinished(path, tmp_path, monkeypatch):
     """The current folder as the user left it at Ctrl-C."""
     name, expected = case(path)
-    if name in files.NEED_SAME_ARITHMETIC and expected["arithmetic"] != files.arithmetic():
-        pytest.skip("the run computes its data, and was stored under other rounding")
+    if expected["arithmetic"] != files.arithmetic():
+        if name in files.NEED_SAME_ARITHMETIC:
+            pytest.skip("the run computes its data, and was stored under other rounding")
+        if name in files.REFITTED:
+            pytest.skip("the run repeats its fit, and was stored under other rounding")
     monkeypatch.chdir(tmp_path)
     shutil.copytree(path, "out/checkpoints")
-    for file in ("data.csv", "mesh.npz", "voltages.csv"):
-        shutil.copy(path.with_name(file), file)
     line, _, steps = files.RUNS[name]
+    for word in line.split():
+        if word.endswith((".csv", ".npz")):
+            shutil.copy(path.with_name(word), word)
     return line, steps, expected
 
 
@@ -111,7 +115,7 @@ def test_the_same_command_resumes_in_a_later_release(unfinished, monkeypatch):
     assert_resumes(*unfinished)
 
 
-@each("run-pcn")
+@each("run-pcn", version="0.1.0")
 def test_a_record_from_before_a_flag_stands_for_values_at_points(unfinished, capsys):
     line, steps, expected = unfinished
     assert files.run_command(f"{line} --blur 0.1", steps)[0] == 1
