@@ -1,5 +1,6 @@
 """Hamiltonian Monte Carlo in the metric of the Laplace approximation."""
 
+from copy import copy
 from typing import Any, cast
 
 import cuqi
@@ -26,7 +27,8 @@ class LaplaceHMC(ChainSampler):
     nearly Gaussian posteriors allow long steps. It needs gradients, and suits the paper's
     posteriors too. Under an `EdgePrior` no Hessian is formed: the mass is a sparse part of it,
     with its slowest modes added. Under a new `target`, as in `HybridGibbs`,
-    it fits the Gaussian anew.
+    it fits the Gaussian anew. A trajectory turns back where the posterior is zero, as at a
+    conductivity that is not positive.
 
     Parameters
     ----------
@@ -154,7 +156,11 @@ class LaplaceHMC(ChainSampler):
         self.refresh()
 
     def step(self) -> float:
-        """Follow one trajectory, and return the probability of acceptance."""
+        """Follow one trajectory, and return the probability of acceptance.
+
+        That is multiplied by the share of its steps that did not have to turn back, so that the
+        warm-up shortens steps which seldom stay where the posterior is positive.
+        """
         # Random lengths avoid resonance; random step sizes get past stiff places.
         size = self.step_size * self.rng.uniform(0.5, 1.3)
         count = min(self.duration / self.step_size, self.max_steps / 1.5) * self.rng.uniform(
@@ -167,18 +173,27 @@ class LaplaceHMC(ChainSampler):
         else:
             motion = Glide(x, self._mass, self.rng)
         energy = potential + motion.kinetic()
-        for _ in range(max(int(count + self.rng.random()), 1)):
+        steps, turns = max(int(count + self.rng.random()), 1), 0
+        for _ in range(steps):
+            before = copy(motion), x, potential, gradient
             motion.kick(gradient, size / 2)
             x = motion.drift(size)
             potential, gradient = self._objective(x)
             self.num_gradients += 1
-            if not potential < energy + 1000:  # diverged, or the solve failed
+            if potential == np.inf:
+                # Turning back keeps volumes and can be reversed too. A rejection would not depend
+                # on the step size, which the warm-up would then shrink in vain.
+                motion, x, potential, gradient = before
+                motion.reverse()
+                turns += 1
+                continue
+            if not potential < energy + 1000:  # diverged
                 return 0.0
             motion.kick(gradient, size / 2)
         probability = np.exp(min(0.0, energy - potential - motion.kinetic()))
         if self.rng.random() < probability:
             self.current_point, self._potential, self._gradient = x, potential, gradient
-        return probability
+        return probability * (1 - turns / steps)
 
     def tune(self, skip_len: int, update_count: int) -> None:
         """Adapt the step size (Robbins-Monro) and, now and then, the mass matrix."""

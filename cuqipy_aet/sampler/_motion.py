@@ -9,7 +9,10 @@ from .._types import Array
 
 
 class Motion(Protocol):
-    """A position with a fresh momentum. Kicks and drifts keep volumes and can be reversed."""
+    """A position with a fresh momentum. Kicks and drifts keep volumes and can be reversed.
+
+    Arrays are replaced and never changed in place, so a shallow copy keeps a state.
+    """
 
     def kinetic(self) -> float: ...
 
@@ -17,6 +20,9 @@ class Motion(Protocol):
 
     def drift(self, time: float) -> Array:
         """Move on, and return the position."""
+
+    def reverse(self) -> None:
+        """Turn the momentum round."""
 
 
 class Rotation:
@@ -39,6 +45,9 @@ class Rotation:
         self._white, self._momentum = cos * white + sin * momentum, cos * momentum - sin * white
         return self._centre + self._white @ self._whitener
 
+    def reverse(self) -> None:
+        self._momentum = -self._momentum
+
 
 class Glide:
     """Leapfrog, with a second momentum that moves the slow modes alone."""
@@ -57,3 +66,6 @@ class Glide:
     def drift(self, time: float) -> Array:
         self._x = self._x + time * (self._inverse(self._momentum) + self._modes @ self._slow)
         return self._x
+
+    def reverse(self) -> None:
+        self._momentum, self._slow = -self._momentum, -self._slow

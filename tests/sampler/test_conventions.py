@@ -1,14 +1,18 @@
 """CUQIpy's conventions hold, and its samplers' traps are guarded."""
 
 import pickle
+from copy import copy
 
 import cuqi
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy.stats import truncnorm
 
 import cuqipy_aet as aet
+from cuqipy_aet._optimise import SparseMass
 from cuqipy_aet.sampler import PCN
+from cuqipy_aet.sampler._motion import Glide, Rotation
 
 
 def chain(sampler, **options):
@@ -108,6 +112,41 @@ def test_chains_keep_to_positive_conductivity(name):
     sampler = getattr(aet.sampler, name)(posterior, seed=0, **options)
     for samples in aet.sampler.run_chains(sampler, 30, 50, n_jobs=1):
         assert 0 < samples.samples.min() < 0.3
+
+
+@pytest.mark.parametrize("kind", ["dense", "sparse"])
+def test_a_motion_that_is_turned_round_retraces_its_path(kind):
+    rng, start = np.random.default_rng(0), np.arange(3.0)
+    if kind == "dense":
+        motion = Rotation(start, np.ones(3), 2 * np.eye(3), np.eye(3) / 2, rng)
+    else:
+        mass = SparseMass(lambda p: p / 4, lambda rng: 2 * rng.normal(size=3), np.ones((3, 1)))
+        motion = Glide(start, mass, rng)
+    kept = copy(motion)
+    there = motion.drift(0.3)
+    motion.kick(there**2, 0.3)
+    assert_array_equal(kept.drift(0.3), there)
+    motion.reverse()
+    motion.kick(there**2, 0.3)
+    np.testing.assert_allclose(motion.drift(0.3), start, atol=1e-12)
+
+
+def test_hmc_is_exact_and_keeps_long_steps_beside_a_wall():
+    def forward(x):
+        if x.min() <= 0:
+            raise aet.pde.ConductivityError("not positive")
+        return 0 * x
+
+    model = cuqi.model.Model(forward, 6, 6, jacobian=lambda x: np.zeros((6, 6)))
+    x = cuqi.distribution.Gaussian(np.ones(6), 1, name="x")
+    y = cuqi.distribution.Gaussian(model(x), 1, name="y")
+    posterior = cuqi.distribution.Posterior(y.to_likelihood(np.zeros(6)), x, name="x")
+    sampler = aet.sampler.LaplaceHMC(posterior, seed=0, progress=False)
+    draws, exact = sampler.run(100, 1000).samples, truncnorm(-1, np.inf, loc=1)
+    assert sampler.step_size > 0.1  # rejections at the wall would shrink it to below 0.03
+    # Five standard errors, at an effective size of 400 for each parameter.
+    assert draws.mean() == pytest.approx(exact.mean(), abs=0.08)
+    assert np.mean(draws < 0.3) == pytest.approx(exact.cdf(0.3), abs=0.03)
 
 
 def test_pcn_starts_at_the_prior_mean_and_copies_a_given_start(linear):
