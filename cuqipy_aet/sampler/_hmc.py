@@ -16,6 +16,7 @@ from ._motion import Glide, Motion, Rotation
 _ADAPT_METRIC = 0.75  # of the warm-up; the rest tunes the step size alone
 _HESSIANS = 30  # at most, in the warm-up
 _MAX_RATIO = 3.0  # of one Hessian to the mass matrix, in any direction
+_CORE = 0.1  # of a draw's typical distance from the centre: a start within it is at the mode
 
 
 class LaplaceHMC(ChainSampler):
@@ -28,7 +29,8 @@ class LaplaceHMC(ChainSampler):
     posteriors too. Under an `EdgePrior` no Hessian is formed: the mass is a sparse part of it,
     with its slowest modes added. Under a new `target`, as in `HybridGibbs`,
     it fits the Gaussian anew. A trajectory turns back where the posterior is zero, as at a
-    conductivity that is not positive.
+    conductivity that is not positive. A warm-up that starts at the mode first moves to a draw of
+    the approximation.
 
     Parameters
     ----------
@@ -137,8 +139,14 @@ class LaplaceHMC(ChainSampler):
         return {name: getattr(self, name) for name in names}
 
     def _default_point(self) -> Array:
-        # At the mode itself every trajectory gains energy, and the step size collapses.
         return self._dispersed_point()
+
+    def _leave_mode(self) -> None:
+        """At the mode itself every trajectory gains energy, and the step size would collapse."""
+        offset = self.current_point - self._centre
+        if offset @ self.laplace.curvature.apply(offset) < _CORE**2 * self.dim:
+            self.current_point = self._dispersed_point()
+            self.refresh()
 
     def _dispersed_point(self) -> Array:
         """A draw from the Laplace approximation, drawn in until the posterior finds it likely."""
@@ -161,6 +169,8 @@ class LaplaceHMC(ChainSampler):
         That is multiplied by the share of its steps that did not have to turn back, so that the
         warm-up shortens steps which seldom stay where the posterior is positive.
         """
+        if self.num_steps == 0 < self.num_warmup:
+            self._leave_mode()
         # Random lengths avoid resonance; random step sizes get past stiff places.
         size = self.step_size * self.rng.uniform(0.5, 1.3)
         count = min(self.duration / self.step_size, self.max_steps / 1.5) * self.rng.uniform(

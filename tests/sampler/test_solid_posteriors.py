@@ -69,6 +69,16 @@ def test_the_mode_and_a_chain_from_it_find_the_truth(prior, noise):
     assert error(posterior, draws.mean(axis=1), truth) < 0.05
 
 
+def test_a_warmup_from_the_mode_does_not_stay_on_its_kinks():
+    posterior, _ = make_problem("edges", "L1Noise")
+    laplace = aet.solver.LaplaceApproximation(posterior)
+    mode = np.asarray(laplace.mean)
+    for seed in range(5):
+        options = {"laplace": laplace, "initial_point": mode, "seed": seed, "progress": False}
+        sampler = aet.sampler.LaplaceHMC(posterior, **options).warmup(1)
+        assert posterior.logd(sampler.current_point) < posterior.logd(mode) - 10
+
+
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("prior", PRIORS[:2])
 def test_both_pcn_samplers_move_towards_the_truth(prior, noise):
