@@ -40,6 +40,8 @@ def read_data(args: Namespace, body: Body, count: int | None) -> tuple[io.PowerD
 def read_conductivity(args: Namespace, body: Body) -> Array | Function:
     """One value for each cell, or a function of position."""
     file, options = args.conductivity, image_options(args, body.source) | {"values": args.values}
+    if body.source.kind == "conductivity" and is_field_file(args, body.source.file):
+        return io.read_conductivity(file, body.mesh, fill=True, **options)
     coarse = None
     if body.refinements:
         with suppress(MeshMismatch):

@@ -43,6 +43,7 @@ def read_conductivity(
     sheet: Sheets = None,
     spacing: ArrayLike | None = None,
     origin: ArrayLike | None = None,
+    fill: bool = False,
 ) -> Array | Callable[..., Array]:
     """Read a conductivity for `testproblem.simulate`: cell values, an image, or labels.
 
@@ -59,6 +60,10 @@ def read_conductivity(
         A label is a whole number, a name in the gmsh file, or a colour such as "#ff8000".
     length_scale, decimal, axes, columns, sheet, spacing, origin : optional
         As for `read_data`; `columns` calls the values "conductivity" or "label".
+    fill : bool
+        Give the nearest tissue's conductivity to whatever the file leaves empty, without asking
+        whether it covers the mesh. This is for a mesh that was made from the file itself. Zero and
+        NaN are empty, and so is the label 0 unless it has a value.
 
     Returns
     -------
@@ -90,14 +95,14 @@ def read_conductivity(
         table = load_table(file, letter, decimal, request)
     known = None if values is None else label_values(values, table.names, decimal, sheet)
     with reading(path):
-        conductivity = _placed(table, mesh, request, known)
+        conductivity = _placed(table, mesh, request, known, fill)
     note_unit(table, "conductivity")
     warn_of(table, file, needless(table, request, decimal, values))
     return conductivity
 
 
 def _placed(
-    table: Table, mesh: Mesh, request: Request, known: dict[float, float] | None
+    table: Table, mesh: Mesh, request: Request, known: dict[float, float] | None, fill: bool
 ) -> Array | Callable[..., Array]:
     raw = sigma = table.columns["conductivity" if known is None else "label"]
     if known is not None:
@@ -110,6 +115,8 @@ def _placed(
         return frozen(sigma[rows])
 
     if "x" not in table.columns:
+        if fill:
+            raise ValueError("The values have no x and y, so none is nearest. Leave out fill.")
         rows, place = by_count(table, mesh, ("cells", "vertices"))
         table.note_order(f"mesh's {place or 'cells'}")
         return checked(rows) if place is None else Nearest(mesh.vertices, checked(rows))
@@ -117,13 +124,18 @@ def _placed(
     if not given.size:
         raise ValueError("Every value is empty or NaN. Export the file again.")
     points = coordinates(table, mesh, given, request.length_scale)
-    if (order := match(mesh, points, "cells")) is not None:
+    if fill:
+        rows = np.flatnonzero(~np.isnan(raw) & (sigma != 0) & ((raw != 0) | (sigma > 0)))
+        if not rows.size:
+            raise ValueError("No value is above 0, so there is no tissue to fill the body with.")
+    elif (order := match(mesh, points, "cells")) is not None:
         return checked(order)
-    if scan := find_grid(table, mesh.dimension, request.length_scale):
+    elif scan := find_grid(table, mesh.dimension, request.length_scale):
         try:
-            rows = covering_pixels(mesh, *scan, raw, sigma > 0)
+            rows, notes = covering_pixels(mesh, *scan, raw, sigma > 0)
         except MeshMismatch as error:
             raise with_hints(error, table, scan[0]) from None
+        table.notes.extend(notes)
     else:
         rows = given
         require_covered(mesh, points[rows])

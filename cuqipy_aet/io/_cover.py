@@ -6,40 +6,60 @@ from scipy.spatial import cKDTree
 from .._errors import MeshMismatch, Message, Option
 from .._types import Array
 from ..mesh import Mesh
-from ._overlay import joined, overlay
+from ._overlay import blank, frame, joined, overlay, rim_of
 from ._pixels import PixelGrid, steps
 
 _WIDEST = 8  # times the mesh: a wider image is in other units
 _GAP = 2.5  # times the distance between scattered values: no part of the body is farther from one
 
 
-def covering_pixels(mesh: Mesh, grid: PixelGrid, pixels: Array, raw: Array, valid: Array) -> Array:
-    """The rows of the pixels that the body needs; it is for the caller to refuse invalid ones.
+def covering_pixels(
+    mesh: Mesh, grid: PixelGrid, pixels: Array, raw: Array, valid: Array
+) -> tuple[Array, list[str]]:
+    """The rows of the pixels that the body needs, and notes; the caller must refuse invalid ones.
 
-    The background, which is whatever invalid value is commonest outside, may overlap the rim.
+    The background, which is whatever invalid value is commonest outside, may overlap the rim. It
+    may also lie between vertices, since no mesh follows a crease that is narrower than its cells.
     """
-    over, placed = overlay(mesh, grid), np.flatnonzero(pixels >= 0)
+    placed, points = np.flatnonzero(pixels >= 0), grid.points()
     rows = np.full(grid.mask.shape, -1)
     rows.flat[pixels[placed]] = placed
     image, good = np.where(rows >= 0, raw[rows], np.nan), (rows >= 0) & valid[rows]
+    reach = np.empty(mesh.dimension)
+    reach[["xyz".index(name) for name in grid.axes]] = (rim_of(mesh, grid) + 0.5) * steps(grid)
+
+    def reaching(body: Array) -> cKDTree:
+        """The tree of these pixels, which must come close to every vertex."""
+        _require_units(mesh, points[body if body.any() else rows >= 0])
+        if not body.any():
+            raise _uncovered(mesh, points[body], mesh.centroids[0])
+        tree = cKDTree(points[body] / reach, balanced_tree=False)
+        gaps = tree.query(mesh.vertices / reach)[0]
+        if gaps.max() > 1:
+            raise _uncovered(mesh, points[body], mesh.vertices[gaps.argmax()])
+        return tree
+
+    # Most misplaced files fail here, before the long work of locating every pixel.
+    reaching(~joined(blank(image[None]) & ~good, frame(image.shape)))
+    over = overlay(mesh, grid)
     around, counts = np.unique(image[~over.inside & ~good], return_counts=True)
     empty = np.isnan(image) | (image == (around[counts.argmax()] if around.size else np.nan))
     background = joined(empty & ~good, ~over.inside)
-    points = grid.points()
-    _require_units(mesh, points[~background] if not background.all() else points[rows >= 0])
-    deep = background & (over.depth(over.inside) > 1)
+    if (holes := np.isnan(image) & ~background & over.inside).any():
+        raise _uncovered(mesh, points[~background], points[holes][0])
     needed = (rows >= 0) & ~background & (good | over.inside)
-    holes = np.isnan(image) & ~background & over.inside
-    if (deep | holes).any() or not needed.any():
-        first = points[deep | holes] if (deep | holes).any() else mesh.centroids
-        raise _uncovered(mesh, points[~background], first[0])
-    reach = np.empty(mesh.dimension)
-    reach[["xyz".index(name) for name in grid.axes]] = (over.rim + 0.5) * steps(grid)
-    places = np.vstack([mesh.vertices, mesh.centroids])
-    gaps = cKDTree(points[needed] / reach, balanced_tree=False).query(places / reach)[0]
-    if gaps.max() > 1:
-        raise _uncovered(mesh, points[needed], places[gaps.argmax()])
-    return rows[needed]
+    bridged = background & over.inside
+    places = np.vstack([points[bridged], mesh.centroids])
+    cells = np.append(over.cells[bridged], np.arange(mesh.num_cells))
+    gaps = reaching(needed).query(places / reach)[0]
+    excess = gaps - np.ptp(mesh.vertices[mesh.cells] / reach, axis=1).max(axis=1)[cells] / 2
+    if excess.max() > 1:
+        raise _uncovered(mesh, points[needed], places[excess.argmax()])
+    note = (
+        "The mesh bridges gaps in the file that are narrower than its cells, the widest at "
+        f"{_point(places[gaps.argmax()])}. They take the nearest conductivity."
+    )
+    return rows[needed], [note] * bool(gaps.max() > 1)
 
 
 def require_covered(mesh: Mesh, points: Array) -> None:
@@ -60,6 +80,10 @@ def _require_units(mesh: Mesh, points: Array) -> None:
         raise MeshMismatch(Message(cause, "Give ", Option("length_scale"), ", or crop the file."))
 
 
+def _point(place: Array) -> str:
+    return f"({', '.join(f'{each:.4g}' for each in place)})"
+
+
 def _uncovered(mesh: Mesh, points: Array, place: Array) -> MeshMismatch:
     def span(points: Array) -> str:
         return ", ".join(
@@ -69,7 +93,7 @@ def _uncovered(mesh: Mesh, points: Array, place: Array) -> MeshMismatch:
 
     cause = (
         f"The file does not cover the body: it has no positive conductivity, or no label with one, "
-        f"at ({', '.join(f'{each:.4g}' for each in place)}). The mesh spans {span(mesh.vertices)}, "
+        f"at {_point(place)}. The mesh spans {span(mesh.vertices)}, "
         f"the values {span(points) if len(points) else 'nothing'}. Fill the gap, check that both "
         "share one origin, or give "
     )

@@ -39,8 +39,13 @@ def overlay(mesh: Mesh, grid: PixelGrid) -> Overlay:
         cells[near], weights = locate(mesh, points[near])
         moved = np.einsum("nk,nkd->nd", weights, mesh.vertices[mesh.cells[cells[near]]])
         inside[near] = np.abs(moved - points[near]).max(axis=1) < 1e-7 * mesh.radius
-    rim = np.maximum(_RIM_PIXELS, _RIM_RADIUS * mesh.radius / steps(grid))
-    return Overlay(cells.reshape(grid.mask.shape), inside.reshape(grid.mask.shape), rim)
+    shape = grid.mask.shape
+    return Overlay(cells.reshape(shape), inside.reshape(shape), rim_of(mesh, grid))
+
+
+def rim_of(mesh: Mesh, grid: PixelGrid) -> Array:
+    """How many pixels along each index count as being at the outline."""
+    return np.maximum(_RIM_PIXELS, _RIM_RADIUS * mesh.radius / steps(grid))
 
 
 def joined(region: Array, seeds: Array) -> Array:
