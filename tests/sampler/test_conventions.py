@@ -142,9 +142,9 @@ def test_hmc_is_exact_and_keeps_long_steps_beside_a_wall():
     y = cuqi.distribution.Gaussian(model(x), 1, name="y")
     posterior = cuqi.distribution.Posterior(y.to_likelihood(np.zeros(6)), x, name="x")
     sampler = aet.sampler.LaplaceHMC(posterior, seed=0, progress=False)
-    draws, exact = sampler.run(100, 1000).samples, truncnorm(-1, np.inf, loc=1)
+    draws, exact = sampler.run(100, 3000).samples, truncnorm(-1, np.inf, loc=1)
     assert sampler.step_size > 0.1  # rejections at the wall would shrink it to below 0.03
-    # Five standard errors, at an effective size of 400 for each parameter.
+    # Each bound is over five standard errors.
     assert draws.mean() == pytest.approx(exact.mean(), abs=0.08)
     assert np.mean(draws < 0.3) == pytest.approx(exact.cdf(0.3), abs=0.03)
 
