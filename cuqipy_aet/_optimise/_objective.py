@@ -49,6 +49,7 @@ class Objective:
     data: Array
     prior: Energy
     temperature: float = 1.0
+    averaged: bool = False  # whether the curvature is for the posterior's spread, not for a step
 
     @property
     def present(self) -> Array:
@@ -83,7 +84,7 @@ class Objective:
 
     def weights(self, residual: Array) -> Array | sp.spmatrix:
         """The misfit's curvature by the data, with the missing ones left out."""
-        weights = self.noise.curvature(residual)
+        weights = (self.noise.mean_curvature if self.averaged else self.noise.curvature)(residual)
         if isinstance(weights, SharedPrecision):  # it is never tempered, and knows the gaps
             return weights
         weights = weights / self.temperature

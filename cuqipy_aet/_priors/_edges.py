@@ -1,5 +1,6 @@
 """The edge prior: log σ on every cell, for any number of tissues."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import cuqi
@@ -98,7 +99,8 @@ class CellPrior(Prior):
 
     def approximate(self, mode: Array, average: bool) -> Approximation:
         """It is always averaged."""
-        return Approximation(mode, self._energy.rounded().curvature(self.objective(), mode))
+        objective = replace(self.objective(), averaged=True)
+        return Approximation(mode, self._energy.rounded().curvature(objective, mode))
 
     def marginals(self, approximation: Approximation, percent: float) -> Summary:
         return gaussian_summary(self.geometry, approximation, percent)

@@ -129,6 +129,10 @@ class ResidualNoise(Guarded, cuqi.distribution.Distribution):
     def curvature(self, residual: Array) -> Array | sp.spmatrix:
         """A positive stand-in for the Hessian of `misfit`: its diagonal, or a sparse matrix."""
 
+    def mean_curvature(self, residual: Array) -> Array | sp.spmatrix:
+        """`curvature` averaged over the noise's own spread, which differs only at a kink."""
+        return self.curvature(residual)
+
     def log_normaliser(self, present: Array) -> float:
         """The logarithm of the constant that makes this a density of the `present` data."""
         raise NotImplementedError(f"{type(self).__name__} does not define log_normaliser.")

@@ -77,6 +77,10 @@ class L1Noise(_FunctionNormNoise):
         """That of the parabola which touches |r| from above, with the kink rounded over τ."""
         return self._weights / (self.scales * np.sqrt(residual**2 + self.scales**2))
 
+    def mean_curvature(self, residual: Array) -> Array:
+        """With the kink rounded over each value's own scale, τ / weight: the Fisher information."""
+        return self._weights / (self.scales * np.hypot(residual, self.scales / self._weights))
+
     def log_normaliser(self, present: Array) -> float:
         """That of independent Laplace distributions."""
         return float(np.log(self._weights / (2 * self.scales))[present].sum())
