@@ -2,7 +2,8 @@
 
 accuracy   the chest, the head and other hard cases
 trust      twenty random bodies in five settings each: the trust map and the 95% intervals
-priors     the same under "levels" and "smooth", on twelve bodies of each kind
+filtered   the first six of them that slope, in half view, with 5% noise filtered by 3 pixels
+priors     as trust, under "levels" and "smooth", on twelve bodies of each kind
 scaling    time and memory, by inputs and by cells
 mcmc       four chains on the chest
 
@@ -126,6 +127,15 @@ def trust(rings, args):
     print("| " + " | ".join(pooled("all", every)) + " |")
 
 
+def filtered(rings, args):
+    seeds = [seed for seed in range(20, 60) if np.hypot(*aet.phantom.anatomy(seed).slope) > 0.3]
+    settings = [(f"anatomy-{seed}", "half", 1, 0.05, 0.0, 3.0) for seed in seeds]
+    tasks = (joblib.delayed(case)(rings, *each) for each in settings[: 1 if args.quick else 6])
+    outcomes = joblib.Parallel(args.jobs)(tasks)
+    errors = ", ".join(f"{outcome[0].error:.3f}" for outcome in outcomes)
+    table(["errors", *HEADER], [pooled(errors, outcomes)])
+
+
 def priors(rings, args):
     def row(parallel, kind):
         seeds = range(20, 21 if args.quick else 32)
@@ -182,7 +192,7 @@ def mcmc(rings, args):
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (accuracy, trust, priors, scaling, mcmc)}
+    PARTS = {part.__name__: part for part in (accuracy, trust, filtered, priors, scaling, mcmc)}
     ARGS = arguments(__doc__, PARTS)
     for part in ARGS.parts:
         PARTS[part](14 if ARGS.quick else 50, ARGS)

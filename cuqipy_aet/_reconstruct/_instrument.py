@@ -1,6 +1,5 @@
-"""Measured voltages, the gain and the contacts: checked, and given a first estimate."""
+"""What is unknown of the instrument: its nuisance parameters, with first guesses."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,40 +8,30 @@ from scipy.optimize import least_squares
 
 from .._checks import positive, real_array
 from .._errors import Message, Option
-from .._priors import Calibration, Instrument
+from .._inference import Contacts, Fading, Gain, Nuisance, Voltages
 from .._types import Array
 from ..boundary import Drive
+from ..geometry import coverage
 from ..model import PowerDensityModel, VoltageModel
 from ._measurements import Measurements, typical_conductivity, uniform_gain
 
-_POOR_FIT = 4.0  # of the voltages' mean squared residual over its expected size
+
+class Unknowns(NamedTuple):
+    nuisances: tuple[Nuisance, ...]
+    typical: float  # the conductivity of the uniform body that fits best
 
 
-class Start(NamedTuple):
-    """What a uniform body tells."""
-
-    calibration: Calibration
-    typical: float  # its conductivity
-
-
-def checked_instrument(
-    inputs: Drive, voltages: ArrayLike | None, voltage_std: float | None, gain: float | None
-) -> Instrument:
-    """What is to be estimated, and from which voltages."""
-    guessed = inputs.guessed(1.0)
-    count = len(guessed.conductances())
-    if gain is not None:
-        positive(gain, "gain")
+def checked_voltages(
+    inputs: Drive, voltages: ArrayLike | None, voltage_std: float | None
+) -> Voltages | None:
     std = 0.0 if voltage_std is None else positive(voltage_std, "voltage_std", or_zero=True)
     if voltages is None and voltage_std is not None:
         raise ValueError(Message(Option("voltage_std"), " needs the measured voltages. Give them."))
-    measured = None if voltages is None else _checked_voltages(voltages, inputs, count)
-    unknown = 0 if guessed is inputs else count
-    return Instrument(measured, std, gain is None and measured is not None, unknown)
+    return None if voltages is None else Voltages(_centred(voltages, inputs), std)
 
 
-def _checked_voltages(voltages: ArrayLike, inputs: Drive, count: int) -> Array:
-    if not count:
+def _centred(voltages: ArrayLike, inputs: Drive) -> Array:
+    if not (count := len(inputs.guessed(1.0).conductances())):
         raise ValueError(f"{inputs} has no electrodes to measure voltages on. Leave them out.")
     values, shape = real_array(voltages, "The voltages"), (len(inputs), count)
     if values.shape not in (shape, (len(inputs) * count,)):
@@ -63,21 +52,33 @@ def _checked_voltages(voltages: ArrayLike, inputs: Drive, count: int) -> Array:
     return values
 
 
-def first_estimate(measured: Measurements, instrument: Instrument, gain: float | None) -> Start:
+def unknowns(
+    inputs: Drive, measured: Measurements, voltages: Voltages | None, gain: float | None
+) -> Unknowns:
     """`measured.model` has the contacts that are given, or typical ones for a conductivity of 1."""
-    model, values, count = measured.model, measured.values / (gain or 1), instrument.contacts
-    if instrument.voltages is not None:
-        _require_sign(model, instrument.voltages)
-    if instrument.voltages is None or gain is not None:
-        # With typical contacts all power is in proportion to 1/σ.
-        typical = (
-            1 / uniform_gain(model, values, 1.0) if count else typical_conductivity(model, values)
-        )
-        return Start(Calibration(gain or 1.0, np.full(count, typical) if count else None), typical)
-    typical, factors = _uniform_fit(model, instrument.voltages, count)
-    calibration = Calibration(1.0, factors)
-    found = uniform_gain(calibration.model(model), values, typical)
-    return Start(calibration._replace(gain=found), typical)
+    model, values, field = (
+        measured.model,
+        measured.values / (gain or 1),
+        measured.model.range_geometry,
+    )
+    count = 0 if inputs.guessed(1.0) is inputs else len(model.inputs.conductances())
+    nuisances: list[Nuisance] = []
+    if voltages is not None:
+        _require_sign(model, voltages.values)
+    if voltages is not None and gain is None:
+        typical, contacts = _uniform_fit(model, voltages.values, count)
+        uniform = model.adjusted(np.full(count, contacts)) if count else model
+        nuisances.append(Gain(uniform_gain(uniform, values, typical)))
+    elif count:  # with typical contacts all power is in proportion to 1/σ
+        typical = contacts = 1 / uniform_gain(model, values, 1.0)
+    else:
+        typical = typical_conductivity(model, values)
+    if count:
+        nuisances.append(Contacts(count, contacts))
+    if field.blur and measured.recovered is None:
+        shares = coverage(field.mesh, field.points, field.pixel, field.blur)
+        nuisances.append(Fading(np.tile(shares, len(field.pairs))))
+    return Unknowns(tuple(nuisances), typical)
 
 
 def _predicted(model: PowerDensityModel, conductivity: float, like: Array) -> Array:
@@ -95,39 +96,21 @@ def _require_sign(model: PowerDensityModel, voltages: Array) -> None:
         )
 
 
-def _uniform_fit(
-    model: PowerDensityModel, voltages: Array, count: int
-) -> tuple[float, Array | None]:
+def _uniform_fit(model: PowerDensityModel, voltages: Array, count: int) -> tuple[float, float]:
     """The conductivity, and one factor for all contacts if they are unknown."""
     given = np.nan_to_num(voltages)
     errors = np.hypot(0.2 * given, 0.02 * np.sqrt(np.mean(given**2)))
     start = np.linalg.norm(_predicted(model, 1.0, voltages)) / np.linalg.norm(given)
 
-    def unpacked(logs: Array) -> tuple[float, Array | None]:
+    def unpacked(logs: Array) -> tuple[float, float]:
         conductivity = float(start * np.exp(logs[0]))
-        return conductivity, np.full(count, conductivity * np.exp(logs[1])) if count else None
+        return conductivity, conductivity * float(np.exp(logs[1]))
 
     def residual(logs: Array) -> Array:
-        conductivity, factors = unpacked(logs)
-        adjusted = Calibration(1.0, factors).model(model)
+        conductivity, factor = unpacked(logs)
+        adjusted = model.adjusted(np.full(count, factor)) if count else model
         misfit = (_predicted(adjusted, conductivity, voltages) - given) / errors
         return np.append(misfit, logs[1] / 2)
 
     found = least_squares(residual, [0.0, 0.0], bounds=(-20, 20), diff_step=1e-4, ftol=1e-3)
     return unpacked(found.x)
-
-
-def calibrated(measured: Measurements, calibration: Calibration) -> Measurements:
-    """With the contacts and the gain that were found."""
-    model, gain = calibration.model(measured.model), calibration.gain
-    return replace(measured, model=model, values=measured.values / gain, gain=measured.gain * gain)
-
-
-def voltage_objection(calibration: Calibration) -> str | None:
-    if calibration.voltage_misfit < _POOR_FIT:
-        return None
-    return (
-        "The model does not fit the measured voltages: their squared residual is "
-        f"{calibration.voltage_misfit:.1f} times what is expected. Check their unit and order, "
-        "and the currents; or leave the gain and the contact impedance out, to be estimated."
-    )

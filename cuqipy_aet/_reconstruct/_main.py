@@ -7,20 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from .._checks import choice, integer
-from .._errors import Advice, IgnoredOption, Message, Option, OtherRun
+from .._checks import choice, integer, positive
+from .._errors import Advice, IgnoredOption, Message, Option
+from .._inference import Prior
 from .._parallel import worker_count
-from .._priors import Job, Prior
 from .._storage import require_writable
 from .._types import Levels, PathLike, Points
 from .._version import __version__
 from ..boundary import Drive, require_inputs, require_voltages
 from ..mesh import Mesh, as_mesh
 from ..statistics import Reconstruction
-from ._earlier import resumed
-from ._instrument import calibrated, checked_instrument, first_estimate
-from ._measurements import assess_noise, measure
-from ._methods import analytic, bayesian
+from ._instrument import checked_voltages
+from ._measurements import measure
+from ._methods import analytic, bayesian, make_job
 from ._settings import Running, chain_lengths, checked_levels, checked_terms, require_memory
 
 METHODS = ("laplace", "mcmc", "pcn", "analytic")
@@ -162,15 +161,18 @@ def reconstruct(
         raise ValueError(Message(cause, Option("method", "laplace"), "."))
     if method == "analytic":
         require_voltages(inputs)
-    instrument = checked_instrument(inputs, voltages, voltage_std, gain)
-    if method != "analytic" and (levels is None or instrument):
+    if gain is not None:
+        positive(gain, "gain")
+    measured_voltages = checked_voltages(inputs, voltages, voltage_std)
+    if method != "analytic" and (
+        levels is None or voltages is not None or inputs.guessed(1.0) is not inputs
+    ):
         require_memory(inputs)
     measured = measure(inputs, data, points, pixel, blur)
     if measured.recovered is not None and noise_std is not None:
         cause = " has no effect on recovered power densities. Give it to recover_power_density."
         warnings.warn(Message(Option("noise_std"), cause), IgnoredOption, stacklevel=2)
         noise_std = None
-    noise = assess_noise(measured, noise_std)
     settings: dict[str, object] = {
         "version": __version__,
         "method": method,
@@ -182,30 +184,23 @@ def reconstruct(
         "gain": None if gain is None else float(gain),
     }
     with threadpool_limits(1):  # small products gain little from threads, and results stay alike
-        start = first_estimate(measured, instrument, gain)
-        measured = calibrated(measured, start.calibration)
+        job = make_job(inputs, measured, noise_std, measured_voltages, gain)
+        job = replace(job, levels=levels, seed=seed, n_jobs=n_jobs, progress=progress)
         if method == "analytic":
-            result, alerts = analytic(measured, noise, levels)
+            result, alerts = analytic(measured, job, gain or 1.0)
         else:
             chains, warmup = (None, None) if method == "laplace" else (chains, warmup)
+            checkpoint = None if method == "laplace" else checkpoint
             run = Running(*chain_lengths(method, chains, warmup, draws), checkpoint)
             worker_count(n_jobs, 1)
-            if checkpoint is not None and method != "laplace":
+            if checkpoint is not None:
                 require_writable(checkpoint, "checkpoints")
-            terms = checked_terms(inputs.mesh, num_terms)
-            job = Job(*noise[:3], start.typical, levels, terms, seed, n_jobs, progress)
-            job = replace(job.calibrated(start.calibration), instrument=instrument)
-            try:
-                result, alerts = bayesian(measured, noise, job, method, prior, run)
-            except OtherRun as refusal:
-                result, alerts = resumed(
-                    refusal, measured, noise, job, noise_std, method, prior, run
-                )
-            settings |= {"num_terms": terms, "chains": run.chains, "warmup": run.warmup}
+            job = replace(job, num_terms=checked_terms(inputs.mesh, num_terms))
+            result, alerts = bayesian(measured, job, gain or 1.0, method, prior, run)
+            settings |= {"num_terms": job.num_terms, "chains": run.chains, "warmup": run.warmup}
             settings["draws"] = result.chains[0].Ns
     for alert in alerts:
         warnings.warn(alert, stacklevel=2)
     info = result.info | {"warnings": [str(alert) for alert in alerts]}
     info["pixel"] = measured.model.range_geometry.pixel.tolist()
-    info["noise_growth"], info["noise_correlation"] = map(float, noise.disturbance[1:3])
     return replace(result, settings=settings, info=info)

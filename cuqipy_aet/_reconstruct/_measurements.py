@@ -1,34 +1,23 @@
-"""The first two stages: the user's data, checked, and then their noise."""
+"""The user's data, checked."""
 
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import newton
 
-from .._checks import coordinates, noise_per_pair, real_array
-from .._priors import Disturbance
+from .._checks import coordinates, real_array
 from .._types import Array, Points
 from ..acoustics import RecoveredPowerDensity
 from ..boundary import Drive
 from ..distribution import PointwiseNoise
 from ..geometry import CellField, PowerDensityField
 from ..mesh import grid_spacing, require_coverage
-from ..model import ConductivityModel, PowerDensityModel
-from ..noise import (
-    NoiseStructure,
-    NoisyData,
-    analyse_noise,
-    estimate_std,
-    find_spikes,
-    rounding_step,
-)
+from ..model import PowerDensityModel
+from ..noise import NoisyData, rounding_step
 
 MAX_VALUES = 20_000_000
-_FREQUENT = 0.001  # of the points: fewer spikes leave most patches clean
-_ENOUGH = 100  # values of each pair, to tell anything of the noise's kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +28,6 @@ class Measurements:
     values: Array
     points: Points
     recovered: RecoveredPowerDensity | None  # if they come from signals
-    gain: float = 1.0  # by which the given values have been divided
-
-
-class Noise(NamedTuple):
-    """What is fitted: the given values, or the signals behind them."""
-
-    model: ConductivityModel
-    values: Array
-    disturbance: Disturbance
-    std: Array | None  # of each pair of the given values, NaN if unmeasured; None for signals
 
 
 def measure(
@@ -76,46 +55,6 @@ def measure(
     traced = field.location == "cells" and hasattr(data, "signal_problem")
     recovered = data if traced and isinstance(data, RecoveredPowerDensity) else None
     return Measurements(model, values, points, recovered)
-
-
-def assess_noise(measured: Measurements, noise_std: ArrayLike | None) -> Noise:
-    """Estimate the noise unless it is given, and see whether it grows or is correlated."""
-    model, values, field = measured.model, measured.values, measured.model.range_geometry
-    if measured.recovered is not None:
-        # Recovered power densities have correlated errors; the signals' are independent.
-        signals, values, scale = measured.recovered.signal_problem(model)
-        return Noise(signals, values, Disturbance(scale), None)
-    unmeasured = np.isnan(field.split(values)).all(axis=1)
-    counts = (~np.isnan(field.split(values))).sum(axis=1)[~unmeasured]
-    if noise_std is not None and counts.min() < _ENOUGH:
-        std, growth, length, inflation = (
-            np.zeros(len(unmeasured)),
-            0.0,
-            0.0,
-            np.ones(len(unmeasured)),
-        )
-    else:
-        std, growth, length, inflation = _structure(field, values)
-    if noise_std is not None:
-        std = noise_per_pair(noise_std, len(field.pairs))
-    # Noise is never below rounding. That of an unmeasured pair does not count, but must be set.
-    floor = 1e-9 * np.abs(np.nan_to_num(field.split(values))).max(axis=1)
-    std = np.where(unmeasured, np.nan, np.maximum(std, floor))
-    usable = np.where(std > 0, std, np.nanmax(std))
-    white = np.fmin(estimate_std(field, values), usable) if length else 0.0
-    return Noise(model, values, Disturbance(usable, growth, length, inflation, white), std)
-
-
-def _structure(field: PowerDensityField, values: Array) -> NoiseStructure:
-    """Frequent spikes put a floor under the means of blocks, as correlated noise does."""
-    found, pairs = analyse_noise(field, values), field.split(values)
-    if not (found.growth or found.correlation_length):
-        return found
-    rows = zip(pairs, estimate_std(field, values), strict=True)
-    spikes = np.any([find_spikes(field.points, *row) for row in rows], axis=0)
-    if spikes.mean() < _FREQUENT:
-        return found
-    return analyse_noise(field, np.where(spikes, np.nan, pairs).ravel())
 
 
 def _drop_empty(points: Array, values: Array, pairs: int) -> tuple[Array, Array]:

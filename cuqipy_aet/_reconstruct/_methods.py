@@ -1,37 +1,83 @@
 """The methods behind `reconstruct`; each returns its result and what to warn of."""
 
 import warnings
-from collections.abc import Callable
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .._checks import noise_per_pair
 from .._errors import Message, Option
-from .._priors import Calibration, Fit, Job, LevelSetPrior, MeshError
-from .._types import Array, Levels
+from .._inference import (
+    EdgeFit,
+    ErrorModel,
+    Experiment,
+    Fit,
+    Instrument,
+    Job,
+    Verdict,
+    Voltages,
+    judge,
+    widened,
+)
+from .._types import Array
+from ..boundary import Drive
 from ..mesh import REFINE
+from ..noise import NoiseEstimator, NoiseStructure
 from ..solver import AnalyticSolver, ModelFitWarning
-from ..statistics import ConvergenceWarning, Measured, Reconstruction
-from ._choice import best_fit, edge_fit, mosaic_objection, rim_factors
-from ._instrument import calibrated, voltage_objection
-from ._measurements import Measurements, Noise
+from ..statistics import ConvergenceWarning, Measured, Reconstruction, Summary
+from ._chains import by_hmc, by_laplace, by_paper
+from ._instrument import unknowns
+from ._measurements import Measurements
 from ._settings import Running
-from ._uncertainty import by_hmc, by_laplace, by_paper
-from ._verdict import judge, widened
 
 Outcome = tuple[Reconstruction, list[Warning]]
 
 
-def analytic(measured: Measurements, noise: Noise, levels: Levels | None) -> Outcome:
+def make_job(
+    inputs: Drive,
+    measured: Measurements,
+    noise_std: ArrayLike | None,
+    voltages: Voltages | None,
+    gain: float | None,
+) -> Job:
+    """What is fitted: the power densities or the signals behind them, over any given gain."""
+    known, field = gain or 1.0, measured.model.range_geometry
+    if measured.recovered is not None:
+        # Recovered power densities have correlated errors; the signals' are independent.
+        model, values, scale = measured.recovered.signal_problem(measured.model)
+        estimator, noise = None, NoiseStructure(scale / known)
+    else:
+        model, values = measured.model, measured.values
+        given = None if noise_std is None else noise_per_pair(noise_std, len(field.pairs)) / known
+        estimator = NoiseEstimator(field, values / known, given)
+        noise = estimator.white()
+    nuisances, typical = unknowns(inputs, measured, voltages, gain)
+    return Job(model, values / known, noise, typical, estimator, nuisances, voltages)
+
+
+def _noise_std(measured: Measurements, noise: NoiseStructure) -> Array | None:
+    """Of each pair of the given values, NaN if it is unmeasured; None for signals."""
+    if measured.recovered is not None:
+        return None
+    unmeasured = np.isnan(measured.model.range_geometry.split(measured.values)).all(axis=1)
+    return np.where(unmeasured, np.nan, noise.std)
+
+
+def _noise_report(noise: NoiseStructure) -> dict[str, object]:
+    return {"noise_growth": float(noise.growth), "noise_correlation": float(noise.length)}
+
+
+def analytic(measured: Measurements, job: Job, gain: float) -> Outcome:
     """The two-step method, which has a map of reliable cells but no deviation."""
     inputs = measured.model.inputs
     solver = AnalyticSolver(
         inputs.mesh,
         inputs,
-        measured.values,
+        measured.values / gain,
         points=measured.points,
-        boundary_conductivity=None if levels is None else levels[0],
-        noise_std=None if noise.std is None else noise.disturbance.std / measured.gain,
+        boundary_conductivity=None if job.levels is None else job.levels[0],
+        noise_std=job.noise.std if job.has_power_densities else None,
     )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
@@ -43,115 +89,78 @@ def analytic(measured: Measurements, noise: Noise, levels: Levels | None) -> Out
         mean,
         np.full(len(mean), np.nan),
         found["reliable"] & fits,
-        noise_std=noise.std,
-        info={"pair": list(found["pair"]), "fits": fits, "gain": measured.gain},
+        noise_std=_noise_std(measured, job.noise.over(1 / gain)),
+        info={"pair": list(found["pair"]), "fits": fits, "gain": gain} | _noise_report(job.noise),
     )
     return result, alerts
 
 
 def bayesian(
-    measured: Measurements,
-    noise: Noise,
-    job: Job,
-    method: str,
-    prior: str,
-    run: Running,
-    choose: Callable[[Job, str, Fit | None], tuple[Fit, Fit | None]] = best_fit,
+    measured: Measurements, job: Job, gain: float, method: str, prior: str, run: Running
 ) -> Outcome:
-    """Fit, find the uncertainty, and let the data audit the result."""
-    info: dict[str, object] = {}
-    alerts: list[Warning] = []
-    defect: Array | float = 0.0
-    if method == "pcn" and noise.std is None:
+    """Fit, find the uncertainty, and let the data check the result."""
+    if method == "pcn" and not job.has_power_densities:
         raise ValueError('The "pcn" method needs independent noise. Fit signals with "laplace".')
-    if (factors := rim_factors(job)) is not None:
-        job, measured = (
-            replace(job, data=job.data * factors),
-            replace(measured, values=job.data * factors),
-        )
-    edges, calibration = edge_fit(job, "levels" if method == "pcn" else prior), Calibration()
-    if job.instrument:
-        assert edges is not None and edges.doubt is not None
-        calibration = edges.doubt.calibration
-        job, measured = job.calibrated(calibration), calibrated(measured, calibration)
-    if method == "pcn":
-        if (levels := job.levels) is None:
-            fit = choose(job, "levels", edges)[0]
-            levels = LevelSetPrior(fit.posterior).levels(fit.approximation.centre)
-        found = by_paper(job, levels, run)
-        verdict, summary = judge(job, found, None, None), found.summary
-        # The paper's misfit is not meant to fit closely.
-        objection, systematic = voltage_objection(calibration), None
-    else:
-        fit, reference = choose(job, prior, edges)
-        found = (by_laplace if method == "laplace" else by_hmc)(job, fit, run)
-        verdict = judge(job, found, fit, reference)
-        summary, systematic = widened(found.summary, verdict.systematic), verdict.systematic
-        objection = verdict.objection or (mosaic_objection(job, fit) if noise.std is None else None)
-        objection = objection or voltage_objection(calibration)
-        info = _report(fit) | {"fits": objection is None}
-        defect = 0.0 if fit.doubt is None else fit.doubt.defect
-    trusted = verdict.trusted & (objection is None)
-    if objection:
-        alerts.append(ModelFitWarning(objection))
+    found = {"laplace": by_laplace, "mcmc": by_hmc, "pcn": by_paper}[method](job, prior, run)
+    job, fit, edges, summary = found.job, found.fit, found.edges, found.summary
+    verdict = judge(job, found.prior, found.centre, summary, fit, edges)
+    info: dict[str, Any] = {
+        "prior": found.prior.name,
+        "faded_rim": False,
+        "gain_error": None,
+        "contact_error": None,
+    }
+    info |= {} if edges is None else edges.nuisances
+    if fit is not None:
+        summary = widened(summary, verdict.systematic)
+        info |= fit.report() | {"fits": verdict.objection is None}
+    factors = gain * (1.0 if edges is None else edges.instrument.factors)
+    gain *= info.get("gain", 1.0)
+    info |= {"misfit_ratio": verdict.misfit_ratio, "gain": gain} | _noise_report(job.noise)
+    alerts = [*found.alerts, *_alerts(verdict, summary, info if method == "laplace" else {})]
+    noise = job.noise.over(1 / float(np.median(factors)))
+    result = Reconstruction(
+        job.model.inputs,
+        summary.mean,
+        summary.std,
+        verdict.trusted,
+        summary.lower,
+        summary.upper,
+        summary.inclusion_probability,
+        found.prior.levels(found.centre),
+        _noise_std(measured, noise),
+        found.chains,
+        summary.diagnostics,
+        info=info,
+        systematic=None if fit is None else verdict.systematic,
+        measured=_compared(measured, job, summary.mean, fit),
+    )
+    return result, alerts
+
+
+def _alerts(verdict: Verdict, summary: Summary, info: dict[str, Any]) -> list[Warning]:
+    alerts: list[Warning] = [ModelFitWarning(verdict.objection)] if verdict.objection else []
     if not summary.converged:
         cause = f"The sampling has {summary.diagnostics}. Raise "
         alerts.append(ConvergenceWarning(Message(cause, Option("draws"), ".")))
-    elif not alerts and method == "laplace" and info["reason"] != "converged":
+    elif not alerts and info.get("reason", "converged") != "converged":
         advice = "The result is rough; a finer mesh or another prior may fit more easily."
         alerts.append(ConvergenceWarning(f"The solver stopped early: {info['reason']}. {advice}"))
-    if not alerts and not trusted.any():
+    if not alerts and not verdict.trusted.any():
         cause = (
             "The data determine no cell well enough to trust it. Check the view and the order of "
             "the values; else lower the noise or "
         )
         alerts.append(UserWarning(Message(cause, REFINE, ".")))
-    contact_error = calibration.contact_error
-    result = Reconstruction(
-        job.model.inputs,
-        summary.mean,
-        summary.std,
-        trusted,
-        summary.lower,
-        summary.upper,
-        summary.inclusion_probability,
-        found.prior.levels(found.centre),
-        noise.std,
-        found.chains,
-        summary.diagnostics,
-        info={
-            "prior": found.prior.name,
-            **info,
-            "misfit_ratio": verdict.misfit_ratio,
-            "faded_rim": factors is not None,
-            "gain": measured.gain,
-            "gain_error": calibration.gain_error,
-            "contact_error": None if contact_error is None else contact_error.tolist(),
-        },
-        systematic=systematic,
-        measured=_compared(measured, job, summary.mean, defect),
-    )
-    return result, alerts
+    return alerts
 
 
-def _report(fit: Fit) -> dict[str, object]:
-    descent, doubt = fit.descent, fit.doubt
-    info = {"reason": descent.reason, "nit": descent.iterations, "nfev": descent.evaluations}
-    if doubt is None:
-        return dict(info)
-    gap = None if np.isnan(doubt.mesh_error) else doubt.mesh_error
-    return {**info, "strength": doubt.strength, "mesh_error": gap}
-
-
-def _compared(
-    measured: Measurements, job: Job, conductivity: Array, defect: Array | float
-) -> Measured:
+def _compared(measured: Measurements, job: Job, conductivity: Array, fit: Fit | None) -> Measured:
     """The data beside what the result predicts. Recovered values have no known errors."""
-    model, field = measured.model, measured.model.range_geometry
-    residual = np.full(len(measured.values), np.nan)
-    if measured.recovered is None:
-        errors = MeshError(model, measured.values, job.disturbance).deviations(conductivity)
-        residual = (measured.values - model.predict(conductivity) - defect) / errors
-    return Measured(
-        field.points, field.split(measured.gain * measured.values), field.split(residual)
-    )
+    field, residual = measured.model.range_geometry, np.full(len(measured.values), np.nan)
+    if job.has_power_densities:
+        found = Experiment(Instrument(job.model)).predict(np.log(conductivity))
+        known = fit.correction / fit.instrument.factors if isinstance(fit, EdgeFit) else 0.0
+        errors = ErrorModel(job.model).deviations(found, job.noise)
+        residual = (job.data - known - found.value) / errors
+    return Measured(field.points, field.split(measured.values.copy()), field.split(residual))

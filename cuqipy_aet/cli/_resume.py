@@ -57,7 +57,7 @@ def _changes(folder: Path, run: Mapping[str, object]) -> str:
 
 def _clear(folder: Path) -> None:
     """Remove our own files, and the folder if nothing else is in it."""
-    for pattern in (_CHAINS, ".chain-*.partial.npz", _RECORD):
+    for pattern in (_CHAINS, "posterior.npz", ".*.partial.npz", _RECORD):
         for path in folder.glob(pattern):
             path.unlink(missing_ok=True)
     with suppress(OSError):

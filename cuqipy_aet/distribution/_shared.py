@@ -1,6 +1,5 @@
 """Gaussian errors, of which a part is shared between the data."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import cuqi
@@ -14,45 +13,61 @@ from ._base import ResidualNoise
 
 
 class SharedPrecision(LinearOperator):
-    """The inverse of diag(1 / own) + B Bᵀ, by Woodbury's formula.
+    """The inverse of diag(1 / own) + L Lᵀ + B Bᵀ, by Woodbury's formula.
 
-    The errors are independent ones plus B z, with z standard normal: patterns of correlated
-    noise, or the effects of unknown constants. `own` is zero for missing data.
+    The errors are independent ones, plus the columns of `local` (L) and of `patterns` (B) with
+    standard normal amplitudes. No two columns of L share a row, so they need no solve. `own` is
+    zero for missing data.
     """
 
-    def __init__(self, own: Array, patterns: Array | sp.csr_matrix) -> None:
+    def __init__(
+        self, own: Array, patterns: sp.spmatrix | None = None, local: sp.spmatrix | None = None
+    ) -> None:
         super().__init__(float, (len(own), len(own)))
-        self.own, self.patterns, self._transpose = own, patterns, patterns.T
-        self._times: Callable[[Array, Array], Array] = np.matmul
-        if sp.issparse(patterns):
-            self._transpose, self._times = sp.csr_matrix(patterns.T), multiply
+        self.own = own
+        self.patterns, self.local = (
+            sp.csr_matrix((len(own), 0) if each is None else each) for each in (patterns, local)
+        )
+        sizes = np.sqrt(1 + self.local.power(2).T @ own)
+        self._down = sp.csr_matrix(sp.diags(own) @ self.local @ sp.diags(-1 / sizes))
+        self._up = sp.csr_matrix(-self._down.T)
+
+    def _unshared(self, residual: Array) -> Array:
+        """The product with the precision that leaves out the patterns."""
+        weighted = scaled(self.own, residual)
+        if not self._up.nnz:
+            return weighted
+        return multiply(self._down, multiply(self._up, residual), weighted)
 
     @cached_property
-    def _inverse(self) -> Inverse:
-        gram = self._transpose @ (sp.diags(self.own) @ self.patterns)
-        return Inverse(sp.csr_matrix(gram) + sp.identity(gram.shape[0]))
+    def _woodbury(self) -> tuple[sp.csr_matrix, sp.csr_matrix, Inverse]:
+        weighted = sp.diags(self.own) @ self.patterns + self._down @ (self._up @ self.patterns)
+        transpose = sp.csr_matrix(weighted.T)
+        gram = transpose @ self.patterns + sp.identity(self.patterns.shape[1])
+        return sp.csr_matrix(-weighted), transpose, Inverse(gram)
 
     def amplitudes(self, residual: Array) -> Array:
-        """The most likely z."""
-        return self._inverse(self._times(self._transpose, scaled(self.own, residual)))
-
-    def covariance(self, count: int) -> Array:
-        """That of the first amplitudes, given the residual."""
-        return self._inverse(np.eye(self.patterns.shape[1], count))[:count]
+        """The likeliest amplitudes of the patterns, given a residual."""
+        if not self.patterns.nnz:
+            return np.zeros(self.patterns.shape[1])
+        _, transpose, inverse = self._woodbury
+        return inverse(multiply(transpose, residual))
 
     def _matmat(self, residual: Array) -> Array:
-        return scaled(self.own, residual - self._times(self.patterns, self.amplitudes(residual)))
+        weighted = self._unshared(residual)
+        if not self.patterns.nnz:
+            return weighted
+        return multiply(self._woodbury[0], self.amplitudes(residual), weighted)
 
     _matvec = _matmat
 
     def draw(self, count: int, rng: Random) -> Array:
         """Draws that have this matrix as their covariance."""
-        own = scaled(
-            (self.own + (self.own == 0)) ** -0.5, rng.standard_normal((len(self.own), count))
-        )
-        return self._matmat(
-            own + self.patterns @ rng.standard_normal((self.patterns.shape[1], count))
-        )
+        spread = (self.own + (self.own == 0)) ** -0.5
+        errors = scaled(spread, rng.standard_normal((len(self.own), count)))
+        for part in (self.local, self.patterns):
+            errors += part @ rng.standard_normal((part.shape[1], count))
+        return self._matmat(errors)
 
 
 class SharedNoise(ResidualNoise):
@@ -70,8 +85,3 @@ class SharedNoise(ResidualNoise):
 
     def curvature(self, residual: Array) -> SharedPrecision:
         return self._precision
-
-    def squared_errors(self, residual: Array) -> Array:
-        """Those of the independent part."""
-        own = self._precision.own
-        return self.misfit_gradient(residual) ** 2 / (own + (own == 0))

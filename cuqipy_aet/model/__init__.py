@@ -2,7 +2,6 @@
 
 from ._base import ConductivityModel, is_unsolved, linearize
 from ._derived import DerivedModel
-from ._joint import JointModel
 from ._power_density import PowerDensityModel
 from ._voltage import VoltageModel
 

@@ -1,119 +1,230 @@
-"""Recognise noise that grows with the signal, or is correlated, from the data alone."""
+"""Noise that grows with the signal, or is correlated between neighbours.
 
+The data's own roughness bounds white noise from above, since fine anatomy adds to it. The residual
+of a fit is free of that anatomy. Only there can correlated noise be told from the body's structure.
+"""
+
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import nnls
+from scipy.spatial import cKDTree
 
 from .._types import Array
-from ..geometry import PowerDensityField, as_field
-from ._correlation import fit_mixtures
-from ._estimate import estimate_std
-from ._growth import Rise, fit_rise, is_noise
-from ._ladder import Ladder
-from ._misfits import PairMisfits, measure_pairs
+from ..geometry import PowerDensityField
+from ..mesh import Grid
+from ._estimate import Patches, calm_variance, measured_together, patch_size, rounding_step
 
-_LENGTHS = np.geomspace(0.5, 3.6, 18)  # in spacings; shorter is white, and longer looks like signal
-_GROWTH_RUNGS = 3  # higher ones see the growth of smoother noise, and more of the signal
-_QUORUM = 1 / 3  # of the h_ii must show a structure; less lets many inputs raise a false alarm
-# A mesh's texture, over the signal's variation in a patch; more overlooks growth in narrow views.
-_TEXTURE = {"cells": 0.25, "vertices": 0.15, "points": 0.045}
+_QUIET = 0.1  # the share of a residual that gives white noise; correlated noise needs half
+_ABSORBED = 1.2  # the noise over that in the residual, at most: a fit absorbs some
+_BINS = 5  # of the signal's size, in each of which the noise is found
+_LEAST_GROWTH = 0.02  # less is within the error that is allowed for the mesh
+_LEAST_RISE = 2.0  # of the variance, from the smallest signals to the largest
+_CORRELATED = 0.35  # between neighbours; white noise and the mesh's error leave up to 0.25
+_LENGTHS = np.geomspace(0.5, 4.5, 24)  # in spacings
+_LONGEST = 0.08  # in radii; anything longer is the body, or a wrong model
+_FAINT = 0.003  # of the signal: correlated residuals below this are the mesh's
+_CENTRES, _NEIGHBOURS = 2000, 200  # of the sample from which correlations are found
 
 
 class NoiseStructure(NamedTuple):
-    """The noise of h_ij has the variance ``std**2 + growth**2 * h_ii * h_jj``.
+    """The noise of h_ij has the variance ``std**2 + growth**2 * h_ii * h_jj``."""
 
-    Attributes
-    ----------
-    std : ndarray
-        For each pair, the deviation of a value where the signal is zero; NaN if it has no values.
-    growth : float
-        Zero unless significant.
-    correlation_length : float
-        The deviation, in the mesh's unit, of the Gaussian filter that would give the correlation.
-        Zero unless significant.
-    inflation : ndarray
-        For each pair, the root of the sum of a value's correlations with all values. White noise
-        that is so much larger has the same power at long wavelengths.
-    """
+    std: Array  # for each pair or each datum
+    growth: float = 0.0
+    length: float = 0.0  # the deviation of the Gaussian filter that would give the correlation
+    # White noise that is so much larger has the same power at long wavelengths.
+    inflation: Array | float = 1.0
+    white: Array | float = 0.0  # the deviation of the part of correlated noise that is independent
+
+    def over(self, gain: float) -> "NoiseStructure":
+        """That of the data divided by a gain."""
+        return self._replace(std=self.std / gain, white=self.white / gain)
+
+
+class Residual(NamedTuple):
+    """Flat arrays, with a value for each datum."""
+
+    values: Array  # the data less a fit's prediction
+    sizes: Array  # √(h_ii h_jj) of that prediction
+    errors: Array  # its expected error
+
+
+class _Spread(NamedTuple):
+    """For each pair: a deviation of the noise; and by bins of size, that size and a variance."""
 
     std: Array
-    growth: float
-    correlation_length: float
-    inflation: Array
+    sizes: Array
+    variances: Array
 
 
-class _Correlation(NamedTuple):
-    length: float
-    variances: Array  # by measured pair, over its mean square
-    inflation: Array
+def pair_sizes(field: PowerDensityField, values: Array) -> Array:
+    """√(h_ii h_jj) for each datum."""
+    roots = np.sqrt(np.abs(field.split(values)[[i == j for i, j in field.pairs]]))
+    return np.concatenate([roots[i] * roots[j] for i, j in field.pairs])
 
 
-def analyse_noise(geometry: PowerDensityField, data: Array) -> NoiseStructure:
-    """Find the noise's size, its growth with the signal and its correlation between neighbours.
+class NoiseEstimator:
+    """Estimates the noise of one set of data. A `given` deviation for each pair is kept."""
 
-    Cubics are fitted to patches of the values, and of their means over ever larger blocks. Noise
-    is a sharp floor under the misfits: growth tilts it, and correlation sets its height at each
-    size of block. Where neither is significant, `std` is that of `estimate_std`.
+    def __init__(self, field: PowerDensityField, data: Array, given: Array | None = None) -> None:
+        self._field, self._data, self.given = field, field.split(data), given
+        self.measured = ~np.isnan(self._data).all(axis=1)
+        counts = (~np.isnan(self._data)).sum(axis=1)[self.measured]
+        self._few = counts.min() < 4 * patch_size(field.mesh.dimension)  # to tell the noise's kind
 
-    Parameters
-    ----------
-    geometry : PowerDensityField
-    data : ndarray
-        Flat; NaN marks a missing value.
-    """
-    geometry = as_field(geometry)
-    std, inflation = estimate_std(geometry, data), np.ones(len(geometry.pairs))
-    pairs = measure_pairs(geometry, data)
-    if not pairs:
-        return NoiseStructure(std, 0.0, 0.0, inflation)
-    rung, rises = _find_growth(pairs, _TEXTURE[geometry.location])
-    correlation = _find_correlation(pairs, rises)
-    if correlation is None and rung > 0:  # white noise would have shown its growth at stride 1
-        rises, correlation = [], _find_correlation(pairs, [])
-    rows, units = [pair.row for pair in pairs], np.array([pair.unit for pair in pairs])
-    if correlation is not None:
-        variances, inflation[rows] = correlation.variances, correlation.inflation
-    elif rises:
-        variances = np.array([rise.level for rise in rises])
-    else:
-        return NoiseStructure(std, 0.0, 0.0, inflation)
-    std[rows] = units * np.sqrt(variances)
-    growth = _pooled_growth(pairs, rises, variances) if rises else 0.0
-    return NoiseStructure(std, growth, correlation.length if correlation else 0.0, inflation)
+    def _completed(self, std: Array) -> Array:
+        """Noise is never below rounding. That of an unmeasured pair is unused, but must be set."""
+        std = std if self.given is None else self.given
+        std = np.maximum(std, 1e-9 * np.abs(np.nan_to_num(self._data)).max(axis=1))
+        return np.where(self.measured & (std > 0), std, std[self.measured].max())
+
+    @cached_property
+    def _roughness(self) -> _Spread:
+        """The misfits of cubics in calm patches of the data."""
+        sizes = self._field.split(pair_sizes(self._field, self._data))
+        sizes = np.where(np.isnan(sizes), np.abs(self._data), sizes)
+        found = _Spread(np.zeros(len(sizes)), *np.zeros((2, len(sizes), _BINS)))
+        for rows, mask in measured_together(self._data):
+            patches = Patches(self._field.points[mask])
+            for row in rows:
+                misfits, variations = patches.fit(self._data[row, mask])
+                size = np.median(sizes[row, mask][patches.members], axis=1)
+                parts = [slice(None), *np.array_split(np.argsort(size), _BINS)]
+                calm = [calm_variance(misfits[k], variations[k], patches.freedom) for k in parts]
+                variances = np.maximum(calm, self._rounding[row] ** 2)
+                found.std[row], found.variances[row] = np.sqrt(variances[0]), variances[1:]
+                found.sizes[row] = [np.quantile(size[k], 0.25) for k in parts[1:]]
+        return found
+
+    def _spread(self, residual: Residual, share: float) -> _Spread:
+        """That of a residual, in the `share` of the values where the mesh's error is least."""
+        found = _Spread(np.zeros(len(self._data)), *np.zeros((2, len(self._data), _BINS)))
+        for row in np.flatnonzero(self.measured):
+            present = ~np.isnan(self._data[row])
+            values, sizes, errors = (self._field.split(each)[row, present] for each in residual)
+            found.std[row] = _deviation(values[errors <= np.quantile(errors, share)])
+            for k, part in enumerate(np.array_split(np.argsort(sizes), _BINS)):
+                relative = errors[part] / (sizes[part] + 1e-300)
+                calm = part[relative <= np.median(relative)]
+                found.sizes[row, k] = np.median(sizes[calm])
+                found.variances[row, k] = _deviation(values[calm]) ** 2
+        return found
+
+    def _with_growth(self, spread: _Spread) -> NoiseStructure:
+        """Fit a floor that rises with the signal, and keep it if the rise is clear."""
+        std, sizes, variances = spread
+        rows = np.flatnonzero(self.measured & (variances.min(axis=1) > 0))
+        if self._few or not rows.size:
+            return NoiseStructure(self._completed(std))
+        terms = np.stack([np.ones_like(sizes), sizes**2], axis=-1)[rows] / variances[rows, :, None]
+        norms = np.linalg.norm(terms, axis=1, keepdims=True) + np.finfo(float).tiny
+        fits = [nnls(each, np.ones(_BINS))[0] for each in terms / norms] / norms[:, 0]
+        growth = float(np.sqrt(np.median(fits[:, 1])))
+        rise = np.median(variances[rows, -1] / variances[rows, 0])
+        if growth < _LEAST_GROWTH or rise < _LEAST_RISE:
+            return NoiseStructure(self._completed(std))
+        std = std.copy()
+        std[rows] = np.sqrt(np.maximum(fits[:, 0], 0.1 * variances[rows, 0]))
+        return NoiseStructure(self._completed(std), growth)
+
+    def white(self, residual: Residual | None = None) -> NoiseStructure:
+        """Independent noise, from the data's roughness or, where that is less, from a residual.
+
+        Fine anatomy and a mesh's texture are rough in proportion to the signal too. So growth must
+        exceed the mesh's error, in the data and in the residual.
+        """
+        if self._few and self.given is not None:
+            return NoiseStructure(self._completed(self.given))
+        noise = NoiseStructure(self._completed(self._roughness.std))
+        if residual is None or self._few:
+            return noise
+        strong = residual.sizes >= max(np.median(residual.sizes), 1e-300)
+        expected = np.hypot(residual.errors, np.repeat(noise.std, self._data.shape[1]))
+        mesh = np.median(residual.errors[strong] / residual.sizes[strong])
+        grown = self._with_growth(self._roughness)
+        if grown.growth > mesh and _deviation(residual.values[strong] / expected[strong]) > 1:
+            noise = grown
+        left = self._spread(residual, _QUIET)
+        std = np.minimum(noise.std, np.maximum(_ABSORBED * left.std, self._rounding))
+        return noise._replace(std=self._completed(std))
+
+    @cached_property
+    def _rounding(self) -> Array:
+        return np.array([rounding_step(row[~np.isnan(row)]) for row in self._data]) / np.sqrt(12)
+
+    @cached_property
+    def _neighbours(self) -> tuple[Array, Array, float]:
+        """Of a sample of points: the nearest ones, from itself on; their distances; the spacing."""
+        points = self._field.points
+        centres = points[np.linspace(0, len(points) - 1, min(len(points), _CENTRES)).astype(int)]
+        distances, members = cKDTree(points).query(centres, min(len(points), _NEIGHBOURS))
+        spacing = float(np.median(distances[:, 1 : 1 + points.shape[1]]))
+        return members, distances, spacing
+
+    def correlated(self, residual: Residual) -> NoiseStructure:
+        """Noise that is as large and as smooth as the residual."""
+        length = self._correlation(residual)[0]
+        noise = self._with_growth(self._spread(residual, 0.5))
+        white = np.minimum(self._roughness.std, noise.std)
+        volume = self._field.mesh.areas.sum() / len(self._field.points)
+        total = max((4 * np.pi * length**2) ** (self._field.mesh.dimension / 2) / volume, 1)
+        inflation = np.sqrt(1 + (1 - (white / noise.std) ** 2) * (total - 1))
+        return noise._replace(length=length, inflation=inflation, white=white)
+
+    def is_correlated(self, residual: Residual) -> bool:
+        """Whether neighbours' residuals go together, but not as far as a wrong model's."""
+        if self._few or not self._neighbours[2] > 0:
+            return False
+        left, rows = self._spread(residual, 0.5), self.measured
+        if np.median(left.std[rows] / (left.sizes[rows, 0] + 1e-300)) < _FAINT:
+            return False
+        length, nearest = self._correlation(residual)
+        longest = min(_LENGTHS[-1] * self._neighbours[2], _LONGEST * self._field.mesh.radius)
+        return nearest > _CORRELATED and length < longest
+
+    def _correlation(self, residual: Residual) -> tuple[float, float]:
+        """The length of the filter that fits best, and the correlation of nearest neighbours."""
+        members, distances, spacing = self._neighbours
+        lags = np.minimum(np.rint(2 * distances / max(spacing, 1e-300)), 40).astype(int)
+        sums = np.zeros((2, lags.max() + 1))
+        for row in np.flatnonzero(self.measured):
+            values, _, error = (self._field.split(each)[row] for each in residual)
+            quiet = error[members[:, 0]] <= np.median(error[members[:, 0]])
+            local, lag = values[members[quiet]], lags[quiet]
+            local = np.clip(local / (_deviation(local[:, 0]) + 1e-300), -3, 3)
+            both = ~np.isnan(local * local[:, :1])
+            first = np.broadcast_to(local[:, :1], local.shape)[both]
+            terms = first * local[both], (first**2 + local[both] ** 2) / 2
+            sums += [np.bincount(lag[both], each, sums.shape[1]) for each in terms]
+        lag = np.flatnonzero(sums[1] > 0)
+        lag = lag[lag > 0]
+        if not lag.size:
+            return _LENGTHS[0] * spacing, 0.0
+        found, weights = sums[0, lag] / sums[1, lag], sums[1, lag] / lag**2
+        shapes = np.exp(-((lag / 2 / _LENGTHS[:, None]) ** 2) / 4)
+        heights = np.clip((shapes * weights) @ found / (shapes**2 @ weights), 0, 1)
+        best = ((heights[:, None] * shapes - found) ** 2 @ weights).argmin()
+        near = lag <= max(2, lag[0])
+        products, squares = sums[:, lag[near]].sum(axis=1)
+        return float(_LENGTHS[best] * spacing), float(products / squares)
 
 
-def _find_growth(pairs: list[PairMisfits], texture: float) -> tuple[int, list[Rise]]:
-    """The lowest rung on which the h_ii show growth, and every pair's rise there; or no rises."""
-    for rung in range(min(_GROWTH_RUNGS, *(len(pair.rungs) for pair in pairs))):
-        own = [pair.rungs[rung] for pair in pairs if pair.diagonal]
-        votes = [is_noise(fit_rise(misfits), misfits, texture) for misfits in own]
-        if votes and np.mean(votes) >= _QUORUM:
-            return rung, [fit_rise(pair.rungs[rung]) for pair in pairs]
-    return 0, []
+def _deviation(values: Array) -> float:
+    """That of normal values about zero, from their median size."""
+    values = values[~np.isnan(values)]
+    return 1.4826 * float(np.median(np.abs(values))) if values.size else 0.0
 
 
-def _pooled_growth(pairs: list[PairMisfits], rises: list[Rise], variances: Array) -> float:
-    squares = variances / [rise.knee for rise in rises]
-    weights = [pair.diagonal * rise.evidence for pair, rise in zip(pairs, rises, strict=True)]
-    return float(np.average(np.sqrt(squares), weights=weights))
-
-
-def _find_correlation(pairs: list[PairMisfits], rises: list[Rise]) -> _Correlation | None:
-    """One length for all pairs, once any rises are divided out."""
-    ladders: list[Ladder] = list(dict.fromkeys(pair.ladder for pair in pairs))
-    lengths = _LENGTHS * min(ladder.spacing for ladder in ladders)
-    responses, mixtures = {ladder: ladder.responses(lengths) for ladder in ladders}, []
-    for k, pair in enumerate(pairs):
-        rungs = [rises[k].levelled(each) for each in pair.rungs] if rises else pair.rungs
-        gain = float(rises[k].profile(pair.rungs[0]).mean()) if rises else 1.0
-        mixtures.append(fit_mixtures(rungs, responses[pair.ladder], gain))
-    # A cross term passes through zero, where growth is hard to divide out; so it has no vote.
-    voters = [each for each, pair in zip(mixtures, pairs, strict=True) if pair.diagonal] or mixtures
-    best = np.sum([each.evidence for each in mixtures], axis=0).argmax()
-    if np.mean([each.significant[best] for each in voters]) < _QUORUM:
-        return None
-    totals = {ladder: ladder.total_correlation(lengths[best]) for ladder in ladders}
-    excess = np.array([totals[pair.ladder] - 1 for pair in pairs])
-    white = np.array([each.white_share[best] for each in mixtures])
-    variances = np.array([each.variance[best] for each in mixtures])
-    return _Correlation(float(lengths[best]), variances, np.sqrt(1 + (1 - white) * excess))
+def bumps(points: Array, length: float) -> sp.csr_matrix:
+    """B, such that B z is white noise under a Gaussian filter of this deviation, of variance 1."""
+    spacing = np.full(points.shape[1], 1.15 * length)  # closer costs more, and wider leaves ripples
+    grid, tree = Grid.around(points, spacing, points[0]), cKDTree(points)
+    nodes = grid.origin + grid.spacing * (np.argwhere(np.ones(np.add(grid.shape, 2))) - 1)
+    nodes = nodes[tree.query(nodes, distance_upper_bound=2 * length)[0] < np.inf]
+    near = tree.sparse_distance_matrix(cKDTree(nodes), 3 * length, output_type="ndarray")
+    heights = np.exp(-((near["v"] / length) ** 2) / 2)
+    heights /= np.sqrt(np.bincount(near["i"], heights**2))[near["i"]]
+    return sp.csr_matrix((heights, (near["i"], near["j"])), shape=(len(points), len(nodes)))

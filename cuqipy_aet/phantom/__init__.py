@@ -1,6 +1,7 @@
 """Known conductivities, for simulating data and judging reconstructions."""
 
 from ._bodies import anatomy, chest, head, random, reference
+from ._folded import folded_head
 from ._scores import dice, log_error, relative_error
 from ._shapes import Inclusion, Phantom
 from ._solids import linked_rings, solid
@@ -11,6 +12,7 @@ __all__ = [
     "anatomy",
     "chest",
     "dice",
+    "folded_head",
     "head",
     "linked_rings",
     "log_error",

@@ -17,6 +17,8 @@ from .._types import Array, PathLike
 from ._checkpoint import Checkpoint, as_json, read, write
 from ._stepper import Stepper
 
+_POSTERIOR, _START = "model, noise or prior", "starting point"  # in which runs may differ
+
 
 class ChainSampler(Stepper):
     """Base of samplers with their own random stream, which can be checkpointed.
@@ -112,6 +114,36 @@ class ChainSampler(Stepper):
             )
         return stored
 
+    def take_over(self, path: PathLike, warmup: int, any_data: bool) -> int | None:
+        """Go on from a checkpoint whose posterior has changed, with all its steps as warm-up.
+
+        A new warm-up follows. Returns the number of those steps, 0 if only the start has changed,
+        and None if nothing has. Parameters that the chain lacks keep this sampler's start.
+        """
+        self._ensure_initialized()
+        stored = read(path)
+        changed, last = set(self._differences(stored)), stored.state["current_point"]
+        allowed = {
+            _POSTERIOR,
+            _START,
+            *["data"] * any_data,
+            *["dimension"] * (len(last) < self.dim),
+        }
+        if not changed or changed - allowed or warmup != stored.state["num_warmup"]:
+            self.matching_checkpoint(path, warmup)  # it refuses any other difference
+            return None
+        start = self.initial_point
+        if changed == {_START}:
+            self._restore(stored)
+            self.initial_point = start
+            return 0
+        padded = {id(x): np.append(x, start[len(x) :]) for x in (*stored.samples, last)}
+        self._samples, self._acc = [padded[id(x)] for x in stored.samples], stored.accepted
+        self.current_point, self.num_warmup = padded[id(last)], warmup
+        self._warmup_end = len(self._samples), len(self._acc)
+        self.refresh()
+        return len(stored.samples)
+
     def siblings(self, count: int, seed: int | None, lines: int) -> list["ChainSampler"]:
         """Copies with streams and starts of their own, which share `lines` of the terminal."""
         if self._is_initialized:
@@ -183,9 +215,9 @@ class ChainSampler(Stepper):
         # rounding. That reaches simulated data too, which may differ if no probe can tell.
         room = 1e-10 if changed else 1e-7
         if not np.allclose(self._probes(stored.points), stored.probes, rtol=room, atol=room / 100):
-            return changed or ["model, noise or prior"]
+            return changed or [_POSTERIOR]
         shift = (stored.points[0] - self.initial_point) / self._prior.spread
-        return ["starting point"] if self._start_repeats and np.abs(shift).max() > 1e-3 else []
+        return [_START] if self._start_repeats and np.abs(shift).max() > 1e-3 else []
 
     def _identity(self) -> dict[str, object]:
         data = np.ravel(getattr(self.target.likelihood, "data", [])).astype("<f8")

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._optimise import SparseMass
+from .._inference import SparseMass
 from .._types import Array
 
 

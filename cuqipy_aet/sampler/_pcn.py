@@ -6,7 +6,7 @@ import cuqi
 import numpy as np
 
 from .._checks import fraction, positive
-from .._priors import GaussianPrior
+from .._inference import GaussianPrior
 from ._chain import ChainSampler
 
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._checks import digest, integer, real_array
 from .._errors import IgnoredOption, Message, Option
 from .._guard import Guarded
-from .._priors import prior_of
+from .._inference import prior_of
 from .._progress import progress_bar
 from .._storage import atomic_write, require_writable
 from .._types import Array, PathLike, Seed

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from .._checks import integer, positive
-from .._optimise import POOR_FIT, poor_fit_message
-from .._priors import prior_of
+from .._inference import SETTINGS, poor_fit_message, prior_of
 from ..statistics import ConvergenceWarning
 
 
@@ -110,7 +109,7 @@ class GaussNewton:
             "iteration limit": f"Still gaining after {self._max_iterations} iterations; raise "
             "max_iterations.",
         }[reason]
-        if self._warn and ratio > POOR_FIT:
+        if self._warn and ratio > SETTINGS.poor_fit:
             warnings.warn(poor_fit_message(ratio), ModelFitWarning, stacklevel=2)
         elif self._warn and reason != "converged":
             warnings.warn(f"Gauss-Newton has not converged. {message}", ConvergenceWarning, 2)
@@ -122,7 +121,7 @@ class GaussNewton:
             "nit": iterations,
             "nfev": evaluations,
             "misfit_ratio": ratio,
-            "fits": not ratio > POOR_FIT,
+            "fits": not ratio > SETTINGS.poor_fit,
         }
 
     def __repr__(self) -> str:

@@ -7,8 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from .._checks import random_source
 from .._guard import Guarded
-from .._optimise import Curvature
-from .._priors import Approximation, prior_of
+from .._inference import Approximation, Curvature, prior_of
 from .._types import Array, Random
 from ..statistics import Summary
 from ._gauss_newton import GaussNewton

@@ -56,9 +56,9 @@ class Reconstruction:
         `solver.GaussNewton`, and what the solver reported. Also what was found in the data:
         "pixel", "noise_growth", "noise_correlation", and under the edge prior "strength" and
         "mesh_error". "gain_error" and "contact_error" are the relative deviations of the gain and
-        of each contact impedance, or None if those were not estimated.
+        of each contact impedance, or None if those were not estimated. docs/model.md has more.
     systematic : ndarray or None
-        The relative deviation that the draws do not show: the prior's bias and other minima.
+        The relative deviation that the draws do not show: that of the guards in docs/trust.md.
         `std` and the interval include it.
     measured : tuple or None
         The data's `points`, `values` and `residual`, the last in units of its expected error.

@@ -41,14 +41,17 @@ def test_misuse_is_named():
 
 
 @pytest.mark.parametrize("missing", [[], [2, 5]])
-def test_a_shared_precision_inverts_the_covariance_of_the_present_data(missing):
+@pytest.mark.parametrize("grouped", [False, True])
+def test_a_shared_precision_inverts_the_covariance_of_the_present_data(missing, grouped):
     rng = np.random.default_rng(0)
     own, patterns = rng.uniform(0.5, 4, 9), rng.normal(size=(9, 3))
     own[missing] = 0
     present, dense = own > 0, np.zeros((9, 9))
-    covariance = np.diag(1 / own[present]) + patterns[present] @ patterns[present].T
+    local = np.repeat(np.eye(3), 3, axis=0) * rng.normal(size=(9, 1)) * grouped
+    shared = np.hstack([patterns, local])[present]
+    covariance = np.diag(1 / own[present]) + shared @ shared.T
     dense[np.ix_(present, present)] = np.linalg.inv(covariance)
-    precision = SharedPrecision(own, sp.csr_matrix(patterns))
+    precision = SharedPrecision(own, sp.csr_matrix(patterns), sp.csr_matrix(local))
     assert_allclose(precision @ np.eye(9), dense, atol=1e-12)
     assert_allclose(precision @ X[:9], dense @ X[:9], atol=1e-12)
     assert_allclose(np.cov(precision.draw(40_000, rng)), dense, atol=0.03 * dense.max())

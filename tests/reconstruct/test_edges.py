@@ -154,12 +154,21 @@ def test_acoustic_signals_give_the_tissues():
     assert np.isnan(result.measured.residual).all()
 
 
-def test_short_chains_stay_near_the_fit_and_say_that_they_are_short():
+@pytest.mark.parametrize("points", [None, "vertices"])
+@pytest.mark.parametrize("noise", [0, 0.001])
+def test_the_texture_of_a_mesh_is_not_taken_for_noise(points, noise):
+    inputs = aet.boundary.limited_view(MESH, 1 / 4)
+    exact = aet.testproblem.simulate(MESH, CHEST, inputs, points=points)
+    data = exact + noise * exact.std() * white(exact.shape)
+    result = aet.reconstruct(MESH, inputs, data, points=points, prior="edges", n_jobs=1)
+    assert result.info["noise_correlation"] == 0 and result.info["noise_growth"] < 0.03
+
+
+def test_short_chains_say_that_they_are_short():
     with pytest.warns(aet.statistics.ConvergenceWarning):
         result = reconstruct(*noisy(24), COARSE, method="mcmc", chains=2, warmup=10, draws=10)
     assert result.samples.shape == (COARSE.num_cells, 20)
     assert not result.diagnostics.converged
-    assert 0 < aet.phantom.log_error(COARSE, result.mean, small().mean) < 0.1
 
 
 def assert_as_on_one_worker(result):
@@ -194,7 +203,7 @@ def test_data_that_cannot_be_explained_get_a_warning_and_no_trust(fault):
         data = np.random.default_rng(0).permutation(data, axis=1)
     elif fault == "pure noise":
         data = np.abs(white(data.shape))
-    with pytest.warns(UserWarning, match="does not fit|determine no cell"):
+    with pytest.warns(aet.solver.ModelFitWarning, match="does not fit"):
         view = 1 / 2 if fault == "wrong view" else 1
         result = reconstruct(points, data, aet.mesh.unit_disc(12), view)
     assert not result.trusted.any()

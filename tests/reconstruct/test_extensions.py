@@ -11,10 +11,9 @@ import numpy as np
 import pytest
 
 import cuqipy_aet as aet
+from cuqipy_aet._inference import DenseCurvature, Fit, Prior, prior_of, smooth_check
+from cuqipy_aet._inference.marginals import gaussian_summary
 from cuqipy_aet._linalg import gram
-from cuqipy_aet._optimise import DenseCurvature
-from cuqipy_aet._priors import Fit, Prior, prior_of, smooth_audit
-from cuqipy_aet._priors._marginals import gaussian_summary
 from cuqipy_aet._reconstruct._measurements import measure, typical_conductivity
 
 MESH = aet.mesh.unit_disc(8)
@@ -103,10 +102,10 @@ def test_a_prior_that_is_not_gaussian_works_too(method, monkeypatch, tmp_path):
         def marginals(self, approximation, percent):
             return gaussian_summary(self.geometry, approximation, percent)
 
-        def audit(self, job, fit, summary, reference):
-            return smooth_audit(job, summary.mean)
+        def check(self, job, fit, summary, reference):
+            return smooth_check(job, summary.mean)
 
-        def trusted(self, summary, audit, centre):
+        def trusted(self, summary, check, centre):
             return MESH.centroids[:, 0] > 0
 
         @classmethod

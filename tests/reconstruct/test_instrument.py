@@ -64,7 +64,7 @@ def test_the_gain_is_found_from_voltages_with_gaps_and_any_ground(impedance, gai
     result = reconstruct(drive(impedance), gain * data, voltages=voltages)
     assert abs(result.gain / gain - 1) < min(0.03, 2.5 * result.info["gain_error"])
     assert log_error(MESH, result.mean, BODY.on(MESH)) < 0.07
-    assert np.median(result.systematic / known().systematic) > 1.05
+    assert np.median(result.std / known().std) > 1.05
     assert_allclose(result.measured.values.ravel(), gain * data)
     aet.io.save_result(tmp_path / "result.nc", result)
     assert aet.io.load_result(tmp_path / "result.nc").gain == result.gain

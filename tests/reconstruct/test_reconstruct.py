@@ -124,6 +124,7 @@ def test_a_uniform_body_is_found_and_trusted():
     assert result.trusted_share > 0.9
 
 
+@pytest.mark.filterwarnings("ignore:The data determine no cell")
 def test_a_slope_that_one_input_cannot_see_is_not_trusted():
     """To first order σ = 1 + εx draws the same power from the voltage x as σ = 1."""
 

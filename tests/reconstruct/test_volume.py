@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import cuqipy_aet as aet
-from cuqipy_aet._priors._cell_systems import cell_systems
+from cuqipy_aet._inference.preconditioner import CellSystems
 from cuqipy_aet._progress import Ticker, progress_bar
 from cuqipy_aet.mesh import jump_matrix
 
@@ -39,7 +39,7 @@ def test_the_preconditioner_of_a_large_solid_is_symmetric_and_near_the_inverse()
     mesh, rng = aet.mesh.box(10), np.random.default_rng(0)
     diagonal, springs = np.full(mesh.num_cells, 1e-3), rng.uniform(0.5, 2, len(mesh.facets.inner))
     matrix = sp.diags(diagonal) + jump_matrix(mesh).T @ sp.diags(springs) @ jump_matrix(mesh)
-    inverse, errors = cell_systems(mesh).inverse(diagonal, springs), rng.normal(size=(6000, 8))
+    inverse, errors = CellSystems(mesh).inverse(diagonal, springs), rng.normal(size=(6000, 8))
     products = errors.T @ inverse(errors)
     assert_allclose(products, products.T, atol=1e-8 * np.abs(products).max())
     for _ in range(30):

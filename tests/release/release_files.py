@@ -47,9 +47,8 @@ RUNS = {  # the command, the steps before Ctrl-C, and the steps then followed
 }
 # These runs compute their mesh or their data, and a checkpoint holds a digest of every bit.
 NEED_SAME_ARITHMETIC = ("disc", "demo")
-# These read stored files, so every machine knows them for the same run. But their checkpoints hold
-# neither the mass matrix nor the calibrated data, and the fit gives those back only to rounding.
-REFITTED = ("edges", "electrodes")
+# The posterior of these has changed since 0.2.0, so their stored steps become warm-up.
+CARRIED = ("mcmc", "edges", "electrodes")
 
 
 def arithmetic():

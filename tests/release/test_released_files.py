@@ -11,14 +11,17 @@ import release_programs as programs
 from numpy.testing import assert_array_equal
 
 import cuqipy_aet as aet
+from cuqipy_aet.sampler import read_checkpoint
 
 ROUNDING = 1e-4  # of single-precision modes, grown along a chain
 
 
-def each(pattern, version="*"):
-    """Run a test on every release's files of one kind."""
+def each(pattern, version="*", carried=None):
+    """Run a test on every release's files of one kind; of runs, on those `carried` or not."""
     paths = sorted(files.FIXTURES.glob(f"release-{version}/{pattern}"))
     paths = [path for path in paths if not path.stem.endswith("-expected")]
+    if carried is not None:
+        paths = [path for path in paths if (path.stem[4:] in files.CARRIED) == carried]
     return pytest.mark.parametrize("path", paths, ids=lambda p: f"{p.parent.name}-{p.stem}")
 
 
@@ -78,11 +81,8 @@ def test_a_checkpoint_is_still_refused_for_other_data(path):
 def unfinished(path, tmp_path, monkeypatch):
     """The current folder as the user left it at Ctrl-C."""
     name, expected = case(path)
-    if expected["arithmetic"] != files.arithmetic():
-        if name in files.NEED_SAME_ARITHMETIC:
-            pytest.skip("the run computes its data, and was stored under other rounding")
-        if name in files.REFITTED:
-            pytest.skip("the run repeats its fit, and was stored under other rounding")
+    if expected["arithmetic"] != files.arithmetic() and name in files.NEED_SAME_ARITHMETIC:
+        pytest.skip("the run computes its data, and was stored under other rounding")
     monkeypatch.chdir(tmp_path)
     shutil.copytree(path, "out/checkpoints")
     line, _, steps = files.RUNS[name]
@@ -102,12 +102,33 @@ def assert_resumes(line, steps, expected):
         files.assert_close(result.mean, expected["mean"], ROUNDING)
 
 
-@each("run-*")
+@each("run-*", carried=True)
+def test_chains_of_a_changed_posterior_go_on_with_every_step_kept(path, unfinished, capsys):
+    before = [read_checkpoint(file) for file in sorted(path.glob("chain-*"))]
+    status, first = files.run_command(unfinished[0], 3)
+    assert (status, len(first)) == (130, 3)
+    for k, old in enumerate(before, 1):
+        new, count = read_checkpoint(f"out/checkpoints/chain-{k}.npz"), len(old.samples)
+        assert_array_equal(np.array(new.samples)[:count, : len(old.samples[0])], old.samples)
+        assert new.warmup_end[0] >= count
+    last = before[-1].state["current_point"]
+    assert_array_equal(
+        new.state["current_point"][: len(last)], last
+    )  # the second has not moved yet
+
+    status, rest = files.run_command(unfinished[0], 100)
+    assert (status, len(rest)) == (0, 2 * (6 + 10) - 3)
+    assert f"{sum(len(each.samples) for each in before)} earlier steps" in capsys.readouterr().err
+    draws = aet.io.load_result("out/result.nc").samples.samples
+    assert_array_equal(draws.T, np.vstack([rest[3:13], rest[19:]])[:, : len(draws)])
+
+
+@each("run-*", carried=False)
 def test_the_same_command_resumes(unfinished):
     assert_resumes(*unfinished)
 
 
-@each("run-*")
+@each("run-*", carried=False)
 def test_the_same_command_resumes_in_a_later_release(unfinished, monkeypatch):
     for name, module in list(sys.modules.items()):
         if name.partition(".")[0] == "cuqipy_aet" and "__version__" in vars(module):

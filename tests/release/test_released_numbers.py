@@ -3,12 +3,21 @@
 import numpy as np
 import pytest
 from release_files import RELEASES, assert_close, load
-from release_programs import NUMBERS
+from release_programs import NUMBERS, PHANTOM
 
-# Since 0.1.0 the fit under the edge prior gives the levels their start and their prior, which moves
-# the result by these shares; and it has a say in trust, which may therefore shrink.
-MOVED = {"mean": 0.015, "levels": 0.003, "misfit_ratio": 0.05, "std": 0.35}
-LESS_TRUSTED = ("reconstruct_smooth", "reconstruct_without_levels")
+import cuqipy_aet as aet
+
+# The fit under the edge prior gives the levels their start and their prior, and the smooth prior's
+# variance is estimated. Each has moved the results by at most these shares; and trust with them.
+MOVED = {
+    "reconstruct_without_levels": {
+        "mean": 0.015,
+        "levels": 0.003,
+        "misfit_ratio": 0.05,
+        "std": 0.35,
+    },
+    "reconstruct_smooth": {"mean": 0.02, "misfit_ratio": 0.1, "std": 0.35},
+}
 CASES = [
     pytest.param(release, case, id=f"{release.name}-{case}")
     for release in RELEASES
@@ -24,9 +33,8 @@ def test_numbers_are_those_of_the_release(release, case):
         own, _, name = key.partition(": ")
         if own != case:
             continue
-        first = release.name == "release-0.1.0"
-        moved = MOVED if first and case == "reconstruct_without_levels" else {}
-        if first and case in LESS_TRUSTED and name == "trusted":
-            assert np.mean(found[name] & ~expected) <= 0.01
+        if case in MOVED and name == "trusted":
+            close = np.abs(found["mean"] / PHANTOM.on(aet.mesh.unit_disc(10)) - 1) < 0.15
+            assert np.mean(found[name] & ~expected & ~close) <= 0.01
         else:
-            assert_close(found[name], expected, moved.get(name, tolerance), key)
+            assert_close(found[name], expected, MOVED.get(case, {}).get(name, tolerance), key)

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from scipy.stats import truncnorm
 
 import cuqipy_aet as aet
-from cuqipy_aet._optimise import SparseMass
+from cuqipy_aet._inference import SparseMass
 from cuqipy_aet.sampler import PCN
 from cuqipy_aet.sampler._motion import Glide, Rotation
 

@@ -137,7 +137,8 @@ def test_reconstruction_resumes(tmp_path, method):
 
     for steps, number, code in [(6, signal.SIGKILL, -9), (40, signal.SIGINT, 0)]:
         assert exit_code(start(stop_after, steps, number)) == code
-    assert [len(np.load(file)["accepted"]) - 1 for file in sorted(tmp_path.iterdir())] == [30, 15]
+    chains = sorted(tmp_path.glob("chain-*"))
+    assert [len(np.load(file)["accepted"]) - 1 for file in chains] == [30, 15]
     with pytest.raises(ValueError, match="other data or settings"):
         reconstruct(levels=(4, 9), checkpoint=tmp_path)
     resumed, whole = (reconstruct(levels=(4, 8), n_jobs=1, checkpoint=c) for c in (tmp_path, None))
@@ -211,4 +212,4 @@ def test_parallel_reconstruction_after_ctrl_c_and_a_kill(tmp_path, wait_until):
     whole = script["reconstruct"](draws, n_jobs=1)
     assert_array_equal(resumed.samples.samples, whole.samples.samples)
     assert_array_equal(resumed.std, whole.std)
-    assert len(list(tmp_path.iterdir())) == 3
+    assert len(list(tmp_path.iterdir())) == 4  # three chains and their posterior

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import cuqipy_aet as aet
-from cuqipy_aet._priors import prior_of
-from cuqipy_aet._priors._averaged import ExpectedObjective, MeanSigmoid
+from cuqipy_aet._inference import prior_of
+from cuqipy_aet._inference.variational import ExpectedObjective, MeanSigmoid
 from cuqipy_aet.solver import GaussNewton, LaplaceApproximation, ModelFitWarning
 from cuqipy_aet.testproblem import AET2D
 

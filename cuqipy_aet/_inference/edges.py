@@ -1,0 +1,204 @@
+"""The edge prior: log σ on every cell, for any number of tissues."""
+
+from copy import copy
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import cast
+
+import cuqi
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import ndtri
+
+from .._linalg import LANES
+from .._parallel import in_parallel
+from .._progress import Ticker, progress_bar
+from .._types import Array
+from ..distribution import EdgePrior
+from ..geometry import MeshGeometry
+from ..mesh import patch_means, smooth_cells
+from ..statistics import Summary, share_of
+from . import guards
+from .descent import Descent
+from .energy import EdgeEnergy, GaussianEnergy, MarkovField, newton_step
+from .job import Approximation, Check, EdgeFit, Fit, Job
+from .marginals import gaussian_summary
+from .nuisances import Prediction
+from .objective import Objective
+from .operator import OperatorCurvature
+from .preconditioner import CellSystems
+from .prior import Prior, local_misfit
+from .search import Search
+from .settings import SETTINGS
+
+_PATCHES = 64  # whose means tell whether chains have converged
+
+
+class CellPrior(Prior):
+    """An `EdgePrior`, or the default prior with each jump's variance held. No Hessian is formed."""
+
+    name = "edges"
+    default_draws = 2 * LANES  # pooled over neighbours, they give each deviation to about 15%
+    duration = 4.0  # a sparse mass is too heavy for the means of tissues
+
+    def __init__(self, posterior: cuqi.distribution.Posterior) -> None:
+        super().__init__(posterior)
+        self.spread, prior = np.ones(posterior.dim), posterior.prior
+        self._energy: EdgeEnergy | GaussianEnergy
+        if isinstance(prior, MarkovField):
+            self._energy, self.geometry = prior.gaussian, posterior.model.field
+            self.mean = prior.gaussian.mean
+        else:
+            self._energy = EdgeEnergy(prior, CellSystems(self.geometry.mesh))
+
+    @classmethod
+    def accepts(cls, posterior: cuqi.distribution.Posterior) -> bool:
+        return isinstance(posterior.prior, EdgePrior | MarkovField)
+
+    @cached_property
+    def mean(self) -> Array:  # type: ignore[override]
+        """The prior has no level of its own, so this is the uniform body that fits best."""
+        objective, ones = self.objective(), np.ones(self.posterior.dim)
+        data = np.nan_to_num(objective.data)
+
+        def mismatch(level: float) -> float:  # of the sizes, since robust misfits are flat afar
+            try:
+                size = np.abs(objective.model(level * ones)) @ objective.present
+                return abs(np.log(size / np.abs(data).sum()))
+            except ValueError:
+                return 1e6 - level
+
+        with np.errstate(all="ignore"):
+            return ones * minimize_scalar(mismatch, (0.5, 1.0), tol=1e-3).x
+
+    def energy(self, x: Array) -> tuple[float, Array]:
+        return self._energy.energy(x)
+
+    def curvature(self, objective: Objective, x: Array) -> OperatorCurvature:
+        return self._energy.curvature(objective, x)
+
+    def descend(
+        self, objective: Objective, x: Array, max_iterations: int, tolerance: float
+    ) -> Descent:
+        """Reweighting gains a little on each facet for long, so the tolerance grows with √n."""
+        value, evaluations = np.inf, 1
+        for iteration in range(1, max_iterations + 1):
+            curvature = cast(OperatorCurvature, objective.curvature(x))
+            x, value, gain, count = newton_step(objective, x, curvature)
+            evaluations += count
+            if gain < tolerance * np.sqrt(len(x)):
+                return Descent(x, value, iteration, evaluations, "converged")
+        return Descent(x, value, max_iterations, evaluations, "iteration limit")
+
+    def _rounded(self, rounding: float) -> EdgeEnergy | GaussianEnergy:
+        if isinstance(self._energy, GaussianEnergy):
+            return self._energy
+        prior = copy(self._energy.distribution)
+        prior.rounding = max(prior.rounding, rounding)
+        return replace(self._energy, distribution=prior)
+
+    def eased(self, objective: Objective, done: float) -> Objective:
+        first, last = SETTINGS.path_rounding
+        return replace(objective, prior=self._rounded(first * (last / first) ** done))
+
+    def approximate(self, mode: Array, average: bool) -> Approximation:
+        """The curvature at a kink says nothing, so kinks are always rounded over their spread."""
+        spread = np.sqrt(2) / getattr(self.posterior.prior, "strength", np.inf)
+        objective = replace(self.objective(), averaged=True)
+        return Approximation(mode, self._rounded(spread).curvature(objective, mode))
+
+    def marginals(self, approximation: Approximation, percent: float) -> Summary:
+        return gaussian_summary(self.geometry, approximation, percent)
+
+    @classmethod
+    def fit(cls, job: Job, reference: EdgeFit | None = None) -> EdgeFit:
+        search = Search(job)
+        best, other, steps, evaluations = search.run()
+        x, experiment, mesh = best.x, search.experiment, job.model.mesh
+        objective, energy = search.objective(best), search.energy(best)
+        found, curvature = experiment.predict(x), guards.solving(objective, energy, x)
+        (most, soft), (share, slight) = SETTINGS.unseen_prior, SETTINGS.bias_prior
+        loose = search.energy(best._replace(strength=min(most, best.strength / 3)), soft)
+        weak = search.energy(best._replace(strength=share * best.strength), slight)
+        tasks = [partial(_draws, curvature, job.seed, k) for k in range(cls.default_draws // LANES)]
+        tasks.append(partial(guards.unseen, objective, loose, x, job.seed))
+        tasks.append(partial(guards.prior_bias, objective, weak, x))
+        with progress_bar("Uncertainty", len(tasks), job.progress) as bar:
+            ticking = (partial(Ticker(bar).after, task) for task in tasks)
+            *blocks, unseen, bias = in_parallel(ticking, job.n_jobs)
+        draws, cells = np.hstack(blocks), slice(mesh.num_cells)
+        spread = guards.pooled(mesh, draws[cells])
+        regional = guards.pooled(mesh, smooth_cells(mesh, draws[cells], 4)) / spread
+        widening = guards.deviations(mesh, x[cells], unseen, bias, other)
+        squares = search.errors_at(best).squares(search.residual(best) - best.shared)
+        misfits = local_misfit(found.instrument.model, squares[: len(found.data)])
+        nuisances: dict[str, object] = {}
+        for (each, values), (_, own) in zip(*map(experiment.assigned, (x, draws)), strict=True):
+            nuisances |= each.report(values, own @ own.T / own.shape[1])
+        reason = "converged" if best.change < SETTINGS.settled else "iteration limit"
+        return EdgeFit(
+            posterior_of(objective),
+            Descent(x, objective.value(x), steps, evaluations, reason),
+            Approximation(x, energy.curvature(objective, x)),
+            _log_normal(experiment.field, x[cells], spread),
+            instrument=found.instrument,
+            noise=best.noise,
+            correction=best.correction.values,
+            level_std=float(np.sqrt(np.mean(np.average(draws[cells], 0, mesh.areas) ** 2))),
+            determined=best.determined,
+            draws=draws,
+            guards=widening,
+            check=Check(
+                np.linalg.norm(list(widening.values()), axis=0), *misfits, regional=regional
+            ),
+            objection=_objection(job, search, found),
+            findings={"strength": best.strength, "mesh_error": search.errors.typical(found)},
+            nuisances=nuisances,
+        )
+
+    def draws(self, job: Job, fit: Fit, count: int) -> Array:
+        assert isinstance(fit, EdgeFit) and isinstance(self._energy, GaussianEnergy)
+        x, blocks = fit.approximation.centre, [fit.draws]
+        if more := range(self.default_draws // LANES, -(-count // LANES)):
+            curvature = guards.solving(self.objective(), self._energy, x)
+            blocks += in_parallel(
+                (partial(_draws, curvature, job.seed, k) for k in more), job.n_jobs
+            )
+        return x[:, None] + np.hstack(blocks)[:, :count]
+
+    def samples(self, draws: Array) -> cuqi.samples.Samples:
+        return super().samples(draws[: self.geometry.par_dim])
+
+    def monitored(self, draws: Array) -> Array:
+        """The means over patches: single cells are many, and matter little."""
+        return patch_means(self.geometry.mesh, _PATCHES) @ draws
+
+    def check(
+        self, job: Job, fit: Fit | None, summary: Summary, reference: EdgeFit | None
+    ) -> Check:
+        assert isinstance(fit, EdgeFit)
+        return fit.check
+
+
+def _objection(job: Job, search: Search, found: Prediction) -> str | None:
+    objection = guards.voltage_objection(search.errors.voltage_misfit(found))
+    if objection is None and job.has_power_densities:
+        split = job.fine.model.range_geometry.split
+        objection = guards.order_objection(split(job.fine.data), split(found.data))
+    return objection or guards.range_objection(found.conductivity, len(job.model.inputs))
+
+
+def _log_normal(field: MeshGeometry, logs: Array, spread: Array) -> Summary:
+    sigma, reach = np.exp(logs), np.exp(ndtri((1 + share_of(95)) / 2) * spread)
+    return Summary(sigma, sigma * spread, sigma / reach, sigma * reach, 95, None, None, field)
+
+
+def _draws(curvature: OperatorCurvature, seed: int, block: int) -> Array:
+    return curvature.draw(LANES, np.random.default_rng([seed, 0, block]))
+
+
+def posterior_of(objective: Objective) -> cuqi.distribution.Posterior:
+    """An objective of the search, as CUQIpy's samplers take it."""
+    x, y = MarkovField(cast(GaussianEnergy, objective.prior)), copy(objective.noise)
+    y.mean = objective.model(x)
+    return cuqi.distribution.Posterior(y.to_likelihood(objective.data), x, name="x")

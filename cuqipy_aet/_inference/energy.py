@@ -1,0 +1,210 @@
+"""Priors on the jumps of log σ between cells, and Gauss-Newton steps under them."""
+
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import NamedTuple, cast
+
+import cuqi
+import numpy as np
+import scipy.sparse as sp
+
+from .._linalg import Operator
+from .._types import Array
+from ..distribution import EdgePrior
+from ..model import ConductivityModel
+from .nuisances import Experiment
+from .objective import Objective
+from .operator import OperatorCurvature, PortableState, lumped
+from .preconditioner import CellSystems
+from .settings import SETTINGS
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianEnergy:
+    """Each jump is normal with the precision `springs`, and so is each parameter with `anchors`."""
+
+    systems: CellSystems
+    jumps: sp.csr_matrix  # from the parameters, of which the cells' come first
+    springs: Array
+    anchors: Array
+    mean: Array
+    slopes: Array | None = None  # columns along which the cells change, but no jump does
+
+    @property
+    def spread(self) -> Array:
+        return np.ones(len(self.mean))
+
+    def energy(self, x: Array) -> tuple[float, Array]:
+        jumps, offsets = self.jumps @ x, x - self.mean
+        forces, pulls = self.springs * jumps, self.anchors * offsets
+        return float(forces @ jumps + pulls @ offsets) / 2, self.jumps.T @ forces + pulls
+
+    def curvature(self, objective: Objective, x: Array) -> OperatorCurvature:
+        state, residual = objective.linearize(x)
+        weights, model = objective.weights(residual), objective.model
+        information = cell_information(objective, x, lumped(weights))
+        cut, slow = len(information), self.slopes
+        inverse: Operator = self.systems.inverse(information + self.anchors[:cut], self.springs)
+        if cut < len(x):
+            columns, jumps = cast(Experiment, model).predict(x).by_nuisances, self.jumps[:, cut:]
+            weighted = weights @ columns
+            block = columns.T @ weighted
+            information = np.append(information, block.diagonal())
+            block += (jumps.T @ sp.diags(self.springs) @ jumps).toarray()
+            block = np.linalg.inv(block + np.diag(self.anchors[cut:]))
+            inverse = _Blocks(inverse, block)
+            # Nuisances such as the gain can mimic a change of the overall level.
+            level = np.append(np.ones(cut), np.zeros(len(block)))
+            level[cut:] = -block @ (weighted.T @ state.jvp(level))
+            slow = np.column_stack([level] if slow is None else [level, slow])
+        return OperatorCurvature(
+            PortableState(model, x, state),
+            weights,
+            self.jumps,
+            self.springs,
+            self.anchors,
+            information,
+            inverse,
+            slow=slow,
+        )
+
+
+class Hyperprior:
+    """The default prior, from which each state of the fit takes its `GaussianEnergy`.
+
+    Jumps are counted from those of the body's slope, whose parameters come last.
+    """
+
+    def __init__(self, experiment: Experiment, typical: float) -> None:
+        mesh, nuisances = experiment.mesh, experiment.nuisances
+        self._edges, self._systems = EdgePrior(experiment.field, name="x"), CellSystems(mesh)
+        level = np.full(mesh.num_cells, np.log(typical))
+        self.mean = np.concatenate([level, *(each.mean for each in nuisances)])
+        shares = mesh.areas / mesh.areas.sum() / SETTINGS.level_std**2
+        self._anchors = np.concatenate([shares, *(each.std**-2.0 for each in nuisances)])
+        places, d = (mesh.centroids - mesh.center) / mesh.radius, mesh.dimension
+        between, plain = len(self.mean) - len(level) - d, self._edges.jumps
+        unused = sp.csr_matrix((plain.shape[0], between))
+        self.jumps = sp.hstack([plain, unused, sp.csr_matrix(-plain @ places)], format="csr")
+        self._slopes = np.vstack([places, np.zeros((between, d)), np.eye(d)])
+
+    def _costs(
+        self, x: Array, strength: float, knee: float, rounding: float
+    ) -> tuple[Array, Array]:
+        edges = copy(self._edges)
+        edges.strength, edges.knee, edges.rounding = strength, knee, rounding
+        return edges.costs(self.jumps @ x)
+
+    def cost(self, x: Array, strength: float, knee: float) -> float:
+        """The negative log-density with the jumps' variances integrated out, up to a constant."""
+        edges = self._costs(x, strength, knee, SETTINGS.rounding)[0].sum()
+        return float(edges + self._anchors @ (x - self.mean) ** 2 / 2)
+
+    def near(self, x: Array, strength: float, knee: float, rounding: float) -> GaussianEnergy:
+        """With each jump's precision at its mean, given the jumps of x."""
+        return self.given(self._costs(x, strength, knee, rounding)[1])
+
+    def holding_slope(self, energy: GaussianEnergy, x: Array) -> GaussianEnergy:
+        """With the slope fixed at that of x. Loose data would let it stand in for organs."""
+        held = np.arange(len(x)) >= len(x) - self._slopes.shape[1]
+        anchors, mean = np.where(held, 1e9, energy.anchors), np.where(held, x, energy.mean)
+        return replace(energy, anchors=anchors, mean=mean)
+
+    def given(self, springs: Array) -> GaussianEnergy:
+        fields = self._systems, self.jumps, springs, self._anchors, self.mean, self._slopes
+        return GaussianEnergy(*fields)
+
+
+@dataclass(frozen=True)
+class _Blocks:
+    """A preconditioner for the cells, and one for the nuisance parameters after them."""
+
+    cells: Operator
+    nuisances: Array
+
+    def __call__(self, right: Array, /) -> Array:
+        cut = len(right) - len(self.nuisances)
+        return np.concatenate([self.cells(right[:cut]), self.nuisances @ right[cut:]])
+
+
+class MarkovField(cuqi.distribution.Distribution):
+    """A `GaussianEnergy` as a CUQIpy distribution."""
+
+    def __init__(self, energy: GaussianEnergy) -> None:
+        super().__init__(name="x", geometry=len(energy.mean))
+        self.gaussian = energy
+
+    def get_mutable_variables(self) -> list[str]:
+        return []
+
+    def logpdf(self, x: Array) -> float:
+        """Up to a constant."""
+        return -self.gaussian.energy(np.asarray(x))[0]
+
+    def _gradient(self, x: Array) -> Array:
+        return -self.gaussian.energy(np.asarray(x))[1]
+
+    def _sample(self, N: int = 1, rng: object = None) -> Array:
+        raise NotImplementedError("This prior is conditional on a fit. Sample its posterior.")
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeEnergy:
+    """The energy of an `EdgePrior`. Its curvature is that of the parabolas above its costs."""
+
+    distribution: EdgePrior
+    systems: CellSystems
+
+    @property
+    def mean(self) -> Array:
+        return np.zeros(self.distribution.dim)
+
+    @property
+    def spread(self) -> Array:
+        return np.ones(self.distribution.dim)
+
+    def energy(self, x: Array) -> tuple[float, Array]:
+        jumps = self.distribution.jumps @ x
+        costs, stiffness = self.distribution.costs(jumps)
+        return float(costs.sum()), self.distribution.jumps.T @ (stiffness * jumps)
+
+    def curvature(self, objective: Objective, x: Array) -> OperatorCurvature:
+        jumps, zeros = self.distribution.jumps, np.zeros(len(x))
+        springs = self.distribution.costs(jumps @ x)[1]
+        return GaussianEnergy(self.systems, jumps, springs, zeros, zeros).curvature(objective, x)
+
+
+def cell_information(objective: Objective, x: Array, weights: Array) -> Array:
+    """About the data's curvature by each cell's parameter, for changes a few cells wide."""
+    model = objective.model
+    if isinstance(model, Experiment):
+        found = model.predict(x)
+        inner, factors = found.instrument.model, found.instrument.factors
+        weights = weights[: inner.range_dim] * factors**2  # a few voltages tell nothing of this
+        return inner.information(weights, found.conductivity) * found.conductivity**2
+    if isinstance(model, ConductivityModel):
+        conductivity = model.cell_geometry.linearize(x)
+        slopes = conductivity.jvp(np.ones(len(x)))
+        return model.information(weights, conductivity.value) * slopes**2
+    noise = np.random.default_rng(0).standard_normal((len(weights), 16))
+    return np.mean(objective.linearize(x)[0].vjp(np.sqrt(weights)[:, None] * noise) ** 2, axis=1)
+
+
+class Step(NamedTuple):
+    x: Array
+    value: float
+    gain: float  # by how much the value fell
+    evaluations: int
+
+
+def newton_step(objective: Objective, x: Array, curvature: OperatorCurvature) -> Step:
+    """One inexact Gauss-Newton step, with a line search."""
+    value, gradient = objective(x)
+    tolerance, max_steps = SETTINGS.step_solve
+    step = -replace(curvature, tolerance=tolerance, max_steps=max_steps).solve(gradient)
+    for count in range(1, 13):
+        # A clipped step need not descend, so it is shortened first and clipped after.
+        trial = x + np.clip(2 * 0.5**count * step, -SETTINGS.longest_step, SETTINGS.longest_step)
+        if (lower := objective.value(trial)) < value:
+            return Step(trial, lower, value - lower, count)
+    return Step(x, value, 0.0, count)

@@ -1,0 +1,228 @@
+"""The likelihood of the default method: noise and discretisation error, as the fit gives them."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._types import Array
+from ..distribution import SharedPrecision
+from ..mesh import cells_to_vertices, jump_matrix, vertices_to_cells
+from ..model import ConductivityModel, PowerDensityModel
+from ..noise import NoiseStructure, Residual, bumps, pair_sizes
+from .nuisances import Prediction
+from .settings import SETTINGS
+
+_POOLED = 0.5  # of a cell's error: those of the cells around a vertex cancel in part
+_LEAST_WHITE = 0.15  # of correlated noise: its bumps miss about a tenth of it
+_LONG = 3.0  # an inflation from which modelling the correlation is worth its cost
+# Values per cell. Modelling the correlation puts the weight on fine detail, which a coarser mesh
+# cannot draw; the fit then gives up the tissues' levels for it. Inflated white noise is safe.
+CROWDED = 1.5
+_GROUND = 10.0  # the deviation of each input's ground, over the voltages' root mean square
+
+
+class Voltages(NamedTuple):
+    """Measured on the electrodes."""
+
+    values: Array  # (inputs, electrodes), each row centred; NaN if unmeasured
+    std: float = 0.0  # their noise, if it is known to be large
+
+
+class Errors(NamedTuple):
+    """The errors of a record, before outliers are weighted down."""
+
+    variances: Array  # of each value by itself
+    groups: Array  # the number of the point or the voltage that each value belongs to
+    common: Array  # the error that the values of a group share
+    patterns: sp.spmatrix  # the errors that many values share, as columns
+    dof: float = SETTINGS.dof  # of Student's t, for each group as a whole
+
+    def _squares(self, residual: Array) -> tuple[Array, Array]:
+        """Each group's squared Mahalanobis distance, and its number of values."""
+        present = ~np.isnan(residual)
+        own, left = present / self.variances, np.nan_to_num(residual)
+        rr, rc, cc, count = (
+            np.bincount(self.groups, each)
+            for each in (own * left**2, own * left * self.common, own * self.common**2, present)
+        )
+        return rr - rc**2 / (1 + cc), count
+
+    def squares(self, residual: Array) -> Array:
+        """Each value's share of its group's squared distance: 1 on average, or NaN if missing."""
+        squares, count = self._squares(residual)
+        return (squares / np.maximum(count, 1))[self.groups] + 0 * residual
+
+    def precision(self, residual: Array) -> SharedPrecision:
+        """Student's t is a normal whose scale varies. This holds each group's likeliest scale.
+
+        `residual` is without the patterns' part, and NaN where data are missing.
+        """
+        squares, count = self._squares(residual)
+        weights = ((1 + count / self.dof) / (1 + squares / self.dof))[self.groups]
+        local = None
+        if self.common.any():
+            rows = np.arange(len(weights) + 1)
+            local = sp.csr_matrix((self.common / np.sqrt(weights), self.groups, rows))
+        own = weights * ~np.isnan(residual) / self.variances
+        return SharedPrecision(own, self.patterns, local)
+
+    def least_misfit(self, residual: Array) -> float:
+        """The negative log-density up to a constant, with the patterns at their likeliest."""
+        shared, cost = np.zeros(len(residual)), 0.0
+        for _ in range(2 * bool(self.patterns.nnz)):
+            amplitudes = self.precision(residual - shared).amplitudes(np.nan_to_num(residual))
+            shared, cost = self.patterns @ amplitudes, float(amplitudes @ amplitudes) / 2
+        squares, count = self._squares(residual - shared)
+        if self.dof == np.inf:
+            return float(cost + squares.sum() / 2)
+        return float(cost + (self.dof + count) @ np.log1p(squares / self.dof) / 2)
+
+    def blend(self, other: "Errors") -> "Errors":
+        """Errors under which two fits can be compared."""
+        common = np.copysign(np.hypot(self.common, other.common) / np.sqrt(2), self.common)
+        return self._replace(variances=(self.variances + other.variances) / 2, common=common)
+
+
+class ErrorModel:
+    """Finds the errors of one model's data. The noise of signals holds the mesh's error already."""
+
+    def __init__(self, model: ConductivityModel, voltages: Voltages | None = None) -> None:
+        self._model, self._voltages = model, voltages
+
+    def at(self, found: Prediction, noise: NoiseStructure, floor: float | None = None) -> Errors:
+        """The errors near a prediction. A larger `floor` loosens the fit."""
+        size, floor = len(found.data), floor or SETTINGS.floor
+        if isinstance(self._model, PowerDensityModel):
+            errors = self._of_power(found, noise, floor)
+        else:
+            variances = (per_datum(noise.std, size) * floor / SETTINGS.floor) ** 2
+            errors = Errors(variances, np.arange(size), np.zeros(size), _none(size), np.inf)
+        return errors if self._voltages is None else self._with_voltages(found, errors)
+
+    @cached_property
+    def _operators(self) -> tuple[sp.csr_matrix, ...]:
+        mesh = self._model.mesh
+        jumps = jump_matrix(mesh)
+        around = abs(jumps).T
+        around = sp.diags(1 / np.maximum(around @ np.ones(jumps.shape[0]), 1)) @ around
+        return jumps, around.tocsr(), vertices_to_cells(mesh), cells_to_vertices(mesh)
+
+    @cached_property
+    def _crowding(self) -> Array:
+        """How many values lie in one cell, and so share its error."""
+        field, mesh = self._model.range_geometry, self._model.mesh
+        areas = field.observe(np.tile(mesh.areas, (len(field.pairs), 1)))
+        return np.maximum(
+            areas * len(field.points) / mesh.areas.sum() * (field.location == "points"), 1
+        )
+
+    def discretisation(self, found: Prediction) -> tuple[Array, Array, Array]:
+        """For each datum: √(h_ii h_jj), the error beyond the floor, and the fit's mean jump.
+
+        Linear elements err where a cell's power is far from the mean around its corners. A cell
+        that an edge crosses errs in proportion to the jump, mostly by a factor on all its pairs.
+        """
+        field, (jumps, around, down, up) = self._model.range_geometry, self._operators
+        power = found.instrument.model.pde.solution(found.conductivity).power
+        gaps = np.array([np.square(pair - down @ (up @ pair)) for pair in power])
+        gap = found.instrument.factors * np.sqrt(field.observe(gaps))
+        jump = around @ np.abs(jumps @ np.log(found.conductivity))
+        jump, size = field.observe(np.tile(jump, (len(power), 1))), pair_sizes(field, found.data)
+        error = np.hypot(SETTINGS.per_gap * gap, SETTINGS.per_jump * jump * size)
+        return (
+            size,
+            error * (_POOLED if field.location == "vertices" and not field.blur else 1),
+            jump,
+        )
+
+    def residual(self, data: Array, found: Prediction) -> Residual:
+        """What a fit leaves of the data. Values that crowd the cells show noise within each."""
+        size, error, _ = self.discretisation(found)
+        errors = np.hypot(SETTINGS.floor * size, error * (np.median(self._crowding) < CROWDED))
+        return Residual(data[: len(size)] - found.data, size, errors)
+
+    def deviations(self, found: Prediction, noise: NoiseStructure) -> Array:
+        """The expected error of each power density by itself."""
+        size, error, jump = self.discretisation(found)
+        relative = np.hypot(SETTINGS.floor, noise.growth)
+        squares = per_datum(noise.std, len(size)) ** 2 + (relative * size) ** 2 + error**2
+        return np.sqrt(squares + self._common(found, jump) ** 2)
+
+    def typical(self, found: Prediction) -> float | None:
+        """The median of the discretisation error over the power density; None for signals."""
+        if not isinstance(self._model, PowerDensityModel):
+            return None
+        size, error, _ = self.discretisation(found)
+        return float(np.median(np.hypot(SETTINGS.floor, error / (size + 1e-300))))
+
+    def _common(self, found: Prediction, jump: Array) -> Array:
+        """With one input, a factor on a point's values cannot be told from the conductivity."""
+        everywhere, per_jump = SETTINGS.common
+        several = self._model.range_geometry.num_inputs > 1
+        return several * np.hypot(everywhere, per_jump * jump) * found.data
+
+    def _of_power(self, found: Prediction, noise: NoiseStructure, floor: float) -> Errors:
+        field, (size, error, jump) = self._model.range_geometry, self.discretisation(found)
+        std, growth = noise.std * noise.inflation, noise.growth * np.max(noise.inflation)
+        patterns, tight = _none(len(size)), np.isclose(floor, SETTINGS.floor)
+        if np.max(noise.inflation) > _LONG and np.median(self._crowding) < CROWDED and tight:
+            std, growth = (
+                np.maximum(noise.white, _LEAST_WHITE * noise.std),
+                _LEAST_WHITE * noise.growth,
+            )
+            heights = per_datum(np.maximum(noise.std**2 - np.square(noise.white), 0), len(size))
+            shapes = sp.block_diag([bumps(field.points, noise.length)] * len(field.pairs))
+            patterns = sp.diags(np.sqrt(heights + (noise.growth * size) ** 2)) @ shapes
+        variances = per_datum(std, len(size)) ** 2 + (growth * size) ** 2
+        variances += self._crowding * ((floor * size) ** 2 + error**2)
+        groups = np.tile(np.arange(len(field.points)), len(field.pairs))
+        return Errors(
+            variances, groups, np.sqrt(self._crowding) * self._common(found, jump), patterns
+        )
+
+    def _voltage_errors(self, found: Prediction) -> tuple[Array, Array, float]:
+        """The residual about the best grounds, its variance, and the mesh's relative error."""
+        assert self._voltages is not None
+        (measured, std), mesh = self._voltages, self._model.mesh
+        predicted = found.value[len(found.data) :]
+        residual = measured - predicted.reshape(measured.shape)
+        residual -= np.nanmedian(residual, axis=1, keepdims=True)
+        limits = np.sqrt(np.nanmean(measured**2)) * np.array(SETTINGS.voltage_noise)
+        noise = max(np.clip(1.5 * np.nanmedian(np.abs(residual)), *limits), std)
+        least, per_width = SETTINGS.voltage_error
+        relative = least + per_width * float(np.median(mesh.widths)) / mesh.radius
+        return residual.ravel(), noise**2 + (relative * predicted) ** 2, relative
+
+    def voltage_misfit(self, found: Prediction) -> float:
+        """The voltages' mean squared residual over the expected one."""
+        if self._voltages is None:
+            return 0.0
+        residual, variances, _ = self._voltage_errors(found)
+        return float(np.nanmean(np.minimum(residual**2 / variances, 25)))
+
+    def _with_voltages(self, found: Prediction, errors: Errors) -> Errors:
+        assert self._voltages is not None
+        measured, (_, variances, relative) = self._voltages.values, self._voltage_errors(found)
+        grounds = np.repeat(np.eye(len(measured)), measured.shape[1], axis=0)
+        grounds *= _GROUND * np.sqrt(np.nanmean(measured**2))
+        together = relative / 2 * np.nan_to_num(measured).ravel()  # linear elements are too stiff
+        contacts = SETTINGS.contact_error * found.by_contacts[: len(found.data)].sum(axis=1)
+        of_data = sp.hstack([errors.patterns, sp.csr_matrix(contacts[:, None])])
+        return Errors(
+            np.append(errors.variances, variances),
+            np.append(errors.groups, errors.groups.max() + 1 + np.arange(measured.size)),
+            np.pad(errors.common, (0, measured.size)),
+            sp.block_diag([of_data, sp.csr_matrix(np.column_stack([grounds, together]))]),
+            errors.dof,
+        )
+
+
+def per_datum(values: Array | float, size: int) -> Array:
+    """From one value, one for each pair or one for each datum."""
+    return np.repeat(values, size // np.size(values))
+
+
+def _none(rows: int) -> sp.csr_matrix:
+    return sp.csr_matrix((rows, 0))

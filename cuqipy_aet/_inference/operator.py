@@ -1,0 +1,169 @@
+"""A curvature that is applied but never formed, for a parameter on every cell."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import cuqi
+import numpy as np
+import scipy.sparse as sp
+
+from .._linalg import (
+    LANES,
+    Inverse,
+    Linearization,
+    Operator,
+    conjugate_gradients,
+    multiply,
+    scaled,
+)
+from .._types import Array, Random
+from ..distribution import SharedPrecision
+from ..model import linearize
+from .curvature import Curvature, DenseCurvature, SparseMass
+
+_SLOW_MODES = 32  # that a sampler treats apart; each costs two solves once, and little in a step
+_MAX_DENSE = 8000  # parameters
+_VARIANCE_DRAWS = 128  # they give each deviation to 6%
+
+
+def lumped(weights: Array | sp.spmatrix) -> Array:
+    """A diagonal that stands in for the data's weights."""
+    if isinstance(weights, SharedPrecision):
+        return weights.own
+    return np.abs(weights @ np.ones(weights.shape[0])) if sp.issparse(weights) else weights
+
+
+class PortableState:
+    """A model's linearization at x. Its functions cannot be pickled, so a copy makes them anew."""
+
+    def __init__(
+        self, model: cuqi.model.Model, x: Array, state: Linearization | None = None
+    ) -> None:
+        self._model, self._x, self._state = model, x, state
+
+    def __call__(self) -> Linearization:
+        if self._state is None:
+            self._state = linearize(self._model, self._x)
+        return self._state
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return PortableState, (self._model, self._x)
+
+
+@dataclass(frozen=True, eq=False)
+class OperatorCurvature(Curvature):
+    """Jᵀ W J + Dᵀ S D + A, with J the model's derivative and D a sparse matrix of differences."""
+
+    linearized: PortableState
+    weights: Array | sp.spmatrix  # W, or its diagonal
+    differences: sp.csr_matrix
+    stiffness: Array  # the diagonal of S
+    anchors: Array  # the diagonal of A
+    information: Array  # a diagonal that is about Jᵀ W J, for changes a few cells wide
+    preconditioner: Operator  # about the inverse of that plus the prior's part
+    tolerance: float = 1e-3  # of solves
+    max_steps: int = 500
+    # Columns of which the data may see far less than `information` says. A solve would stop
+    # before it has found them, so it treats them apart.
+    slow: Array | None = None
+
+    @property
+    def state(self) -> Linearization:
+        return self.linearized()
+
+    @cached_property
+    def _prior(self) -> sp.csr_matrix:
+        springs = self.differences.T @ sp.diags(self.stiffness) @ self.differences
+        return (springs + sp.diags(self.anchors)).tocsr()
+
+    def _weighted(self, data: Array) -> Array:
+        return scaled(self.weights, data) if self.weights.ndim == 1 else self.weights @ data
+
+    def apply(self, vectors: Array) -> Array:
+        by_data = self.state.vjp(self._weighted(self.state.jvp(vectors)))
+        return multiply(self._prior, vectors, by_data)
+
+    def solve(self, right: Array) -> Array:
+        if right.ndim == 2 and right.shape[1] > LANES:
+            starts = range(0, right.shape[1], LANES)
+            return np.hstack([self.solve(right[:, k : k + LANES].copy()) for k in starts])
+        inverse = self.preconditioner if self.slow is None else self._with_slow
+        return conjugate_gradients(self.apply, inverse, right, self.tolerance, self.max_steps)
+
+    def with_slow(self, *vectors: Array) -> "OperatorCurvature":
+        """With further directions that solves treat apart."""
+        if not vectors:
+            return self
+        slow = np.column_stack(vectors if self.slow is None else [self.slow, *vectors])
+        return replace(self, slow=slow / (np.linalg.norm(slow, axis=0) + 1e-300))
+
+    @cached_property
+    def _slow_inverse(self) -> Array:
+        assert self.slow is not None
+        return np.linalg.pinv(self.slow.T @ self.apply(self.slow), 1e-10, hermitian=True)
+
+    def _with_slow(self, right: Array) -> Array:
+        assert self.slow is not None
+        return self.preconditioner(right) + self.slow @ (self._slow_inverse @ (self.slow.T @ right))
+
+    def data_loads(self, count: int, rng: Random) -> Array:
+        """Draws from N(0, Jᵀ W J), as columns."""
+        if isinstance(self.weights, SharedPrecision):
+            return self.state.vjp(self.weights.draw(count, rng))
+        white = rng.standard_normal((len(self.state.value), count))
+        return self.state.vjp(scaled(np.sqrt(lumped(self.weights)), white))
+
+    def prior_loads(self, count: int, rng: Random) -> Array:
+        """Draws from N(0, Dᵀ S D + A), as columns."""
+        springs, anchors = (
+            scaled(np.sqrt(each), rng.standard_normal((len(each), count)))
+            for each in (self.stiffness, self.anchors)
+        )
+        return self.differences.T @ springs + anchors
+
+    def prior_pull(self, vectors: Array) -> Array:
+        """Dᵀ S D + A times vectors."""
+        return multiply(self._prior, vectors)
+
+    def sparse_mass(self) -> SparseMass:
+        return self._mass
+
+    @cached_property
+    def _mass(self) -> SparseMass:
+        rough = replace(self, tolerance=0.02)
+        count = min(_SLOW_MODES, len(self.information) // 8 + 1)
+        slow = np.linalg.qr(rough.solve(rough.draw(count, np.random.default_rng(0))))[0]
+        values, vectors = np.linalg.eigh(slow.T @ self.apply(slow))
+        exact = self.preconditioner
+        if not isinstance(exact, Inverse):  # a chain needs the very matrix of its momenta
+            exact = Inverse(self._prior + sp.diags(self.information))
+        return SparseMass(exact, self._momentum, slow @ (vectors / np.sqrt(values)))
+
+    def _momentum(self, rng: Random) -> Array:
+        own = np.sqrt(self.information) * rng.standard_normal(len(self.information))
+        return own + self.prior_loads(1, rng)[:, 0]
+
+    def draw(self, count: int, rng: Random) -> Array:
+        counts = np.diff([*range(0, count, LANES), count])
+        return np.hstack(
+            [
+                self.solve(self.data_loads(each, rng) + self.prior_loads(each, rng))
+                for each in counts
+            ]
+        )
+
+    def variances(self, field: Linearization) -> Array:
+        return np.mean(field.jvp(self.draw(_VARIANCE_DRAWS, np.random.default_rng(0))) ** 2, axis=1)
+
+    def dense(self) -> DenseCurvature:
+        return self._dense
+
+    @cached_property
+    def _dense(self) -> DenseCurvature:
+        size = self.differences.shape[1]
+        if size > _MAX_DENSE:
+            raise ValueError(
+                f"The precision of {size:,} parameters is too large to form; the limit is "
+                f"{_MAX_DENSE:,}. Use gradient, sample or summarize, which do without it."
+            )
+        return DenseCurvature(self.apply(np.eye(size)))
