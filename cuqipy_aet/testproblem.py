@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from copy import copy
+from typing import Any
 
 import cuqi
 import numpy as np
@@ -213,6 +214,8 @@ def simulate(
     points: Points = None,
     pixel: ArrayLike = 0.0,
     blur: float = 0.0,
+    psf: ArrayLike | None = None,
+    coupling: Field | None = None,
 ) -> Array:
     """Exact power densities, from a mesh whose cells are those of `mesh` split in four, or eight.
 
@@ -229,6 +232,10 @@ def simulate(
         Where to observe; by default at the centroids of `mesh`.
     pixel, blur : float
         Over which each value is a mean; see `geometry.PowerDensityField`.
+    psf : array_like, optional
+        The instrument's response on the grid of the points, likewise.
+    coupling : callable or array_like, optional
+        A positive factor on the power densities: a function of position, or one value per cell.
 
     Examples
     --------
@@ -240,16 +247,24 @@ def simulate(
     observed = PowerDensityField(mesh, len(require_inputs(inputs, mesh)), points=points)
     if isinstance(conductivity, str | os.PathLike):
         conductivity = read_conductivity(conductivity, observed.mesh)
-    if not callable(conductivity):
-        conductivity = np.tile(cell_values(observed.mesh, conductivity), 2**observed.mesh.dimension)
     fine = inputs.refined(Refinement(observed.mesh))
-    if points is None and not blur and not np.any(pixel):
-        power = ConductivityPDE(fine).power_density(conductivity)
+
+    def refined(values: Field, name: str) -> Field:
+        if callable(values):
+            return values
+        return np.resize(cell_values(observed.mesh, values, name), fine.mesh.num_cells)
+
+    conductivity = refined(conductivity, "conductivity")
+    response: dict[str, Any] = {"pixel": pixel, "blur": blur, "psf": psf}
+    response["coupling"] = None if coupling is None else refined(coupling, "coupling")
+    if points is None and not blur and not np.any(pixel) and psf is None:
+        field = PowerDensityField(fine.mesh, len(fine), **response)
+        power = ConductivityPDE(fine).observing(field).power_density(conductivity)
         children = power.reshape(len(observed.pairs), -1, observed.mesh.num_cells)
         return children[:, observed.mesh.dimension + 1 :].mean(axis=1).ravel()  # at the centroid
     cells, barycentric = locate(observed.mesh, observed.points)  # moves strays onto the outline
     inside = np.einsum(
         "nk,nkd->nd", barycentric, observed.mesh.vertices[observed.mesh.cells[cells]]
     )
-    field = PowerDensityField(fine.mesh, len(fine), points=inside, pixel=pixel, blur=blur)
+    field = PowerDensityField(fine.mesh, len(fine), points=inside, **response)
     return ConductivityPDE(fine).observing(field).power_density(conductivity)

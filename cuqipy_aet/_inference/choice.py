@@ -8,10 +8,10 @@ import numpy as np
 from ..mesh import smooth_cells
 from .edges import CellPrior
 from .errors import ErrorModel
+from .experiment import Experiment, Instrument
 from .gaussian import GaussianPrior
 from .job import EdgeFit, Fit, Job
 from .levels import LevelSetPrior, two_levels
-from .nuisances import Experiment, Instrument
 from .prior import Prior
 from .settings import SETTINGS
 
@@ -32,7 +32,7 @@ def calibrate(job: Job, prior: str) -> tuple[Job, EdgeFit | None]:
     """The edge prior is fitted first. Given levels need that only if there are nuisances."""
     if job.levels is not None or prior not in ("auto", CellPrior.name):
         job.require_expansion()
-    if job.levels is not None and not job.nuisances and job.voltages is None:
+    if job.levels is not None and not (job.nuisances or job.held) and job.voltages is None:
         return job, None
     edges = CellPrior.fit(job)
     return job.calibrated(edges.instrument, edges.noise), edges
@@ -52,7 +52,9 @@ def choose(job: Job, prior: str) -> Choice:
     assert edges is not None
     if prior not in ("auto", CellPrior.name):
         return Choice(Prior.kinds[prior].fit(job, edges), job, edges)
-    kinds = _candidates(edges) if prior == "auto" and job.expands(_AFFORDABLE) else []
+    # The other priors take the instrument as known, which suits a gain but not a field or a pulse.
+    plain = edges.is_plain and job.model.power_density_model.range_geometry.psf is None
+    kinds = _candidates(edges) if prior == "auto" and plain and job.expands(_AFFORDABLE) else []
     fits = [edges, *(kind.fit(job, edges) for kind in kinds)]
     # A prior of few terms may add as much misfit as the edge fit has parameters to spare.
     costs = [edges.determined + DECISIVE, *(_excess(job, fit, edges) for fit in fits[1:])]

@@ -21,14 +21,14 @@ from ..statistics import Summary, share_of
 from . import guards
 from .descent import Descent
 from .energy import EdgeEnergy, GaussianEnergy, MarkovField, newton_step
+from .hierarchy import Estimate, Hierarchy
 from .job import Approximation, Check, EdgeFit, Fit, Job
 from .marginals import gaussian_summary
-from .nuisances import Prediction
 from .objective import Objective
 from .operator import OperatorCurvature
 from .preconditioner import CellSystems
 from .prior import Prior, local_misfit
-from .search import Search
+from .search import find_mode
 from .settings import SETTINGS
 
 _PATCHES = 64  # whose means tell whether chains have converged
@@ -112,14 +112,13 @@ class CellPrior(Prior):
 
     @classmethod
     def fit(cls, job: Job, reference: EdgeFit | None = None) -> EdgeFit:
-        search = Search(job)
-        best, other, steps, evaluations = search.run()
-        x, experiment, mesh = best.x, search.experiment, job.model.mesh
-        objective, energy = search.objective(best), search.energy(best)
+        model, best, held, other, steps, evaluations = find_mode(job)
+        x, experiment, mesh = best.x, model.experiment, job.model.mesh
+        objective, energy = model.objective(best), model.energy(best)
         found, curvature = experiment.predict(x), guards.solving(objective, energy, x)
         (most, soft), (share, slight) = SETTINGS.unseen_prior, SETTINGS.bias_prior
-        loose = search.energy(best._replace(strength=min(most, best.strength / 3)), soft)
-        weak = search.energy(best._replace(strength=share * best.strength), slight)
+        loose = model.energy(best._replace(strength=min(most, best.strength / 3)), soft)
+        weak = model.energy(best._replace(strength=share * best.strength), slight)
         tasks = [partial(_draws, curvature, job.seed, k) for k in range(cls.default_draws // LANES)]
         tasks.append(partial(guards.unseen, objective, loose, x, job.seed))
         tasks.append(partial(guards.prior_bias, objective, weak, x))
@@ -130,20 +129,28 @@ class CellPrior(Prior):
         spread = guards.pooled(mesh, draws[cells])
         regional = guards.pooled(mesh, smooth_cells(mesh, draws[cells], 4)) / spread
         widening = guards.deviations(mesh, x[cells], unseen, bias, other)
-        squares = search.errors_at(best).squares(search.residual(best) - best.shared)
+        squares = model.errors_at(best).squares(model.residual(best) - best.shared)
         misfits = local_misfit(found.instrument.model, squares[: len(found.data)])
         nuisances: dict[str, object] = {}
         for (each, values), (_, own) in zip(*map(experiment.assigned, (x, draws)), strict=True):
-            nuisances |= each.report(values, own @ own.T / own.shape[1])
+            nuisances |= each.report(values, own)
+        for each, values in held:
+            nuisances |= each.report(values, np.empty((len(values), 0)))
+        warp, blur = cast(float, nuisances.get("warp", 0.0)), found.instrument.field.blur
+        widening["resolution"] = guards.resolution(mesh, x[cells], warp, blur)
+        freed = model.job.nuisances[len(job.nuisances) :]
         reason = "converged" if best.change < SETTINGS.settled else "iteration limit"
         return EdgeFit(
             posterior_of(objective),
             Descent(x, objective.value(x), steps, evaluations, reason),
             Approximation(x, energy.curvature(objective, x)),
             _log_normal(experiment.field, x[cells], spread),
-            instrument=found.instrument,
+            instrument=model.instrument(best),
             noise=best.noise,
             correction=best.correction.values,
+            is_plain=best.carried is None and not experiment.fields and not freed,
+            offsets=model.offsets(best)[: len(found.data)] if job.fine.shares is None else 0.0,
+            freed=freed,
             level_std=float(np.sqrt(np.mean(np.average(draws[cells], 0, mesh.areas) ** 2))),
             determined=best.determined,
             draws=draws,
@@ -151,8 +158,9 @@ class CellPrior(Prior):
             check=Check(
                 np.linalg.norm(list(widening.values()), axis=0), *misfits, regional=regional
             ),
-            objection=_objection(job, search, found),
-            findings={"strength": best.strength, "mesh_error": search.errors.typical(found)},
+            objection=_objection(job, model, best)
+            or guards.warp_objection(mesh, warp, job.suspects),
+            findings={"strength": best.strength, "mesh_error": model.errors.typical(found)},
             nuisances=nuisances,
         )
 
@@ -180,11 +188,16 @@ class CellPrior(Prior):
         return fit.check
 
 
-def _objection(job: Job, search: Search, found: Prediction) -> str | None:
-    objection = guards.voltage_objection(search.errors.voltage_misfit(found))
+def _objection(job: Job, model: Hierarchy, best: Estimate) -> str | None:
+    found = model.experiment.predict(best.x)
+    data, voltages = np.split(found.value + model.offsets(best), [len(found.data)])
+    objection = None
+    if job.voltages is not None:
+        misfit = job.voltages.misfit(voltages, job.model.mesh)
+        objection = guards.voltage_objection(misfit, job.suspects)
     if objection is None and job.has_power_densities:
         split = job.fine.model.range_geometry.split
-        objection = guards.order_objection(split(job.fine.data), split(found.data))
+        objection = guards.order_objection(split(job.fine.data), split(data))
     return objection or guards.range_objection(found.conductivity, len(job.model.inputs))
 
 

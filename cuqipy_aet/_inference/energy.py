@@ -12,7 +12,7 @@ from .._linalg import Operator
 from .._types import Array
 from ..distribution import EdgePrior
 from ..model import ConductivityModel
-from .nuisances import Experiment
+from .experiment import Experiment
 from .objective import Objective
 from .operator import OperatorCurvature, PortableState, lumped
 from .preconditioner import CellSystems
@@ -43,8 +43,10 @@ class GaussianEnergy:
         state, residual = objective.linearize(x)
         weights, model = objective.weights(residual), objective.model
         information = cell_information(objective, x, lumped(weights))
-        cut, slow = len(information), self.slopes
-        inverse: Operator = self.systems.inverse(information + self.anchors[:cut], self.springs)
+        cut, slow, cells = len(information), self.slopes, self.systems.mesh.num_cells
+        diagonals = (information + self.anchors[:cut]).reshape(-1, cells)
+        parts = zip(diagonals, self.springs.reshape(len(diagonals), -1), strict=True)
+        inverse, *others = [self.systems.inverse(*part) for part in parts]
         if cut < len(x):
             columns, jumps = cast(Experiment, model).predict(x).by_nuisances, self.jumps[:, cut:]
             weighted = weights @ columns
@@ -52,11 +54,12 @@ class GaussianEnergy:
             information = np.append(information, block.diagonal())
             block += (jumps.T @ sp.diags(self.springs) @ jumps).toarray()
             block = np.linalg.inv(block + np.diag(self.anchors[cut:]))
-            inverse = _Blocks(inverse, block)
+            inverse = _Blocks([inverse, *others], block)
             # Nuisances such as the gain can mimic a change of the overall level.
-            level = np.append(np.ones(cut), np.zeros(len(block)))
-            level[cut:] = -block @ (weighted.T @ state.jvp(level))
-            slow = np.column_stack([level] if slow is None else [level, slow])
+            levels = 1.0 * (np.arange(len(x))[:, None] // cells == np.arange(len(diagonals)))
+            for level in levels.T:
+                level[cut:] = -block @ (weighted.T @ state.jvp(level * (np.arange(len(x)) < cut)))
+            slow = levels if slow is None else np.hstack([levels, slow])
         return OperatorCurvature(
             PortableState(model, x, state),
             weights,
@@ -84,16 +87,29 @@ class Hyperprior:
         self._anchors = np.concatenate([shares, *(each.std**-2.0 for each in nuisances)])
         places, d = (mesh.centroids - mesh.center) / mesh.radius, mesh.dimension
         between, plain = len(self.mean) - len(level) - d, self._edges.jumps
-        unused = sp.csr_matrix((plain.shape[0], between))
-        self.jumps = sp.hstack([plain, unused, sp.csr_matrix(-plain @ places)], format="csr")
+        self._fields = len(experiment.fields)
+        unused = sp.csr_matrix((0, between - self._fields * len(level)))
+        sloped = sp.vstack([sp.csr_matrix(-plain @ places), *[plain[:, :d] * 0] * self._fields])
+        self.jumps = sp.hstack(
+            [sp.block_diag([*[plain] * (1 + self._fields), unused]), sloped], "csr"
+        )
         self._slopes = np.vstack([places, np.zeros((between, d)), np.eye(d)])
 
     def _costs(
         self, x: Array, strength: float, knee: float, rounding: float
     ) -> tuple[Array, Array]:
-        edges = copy(self._edges)
+        edges, (own, *others) = copy(self._edges), (self.jumps @ x).reshape(1 + self._fields, -1)
         edges.strength, edges.knee, edges.rounding = strength, knee, rounding
-        return edges.costs(self.jumps @ x)
+        terms = [edges.costs(own), *(self._of_field(edges, each, own) for each in others)]
+        costs, springs = np.hstack(terms)
+        return costs, springs
+
+    def _of_field(self, edges: EdgePrior, jumps: Array, own: Array) -> tuple[Array, Array]:
+        """A nuisance on cells may be smooth within a tissue, and jumps freely where σ does."""
+        share, rounding, linked = SETTINGS.field_prior
+        beside = np.hypot(rounding, linked * own)
+        costs, springs = edges.costs(np.hypot(jumps, beside))
+        return share * (costs - edges.costs(beside)[0]), share * springs
 
     def cost(self, x: Array, strength: float, knee: float) -> float:
         """The negative log-density with the jumps' variances integrated out, up to a constant."""
@@ -117,14 +133,15 @@ class Hyperprior:
 
 @dataclass(frozen=True)
 class _Blocks:
-    """A preconditioner for the cells, and one for the nuisance parameters after them."""
+    """A preconditioner for each field on the cells, and one for the few parameters after them."""
 
-    cells: Operator
-    nuisances: Array
+    fields: list[Operator]
+    rest: Array
 
     def __call__(self, right: Array, /) -> Array:
-        cut = len(right) - len(self.nuisances)
-        return np.concatenate([self.cells(right[:cut]), self.nuisances @ right[cut:]])
+        cut = len(right) - len(self.rest)
+        parts = zip(self.fields, np.split(right[:cut], len(self.fields)), strict=True)
+        return np.concatenate([*(solve(part) for solve, part in parts), self.rest @ right[cut:]])
 
 
 class MarkovField(cuqi.distribution.Distribution):
@@ -180,8 +197,9 @@ def cell_information(objective: Objective, x: Array, weights: Array) -> Array:
     if isinstance(model, Experiment):
         found = model.predict(x)
         inner, factors = found.instrument.model, found.instrument.factors
-        weights = weights[: inner.range_dim] * factors**2  # a few voltages tell nothing of this
-        return inner.information(weights, found.conductivity) * found.conductivity**2
+        weights = weights[: inner.range_dim]  # a few voltages tell nothing of this
+        own = inner.information(weights * factors**2, found.conductivity) * found.conductivity**2
+        return np.concatenate([own, *(each.information(found, weights) for each in model.fields)])
     if isinstance(model, ConductivityModel):
         conductivity = model.cell_geometry.linearize(x)
         slopes = conductivity.jvp(np.ones(len(x)))

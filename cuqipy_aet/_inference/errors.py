@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import block_diag
 
 from .._types import Array
 from ..distribution import SharedPrecision
 from ..mesh import cells_to_vertices, jump_matrix, vertices_to_cells
 from ..model import ConductivityModel, PowerDensityModel
-from ..noise import NoiseStructure, Residual, bumps, pair_sizes
-from .nuisances import Prediction
+from ..noise import NoiseStructure, Residual, bumps
+from .experiment import Prediction
 from .settings import SETTINGS
+from .voltages import Voltages
 
 _POOLED = 0.5  # of a cell's error: those of the cells around a vertex cancel in part
 _LEAST_WHITE = 0.15  # of correlated noise: its bumps miss about a tenth of it
@@ -20,14 +22,6 @@ _LONG = 3.0  # an inflation from which modelling the correlation is worth its co
 # Values per cell. Modelling the correlation puts the weight on fine detail, which a coarser mesh
 # cannot draw; the fit then gives up the tissues' levels for it. Inflated white noise is safe.
 CROWDED = 1.5
-_GROUND = 10.0  # the deviation of each input's ground, over the voltages' root mean square
-
-
-class Voltages(NamedTuple):
-    """Measured on the electrodes."""
-
-    values: Array  # (inputs, electrodes), each row centred; NaN if unmeasured
-    std: float = 0.0  # their noise, if it is known to be large
 
 
 class Errors(NamedTuple):
@@ -36,7 +30,8 @@ class Errors(NamedTuple):
     variances: Array  # of each value by itself
     groups: Array  # the number of the point or the voltage that each value belongs to
     common: Array  # the error that the values of a group share
-    patterns: sp.spmatrix  # the errors that many values share, as columns
+    patterns: sp.spmatrix  # the errors that neighbours share, as columns
+    columns: Array  # and those that all share
     dof: float = SETTINGS.dof  # of Student's t, for each group as a whole
 
     def _squares(self, residual: Array) -> tuple[Array, Array]:
@@ -66,18 +61,23 @@ class Errors(NamedTuple):
             rows = np.arange(len(weights) + 1)
             local = sp.csr_matrix((self.common / np.sqrt(weights), self.groups, rows))
         own = weights * ~np.isnan(residual) / self.variances
-        return SharedPrecision(own, self.patterns, local)
+        return SharedPrecision(own, self.patterns, local, self.columns)
 
     def least_misfit(self, residual: Array) -> float:
         """The negative log-density up to a constant, with the patterns at their likeliest."""
         shared, cost = np.zeros(len(residual)), 0.0
-        for _ in range(2 * bool(self.patterns.nnz)):
-            amplitudes = self.precision(residual - shared).amplitudes(np.nan_to_num(residual))
-            shared, cost = self.patterns @ amplitudes, float(amplitudes @ amplitudes) / 2
+        for _ in range(2 * bool(self.patterns.nnz + self.columns.size)):
+            near, wide = self.precision(residual - shared).amplitudes(np.nan_to_num(residual))
+            shared = self.patterns @ near + self.columns @ wide
+            cost = float(near @ near + wide @ wide) / 2
         squares, count = self._squares(residual - shared)
         if self.dof == np.inf:
             return float(cost + squares.sum() / 2)
         return float(cost + (self.dof + count) @ np.log1p(squares / self.dof) / 2)
+
+    def carrying(self, columns: Array) -> "Errors":
+        """With further errors that all values share. Their amplitudes come first."""
+        return self._replace(columns=np.hstack([columns, self.columns]))
 
     def blend(self, other: "Errors") -> "Errors":
         """Errors under which two fits can be compared."""
@@ -98,7 +98,7 @@ class ErrorModel:
             errors = self._of_power(found, noise, floor)
         else:
             variances = (per_datum(noise.std, size) * floor / SETTINGS.floor) ** 2
-            errors = Errors(variances, np.arange(size), np.zeros(size), _none(size), np.inf)
+            errors = Errors(variances, np.arange(size), np.zeros(size), *_none(size), np.inf)
         return errors if self._voltages is None else self._with_voltages(found, errors)
 
     @cached_property
@@ -110,10 +110,16 @@ class ErrorModel:
         return jumps, around.tocsr(), vertices_to_cells(mesh), cells_to_vertices(mesh)
 
     @cached_property
+    def _rim(self) -> Array:
+        """A point spread carries inwards the error of the pixels that the outline crosses."""
+        mesh = self._model.mesh
+        return SETTINGS.rim_error * np.isin(mesh.cells, mesh.boundary_vertices).any(axis=1)
+
+    @cached_property
     def _crowding(self) -> Array:
         """How many values lie in one cell, and so share its error."""
         field, mesh = self._model.range_geometry, self._model.mesh
-        areas = field.observe(np.tile(mesh.areas, (len(field.pairs), 1)))
+        areas = field.around(np.tile(mesh.areas, (len(field.pairs), 1)))
         return np.maximum(
             areas * len(field.points) / mesh.areas.sum() * (field.location == "points"), 1
         )
@@ -124,12 +130,14 @@ class ErrorModel:
         Linear elements err where a cell's power is far from the mean around its corners. A cell
         that an edge crosses errs in proportion to the jump, mostly by a factor on all its pairs.
         """
-        field, (jumps, around, down, up) = self._model.range_geometry, self._operators
-        power = found.instrument.model.pde.solution(found.conductivity).power
+        field, (jumps, around, down, up) = found.instrument.field, self._operators
+        power, factors = found.power, found.instrument.factors
         gaps = np.array([np.square(pair - down @ (up @ pair)) for pair in power])
-        gap = found.instrument.factors * np.sqrt(field.observe(gaps))
+        if field.psf is not None:
+            gaps += np.square(power * self._rim)
+        gap = factors * np.sqrt(np.abs(field.around(gaps * field.sensitivity**2)))
         jump = around @ np.abs(jumps @ np.log(found.conductivity))
-        jump, size = field.observe(np.tile(jump, (len(power), 1))), pair_sizes(field, found.data)
+        jump, size = field.around(np.tile(jump, (len(power), 1))), factors * field.sizes(power)
         error = np.hypot(SETTINGS.per_gap * gap, SETTINGS.per_jump * jump * size)
         return (
             size,
@@ -166,7 +174,7 @@ class ErrorModel:
     def _of_power(self, found: Prediction, noise: NoiseStructure, floor: float) -> Errors:
         field, (size, error, jump) = self._model.range_geometry, self.discretisation(found)
         std, growth = noise.std * noise.inflation, noise.growth * np.max(noise.inflation)
-        patterns, tight = _none(len(size)), np.isclose(floor, SETTINGS.floor)
+        (patterns, columns), tight = _none(len(size)), np.isclose(floor, SETTINGS.floor)
         if np.max(noise.inflation) > _LONG and np.median(self._crowding) < CROWDED and tight:
             std, growth = (
                 np.maximum(noise.white, _LEAST_WHITE * noise.std),
@@ -178,43 +186,20 @@ class ErrorModel:
         variances = per_datum(std, len(size)) ** 2 + (growth * size) ** 2
         variances += self._crowding * ((floor * size) ** 2 + error**2)
         groups = np.tile(np.arange(len(field.points)), len(field.pairs))
-        return Errors(
-            variances, groups, np.sqrt(self._crowding) * self._common(found, jump), patterns
-        )
-
-    def _voltage_errors(self, found: Prediction) -> tuple[Array, Array, float]:
-        """The residual about the best grounds, its variance, and the mesh's relative error."""
-        assert self._voltages is not None
-        (measured, std), mesh = self._voltages, self._model.mesh
-        predicted = found.value[len(found.data) :]
-        residual = measured - predicted.reshape(measured.shape)
-        residual -= np.nanmedian(residual, axis=1, keepdims=True)
-        limits = np.sqrt(np.nanmean(measured**2)) * np.array(SETTINGS.voltage_noise)
-        noise = max(np.clip(1.5 * np.nanmedian(np.abs(residual)), *limits), std)
-        least, per_width = SETTINGS.voltage_error
-        relative = least + per_width * float(np.median(mesh.widths)) / mesh.radius
-        return residual.ravel(), noise**2 + (relative * predicted) ** 2, relative
-
-    def voltage_misfit(self, found: Prediction) -> float:
-        """The voltages' mean squared residual over the expected one."""
-        if self._voltages is None:
-            return 0.0
-        residual, variances, _ = self._voltage_errors(found)
-        return float(np.nanmean(np.minimum(residual**2 / variances, 25)))
+        common = np.sqrt(self._crowding) * self._common(found, jump)
+        return Errors(variances, groups, common, patterns, columns)
 
     def _with_voltages(self, found: Prediction, errors: Errors) -> Errors:
         assert self._voltages is not None
-        measured, (_, variances, relative) = self._voltages.values, self._voltage_errors(found)
-        grounds = np.repeat(np.eye(len(measured)), measured.shape[1], axis=0)
-        grounds *= _GROUND * np.sqrt(np.nanmean(measured**2))
-        together = relative / 2 * np.nan_to_num(measured).ravel()  # linear elements are too stiff
-        contacts = SETTINGS.contact_error * found.by_contacts[: len(found.data)].sum(axis=1)
-        of_data = sp.hstack([errors.patterns, sp.csr_matrix(contacts[:, None])])
+        cut = len(found.data)
+        variances, columns = self._voltages.errors(found.value[cut:], self._model.mesh)
+        contacts = SETTINGS.contact_error * found.by_contacts[:cut].sum(axis=1, keepdims=True)
         return Errors(
             np.append(errors.variances, variances),
-            np.append(errors.groups, errors.groups.max() + 1 + np.arange(measured.size)),
-            np.pad(errors.common, (0, measured.size)),
-            sp.block_diag([of_data, sp.csr_matrix(np.column_stack([grounds, together]))]),
+            np.append(errors.groups, errors.groups.max() + 1 + np.arange(len(variances))),
+            np.pad(errors.common, (0, len(variances))),
+            sp.block_diag([errors.patterns, _none(len(variances))[0]]),
+            block_diag(contacts, columns),
             errors.dof,
         )
 
@@ -224,5 +209,6 @@ def per_datum(values: Array | float, size: int) -> Array:
     return np.repeat(values, size // np.size(values))
 
 
-def _none(rows: int) -> sp.csr_matrix:
-    return sp.csr_matrix((rows, 0))
+def _none(rows: int) -> tuple[sp.csr_matrix, Array]:
+    """No patterns, and no columns."""
+    return sp.csr_matrix((rows, 0)), np.empty((rows, 0))

@@ -7,10 +7,12 @@ log σ on every cell, which widens the intervals, or an objection to the whole f
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
+from .._errors import Message
 from .._linalg import LANES
 from .._types import Array
-from ..mesh import Mesh, jump_matrix, smooth_cells
+from ..mesh import Mesh, largest_jumps, passes_for, polynomials, smooth_cells
 from .energy import GaussianEnergy
 from .objective import Objective
 from .operator import OperatorCurvature
@@ -25,19 +27,19 @@ def pooled(mesh: Mesh, values: Array, passes: int = 4) -> Array:
     return np.sqrt(smooth_cells(mesh, squares, passes))
 
 
-def trends(mesh: Mesh, size: int) -> Array:
-    """Polynomials of low degree on the cells, as orthonormal columns of `size` parameters."""
+def trends(energy: GaussianEnergy) -> Array:
+    """Polynomials of low degree in each field on the cells, as orthonormal columns."""
+    mesh = energy.systems.mesh
     degree, roots = 4 if mesh.dimension == 2 else 2, np.sqrt(mesh.areas / mesh.areas.sum())[:, None]
-    powers = np.argwhere(np.ones((degree + 1,) * mesh.dimension))
-    scaled = (mesh.centroids - mesh.center) / mesh.radius
-    terms = np.column_stack([np.prod(scaled**k, axis=1) for k in powers if k.sum() <= degree])
-    return np.pad(np.linalg.qr(roots * terms)[0] / roots, ((0, size - mesh.num_cells), (0, 0)))
+    terms = np.linalg.qr(roots * polynomials(mesh, mesh.centroids, degree))[0] / roots
+    terms = block_diag(*[terms] * (len(energy.springs) // len(mesh.facets.inner)))
+    return np.pad(terms, ((0, len(energy.mean) - len(terms)), (0, 0)))
 
 
 def solving(objective: Objective, energy: GaussianEnergy, x: Array) -> OperatorCurvature:
     """The curvature, set up for solves whose smooth parts matter."""
     tolerance, max_steps = SETTINGS.draw_solve
-    curvature = energy.curvature(objective, x).with_slow(*trends(energy.systems.mesh, len(x)).T)
+    curvature = energy.curvature(objective, x).with_slow(*trends(energy).T)
     return replace(curvature, tolerance=tolerance, max_steps=max_steps)
 
 
@@ -66,16 +68,37 @@ def prior_bias(objective: Objective, weak: GaussianEnergy, x: Array) -> Array:
 def deviations(
     mesh: Mesh, logs: Array, missed: Array, bias: Array, other: Array
 ) -> dict[str, Array]:
-    """From the fit, `unseen`, `prior_bias` and the difference to another minimum."""
-    jumps = np.zeros(len(logs))
-    np.maximum.at(jumps, mesh.facets.neighbours, np.abs(jump_matrix(mesh) @ logs)[:, None])
+    """From the fit, `unseen`, `prior_bias` and the difference to another minimum.
+
+    Each is pooled over several cells, since its passing through zero vouches for nothing.
+    """
+    jumps = largest_jumps(mesh, logs)
     own, near = SETTINGS.at_edges  # a thin layer trades its conductivity against its thickness
     return {
-        "unseen": SETTINGS.unseen * pooled(mesh, missed, 20),
-        "bias": SETTINGS.bias * np.abs(smooth_cells(mesh, bias, 4)),
-        "other": SETTINGS.other * np.abs(smooth_cells(mesh, other, 4)),
+        "unseen": SETTINGS.unseen * pooled(mesh, missed, SETTINGS.pooling),
+        "bias": SETTINGS.bias * pooled(mesh, smooth_cells(mesh, bias, 4), SETTINGS.pooling),
+        "other": SETTINGS.other * pooled(mesh, smooth_cells(mesh, other, 4), SETTINGS.pooling),
         "edges": own * jumps + near * smooth_cells(mesh, jumps, 2),
     }
+
+
+def resolution(mesh: Mesh, logs: Array, warp: float, blur: float) -> Array:
+    """Edges are out of place by about a warp of the image, and thin layers drown in its blur."""
+    passes = round(passes_for(mesh, float(np.hypot(warp, SETTINGS.drowned * blur))))
+    moments = smooth_cells(mesh, np.column_stack([logs, logs**2]), passes)
+    moved = np.sqrt(np.abs(moments[:, 1] - moments[:, 0] ** 2))
+    return np.hypot(moved / 2, SETTINGS.strain * warp / mesh.radius)
+
+
+def warp_objection(mesh: Mesh, warp: float, suspects: str) -> str | None:
+    """A warp that leaves no cell trusted by itself is likelier to stand in for something else."""
+    if SETTINGS.margin * SETTINGS.strain * warp / mesh.radius < SETTINGS.tolerance:
+        return None
+    cause = (
+        f"The model does not fit the data unless the image is warped by {warp / mesh.radius:.0%} "
+        "of the body's radius. Check the pixels' positions and the speed of sound. "
+    )
+    return Message(cause, suspects)
 
 
 def range_objection(conductivity: Array, num_inputs: int) -> str | None:
@@ -93,7 +116,9 @@ def range_objection(conductivity: Array, num_inputs: int) -> str | None:
 def order_objection(data: Array, fitted: Array) -> str | None:
     """Shuffled values pass for large noise on an even power. Both have a row for each pair."""
     rows, (unexplained, large) = ~np.isnan(data).all(axis=1), SETTINGS.disorder
-    left, whole = (np.nanvar(each[rows], axis=1).mean() for each in (data - fitted, data))
+    limits = np.nanquantile(data[rows], [0.01, 0.99], axis=1)[..., None]  # or peaks would decide
+    data, fitted = np.clip(data[rows], *limits), np.clip(fitted[rows], *limits)
+    left, whole = (np.nanvar(each, axis=1).mean() for each in (data - fitted, data))
     if left <= max(unexplained * whole, large**2 * np.nanmean(data**2)):
         return None
     return (
@@ -102,11 +127,12 @@ def order_objection(data: Array, fitted: Array) -> str | None:
     )
 
 
-def voltage_objection(misfit_ratio: float) -> str | None:
+def voltage_objection(misfit_ratio: float, suspects: str) -> str | None:
     if misfit_ratio < SETTINGS.poor_voltage_fit:
         return None
-    return (
+    cause = (
         "The model does not fit the measured voltages: their squared residual is "
-        f"{misfit_ratio:.1f} times what is expected. Check their unit and order, "
-        "and the currents; or leave the gain and the contact impedance out, to be estimated."
+        f"{misfit_ratio:.1f} times what is expected. Check their unit and order, and whether they "
+        "are potentials or differences. "
     )
+    return Message(cause, suspects)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -18,9 +19,9 @@ from ..noise import NoiseEstimator, NoiseStructure
 from ..statistics import Summary
 from .curvature import Curvature
 from .descent import Descent
-from .errors import Voltages
-from .nuisances import Instrument, Nuisance
+from .experiment import Instrument, Nuisance
 from .pooling import FineForm, coarse_form, fine_form
+from .voltages import Voltages
 
 _TAU = 60.0  # of the default field: correlated over an eighth of the radius
 _MAX_JACOBIAN = 600_000_000  # values; a few arrays of this size are held at once
@@ -60,18 +61,25 @@ class Job:
     estimator: NoiseEstimator | None = None  # which revises the noise of power densities
     nuisances: tuple[Nuisance, ...] = ()
     voltages: Voltages | None = None
+    held: tuple[Nuisance, ...] = ()  # at their means, until the data ask for more
+    suspects: str = ""  # what the user should check if the model does not fit
     levels: Levels | None = None  # if they are given
     num_terms: int = 0
     seed: int = 0
     n_jobs: int = 1
     progress: bool = False
 
+    def freeing(self, asked: Mapping[Nuisance, Nuisance]) -> Job:
+        """The same request, with others in place of some held nuisances: fitted, if they can be."""
+        held = [each for each in self.held if each not in asked]
+        held += [each for each in asked.values() if not each.can_fit]
+        fitted = (each for each in asked.values() if each.can_fit)
+        return replace(self, nuisances=(*self.nuisances, *fitted), held=tuple(held))
+
     def calibrated(self, instrument: Instrument, noise: NoiseStructure) -> Job:
         """The same request, once the instrument and the noise are taken as known."""
-        model, factors = self.model, instrument.factors
-        if len(contacts := model.inputs.conductances()):
-            model = model.adjusted(instrument.model.inputs.conductances() / contacts)
-        known = replace(self, estimator=None, nuisances=(), voltages=None)
+        model, factors = instrument.model, instrument.factors
+        known = replace(self, estimator=None, nuisances=(), voltages=None, held=())
         noise = noise.over(float(np.median(factors)))
         return replace(known, model=model, data=self.data / factors, noise=noise)
 
@@ -149,9 +157,12 @@ class Fit:
 class EdgeFit(Fit):
     """The fit under the edge prior, which also starts and checks those under the others."""
 
-    instrument: Instrument  # with the nuisance parameters as they were found
+    instrument: Instrument  # of the data as they were given, with the nuisances as they were found
     noise: NoiseStructure
     correction: Array | float  # the known part of the discretisation error
+    is_plain: bool  # whether the instrument has no unknowns but a few that the data pin down
+    offsets: Array | float  # the part of the data as they were given that held nuisances explain
+    freed: tuple[Nuisance, ...]  # those that were held until the data asked for them
     level_std: float  # the posterior's deviation of the mean of log σ, which nuisances widen
     determined: float  # the number of parameters that the data determine
     draws: Array  # from the posterior, less the mode, as columns

@@ -4,75 +4,30 @@ Each is one class, with its prior, its effect on the prediction and what it repo
 joins them to the conductivity in one vector, which the search, the draws and the chains share.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from copy import copy
+from dataclasses import replace
+from math import comb
+from typing import cast
 
-import cuqi
 import numpy as np
 
 from .._linalg import Linearization, scaled
 from .._types import Array
-from ..geometry import CellField, Exp
-from ..model import ConductivityModel, VoltageModel
+from ..boundary import Currents, Electrodes, Sliding, vertex_normals
+from ..geometry import PowerDensityField
+from ..mesh import Mesh, edge_width, largest_jumps, polynomials, smooth_cells
+from ..pde import ConductivityPDE
+from .experiment import CellNuisance, Instrument, Nuisance, Prediction
 from .settings import SETTINGS
 
 
-@dataclass(frozen=True, eq=False)
-class Instrument:
-    """It records a model's values times `factors`, and then any voltages of the electrodes."""
-
-    model: ConductivityModel
-    factors: Array | float = 1.0
-    has_voltages: bool = False
-
-    @property
-    def voltmeter(self) -> VoltageModel:
-        return VoltageModel.beside(self.model.power_density_model)
-
-    def linearize(self, conductivity: Array) -> Linearization:
-        """The record, with its derivative by the conductivity on each cell."""
-        data, cut = self.model.linearize_cells(conductivity), self.model.range_dim
-        factors = np.broadcast_to(self.factors, cut)
-        if np.any(self.factors != 1):
-            data = data.then(factors * data.value, *[lambda block: scaled(factors, block)] * 2)
-        if not self.has_voltages:
-            return data
-        voltages = self.voltmeter.linearize_cells(conductivity)
-        return Linearization(
-            np.append(data.value, voltages.value),
-            lambda v: np.concatenate([data.jvp(v), voltages.jvp(v)]),
-            lambda w: data.vjp(w[:cut]) + voltages.vjp(w[cut:]),
-            lambda: np.vstack([data.jacobian(), voltages.jacobian()]),
-        )
-
-    def by_contacts(self, conductivity: Array) -> Array:
-        """The record's derivative by the logarithm of each contact's conductance."""
-        data = np.reshape(self.factors, (-1, 1)) * self.model.by_contacts(conductivity)
-        if not self.has_voltages:
-            return data
-        return np.vstack([data, self.voltmeter.by_contacts(conductivity)])
+def _rms(values: Array, axis: int | None = None) -> Array:
+    return np.sqrt(np.mean(np.square(values), axis))
 
 
-class Nuisance(ABC):
-    """Some parameters, with independent normal priors of this `mean` and `std`."""
-
-    mean: Array
-    std: Array
-
-    @abstractmethod
-    def adjust(self, instrument: Instrument, values: Array) -> Instrument:
-        """The instrument as it is for these values of the parameters."""
-
-    @abstractmethod
-    def derivative(self, prediction: "Prediction", values: Array) -> Array:
-        """Of the record, with a column for each parameter. Rows for voltages may be left out."""
-
-    @abstractmethod
-    def report(self, values: Array, covariance: Array) -> dict[str, object]:
-        """Entries for the result's `info`, from the posterior of the parameters."""
+def _resolution(mesh: Mesh) -> float:
+    """The mesh's own error passes for shifts that grow about as the root of a cell's width."""
+    return float(np.sqrt(np.median(mesh.widths) / mesh.radius))
 
 
 class Gain(Nuisance):
@@ -84,11 +39,11 @@ class Gain(Nuisance):
     def adjust(self, instrument: Instrument, values: Array) -> Instrument:
         return replace(instrument, factors=instrument.factors * np.exp(values[0]))
 
-    def derivative(self, prediction: "Prediction", values: Array) -> Array:
+    def derivative(self, prediction: Prediction, values: Array) -> Array:
         return prediction.data[:, None]
 
-    def report(self, values: Array, covariance: Array) -> dict[str, object]:
-        return {"gain": float(np.exp(values[0])), "gain_error": float(np.sqrt(covariance[0, 0]))}
+    def report(self, values: Array, draws: Array) -> dict[str, object]:
+        return {"gain": float(np.exp(values[0])), "gain_error": float(_rms(draws))}
 
 
 class Contacts(Nuisance):
@@ -102,12 +57,66 @@ class Contacts(Nuisance):
     def adjust(self, instrument: Instrument, values: Array) -> Instrument:
         return replace(instrument, model=instrument.model.adjusted(np.exp(self._sums @ values)))
 
-    def derivative(self, prediction: "Prediction", values: Array) -> Array:
+    def derivative(self, prediction: Prediction, values: Array) -> Array:
         return prediction.by_contacts @ self._sums
 
-    def report(self, values: Array, covariance: Array) -> dict[str, object]:
-        variances = (self._sums @ covariance @ self._sums.T).diagonal()
-        return {"contact_error": np.sqrt(variances).tolist()}
+    def report(self, values: Array, draws: Array) -> dict[str, object]:
+        return {"contact_error": _rms(self._sums @ draws, 1).tolist()}
+
+
+class Coupling(CellNuisance):
+    """The logarithm of the pressure times the tissue's coupling constant, relative to the gain.
+
+    Beside a gain that is estimated it is `centred`: its mean over the body is left to the gain.
+    """
+
+    def __init__(self, mesh: Mesh, centred: bool) -> None:
+        self._shares, self._centred = mesh.areas / mesh.areas.sum(), centred
+        self.mean, self.std = np.zeros(mesh.num_cells), SETTINGS.coupling_std / self._shares**0.5
+
+    def _about_mean(self, values: Array) -> Array:
+        return values - self._centred * self._shares @ values
+
+    def adjust(self, instrument: Instrument, values: Array) -> Instrument:
+        return instrument.observing(instrument.field.coupled(np.exp(self._about_mean(values))))
+
+    def linearize(self, prediction: Prediction) -> Linearization:
+        field, power, size = prediction.instrument.field, prediction.power, len(prediction.data)
+        factors = np.broadcast_to(prediction.instrument.factors, size)
+
+        def jvp(directions: Array) -> Array:
+            change = np.einsum("pc,c...->pc...", power, self._about_mean(directions))
+            return scaled(factors, field.observe(change))
+
+        def vjp(weights: Array) -> Array:
+            pull = np.einsum(
+                "pc,pc...->c...", power, field.observe_adjoint(scaled(factors, weights))
+            )
+            return pull - self._centred * np.multiply.outer(self._shares, pull.sum(axis=0))
+
+        return Linearization(prediction.data, jvp, vjp, lambda: jvp(np.eye(len(self.mean))))
+
+    def information(self, prediction: Prediction, weights: Array) -> Array:
+        field, factors = prediction.instrument.field, prediction.instrument.factors
+        seen = field.around(prediction.power * field.sensitivity) * factors
+        return field.around_adjoint(weights * seen**2).sum(axis=0)
+
+    def report(self, values: Array, draws: Array) -> dict[str, object]:
+        return {"coupling": "free"}
+
+    def freed(self, prediction: Prediction, values: Array) -> Nuisance | None:
+        """The mesh's error at edges is a factor on all pairs too, so it does not count.
+
+        A blur or a pulse spreads it beyond them, so there more is asked of a body with many edges.
+        """
+        mesh = prediction.instrument.model.mesh
+        jumps = smooth_cells(mesh, largest_jumps(mesh, np.log(prediction.conductivity)), 1)
+        calm = 1 / (1 + (jumps / (2 * SETTINGS.knee)) ** 4)
+        sums, counts = smooth_cells(mesh, np.column_stack([calm * values, calm]), 30).T
+        variance = np.cov(sums / counts, aweights=calm * self._shares)
+        least, per_jump = SETTINGS.least_coupling
+        least += per_jump * (self._shares @ jumps) * prediction.instrument.field.is_filtered
+        return self if variance > least**2 else None
 
 
 class Fading(Nuisance):
@@ -116,17 +125,150 @@ class Fading(Nuisance):
     It is 1 for a raw scan, which averages in the zeros around the body, and 0 for a normalised one.
     """
 
-    def __init__(self, shares: Array) -> None:
-        self.mean, self.std, self._logs = np.array([0.5]), np.array([0.5]), np.log(shares)
+    mean, std = np.array([0.5]), np.array([0.5])
+
+    def _logs(self, field: PowerDensityField) -> Array:
+        """A point spread has its own rule at the outline."""
+        logs = np.log(field.coverage().clip(0.05, 1)) * (field.psf is None)
+        return np.tile(logs, len(field.pairs))
 
     def adjust(self, instrument: Instrument, values: Array) -> Instrument:
-        return replace(instrument, factors=instrument.factors * np.exp(values[0] * self._logs))
+        fading = np.exp(values[0] * self._logs(instrument.field))
+        return replace(instrument, factors=instrument.factors * fading)
 
-    def derivative(self, prediction: "Prediction", values: Array) -> Array:
-        return (prediction.data * self._logs)[:, None]
+    def derivative(self, prediction: Prediction, values: Array) -> Array:
+        return (prediction.data * self._logs(prediction.instrument.field))[:, None]
 
-    def report(self, values: Array, covariance: Array) -> dict[str, object]:
+    def report(self, values: Array, draws: Array) -> dict[str, object]:
         return {"faded_rim": bool(values[0] > 0.5), "fading": float(values[0])}
+
+
+class Blur(Fading):
+    """A Gaussian blur that was not told: its fading, and its variance in squared radii."""
+
+    def __init__(self, mesh: Mesh, guess: float = 0.0) -> None:
+        self._mesh, self._cell = mesh, float(np.median(mesh.widths) / mesh.radius) ** 2
+        self.mean = np.append(Fading.mean * (guess > 0), guess)
+        self.std = np.append(Fading.std, SETTINGS.blur_std**2)
+
+    def width(self, variance: float) -> float:
+        return self._mesh.radius * float(np.sqrt(np.clip(variance, 1e-3 * self._cell, 1)))
+
+    def adjust(self, instrument: Instrument, values: Array) -> Instrument:
+        blurred = instrument.observing(instrument.field.blurred(self.width(values[1])))
+        return super().adjust(blurred, values)
+
+    def derivative(self, prediction: Prediction, values: Array) -> Array:
+        field, factors = prediction.instrument.field, prediction.instrument.factors
+        step = 0.02 * self._cell if field.blur else self._cell
+        wider = field.blurred(self.width(max(values[1], 0) + step))
+        logs = self._logs(wider)
+        ahead = (
+            factors
+            * np.exp(values[0] * (logs - self._logs(field)))
+            * wider.observe(prediction.power)
+        )
+        return np.column_stack([prediction.data * logs, (ahead - prediction.data) / step])
+
+    def report(self, values: Array, draws: Array) -> dict[str, object]:
+        if not self.mean[1]:
+            return {}
+        return super().report(values, draws) | {"blur": self.width(values[1])}
+
+    def freed(self, prediction: Prediction, values: Array) -> Nuisance | None:
+        """A fit takes up much of a blur, and with one input all of it, by widening its edges."""
+        width = edge_width(self._mesh, np.log(prediction.conductivity)) / self._mesh.radius
+        variance = max(values[1], 2 * width**2 * (width < SETTINGS.blur_std))
+        return (
+            Blur(self._mesh, variance) if variance > SETTINGS.least_blur**2 * self._cell else None
+        )
+
+
+class Places(Nuisance):
+    """How far each electrode lies from where it is thought to be, along the boundary."""
+
+    def __init__(self, electrodes: Electrodes, std: float, stays: bool = False) -> None:
+        self.stays = stays
+        self._sliding, self._count = Sliding(electrodes), len(electrodes)
+        self._radius = electrodes.mesh.radius  # the parameters' unit
+        self.mean = np.zeros(len(electrodes) * (electrodes.mesh.dimension - 1))
+        self.std = self.mean + std / self._radius
+
+    def adjust(self, instrument: Instrument, values: Array) -> Instrument:
+        model, inputs = copy(instrument.model), cast(Currents, instrument.model.inputs)
+        moved = inputs.through(self._sliding.moved(inputs.electrodes, self._radius * values))
+        model.pde = ConductivityPDE(moved).observing(instrument.field)
+        return replace(instrument, model=model)
+
+    def derivative(self, prediction: Prediction, values: Array) -> Array:
+        instrument = prediction.instrument
+        moves = self._sliding.displacements(cast(Currents, instrument.model.inputs).electrodes)
+        return instrument.by_displacements(prediction.conductivity, self._radius * moves)
+
+    def report(self, values: Array, draws: Array) -> dict[str, object]:
+        distances = np.linalg.norm(values.reshape(self._count, -1), axis=1)
+        return {"electrode_shifts": (self._radius * distances).tolist()}
+
+    def freed(self, prediction: Prediction, values: Array) -> Nuisance | None:
+        least = SETTINGS.least_shift * _resolution(prediction.instrument.model.mesh)
+        return self if np.abs(values).max() > least else None
+
+
+class Outline(Nuisance):
+    """How far the true outline lies outside the mesh's: the terms of a smooth function.
+
+    The result belongs on the user's mesh, so this one is always held, and acts to first order.
+    """
+
+    can_fit = False
+
+    def __init__(self, mesh: Mesh, std: float, stays: bool = False) -> None:
+        self.stays = stays
+        rim, d = mesh.boundary_vertices, mesh.dimension
+        terms = polynomials(mesh, mesh.vertices[rim], degree := SETTINGS.outline_degree[d - 2])
+        count = terms.shape[1] - comb(degree - 2 + d, d)  # as many as a sphere has harmonics
+        shapes = np.zeros((count, mesh.num_vertices, 1))
+        shapes[:, rim, 0] = np.linalg.svd(terms, full_matrices=False)[0].T[:count]
+        self.moves = shapes * np.sqrt(len(rim)) * vertex_normals(mesh)
+        self.mean, self.std = np.zeros(count), np.full(count, std / np.sqrt(count))
+
+    def derivative(self, prediction: Prediction, values: Array) -> Array:
+        return prediction.instrument.by_displacements(prediction.conductivity, self.moves)
+
+    def report(self, values: Array, draws: Array) -> dict[str, object]:
+        return {"outline_shift": float(np.linalg.norm(values))}
+
+    def freed(self, prediction: Prediction, values: Array) -> Nuisance | None:
+        """An outline that is off in the image may be the image's fault."""
+        mesh = prediction.instrument.model.mesh
+        least = SETTINGS.least_outline * _resolution(mesh) * mesh.radius
+        return Warp(mesh, self) if np.linalg.norm(values) > least else None
+
+
+class Warp(Nuisance):
+    """An outline's terms, and then those of a smooth displacement of the whole image."""
+
+    can_fit, stays = False, True
+
+    def __init__(self, mesh: Mesh, outline: Outline) -> None:
+        d, self._outline = mesh.dimension, outline
+        degree = SETTINGS.warp_degree[d - 2]
+        degrees = np.repeat(range(degree + 1), [comb(k + d - 1, k) for k in range(degree + 1)])
+        shapes = np.linalg.qr(polynomials(mesh, mesh.vertices, degree))[0].T
+        moves = np.einsum("kv,ab->kavb", shapes * np.sqrt(mesh.num_vertices), np.eye(d))
+        self._moves = np.concatenate([outline.moves, moves.reshape(-1, *mesh.vertices.shape)])
+        sizes = np.repeat(1 / (1 + degrees), d)
+        self.std = np.append(
+            outline.std, sizes * np.linalg.norm(outline.std) / np.linalg.norm(sizes)
+        )
+        self.mean = 0 * self.std
+
+    def derivative(self, prediction: Prediction, values: Array) -> Array:
+        return prediction.instrument.by_displacements(prediction.conductivity, self._moves)
+
+    def report(self, values: Array, draws: Array) -> dict[str, object]:
+        own, warp = np.split(values, [len(self._outline.mean)])
+        return self._outline.report(own, draws) | {"warp": float(np.linalg.norm(warp))}
 
 
 class Slope(Nuisance):
@@ -135,88 +277,8 @@ class Slope(Nuisance):
     def __init__(self, dimension: int) -> None:
         self.mean, self.std = np.zeros(dimension), np.full(dimension, SETTINGS.slope_std)
 
-    def adjust(self, instrument: Instrument, values: Array) -> Instrument:
-        return instrument
-
-    def derivative(self, prediction: "Prediction", values: Array) -> Array:
+    def derivative(self, prediction: Prediction, values: Array) -> Array:
         return np.zeros((0, len(values)))
 
-    def report(self, values: Array, covariance: Array) -> dict[str, object]:
+    def report(self, values: Array, draws: Array) -> dict[str, object]:
         return {}
-
-
-class Prediction:
-    """What an experiment gives for one vector of parameters, with derivatives on demand."""
-
-    def __init__(self, experiment: "Experiment", parameters: Array) -> None:
-        self.parameters, self._nuisances = parameters, experiment.assigned(parameters)
-        self.conductivity = np.exp(parameters[: experiment.mesh.num_cells])
-        self.instrument = experiment.instrument_for(parameters)
-        self._by_cells = self.instrument.linearize(self.conductivity)
-        self.value = self._by_cells.value
-        self.data = self.value[: self.instrument.model.range_dim]  # without the voltages
-
-    @cached_property
-    def by_contacts(self) -> Array:
-        return self.instrument.by_contacts(self.conductivity)
-
-    @cached_property
-    def by_nuisances(self) -> Array:
-        rows = len(self.value)
-        parts = [each.derivative(self, values).T for each, values in self._nuisances]
-        padded = (np.pad(part, ((0, 0), (0, rows - part.shape[1]))) for part in parts)
-        return np.ascontiguousarray(np.vstack([np.empty((0, rows)), *padded])).T  # far quicker so
-
-    def jvp(self, directions: Array) -> Array:
-        cut = len(self.conductivity)
-        change = self._by_cells.jvp(scaled(self.conductivity, directions[:cut]))
-        return change + self.by_nuisances @ directions[cut:] if self._nuisances else change
-
-    def vjp(self, weights: Array) -> Array:
-        pull = scaled(self.conductivity, self._by_cells.vjp(weights))
-        return np.concatenate([pull, self.by_nuisances.T @ weights]) if self._nuisances else pull
-
-
-class Experiment(cuqi.model.Model):
-    """From log σ on each cell, followed by the nuisance parameters, to the instrument's record."""
-
-    def __init__(self, instrument: Instrument, nuisances: Sequence[Nuisance] = ()) -> None:
-        model = instrument.model
-        self.mesh, self.nuisances = model.mesh, tuple(nuisances)
-        # The copy keeps a last solution of its own, so that each thread can have one.
-        self.instrument = replace(instrument, model=model.with_geometry(model.domain_geometry))
-        self.field = Exp(CellField(self.mesh), 0, 1).marking(model.inputs)
-        self._ends = np.cumsum([self.mesh.num_cells, *(len(each.mean) for each in nuisances)])
-        self._last: Prediction | None = None
-        self.evaluations = 0  # of the forward model
-        size = model.range_dim + (instrument.voltmeter.range_dim if instrument.has_voltages else 0)
-        super().__init__(self._record, size, int(self._ends[-1]))
-
-    def assigned(self, parameters: Array) -> list[tuple[Nuisance, Array]]:
-        """Each nuisance, with its rows of the parameters."""
-        return list(zip(self.nuisances, np.split(parameters, self._ends)[1:-1], strict=True))
-
-    def instrument_for(self, parameters: Array) -> Instrument:
-        instrument = self.instrument
-        for nuisance, values in self.assigned(parameters):
-            instrument = nuisance.adjust(instrument, values)
-        return instrument
-
-    def predict(self, parameters: Array) -> Prediction:
-        last = self._last
-        if last is None or not np.array_equal(last.parameters, parameters):
-            self._last = last = Prediction(self, np.array(parameters, dtype=float))
-            self.evaluations += 1
-        return last
-
-    def linearize(self, parameters: Array) -> Linearization:
-        found = self.predict(parameters)
-        return Linearization(
-            found.value, found.jvp, found.vjp, lambda: found.jvp(np.eye(len(parameters)))
-        )
-
-    def _record(self, x: Array) -> Array:
-        return self.predict(x).value
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_last": None}  # its functions cannot be pickled

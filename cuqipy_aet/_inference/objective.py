@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from .._checks import real_array
+from .._errors import Message
 from .._linalg import Linearization
 from .._types import Array
 from ..distribution import ResidualNoise, SharedPrecision, residual_of
@@ -111,11 +112,10 @@ class Objective:
         return float(self.squared_errors(x)[self.present].mean())
 
 
-def poor_fit_message(ratio: float) -> str:
+def poor_fit_message(ratio: float, suspects: str) -> str:
     """What to tell the user of a large `misfit_ratio`."""
-    return (
+    cause = (
         f"The model does not fit the data: the squared residual is {ratio:.1f} times what noise "
-        "and mesh error explain. Check the inputs (view, voltages), the units, the levels and the "
-        "noise level; a body with more than two values needs the edge prior, and a coarse mesh "
-        "may need refining."
+        "and mesh error explain. "
     )
+    return Message(cause, suspects)

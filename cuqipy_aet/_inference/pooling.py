@@ -27,12 +27,12 @@ def coarse_form(
     """The model, the data and the noise for a prior that is smooth from cell to cell."""
     field, mesh = model.range_geometry, model.mesh
     scale, error = noise.std * noise.inflation, _MODEL_ERROR
-    if not field.blur and field.pixel.max() <= _WIDE * np.median(mesh.widths):
+    if not field.is_filtered and field.pixel.max() <= _WIDE * np.median(mesh.widths):
         if field.pixel.any():
-            field = PowerDensityField(mesh, field.num_inputs, points=field.points)
+            field = field.at(field.points)
         if _should_pool(field):
             (data, scale), error = _pooled_at_vertices(field, data, scale), _POOLED_MODEL_ERROR
-            field = PowerDensityField(mesh, field.num_inputs, points="vertices")
+            field = field.at("vertices")
         model = model.observing(field)
     error = float(np.hypot(error, noise.growth * np.max(noise.inflation)))
     return model, data, PointwiseNoise(model, scale, model_error=error, name="y").settled(data)
@@ -58,11 +58,16 @@ def fine_form(model: ConductivityModel, data: Array, noise: NoiseStructure) -> F
     if not isinstance(model, PowerDensityModel):
         return FineForm(model, data)
     field = model.range_geometry
-    if field.mesh.dimension > 2 or field.blur or field.pixel.any() or not _should_pool(field):
+    if (
+        field.mesh.dimension > 2
+        or field.is_filtered
+        or field.pixel.any()
+        or not _should_pool(field)
+    ):
         return FineForm(model, data)
     pooled, scale = _pooled_at_vertices(field, data, noise.std)
-    vertices = PowerDensityField(field.mesh, field.num_inputs, points="vertices")
-    return FineForm(model.observing(vertices), pooled, scale / per_datum(noise.std, len(scale)))
+    shares = scale / per_datum(noise.std, len(scale))
+    return FineForm(model.observing(field.at("vertices")), pooled, shares)
 
 
 def _should_pool(field: PowerDensityField) -> bool:

@@ -19,87 +19,58 @@ import numpy as np
 from .._parallel import in_parallel
 from .._progress import Ticker, progress_bar
 from .._types import Array
-from ..distribution import SharedNoise, SharedPrecision
+from ..distribution import SharedPrecision
 from ..mesh import jump_matrix, smooth_cells
 from ..model import PowerDensityModel
-from ..noise import NoiseEstimator, NoiseStructure, Residual
+from ..noise import NoiseEstimator, NoiseStructure
 from .correction import Correction, Corrector
-from .energy import GaussianEnergy, Hyperprior, cell_information, newton_step
-from .errors import ErrorModel, Errors, per_datum
+from .energy import cell_information, newton_step
+from .errors import per_datum
+from .experiment import Experiment, Nuisance
+from .hierarchy import Estimate, Hierarchy
 from .job import Job
-from .nuisances import Experiment, Instrument, Slope
 from .objective import Objective
 from .operator import OperatorCurvature, lumped
 from .settings import SETTINGS, Path
 
 
-class Estimate(NamedTuple):
-    """The state of one search."""
-
-    x: Array  # log σ on each cell, and then the nuisance parameters
-    noise: NoiseStructure
-    strength: float = 0.0
-    determined: float = 0.0  # the number of parameters that the data determine
-    correction: Correction = Correction()
-    shared: Array | float = 0.0  # the part of the residual that shared errors make
-    moves: tuple[Array, ...] = ()  # the last steps
-    age: int = 0  # the steps since the end of its path
-    change: float = np.inf  # the last step's mean size, where the data tell
-
-    @property
-    def knee(self) -> float:
-        return SETTINGS.layered_knee if self.correction.layered else SETTINGS.knee
-
-
 class Outcome(NamedTuple):
+    model: Hierarchy  # with the nuisances that the data asked for
     best: Estimate
+    held: list[tuple[Nuisance, Array]]  # with the values that the last look at each gave it
     other: Array  # log σ where the other search ended, less the best
     steps: int
     evaluations: int  # of the forward model
 
 
-class Search:
-    """The posteriors of one job, one for each state of the fit, and the way through them."""
+def find_mode(job: Job) -> Outcome:
+    """The paths start again whenever the data ask for a nuisance that was held.
 
-    def __init__(self, job: Job) -> None:
-        self._job, self._form, mesh = job, job.fine, job.model.mesh
-        model, voltages = self._form.model, job.voltages
-        instrument = Instrument(model, 1.0, voltages is not None)
-        self.experiment = Experiment(instrument, [*job.nuisances, Slope(mesh.dimension)])
-        self.data = np.append(self._form.data, [] if voltages is None else voltages.values)
-        self.errors = ErrorModel(model, voltages)
-        self.prior = Hyperprior(self.experiment, job.typical)
-        solid = mesh.dimension > 2 and job.has_power_densities
-        self._corrector = Corrector(model) if solid else None
-        self._cells, self._tick = slice(mesh.num_cells), Ticker()
-        self.steps = 0
+    The others are then let go, since they would take up the mesh's error and blunt the result.
+    """
+    along, steps, evaluations = sum(path.steps for path in SETTINGS.paths), 0, 0
+    total = along + (len(SETTINGS.paths) + 1) * SETTINGS.settling[0]
+    with progress_bar("Edges", total, job.progress) as bar:
+        search = Search(job, tick := Ticker(bar))
+        while asked := search.asked((ends := search.from_uniform(job.noise))[-1]):
+            steps, evaluations = steps + search.steps, evaluations + search.experiment.evaluations
+            search = Search(job := job.freeing(asked), tick)
+            tick.expect(along)
+        looked = search.held(ends[-1])
+        best, other = search.finish(search.release(ends))
+    evaluations += search.experiment.evaluations
+    held, difference = dict([*looked, *search.held(best)]), (other.x - best.x)[search.cells]
+    return Outcome(search, best, list(held.items()), difference, steps + search.steps, evaluations)
 
-    def energy(self, state: Estimate, rounding: float | None = None) -> GaussianEnergy:
-        """The prior, with each jump's variance as the edge prior gives it for this fit."""
-        return self.prior.near(state.x, state.strength, state.knee, rounding or SETTINGS.rounding)
 
-    def corrected(self, state: Estimate) -> Array:
-        """The data, less the part of the discretisation error that is known."""
-        data = self.data.copy()
-        data[: len(self._form.data)] -= state.correction.values
-        return data
+class Search(Hierarchy):
+    """The way through the posteriors of one job."""
 
-    def residual(self, state: Estimate) -> Array:
-        return self.corrected(state) - self.experiment.predict(state.x).value
-
-    def errors_at(self, state: Estimate, floor: float | None = None) -> Errors:
-        noise = self._form.noise(state.noise)
-        return self.errors.at(self.experiment.predict(state.x), noise, floor)
-
-    def objective(
-        self, state: Estimate, energy: GaussianEnergy | None = None, floor: float | None = None
-    ) -> Objective:
-        """The negative log-posterior, with all variances held at what this fit gives them."""
-        precision = self.errors_at(state, floor).precision(self.residual(state) - state.shared)
-        noise = SharedNoise(self.experiment, precision)
-        return Objective(
-            self.experiment, noise, self.corrected(state), energy or self.energy(state)
-        )
+    def __init__(self, job: Job, tick: Ticker) -> None:
+        super().__init__(job)
+        solid = job.model.mesh.dimension > 2 and job.has_power_densities
+        self._corrector = Corrector(self.form.model) if solid else None
+        self._tick, self.steps = tick, 0
 
     def _step(self, state: Estimate, objective: Objective) -> Estimate:
         curvature = objective.prior.curvature(objective, state.x)
@@ -110,9 +81,11 @@ class Search:
         self._tick()
         move, residual = found.x - state.x, objective.linearize(found.x)[1]
         precision = cast(SharedPrecision, curvature.weights)
+        near, wide = precision.amplitudes(residual)
         return state._replace(
             x=found.x,
-            shared=precision.patterns @ precision.amplitudes(residual),
+            shared=precision.patterns @ near + precision.columns @ wide,
+            amplitudes=wide,
             moves=(*state.moves, move)[-SETTINGS.recycled :],
             change=self._size_of(curvature.information, move),
         )
@@ -120,8 +93,8 @@ class Search:
     def _size_of(self, information: Array, difference: Array) -> float:
         """Over the part of the body that the data see."""
         mesh = self.experiment.mesh
-        seen = smooth_cells(mesh, information[self._cells], 10)
-        difference = smooth_cells(mesh, difference[self._cells], 4)
+        seen = smooth_cells(mesh, information[self.cells], 10)
+        difference = smooth_cells(mesh, difference[self.cells], 4)
         weights = mesh.areas * seen / (seen + 10) + 1e-300
         return float(np.average(np.abs(difference), weights=weights))
 
@@ -130,9 +103,11 @@ class Search:
         shares = 1 / (1 + (self._data_jumps / path.knee) ** 2) if path.guided else 1.0
         state = state._replace(strength=path.strength, moves=(), age=0)
         first, last = SETTINGS.path_rounding
-        for done in np.linspace(0, 1, path.steps):
+        shares = np.tile(shares, 1 + len(self.experiment.fields)) if np.ndim(shares) else shares
+        for count, done in enumerate(np.linspace(0, 1, path.steps)):
+            state = self.carrying(state, anew=count % 3 == 0)
             if listen:
-                noise = listen.correlated(self._given_residual(state))
+                noise = listen.correlated(self.given_residual(state))
                 state = state._replace(noise=noise._replace(growth=0.0))
             floor = path.looseness * (SETTINGS.floor / path.looseness) ** done
             rounding = first * (last / first) ** done
@@ -150,6 +125,8 @@ class Search:
             rounding = last * (SETTINGS.rounding / last) ** min((state.age + 1) / 3, 1)
             if state.age in SETTINGS.revisions:
                 state = self._revised(state, rounding)
+            else:
+                state = self.carrying(state, anew=False)
             state = self._step(state, self.objective(state, self.energy(state, rounding=rounding)))
             state = state._replace(age=state.age + 1)
             if state.age > SETTINGS.revisions[-1] + 1 and state.change < SETTINGS.settled:
@@ -158,6 +135,7 @@ class Search:
 
     def _revised(self, state: Estimate, rounding: float) -> Estimate:
         """With the correction, the noise and the strength estimated anew."""
+        state = self.carrying(state)
         if self._corrector is not None:
             found = self.experiment.predict(state.x)
             model, factors = found.instrument.model, found.instrument.factors
@@ -179,29 +157,22 @@ class Search:
         strength = float(np.clip(strength, *SETTINGS.strengths))
         return state._replace(strength=strength, determined=float(load @ solved))
 
-    def _given_residual(self, state: Estimate) -> Residual:
-        """That of the data as they were given, and not as they are pooled."""
-        found, job = self.experiment.predict(state.x), self._job
-        if self._form.shares is None:
-            return self.errors.residual(self.corrected(state), found)
-        model = found.instrument.model.observing(job.model.range_geometry)
-        given = Experiment(Instrument(model, found.instrument.factors))
-        self.experiment.evaluations += 1
-        return ErrorModel(model).residual(job.data, given.predict(state.x[self._cells]))
-
     def _noise(self, state: Estimate) -> NoiseStructure:
-        if (estimator := self._job.estimator) is None:
+        if (estimator := self.job.estimator) is None:
             return state.noise
-        found = self._given_residual(state)
+        found = self.given_residual(state)
         return estimator.correlated(found) if state.noise.length else estimator.white(found)
 
     @cached_property
     def _data_jumps(self) -> Array | float:
         """For each facet, the jump of the logarithm of the data over a uniform body's."""
-        if not isinstance(self._form.model, PowerDensityModel):
+        model, jumps = self.form.model, jump_matrix(self.experiment.mesh)
+        if (
+            not isinstance(model, PowerDensityModel)
+            or (field := model.range_geometry).psf is not None
+        ):
             return 0.0
-        field, jumps = self._form.model.range_geometry, jump_matrix(self.experiment.mesh)
-        data, std = field.split(self._form.data), self._form.noise(self._job.noise).std
+        data, std = field.split(self.form.data), self.form.noise(self.job.noise).std
         used = np.array([i == j for i, j in field.pairs])[:, None] & ~np.isnan(data)
         floor = 5 * (used * field.split(per_datum(std, data.size))).sum(axis=0) + 1e-300
         measured, uniform = (
@@ -209,7 +180,7 @@ class Search:
             for values in (data, field.split(self.experiment.predict(self.prior.mean).data))
         )
         total, count = (
-            field.observe_adjoint((used * values).ravel()).sum(axis=0)
+            field.around_adjoint((used * values).ravel()).sum(axis=0)
             for values in (np.log(measured / uniform), 1.0)
         )
         logs = total / np.maximum(count, 1e-9)
@@ -224,63 +195,49 @@ class Search:
             own.experiment = Experiment(self.experiment.instrument, self.experiment.nuisances)
             return task(own), own.steps, own.experiment.evaluations
 
-        found = in_parallel([partial(run, task) for task in tasks], self._job.n_jobs)
+        found = in_parallel([partial(run, task) for task in tasks], self.job.n_jobs)
         states, steps, evaluations = zip(*found, strict=True)
         self.steps += sum(steps)
         self.experiment.evaluations += sum(evaluations)
         return list(states)
 
-    def costs(self, states: list[Estimate]) -> list[float]:
-        """The negative log-posterior of two fits, under variances that favour neither."""
-        first, second = (self.errors_at(each._replace(noise=states[0].noise)) for each in states)
-        errors, strength = first.blend(second), max(each.strength for each in states)
-        misfits = (errors.least_misfit(self.residual(each)) for each in states)
-        costs = (self.prior.cost(each.x, strength, each.knee) for each in states)
-        return [misfit + cost for misfit, cost in zip(misfits, costs, strict=True)]
-
-    def run(self) -> Outcome:
-        """Search along each path, and again from the better end while they disagree."""
-        total = sum(path.steps + SETTINGS.settling[0] for path in SETTINGS.paths)
-        with progress_bar("Edges", total + SETTINGS.settling[0], self._job.progress) as bar:
-            self._tick = Ticker(bar)
-            ends, last = self._first_ends(), np.inf
-            for restarts in range(SETTINGS.restarts + 1):
-                costs = self.costs(ends)
-                best, other = (ends[k] for k in np.argsort(costs))
-                refuted = max(costs) > (1 + SETTINGS.refuted) * min(costs)
-                objective = self.objective(best)
-                weights = lumped(objective.weights(objective.linearize(best.x)[1]))
-                gap = self._size_of(cell_information(objective, best.x, weights), other.x - best.x)
-                if not SETTINGS.agreement < gap < 0.95 * last or restarts == SETTINGS.restarts:
-                    break
-                starts, last = [best] if refuted else [best, other], np.inf if refuted else gap
-                self._tick.expect(len(starts) * (SETTINGS.restart.steps + SETTINGS.settling[0]))
-                again = self._apart([partial(Search._restarted, state=each) for each in starts])
-                ends = [best, *again][-2:]
-            best = self.settle(best, SETTINGS.settling[1])
-        difference = (other.x - best.x)[self._cells]
-        return Outcome(best, difference, self.steps, self.experiment.evaluations)
+    def finish(self, ends: list[Estimate]) -> tuple[Estimate, Estimate]:
+        """Search again from the better of the paths' ends while they disagree. It comes first."""
+        ends, last = self._settled(ends), np.inf
+        for restarts in range(SETTINGS.restarts + 1):
+            costs = self.costs(ends)
+            best, other = (ends[k] for k in np.argsort(costs))
+            refuted = max(costs) > (1 + SETTINGS.refuted) * min(costs)
+            objective = self.objective(best)
+            weights = lumped(objective.weights(objective.linearize(best.x)[1]))
+            gap = self._size_of(cell_information(objective, best.x, weights), other.x - best.x)
+            if not SETTINGS.agreement < gap < 0.95 * last or restarts == SETTINGS.restarts:
+                break
+            starts, last = [best] if refuted else [best, other], np.inf if refuted else gap
+            self._tick.expect(len(starts) * (SETTINGS.restart.steps + SETTINGS.settling[0]))
+            again = self._apart([partial(Search._restarted, state=each) for each in starts])
+            ends = [best, *again][-2:]
+        return self.settle(best, SETTINGS.settling[1]), other
 
     def _restarted(self, state: Estimate) -> Estimate:
         return self.settle(self.follow(SETTINGS.restart, state), SETTINGS.settling[0])
 
-    def _first_ends(self) -> list[Estimate]:
-        def from_uniform(noise: NoiseStructure) -> list[Estimate]:
-            start = Estimate(self.prior.mean, noise)
-            return self._apart(
-                [partial(Search.follow, path=p, state=start) for p in SETTINGS.paths]
-            )
+    def from_uniform(self, noise: NoiseStructure) -> list[Estimate]:
+        start = Estimate(self.prior.mean, noise)
+        return self._apart([partial(Search.follow, path=p, state=start) for p in SETTINGS.paths])
 
-        ends, estimator = from_uniform(self._job.noise), self._job.estimator
-        if estimator and estimator.is_correlated(self._given_residual(ends[0])):
+    def _settled(self, ends: list[Estimate]) -> list[Estimate]:
+        estimator = self.job.estimator
+        if estimator and estimator.is_correlated(self.given_residual(ends[0])):
             # The fits have absorbed most of such noise, so they start again.
             self._tick.expect(sum(path.steps for path in SETTINGS.paths))
             probed = self.follow(SETTINGS.probe, ends[0], estimator)
-            large = np.median(probed.noise.std / probed.noise.white) > SETTINGS.correlated
-            if large and estimator.is_correlated(self._given_residual(probed)):
-                ends = from_uniform(probed.noise)
+            excess = probed.noise.std - SETTINGS.correlated * probed.noise.white
+            large = np.median((excess / probed.noise.std)[estimator.measured]) > 0
+            if large and estimator.is_correlated(self.given_residual(probed)):
+                ends = self.from_uniform(probed.noise)
         if self._corrector is not None:  # guided edges look like thin tissues, so the first decides
-            layered = self._corrector.has_layers(ends[0].x[self._cells])
+            layered = self._corrector.has_layers(ends[0].x[self.cells])
             ends = [each._replace(correction=Correction(0.0, layered)) for each in ends]
         return self._apart(
             [partial(Search.settle, state=e, age=SETTINGS.settling[0]) for e in ends]

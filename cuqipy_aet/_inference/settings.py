@@ -23,6 +23,19 @@ class Settings(NamedTuple):
     level_std: float = 3.0  # of the body's level about the uniform fit, and of the log gain
     slope_std: float = 0.3
     contacts_std: tuple[float, float] = 2.5, 0.7  # of their logarithms: in common, and each
+    coupling_std: float = 0.3  # of each smooth pattern in its logarithm
+    # The coupling's jumps: their share of the strength, their rounding, and the weight of σ's.
+    field_prior: tuple[float, float, float] = 1.0, 0.01, 1.0
+    blur_std: float = 0.05  # like the next two, in radii
+    electrode_std: float = 0.05
+    outline_std: float = 0.02
+    outline_degree: tuple[int, int] = 4, 2  # of its polynomial, in a plane and on a solid
+    warp_degree: tuple[int, int] = 4, 2
+    # A held nuisance is fitted once a first look at the data gives it this size.
+    least_coupling: tuple[float, float] = 0.015, 0.15  # and, under a filter, of the mean jump
+    least_blur: float = 0.8  # in cells
+    least_shift: float = 0.12  # like the next, times the root of a cell's width; all in radii
+    least_outline: float = 0.055
     strengths: tuple[float, float] = 0.5, 100.0  # the range of the estimate
     evidence_factor: float = 1.5  # on MacKay's estimate, which takes mesh error for detail
 
@@ -31,6 +44,7 @@ class Settings(NamedTuple):
     per_jump: float = 0.2  # for each unit of the fit's mean jump around a cell
     per_gap: float = 0.85  # of the gap between a cell's power and the mean around its corners
     common: tuple[float, float] = 0.05, 3.0  # a factor on all pairs: everywhere, and per jump
+    rim_error: float = 0.3  # in the cells at the outline, under a point spread
     dof: float = 6.0  # of Student's t, for each point as a whole
     # That of voltages: relative, at least and for a cell as wide as the body's radius.
     voltage_error: tuple[float, float] = 0.01, 0.3
@@ -60,10 +74,13 @@ class Settings(NamedTuple):
     unseen: float = 0.8  # the amplitude of smooth structure that the data may have missed
     unseen_length: float = 0.25  # its scale, in radii
     unseen_prior: tuple[float, float] = 3.0, 0.1  # its strength at most, and its rounding
-    bias: float = 2.0  # of the step that the fit would take under a weaker prior
+    bias: float = 1.8  # of the step that the fit would take under a weaker prior
     bias_prior: tuple[float, float] = 1 / 12, 0.03  # its share of the strength, and its rounding
     other: float = 0.7  # of the difference to the second search
+    pooling: int = 40  # passes of smoothing, for the squares of the last three
     at_edges: tuple[float, float] = 0.16, 0.05  # of a cell's largest jump, and of those near it
+    drowned: float = 0.7  # of the blur
+    strain: float = 1.5  # of the warp over the radius: what its polynomial may have missed
     poor_fit: float = 2.0  # of the mean squared residual over the expected one
     poor_local_fit: float = 3.0  # likewise, within a few cells
     poor_voltage_fit: float = 4.0

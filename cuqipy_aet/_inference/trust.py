@@ -36,12 +36,18 @@ def judge(
     objection = None
     if fit is not None:
         poor = check.misfit_ratio > SETTINGS.poor_fit
-        objection = poor_fit_message(check.misfit_ratio) if poor else None
+        objection = poor_fit_message(check.misfit_ratio, job.suspects) if poor else None
         objection = (
             objection or prior.objection(summary, check, centre) or _levels_objection(job, fit)
         )
     objection = objection or (edges.objection if edges else None)
-    return Verdict(trusted & (objection is None), check.systematic, check.misfit_ratio, objection)
+    if objection is None:
+        return Verdict(trusted, check.systematic, check.misfit_ratio, None)
+    # Under a wrong model, the result may be off by as much as all its contrast.
+    contrast = np.sqrt(np.cov(np.log(summary.mean), aweights=job.model.mesh.areas))
+    return Verdict(
+        trusted & False, np.hypot(check.systematic, contrast), check.misfit_ratio, objection
+    )
 
 
 def _levels_objection(job: Job, fit: Fit) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 from .._inference import EdgeFit, Fit, Job, Observations, Prior, calibrate, choose, prior_of
 from .._types import Array, Levels
 from ..distribution import L1Noise
-from ..geometry import PAPER_THRESHOLD, MaternKL, PowerDensityField, Sigmoid
+from ..geometry import PAPER_THRESHOLD, MaternKL, Sigmoid
 from ..sampler import PCN, ChainSampler, LaplaceHMC, run_chains
 from ..solver import LaplaceApproximation
 from ..statistics import Summary, summarize
@@ -46,7 +46,7 @@ def by_hmc(job: Job, name: str, run: Running) -> Uncertainty:
     guide = fit.approximation if mode is None else prior.approximate(mode, average=False)
     laplace = LaplaceApproximation(posterior, guide)
     sampler = LaplaceHMC(posterior, laplace=laplace, duration=prior.duration, progress=job.progress)
-    alerts = folder.prepare(sampler, job, guide.centre)
+    alerts = folder.prepare(sampler, job, edges, guide.centre)
     return Uncertainty(job, fit, edges, *_sample(sampler, job, run), alerts)
 
 
@@ -63,16 +63,15 @@ def by_paper(job: Job, name: str, run: Running) -> Uncertainty:
     posterior, job, _ = folder.restored(posterior, job, _as_in_paper)
     start = np.zeros(field.par_dim) if run.chains == 1 else None
     sampler = PCN(posterior, initial_point=start, progress=job.progress)
-    alerts = folder.prepare(sampler, job, None)
+    alerts = folder.prepare(sampler, job, edges, None)
     return Uncertainty(job, None, edges, *_sample(sampler, job, run), alerts)
 
 
 def _as_in_paper(job: Job) -> Observations:
     """The data as they were given, as values at points."""
     model, field = job.model, job.model.range_geometry
-    if field.pixel.any() and not field.blur:
-        points = PowerDensityField(field.mesh, field.num_inputs, points=field.points)
-        model = model.observing(points)
+    if field.pixel.any() and not field.is_filtered:
+        model = model.observing(field.at(field.points))
     return Observations(model, job.data, L1Noise(model, job.noise.std, name="y"))
 
 

@@ -1,116 +1,151 @@
-"""What is unknown of the instrument: its nuisance parameters, with first guesses."""
+"""What is unknown of the instrument and the set-up: its nuisance parameters, with first guesses."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import least_squares
 
-from .._checks import positive, real_array
-from .._errors import Message, Option
-from .._inference import Contacts, Fading, Gain, Nuisance, Voltages
-from .._types import Array
-from ..boundary import Drive
-from ..geometry import coverage
-from ..model import PowerDensityModel, VoltageModel
+from .._checks import choice, positive
+from .._errors import Message, Option, Part
+from .._inference import (
+    SETTINGS,
+    Blur,
+    Contacts,
+    Coupling,
+    Fading,
+    Gain,
+    Nuisance,
+    Outline,
+    Places,
+    Voltages,
+)
+from .._types import Field, Levels
+from ..boundary import Currents, Drive
+from ..mesh import REFINE
+from ..model import PowerDensityModel
 from ._measurements import Measurements, typical_conductivity, uniform_gain
+from ._voltages import require_plausible, uniform_fit
+
+
+class Told(NamedTuple):
+    """What the user says of the instrument and the set-up. None leaves a thing to the defaults."""
+
+    voltages: Voltages | None
+    gain: float | None
+    blur: float | None
+    coupling: str  # "auto", "uniform", "free" or "given"
+    electrode_std: float | None
+    outline_std: float | None
+    noise_std: ArrayLike | None
+    levels: Levels | None
 
 
 class Unknowns(NamedTuple):
-    nuisances: tuple[Nuisance, ...]
+    fitted: tuple[Nuisance, ...]
+    held: tuple[Nuisance, ...]  # until the data ask for them
     typical: float  # the conductivity of the uniform body that fits best
 
 
-def checked_voltages(
-    inputs: Drive, voltages: ArrayLike | None, voltage_std: float | None
-) -> Voltages | None:
-    std = 0.0 if voltage_std is None else positive(voltage_std, "voltage_std", or_zero=True)
-    if voltages is None and voltage_std is not None:
-        raise ValueError(Message(Option("voltage_std"), " needs the measured voltages. Give them."))
-    return None if voltages is None else Voltages(_centred(voltages, inputs), std)
+def coupling_kind(inputs: Drive, coupling: str | Field) -> str:
+    if not isinstance(coupling, str):
+        return "given"
+    kind = choice(coupling, "coupling", ("auto", "uniform", "free"))
+    if kind == "free" and len(inputs) == 1:
+        cause = "One input cannot tell the coupling from the conductivity. Add an input, or drop "
+        raise ValueError(Message(cause, Option("coupling", "free"), "."))
+    return kind
 
 
-def _centred(voltages: ArrayLike, inputs: Drive) -> Array:
-    if not (count := len(inputs.guessed(1.0).conductances())):
-        raise ValueError(f"{inputs} has no electrodes to measure voltages on. Leave them out.")
-    values, shape = real_array(voltages, "The voltages"), (len(inputs), count)
-    if values.shape not in (shape, (len(inputs) * count,)):
-        hint = " They may be transposed." * (values.shape == shape[::-1])
-        raise ValueError(
-            f"The voltages must have shape {shape}, a row for each input and a column for each "
-            f"electrode, not {values.shape}.{hint} Mark unmeasured ones as missing (NaN)."
+def checked_std(inputs: Drive, std: float | None, name: str) -> float | None:
+    """The deviation of the electrodes' places or of the outline."""
+    if std is None:
+        return None
+    if (std := positive(std, name, or_zero=True)) > inputs.mesh.radius / 2:
+        cause = (
+            f" is {std:g}, but the body's radius is only {inputs.mesh.radius:.3g}. Give a length "
+            "in the mesh's unit."
         )
-    values = values.reshape(shape)
-    if np.isinf(values).any():
-        raise ValueError("The voltages hold an infinite value. Mark bad ones as missing (NaN).")
-    # A lone voltage tells nothing, since the ground is not known.
-    usable = (~np.isnan(values)).sum(axis=1, keepdims=True) > 1
-    values = np.where(usable, values, np.nan)
-    values -= np.nanmean(np.where(usable, values, 0), axis=1, keepdims=True)
-    if not np.nan_to_num(values).any():
-        raise ValueError("No two voltages of an input differ. Give measured ones, or none.")
-    return values
+        raise ValueError(Message(Option(name), cause))
+    if std and name == "electrode_std" and not isinstance(inputs, Currents):
+        raise ValueError(Message(Option(name), f" needs electrodes, which {inputs} lacks."))
+    return std
 
 
-def unknowns(
-    inputs: Drive, measured: Measurements, voltages: Voltages | None, gain: float | None
-) -> Unknowns:
-    """`measured.model` has the contacts that are given, or typical ones for a conductivity of 1."""
-    model, values, field = (
-        measured.model,
-        measured.values / (gain or 1),
-        measured.model.range_geometry,
-    )
+def unknowns(inputs: Drive, measured: Measurements, told: Told, exact: bool) -> Unknowns:
+    """`measured.model` has the contacts that are given, or typical ones for a conductivity of 1.
+
+    If the set-up is taken as `exact`, only what the user asks for is held.
+    """
+    model, values, voltages = measured.model, measured.values / (told.gain or 1), told.voltages
     count = 0 if inputs.guessed(1.0) is inputs else len(model.inputs.conductances())
-    nuisances: list[Nuisance] = []
+    fitted: list[Nuisance] = []
     if voltages is not None:
-        _require_sign(model, voltages.values)
-    if voltages is not None and gain is None:
-        typical, contacts = _uniform_fit(model, voltages.values, count)
+        require_plausible(model, voltages)
+    if finds_gain := voltages is not None and told.gain is None:
+        typical, contacts = uniform_fit(model, voltages, count)
         uniform = model.adjusted(np.full(count, contacts)) if count else model
-        nuisances.append(Gain(uniform_gain(uniform, values, typical)))
+        fitted.append(Gain(uniform_gain(uniform, values, typical)))
     elif count:  # with typical contacts all power is in proportion to 1/σ
         typical = contacts = 1 / uniform_gain(model, values, 1.0)
     else:
         typical = typical_conductivity(model, values)
     if count:
-        nuisances.append(Contacts(count, contacts))
-    if field.blur and measured.recovered is None:
-        shares = coverage(field.mesh, field.points, field.pixel, field.blur)
-        nuisances.append(Fading(np.tile(shares, len(field.pairs))))
-    return Unknowns(tuple(nuisances), typical)
+        fitted.append(Contacts(count, contacts))
+    if measured.recovered is not None:
+        return Unknowns(tuple(fitted), (), typical)
+    mesh, held = inputs.mesh, list[Nuisance]()
+    doubted = told.coupling == "auto" and len(inputs) > 1 and not exact
+    # Behind a pulse a free coupling costs little with three inputs, and much with two.
+    if told.coupling == "free" or (doubted and len(inputs) > 2 and _is_band_pass(model)):
+        fitted.append(Coupling(mesh, finds_gain))
+    elif doubted:
+        held.append(Coupling(mesh, finds_gain))
+    if told.blur:
+        fitted.append(Fading())
+    elif told.blur is None and not exact:
+        held.append(Blur(mesh))
+    if isinstance(inputs, Currents) and told.electrode_std:
+        held.append(Places(inputs.electrodes, told.electrode_std, stays=True))
+    elif isinstance(inputs, Currents) and told.electrode_std is None and not exact:
+        held.append(Places(inputs.electrodes, SETTINGS.electrode_std * mesh.radius))
+    if told.outline_std:
+        held.append(Outline(mesh, told.outline_std, stays=True))
+    elif told.outline_std is None and len(inputs) > 1 and not exact:  # like the coupling
+        held.append(Outline(mesh, SETTINGS.outline_std * mesh.radius))
+    return Unknowns(tuple(fitted), tuple(held), typical)
 
 
-def _predicted(model: PowerDensityModel, conductivity: float, like: Array) -> Array:
-    """A uniform body's voltages, with the gaps and the ground of the measured ones."""
-    values = VoltageModel.beside(model).predict(conductivity).reshape(like.shape) + 0 * like
-    present = np.maximum((~np.isnan(like)).sum(axis=1, keepdims=True), 1)
-    return np.nan_to_num(values - np.nansum(values, axis=1, keepdims=True) / present)
+def _is_band_pass(model: PowerDensityModel) -> bool:
+    """Such a filter hides much of the misfit by which data would ask for a coupling."""
+    psf = model.range_geometry.psf
+    return psf is not None and bool(abs(psf.sum()) < np.abs(psf).sum() / 4)
 
 
-def _require_sign(model: PowerDensityModel, voltages: Array) -> None:
-    if not np.nansum(_predicted(model, 1.0, voltages) * voltages) > 0:
-        raise ValueError(
-            "The voltages fall where the current enters, which no body does. Check their sign, "
-            "the order of the electrodes, and that they are potentials and not differences."
-        )
+def coupling_status(told: Told, held: tuple[Nuisance, ...]) -> str:
+    """What the result says of a coupling that is not fitted."""
+    if told.coupling == "auto" and not any(isinstance(each, Coupling) for each in held):
+        return "assumed uniform"
+    return "given" if told.coupling == "given" else "uniform"
 
 
-def _uniform_fit(model: PowerDensityModel, voltages: Array, count: int) -> tuple[float, float]:
-    """The conductivity, and one factor for all contacts if they are unknown."""
-    given = np.nan_to_num(voltages)
-    errors = np.hypot(0.2 * given, 0.02 * np.sqrt(np.mean(given**2)))
-    start = np.linalg.norm(_predicted(model, 1.0, voltages)) / np.linalg.norm(given)
-
-    def unpacked(logs: Array) -> tuple[float, float]:
-        conductivity = float(start * np.exp(logs[0]))
-        return conductivity, conductivity * float(np.exp(logs[1]))
-
-    def residual(logs: Array) -> Array:
-        conductivity, factor = unpacked(logs)
-        adjusted = model.adjusted(np.full(count, factor)) if count else model
-        misfit = (_predicted(adjusted, conductivity, voltages) - given) / errors
-        return np.append(misfit, logs[1] / 2)
-
-    found = least_squares(residual, [0.0, 0.0], bounds=(-20, 20), diff_step=1e-4, ftol=1e-3)
-    return unpacked(found.x)
+def suspects(inputs: Drive, measured: Measurements, told: Told) -> Message:
+    """The likeliest causes of a poor fit: first what the user fixed, then what no fit can mend."""
+    field, electrodes = measured.model.range_geometry, isinstance(inputs, Currents)
+    contacts = electrodes and inputs.guessed(1.0) is inputs
+    unit = told.voltages is None and (contacts or told.levels is not None)
+    causes: list[tuple[object, tuple[Part, ...]]] = [
+        (told.levels, ("the ", Option("levels"), ", or a body with more than two")),
+        (told.noise_std is not None, ("too small a ", Option("noise_std"))),
+        (told.coupling in ("uniform", "given"), ("a wrong ", Option("coupling"))),
+        (field.psf is not None, ("the axes, the origin or the scale of the point spread",)),
+        (told.blur is not None, ("a wrong ", Option("blur"))),
+        (told.gain is not None or unit, ("the data's unit, or a wrong ", Option("gain"))),
+        (contacts, ("the contact impedances, which are estimated if they are left out",)),
+        (electrodes, ("the currents, or the order and the places of the electrodes",)),
+        (not electrodes, ("the inputs (the view, and what is applied on it)",)),
+        (field.psf is None and field.pixel.any(), ("a pulse that needs ", Option("psf"))),
+        (len(inputs) > 1, ("the order of the pairs",)),
+        (len(inputs) > 1, ("an anisotropic tissue such as muscle, which the model lacks",)),
+    ]
+    listed = (part for applies, parts in causes if applies for part in (*parts, "; "))
+    return Message("Likely causes: ", *listed, "the outline, or too coarse a mesh (", REFINE, ").")

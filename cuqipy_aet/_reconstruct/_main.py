@@ -8,26 +8,30 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from .._checks import choice, integer, positive
-from .._errors import Advice, IgnoredOption, Message, Option
+from .._errors import IgnoredOption, Message, Option
 from .._inference import Prior
 from .._parallel import worker_count
 from .._storage import require_writable
-from .._types import Levels, PathLike, Points
+from .._types import Field, Levels, PathLike, Points
 from .._version import __version__
 from ..boundary import Drive, require_inputs, require_voltages
 from ..mesh import Mesh, as_mesh
 from ..statistics import Reconstruction
-from ._instrument import checked_voltages
+from ._instrument import Told, checked_std, coupling_kind, coupling_status
 from ._measurements import measure
 from ._methods import analytic, bayesian, make_job
-from ._settings import Running, chain_lengths, checked_levels, checked_terms, require_memory
+from ._settings import (
+    Running,
+    chain_lengths,
+    check_options,
+    checked_levels,
+    checked_terms,
+    require_memory,
+)
+from ._voltages import checked_voltages
 
 METHODS = ("laplace", "mcmc", "pcn", "analytic")
 PRIORS = ("auto", *sorted(Prior.kinds))
-_UNUSED = {
-    "laplace": ("chains", "warmup", "checkpoint"),
-    "analytic": ("prior", "num_terms", "chains", "warmup", "draws", "checkpoint"),
-}
 
 
 def reconstruct(
@@ -38,9 +42,14 @@ def reconstruct(
     points: Points = None,
     pixel: ArrayLike | None = None,
     blur: float = 0.0,
+    psf: ArrayLike | None = None,
+    coupling: str | Field = "auto",
     voltages: ArrayLike | None = None,
+    voltage_pairs: ArrayLike | None = None,
     voltage_std: float | None = None,
     gain: float | None = None,
+    electrode_std: float | None = None,
+    outline_std: float | None = None,
     levels: Levels | None = None,
     method: str = "laplace",
     prior: str = "auto",
@@ -63,25 +72,42 @@ def reconstruct(
         Contact impedances that the electrodes leave out are estimated.
     data : array_like
         The power densities, flat, pair after pair; NaN marks a missing value, and a pair
-        that is all NaN is unmeasured. Given the result of
+        that is all NaN is unmeasured, as the h_ii may be. Given the result of
         `acoustics.recover_power_density`, the Bayesian methods fit the signals behind it.
     points : None, "vertices" or array_like of shape (n, dimension), optional
         Where the data lie; by default there is one value per cell.
     pixel : float, optional
         The side of the pixel over which each value is a mean, or one for each axis. By default,
         the spacing if the points lie on a grid. 0 stands for values at the points themselves.
-    blur : float
-        The standard deviation of the instrument's Gaussian point spread, in the mesh's unit.
+    blur : float or False
+        The standard deviation of the instrument's Gaussian blur, in the mesh's unit. With 0, a blur
+        is estimated if the data ask for one; False rules that out.
+    psf : array_like, optional
+        The instrument's response on the data's grid, with odd sides, its origin in the middle and
+        the rising indices (y, x) or (z, y, x). The data are its convolution with the pixels'
+        means, which count zero outside the body. It may change sign, and is not normalised.
+        `acoustics.point_spread` makes one from a transducer's data sheet.
+    coupling : {"auto", "uniform", "free"}, array_like or callable
+        The factor by which pressure and tissue scale the power densities, or its known value on
+        each cell. "auto" frees it if the data of several inputs ask for it, and always for three
+        or more behind a band-pass pulse.
     voltages : array_like of shape (inputs, electrodes), optional
         Measured on the electrodes, against any ground; NaN marks a missing one.
+    voltage_pairs : array_like of shape (n, 2), optional
+        Electrodes, from 0. Each of the n columns of `voltages` is then U[first] - U[second].
     voltage_std : float, optional
         Their noise, if it is above 5% of their root mean square. Less is found from the fit.
     gain : float, optional
         The data over the true power densities. By default it is estimated if `voltages` are
         given, and is 1 otherwise.
+    electrode_std, outline_std : float, optional
+        How far each electrode, and the outline, may lie from those given, in the mesh's unit. What
+        is given is carried into the intervals; 0 says that they are exact. By default, errors of
+        about 5% and 2% of the body's radius are allowed for if the data show them.
     levels : (float, float), optional
         The conductivity of the background and of the inclusions; estimated by default. The analytic
-        method takes the background's for the boundary.
+        method takes the background's for the boundary. With levels, `blur`, `coupling` and the
+        set-up are taken as exact unless they are given.
     method : {"laplace", "mcmc", "pcn", "analytic"}
         "laplace" fits a Gaussian to the posterior, in seconds. "mcmc" samples that posterior
         exactly. "pcn" is the paper's method: L1 misfit, sigmoid prior and pCN. "analytic" needs
@@ -132,60 +158,66 @@ def reconstruct(
         choice(prior, "prior", ["auto", *Prior.kinds]),
     )
     levels, seed = checked_levels(levels), integer(seed, "seed", 0)
-    if prior not in ("auto", "levels") and (levels is not None or method == "pcn"):
-        rest = " nor ", Option("method", "pcn"), ". Leave one out."
-        raise ValueError(
-            Message(
-                Advice(f'prior="{prior}"', f'--prior "{prior}"'),
-                " goes with neither ",
-                Option("levels"),
-                *rest,
-            )
-        )
-    given: dict[str, object] = {
-        "num_terms": num_terms,
-        "chains": chains,
-        "warmup": warmup,
-        "draws": draws,
-    }
-    given |= {"checkpoint": checkpoint, "prior": None if prior == "auto" else prior}
-    for name in _UNUSED.get(method, ()):
-        if given.pop(name) is not None:
-            unused = Message(Option(name), " has no effect with ", Option("method", method), ".")
-            warnings.warn(unused, IgnoredOption, stacklevel=2)
-    if prior == "edges" and method != "analytic" and num_terms is not None:
-        unused = Message(Option("num_terms"), " has no effect with ", Option("prior", prior), ".")
-        warnings.warn(unused, IgnoredOption, stacklevel=2)
-    if method == "analytic" and (blur or (pixel is not None and np.any(pixel))):
-        cause = "The analytic method takes values at points. For blur or pixels, use "
-        raise ValueError(Message(cause, Option("method", "laplace"), "."))
+    lengths = {"num_terms": num_terms, "chains": chains, "warmup": warmup, "draws": draws}
+    set_up = {"electrode_std": electrode_std, "outline_std": outline_std}
+    check_options(method, prior, levels, checkpoint=checkpoint, **lengths, **set_up)
     if method == "analytic":
-        require_voltages(inputs)
+        _require_plain(
+            inputs, blur or psf is not None or (pixel is not None and np.any(pixel)), coupling
+        )
+    coupling = "auto" if coupling is None else coupling
+    if isinstance(coupling, str) and coupling == "free" and levels and voltages is None:
+        cause = " needs measured voltages for its overall level. Give them, or leave out "
+        raise ValueError(Message(Option("coupling", "free"), cause, Option("levels"), "."))
+    if blur is True:
+        raise ValueError("blur is a length, not True. By default it is estimated.")
     if gain is not None:
         positive(gain, "gain")
-    measured_voltages = checked_voltages(inputs, voltages, voltage_std)
+    told = Told(
+        checked_voltages(inputs, voltages, voltage_std, voltage_pairs),
+        gain,
+        0.0 if blur is False else blur or None,
+        coupling_kind(inputs, coupling),
+        checked_std(inputs, electrode_std, "electrode_std"),
+        checked_std(inputs, outline_std, "outline_std"),
+        noise_std,
+        levels,
+    )
     if method != "analytic" and (
         levels is None or voltages is not None or inputs.guessed(1.0) is not inputs
     ):
         require_memory(inputs)
-    measured = measure(inputs, data, points, pixel, blur)
+    measured = measure(
+        inputs,
+        data,
+        points,
+        pixel,
+        blur=blur or 0.0,
+        psf=psf,
+        coupling=None if isinstance(coupling, str) else coupling,
+    )
     if measured.recovered is not None and noise_std is not None:
         cause = " has no effect on recovered power densities. Give it to recover_power_density."
         warnings.warn(Message(Option("noise_std"), cause), IgnoredOption, stacklevel=2)
         noise_std = None
+    if measured.recovered is not None:
+        _require_signals_alone(told, psf)
     settings: dict[str, object] = {
         "version": __version__,
         "method": method,
-        "prior": prior if "prior" in given else "auto",
+        "prior": "auto" if method == "analytic" else prior,
         "levels": levels and list(levels),
         "seed": seed,
         "noise_std": None if noise_std is None else np.ravel(noise_std).astype(float).tolist(),
-        "blur": float(blur),
+        "blur": float(blur or 0),
         "gain": None if gain is None else float(gain),
+        "coupling": told.coupling,
+        "electrode_std": told.electrode_std,
+        "outline_std": told.outline_std,
     }
     with threadpool_limits(1):  # small products gain little from threads, and results stay alike
-        job = make_job(inputs, measured, noise_std, measured_voltages, gain)
-        job = replace(job, levels=levels, seed=seed, n_jobs=n_jobs, progress=progress)
+        job = make_job(inputs, measured, told, levels is not None or method == "analytic")
+        job = replace(job, seed=seed, n_jobs=n_jobs, progress=progress)
         if method == "analytic":
             result, alerts = analytic(measured, job, gain or 1.0)
         else:
@@ -201,6 +233,32 @@ def reconstruct(
             settings["draws"] = result.chains[0].Ns
     for alert in alerts:
         warnings.warn(alert, stacklevel=2)
-    info = result.info | {"warnings": [str(alert) for alert in alerts]}
+    info = {"coupling": coupling_status(told, job.held)} | result.info
+    info["warnings"] = [str(alert) for alert in alerts]
     info["pixel"] = measured.model.range_geometry.pixel.tolist()
     return replace(result, settings=settings, info=info)
+
+
+def _require_plain(inputs: Drive, filtered: object, coupling: str | Field) -> None:
+    """Refuse what the analytic method cannot take."""
+    if filtered:
+        cause = (
+            "The analytic method takes values at points. For blur, a point spread or pixels, use "
+        )
+        raise ValueError(Message(cause, Option("method", "laplace"), "."))
+    if coupling is not None and coupling_kind(inputs, coupling) in ("free", "given"):
+        cause = "The analytic method takes the coupling as uniform. For any other, use "
+        raise ValueError(Message(cause, Option("method", "laplace"), "."))
+    require_voltages(inputs)
+
+
+def _require_signals_alone(told: Told, psf: ArrayLike | None) -> None:
+    """The waves behind recovered power densities stand for the instrument."""
+    given = {"psf": psf is not None, "coupling": told.coupling in ("free", "given")}
+    given |= {"electrode_std": bool(told.electrode_std), "outline_std": bool(told.outline_std)}
+    if names := [name for name in given if given[name]]:
+        cause = (
+            " is for scanned power densities, but these were recovered from signals. Leave it out, "
+            "or pass the values as a plain array."
+        )
+        raise ValueError(Message(Option(names[0]), cause))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,11 +14,14 @@ from ..acoustics import RecoveredPowerDensity
 from ..boundary import Drive
 from ..distribution import PointwiseNoise
 from ..geometry import CellField, PowerDensityField
-from ..mesh import grid_spacing, require_coverage
+from ..mesh import Mesh, grid_spacing, locate, require_coverage
 from ..model import PowerDensityModel
 from ..noise import NoisyData, rounding_step
 
 MAX_VALUES = 20_000_000
+_ALIKE = 0.2  # the least correlation with a uniform body's data from which they give the scale
+_DETAIL = 0.1  # of the power density: about what edges add to a band-passed scan
+_WIDEST = 3.0  # of a scan over the body; a wider one is likelier in other units
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +35,12 @@ class Measurements:
 
 
 def measure(
-    inputs: Drive, data: ArrayLike, points: Points, pixel: ArrayLike | None, blur: float
+    inputs: Drive, data: ArrayLike, points: Points, pixel: ArrayLike | None, **response: Any
 ) -> Measurements:
-    """Check the data against the inputs and the points. Points on a grid stand for pixels."""
+    """Check the data against the inputs and the points. Points on a grid stand for pixels.
+
+    `response` holds the blur, the point spread and the known coupling.
+    """
     mesh = inputs.mesh
     values = real_array(data.data if isinstance(data, NoisyData) else data, "The data")
     if values.size > MAX_VALUES:
@@ -42,12 +49,14 @@ def measure(
         points, values = _drop_empty(coordinates(points, mesh.dimension), values, len(inputs.pairs))
         pixel = grid_spacing(points) if pixel is None else pixel
         require_coverage(mesh, points)
+        if response.get("psf") is not None:
+            points, values = _drop_outside(mesh, points, values)
     model = PowerDensityModel(
         CellField(mesh),
         inputs.guessed(1.0),
         points=points,
         pixel=0.0 if pixel is None else pixel,
-        blur=blur,
+        **response,
     )
     field = model.range_geometry
     values = PointwiseNoise(model, 1.0, name="y").checked_data(values)
@@ -70,17 +79,27 @@ def _drop_empty(points: Array, values: Array, pairs: int) -> tuple[Array, Array]
     return (points[keep], rows[:, keep]) if keep.any() else (points, values)
 
 
+def _drop_outside(mesh: Mesh, points: Array, values: Array) -> tuple[Array, Array]:
+    """A point spread reaches beyond the body. A grid that misses the body is left to be refused."""
+    inside, pixel = locate(mesh, points).cells >= 0, grid_spacing(points)
+    span = np.ptp(points, axis=0).max() / np.ptp(mesh.vertices, axis=0).max()
+    if pixel is None or span > _WIDEST or inside.sum() * pixel.prod() < mesh.areas.sum() / 2:
+        return points, values
+    return points[inside], values.reshape(-1, len(points))[:, inside]
+
+
 def _require_power(field: PowerDensityField, values: Array) -> None:
     rows = zip(field.pairs, field.split(values), strict=True)
     measured = {pair: row for pair, row in rows if not np.isnan(row).all()}
     if unused := set(range(field.num_inputs)) - {index for pair in measured for index in pair}:
         raise ValueError(f"All data of input {min(unused) + 1} are missing (NaN). Leave it out.")
-    if all(i != j for i, j in measured):
+    if list(measured) == [(0, 1)]:
         raise ValueError(
-            "Only cross terms are measured. Give h11, h22, ... for at least one input."
+            "Only h12 is measured, and one cross term cannot determine the conductivity. Add h11 "
+            "or h22, or the cross terms with a third input."
         )
     for (i, j), pair in measured.items():
-        if i != j:
+        if i != j or field.psf is not None:
             continue
         if not np.nansum(field.weights * pair) > 0:
             raise ValueError(
@@ -96,13 +115,29 @@ def _require_power(field: PowerDensityField, values: Array) -> None:
 
 
 def uniform_gain(model: PowerDensityModel, values: Array, conductivity: float) -> float:
-    """The measured power over that which a uniform body draws."""
+    """The data over those of a uniform body, with each value counted in that body's sign.
+
+    Cross terms change sign, and so serve only where no h_ii is measured.
+    """
     field = model.range_geometry
-    own = np.array([i == j for i, j in field.pairs]) & ~np.isnan(field.split(values)).all(axis=1)
-    measured = field.split(values)[own]
-    weights = field.weights * ~np.isnan(measured)
-    drawn = (weights * field.split(model.predict(conductivity))[own]).sum(axis=1)
-    return float(np.mean(np.nansum(weights * measured, axis=1) / drawn))
+    measured, drawn = field.split(values), field.split(model.predict(conductivity))
+    used = np.array([i == j for i, j in field.pairs])[:, None] & ~np.isnan(measured)
+    if field.psf is not None:
+        given, own = measured[~np.isnan(measured)], drawn[~np.isnan(measured)]
+        if abs(given @ own) < _ALIKE * np.linalg.norm(given) * np.linalg.norm(own):
+            # Away from the outline a pulse sees only edges, of which a uniform body has none.
+            sizes = field.split(field.sizes(model.pde.solution(conductivity).power))
+            return float(
+                np.linalg.norm(given) / np.linalg.norm(_DETAIL * sizes[~np.isnan(measured)])
+            )
+    weights = field.weights * np.sign(drawn) * (used if used.any() else ~np.isnan(measured))
+    if not (total := np.nansum(weights * measured)) > 0:
+        raise ValueError(
+            "The data have the opposite sign to those of a uniform body. Check their sign, the "
+            "order of the pairs (h11, h12, ..., h22) and the direction of the currents"
+            f"{', and the sign and the axes of the point spread' * (field.psf is not None)}."
+        )
+    return float(total / np.sum(weights * drawn))
 
 
 def typical_conductivity(model: PowerDensityModel, values: Array) -> float:

@@ -1,10 +1,10 @@
 """The methods behind `reconstruct`; each returns its result and what to warn of."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._checks import noise_per_pair
 from .._errors import Message, Option
@@ -16,7 +16,6 @@ from .._inference import (
     Instrument,
     Job,
     Verdict,
-    Voltages,
     judge,
     widened,
 )
@@ -27,7 +26,7 @@ from ..noise import NoiseEstimator, NoiseStructure
 from ..solver import AnalyticSolver, ModelFitWarning
 from ..statistics import ConvergenceWarning, Measured, Reconstruction, Summary
 from ._chains import by_hmc, by_laplace, by_paper
-from ._instrument import unknowns
+from ._instrument import Told, suspects, unknowns
 from ._measurements import Measurements
 from ._settings import Running
 
@@ -37,12 +36,11 @@ Outcome = tuple[Reconstruction, list[Warning]]
 def make_job(
     inputs: Drive,
     measured: Measurements,
-    noise_std: ArrayLike | None,
-    voltages: Voltages | None,
-    gain: float | None,
+    told: Told,
+    exact: bool,
 ) -> Job:
     """What is fitted: the power densities or the signals behind them, over any given gain."""
-    known, field = gain or 1.0, measured.model.range_geometry
+    known, field, noise_std = told.gain or 1.0, measured.model.range_geometry, told.noise_std
     if measured.recovered is not None:
         # Recovered power densities have correlated errors; the signals' are independent.
         model, values, scale = measured.recovered.signal_problem(measured.model)
@@ -52,8 +50,9 @@ def make_job(
         given = None if noise_std is None else noise_per_pair(noise_std, len(field.pairs)) / known
         estimator = NoiseEstimator(field, values / known, given)
         noise = estimator.white()
-    nuisances, typical = unknowns(inputs, measured, voltages, gain)
-    return Job(model, values / known, noise, typical, estimator, nuisances, voltages)
+    fitted, held, typical = unknowns(inputs, measured, told, exact)
+    job = Job(model, values / known, noise, typical, estimator, fitted, told.voltages, held)
+    return replace(job, suspects=suspects(inputs, measured, told), levels=told.levels)
 
 
 def _noise_std(measured: Measurements, noise: NoiseStructure) -> Array | None:
@@ -71,6 +70,10 @@ def _noise_report(noise: NoiseStructure) -> dict[str, object]:
 def analytic(measured: Measurements, job: Job, gain: float) -> Outcome:
     """The two-step method, which has a map of reliable cells but no deviation."""
     inputs = measured.model.inputs
+    rows = measured.model.range_geometry.split(measured.values)
+    if np.isnan(rows[[i == j for i, j in inputs.pairs]]).all():
+        cause = "The analytic method needs h11 and h22. For cross terms alone, use "
+        raise ValueError(Message(cause, Option("method", "laplace"), "."))
     solver = AnalyticSolver(
         inputs.mesh,
         inputs,
@@ -118,6 +121,7 @@ def bayesian(
     gain *= info.get("gain", 1.0)
     info |= {"misfit_ratio": verdict.misfit_ratio, "gain": gain} | _noise_report(job.noise)
     alerts = [*found.alerts, *_alerts(verdict, summary, info if method == "laplace" else {})]
+    field = job.model.power_density_model.range_geometry
     noise = job.noise.over(1 / float(np.median(factors)))
     result = Reconstruction(
         job.model.inputs,
@@ -134,6 +138,8 @@ def bayesian(
         info=info,
         systematic=None if fit is None else verdict.systematic,
         measured=_compared(measured, job, summary.mean, fit),
+        coupling=field.coupling,
+        psf=field.psf,
     )
     return result, alerts
 
@@ -160,7 +166,9 @@ def _compared(measured: Measurements, job: Job, conductivity: Array, fit: Fit | 
     field, residual = measured.model.range_geometry, np.full(len(measured.values), np.nan)
     if job.has_power_densities:
         found = Experiment(Instrument(job.model)).predict(np.log(conductivity))
-        known = fit.correction / fit.instrument.factors if isinstance(fit, EdgeFit) else 0.0
+        known: Array | float = 0.0
+        if isinstance(fit, EdgeFit):
+            known = (fit.correction + fit.offsets) / fit.instrument.factors
         errors = ErrorModel(job.model).deviations(found, job.noise)
         residual = (job.data - known - found.value) / errors
     return Measured(field.points, field.split(measured.values.copy()), field.split(residual))

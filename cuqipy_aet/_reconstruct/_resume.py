@@ -17,7 +17,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._checks import digest
-from .._inference import CellPrior, Job, MarkovField, Observations, posterior_of, prior_of
+from .._inference import (
+    CellPrior,
+    EdgeFit,
+    Experiment,
+    Hierarchy,
+    Instrument,
+    Job,
+    MarkovField,
+    Objective,
+    Observations,
+    posterior_of,
+    prior_of,
+)
 from .._storage import atomic_write
 from .._types import Array
 from ..distribution import SharedNoise, SharedPrecision
@@ -27,6 +39,7 @@ from ..sampler import ChainSampler, read_checkpoint
 from ._settings import Running
 
 _HEADER = {"format": "cuqipy_aet posterior", "version": 1}
+_ENTRIES = {"request", "prior", "carried", "freed"}
 _CARRIED = (
     "The chains in {} were begun under the posterior of an earlier release. They go on from their "
     "last states under today's, and their {} earlier steps are kept as warm-up."
@@ -39,6 +52,7 @@ class Folder:
 
     def __init__(self, job: Job, method: str, prior: str, run: Running) -> None:
         self._job, self._run, self._arrays, self.prior = job, run, Arrays(), prior
+        self._freed: list[str] = []  # the classes of the nuisances that the data asked for
         self._carried = 0  # the steps under an earlier release's posterior
         if run.checkpoint is None:
             return
@@ -54,7 +68,7 @@ class Folder:
             header, arrays = _read(self._path)
             if header["request"] == self._request:
                 self._arrays, self.prior = arrays, header["prior"]
-                self._carried = header["carried"]
+                self._carried, self._freed = header["carried"], header["freed"]
 
     def restored(
         self,
@@ -65,11 +79,12 @@ class Folder:
         """The stored posterior in place of today's, with its job and any stored mode."""
         if not (arrays := self._arrays):
             return posterior, job, None
+        held = {type(each).__name__: each for each in self._job.held}
+        request = self._job.freeing({held[name]: held[name] for name in self._freed})
         if isinstance(posterior.prior, MarkovField):
-            return _edge_posterior(posterior, arrays), job, arrays["mode"]
-        model, contacts = job.model, job.model.inputs.conductances()
-        if not np.array_equal(contacts, arrays["conductances"]):
-            model = model.adjusted(arrays["conductances"] / contacts)
+            return _edge_posterior(Hierarchy(request), arrays), job, arrays["mode"]
+        x = np.append(np.zeros(job.model.mesh.num_cells), arrays["nuisances"])
+        model = Experiment(Instrument(request.model), request.nuisances).instrument_for(x).model
         noise = NoiseStructure._make(arrays[f"noise.{name}"][()] for name in NoiseStructure._fields)
         job = replace(job, model=model, data=arrays["data"], noise=noise)
         geometry = copy(posterior.geometry)
@@ -79,7 +94,9 @@ class Folder:
             return observe(job).posterior(posterior.prior), job, None
         return observe(job).normal(geometry, arrays["variances"]), job, None
 
-    def prepare(self, sampler: ChainSampler, job: Job, mode: Array | None) -> list[Warning]:
+    def prepare(
+        self, sampler: ChainSampler, job: Job, edges: EdgeFit | None, mode: Array | None
+    ) -> list[Warning]:
         """Store the sampler's posterior, and move chains of an earlier release's onto it."""
         run, request = self._run, self._job
         if run.checkpoint is None or (self._chains and not (self._is_older or self._arrays)):
@@ -94,8 +111,10 @@ class Folder:
         if not self._arrays:
             self._carried, prior = sum(count or 0 for count in steps), prior_of(sampler.target).name
             header = _HEADER | {"request": self._request, "prior": prior, "carried": self._carried}
+            header["freed"] = [type(each).__name__ for each in (edges.freed if edges else ())]
+            arrays = _estimates(sampler.target, job, edges, mode)
             with atomic_write(self._path) as temporary, open(temporary, "wb") as file:
-                np.savez(file, header=json.dumps(header), **_estimates(sampler.target, job, mode))
+                np.savez(file, header=json.dumps(header), **arrays)
         for (own, path), count in zip(begun, steps, strict=True):
             if count is not None:
                 own.save_checkpoint(path)
@@ -109,7 +128,9 @@ def _digest(job: Job, method: str, prior: str) -> str:
     voltages = [] if job.voltages is None else [*job.voltages.values.ravel(), job.voltages.std]
     given = None if job.estimator is None else job.estimator.given
     numbers: list[Any] = [job.data, voltages, [] if given is None else given]
-    numbers += field.points, field.pixel
+    numbers += field.points, field.pixel, *(each.std for each in job.held)
+    pairs = job.voltages and job.voltages.pairs
+    numbers += [[] if each is None else each for each in (field.psf, field.coupling, pairs)]
     options = method, prior, job.levels, job.num_terms, field.blur
     known = (np.where(np.isnan(each), np.inf, each) for each in numbers)
     return digest(job.model.inputs.digest, repr(options), len(job.nuisances), *known)
@@ -122,7 +143,7 @@ def _numbers(geometry: cuqi.geometry.Geometry) -> Arrays:
 
 
 def _estimates(
-    posterior: cuqi.distribution.Posterior, job: Job, mode: Array | None
+    posterior: cuqi.distribution.Posterior, job: Job, edges: EdgeFit | None, mode: Array | None
 ) -> dict[str, Any]:
     prior, data = posterior.prior, np.asarray(posterior.data)
     if isinstance(prior, MarkovField):
@@ -133,8 +154,14 @@ def _estimates(
             found |= {
                 f"{name}.{k}": getattr(matrix, k) for k in ("data", "indices", "indptr", "shape")
             }
-        return found | {"data": data, "own": precision.own, "mode": mode}
-    found = {"data": job.data, "conductances": job.model.inputs.conductances()}
+        return found | {
+            "data": data,
+            "own": precision.own,
+            "columns": precision.columns,
+            "mode": mode,
+        }
+    nuisances = np.zeros(0) if edges is None else edges.descent.x[job.model.mesh.num_cells :]
+    found = {"data": job.data, "nuisances": nuisances}
     found |= {f"noise.{name}": value for name, value in job.noise._asdict().items()}
     found |= {f"geometry.{name}": value for name, value in _numbers(posterior.geometry).items()}
     if isinstance(prior, cuqi.distribution.Gaussian) and not np.any(prior.mean):
@@ -142,20 +169,20 @@ def _estimates(
     return found
 
 
-def _edge_posterior(
-    today: cuqi.distribution.Posterior, arrays: Arrays
-) -> cuqi.distribution.Posterior:
+def _edge_posterior(model: Hierarchy, arrays: Arrays) -> cuqi.distribution.Posterior:
     def matrix(name: str) -> sp.csr_matrix:
         parts = tuple(arrays[f"{name}.{part}"] for part in ("data", "indices", "indptr"))
         found = sp.csr_matrix(parts, shape=tuple(arrays[f"{name}.shape"]))
         found.check_format()  # compiled loops check no index
         return found
 
-    objective = prior_of(today).objective()
-    precision = SharedPrecision(arrays["own"], matrix("patterns"), matrix("local"))
-    energy = replace(today.prior.gaussian, **{k: arrays[k] for k in ("springs", "anchors", "mean")})
-    noise = SharedNoise(objective.model, precision)
-    return posterior_of(replace(objective, noise=noise, data=arrays["data"], prior=energy))
+    precision = SharedPrecision(
+        arrays["own"], matrix("patterns"), matrix("local"), arrays["columns"]
+    )
+    energy = model.prior.given(arrays["springs"])
+    energy = replace(energy, anchors=arrays["anchors"], mean=arrays["mean"])
+    noise = SharedNoise(model.experiment, precision)
+    return posterior_of(Objective(model.experiment, noise, arrays["data"], energy))
 
 
 def _read(path: Path) -> tuple[dict[str, Any], Arrays]:
@@ -163,7 +190,7 @@ def _read(path: Path) -> tuple[dict[str, Any], Arrays]:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(cast(Any, file)) as archive:
             arrays = dict(archive)
         header = json.loads(str(arrays.pop("header")))
-        if header["format"] != _HEADER["format"] or {"request", "prior", "carried"} - set(header):
+        if header["format"] != _HEADER["format"] or _ENTRIES - set(header):
             raise ValueError("another format")
         newer = header["version"] > _HEADER["version"]
     except MemoryError:

@@ -1,11 +1,12 @@
 """The request to `reconstruct`, checked before any long work."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import integer, positive
-from .._errors import Advice, Message, Option, TooLarge
+from .._errors import Advice, IgnoredOption, Message, Option, TooLarge
 from .._types import Levels, PathLike
 from ..boundary import Drive
 from ..geometry import unknowns
@@ -13,6 +14,20 @@ from ..mesh import Mesh
 
 # A prior says how many independent draws it needs.
 _LENGTHS = {"laplace": (1, 0, 0), "mcmc": (4, 100, 300), "pcn": (1, 1000, 20_000)}
+
+_UNUSED = {
+    "laplace": ("chains", "warmup", "checkpoint"),
+    "analytic": (
+        "prior",
+        "num_terms",
+        "chains",
+        "warmup",
+        "draws",
+        "checkpoint",
+        "electrode_std",
+        "outline_std",
+    ),
+}
 
 MAX_MEMORY = 20.0  # GB
 # Bytes on each cell, as measured with two workers: for a triangle or a tetrahedron, and each pair.
@@ -26,6 +41,22 @@ class Running(NamedTuple):
     warmup: int
     draws: int
     checkpoint: PathLike | None
+
+
+def check_options(method: str, prior: str, levels: Levels | None, **given: object) -> None:
+    """Refuse a prior that the method or the levels rule out, and warn of options with no effect."""
+    if prior not in ("auto", "levels") and (levels is not None or method == "pcn"):
+        chosen = Advice(f'prior="{prior}"', f'--prior "{prior}"')
+        rest = " nor ", Option("method", "pcn"), ". Leave one out."
+        raise ValueError(Message(chosen, " goes with neither ", Option("levels"), *rest))
+    given["prior"] = None if prior == "auto" else prior
+    reasons = dict.fromkeys(_UNUSED.get(method, ()), Option("method", method))
+    if prior == "edges":
+        reasons.setdefault("num_terms", Option("prior", prior))
+    for name, reason in reasons.items():
+        if given[name] is not None:
+            unused = Message(Option(name), " has no effect with ", reason, ".")
+            warnings.warn(unused, IgnoredOption, stacklevel=3)
 
 
 def chain_lengths(method: str, *given: int | None) -> tuple[int, int, int]:

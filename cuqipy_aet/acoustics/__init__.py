@@ -1,5 +1,6 @@
 """The coupled step: ultrasound, the boundary signals it causes, and their inversion."""
 
+from ._focus import point_spread
 from ._models import LinearSignalModel, SignalModel
 from ._recover import recover_power_density
 from ._recovered import RecoveredPowerDensity
@@ -14,6 +15,7 @@ __all__ = [
     "Source",
     "Waves",
     "cross_correlation",
+    "point_spread",
     "propagate",
     "recover_power_density",
     "ring_sources",

@@ -16,6 +16,7 @@ from ._inputs import (
     require_flat,
     require_voltages,
 )
+from ._moving import Sliding, vertex_normals
 from ._patterns import adjacent, opposite, trigonometric
 from ._rings import rings
 

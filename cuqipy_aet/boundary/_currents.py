@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._checks import digest, frozen, real_array
+from .._checks import digest, frozen, positive, real_array
 from .._errors import Message, Option
 from .._types import Array
 from ..mesh import Mesh, Refinement
@@ -29,11 +29,14 @@ class Currents(Drive):
     electrodes : Electrodes
     patterns : array_like, shape (inputs, electrodes)
         Each sums to zero; what rounding leaves over is spread among its currents. On a planar
-        mesh they are per unit of depth.
+        mesh they are per unit of depth, unless that is given.
+    depth : float, optional
+        Of the slab that a planar mesh stands for, in the mesh's unit. With lengths in metres the
+        patterns are then in amperes.
 
     Attributes
     ----------
-    electrodes, patterns, mesh, pairs
+    electrodes, patterns, depth, mesh, pairs
 
     Examples
     --------
@@ -42,19 +45,27 @@ class Currents(Drive):
     Currents(2 through Electrodes(4, contact impedance 0.05))
     """
 
-    _FIXED = ("electrodes", "patterns")
+    _FIXED = ("electrodes", "patterns", "depth")
 
-    def __init__(self, electrodes: Electrodes, patterns: ArrayLike) -> None:
+    def __init__(
+        self, electrodes: Electrodes, patterns: ArrayLike, *, depth: float | None = None
+    ) -> None:
         self.electrodes, self.mesh = require_electrodes(electrodes), electrodes.mesh
         self.patterns = frozen(_balanced(patterns, len(electrodes)))
-        parts = electrodes.shares, electrodes.contact_impedance, self.patterns
+        self.depth = None if depth is None else _checked_depth(self.mesh, depth)
+        self._per_depth = self.patterns / (self.depth or 1)
+        parts = electrodes.shares, electrodes.contact_impedance, self._per_depth
         self.digest = digest("Currents", self.mesh.digest, *parts)
 
     def __len__(self) -> int:
         return len(self.patterns)
 
     def __getitem__(self, index: int | slice | list[int]) -> "Currents":
-        return Currents(self.electrodes, self.patterns[index])
+        return Currents(self.electrodes, self.patterns[index], depth=self.depth)
+
+    def through(self, electrodes: Electrodes) -> "Currents":
+        """The same currents through other electrodes."""
+        return Currents(electrodes, self.patterns, depth=self.depth)
 
     def system(self) -> System:
         """Each electrode adds a node and the term ∫ (u − U)(v − V) / z. The last is grounded."""
@@ -68,14 +79,14 @@ class Currents(Drive):
             )
             drop = sp.hstack([same, own], format="csr")
             contacts.append(drop.T @ mass @ drop)
-        loads = np.hstack([np.zeros((len(self), vertices)), self.patterns])
+        loads = np.hstack([np.zeros((len(self), vertices)), self._per_depth])
         empty = sp.csr_matrix((vertices + count,) * 2)
         return System(np.array([vertices + count - 1]), 0 * loads, loads, empty, tuple(contacts))
 
     def conditions(self) -> Conditions:
         """A facet that an electrode covers in part conducts that much less."""
         contacts = self.conductances()[:, None] * self.electrodes.shares
-        return Conditions(contacts=contacts, currents=self.patterns)
+        return Conditions(contacts=contacts, currents=self._per_depth)
 
     def conductances(self) -> Array:
         """The inverse of each contact impedance."""
@@ -90,15 +101,11 @@ class Currents(Drive):
         if self.electrodes.contact_impedance is not None:
             return self
         width = np.median(self.electrodes.sizes) ** (1 / (self.mesh.dimension - 1))
-        return Currents(
-            self.electrodes.with_impedance(_TYPICAL_CONTACT * width / conductivity), self.patterns
-        )
+        return self.through(self.electrodes.with_impedance(_TYPICAL_CONTACT * width / conductivity))
 
     def adjusted(self, factors: Array) -> "Currents":
         """A copy with each contact impedance over its factor."""
-        return Currents(
-            self.electrodes.with_impedance(1 / (factors * self.conductances())), self.patterns
-        )
+        return self.through(self.electrodes.with_impedance(1 / (factors * self.conductances())))
 
     def power_sign(self) -> int:
         """−1: a better conductor draws less power from given currents."""
@@ -107,9 +114,7 @@ class Currents(Drive):
     def refined(self, refinement: Refinement) -> "Currents":
         """The same currents on a finer mesh."""
         shares = on_children(self.mesh, refinement, self.electrodes.shares)
-        return Currents(
-            Electrodes(refinement.mesh, shares, self.electrodes.contact_impedance), self.patterns
-        )
+        return self.through(Electrodes(refinement.mesh, shares, self.electrodes.contact_impedance))
 
     def marks(self) -> dict[str, Array]:
         """The facets of each electrode, under its number."""
@@ -126,6 +131,7 @@ class Currents(Drive):
             "contact_facet": (("contact", "corner"), self.mesh.facets.outer[facet]),
             "contact_share": (("contact",), self.electrodes.shares[electrode, facet]),
             "contact_impedance": (("electrode",), np.empty(0) if impedance is None else impedance),
+            "depth": (("slab",), np.array([self.depth] if self.depth else [])),
         }
 
     @classmethod
@@ -134,10 +140,18 @@ class Currents(Drive):
         shares = np.zeros((arrays["patterns"].shape[1], len(mesh.facets.outer)))
         facets = facet_numbers(mesh, arrays["contact_facet"])
         shares[arrays["contact_electrode"], facets] = arrays["contact_share"]
-        return cls(Electrodes(mesh, shares, arrays.get("contact_impedance")), arrays["patterns"])
+        electrodes = Electrodes(mesh, shares, arrays.get("contact_impedance"))
+        return cls(electrodes, arrays["patterns"], depth=next(iter(arrays.get("depth", ())), None))
 
     def __repr__(self) -> str:
         return f"Currents({len(self)} through {self.electrodes})"
+
+
+def _checked_depth(mesh: Mesh, depth: float) -> float:
+    if mesh.dimension != 2:
+        cause = " is that of the slab which a planar mesh stands for. For a solid, leave it out."
+        raise ValueError(Message(Option("depth"), cause))
+    return positive(depth, "depth")
 
 
 def _balanced(patterns: ArrayLike, count: int) -> Array:

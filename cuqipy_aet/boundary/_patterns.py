@@ -10,9 +10,9 @@ from ._electrodes import Electrodes, require_electrodes
 _FLAT = 0.1  # of the electrodes' extent: less of it in some direction is owed to the mesh
 
 
-def _between(electrodes: Electrodes, sources: Array, sinks: Array, amplitude: float) -> Currents:
+def _between(electrodes: Electrodes, sources: Array, sinks: Array, amplitude: float) -> Array:
     unit = np.eye(len(electrodes)) * number(amplitude, "amplitude")
-    return Currents(electrodes, unit[sources] - unit[sinks % len(unit)])
+    return unit[sources] - unit[sinks % len(unit)]
 
 
 def _count(count: int | None, most: int, default: int) -> int:
@@ -68,7 +68,11 @@ def _waves_around(electrodes: Electrodes) -> Array:
 
 
 def opposite(
-    electrodes: Electrodes, count: int | None = None, *, amplitude: float = 1.0
+    electrodes: Electrodes,
+    count: int | None = None,
+    *,
+    amplitude: float = 1.0,
+    depth: float | None = None,
 ) -> Currents:
     """Pairs of electrodes half the belt apart, with their directions spread evenly.
 
@@ -81,6 +85,8 @@ def opposite(
         The number of inputs; by default 2, or 3 for electrodes that do not lie in one plane.
         The first enters at electrode 1.
     amplitude : float
+    depth : float, optional
+        As for `Currents`.
 
     Examples
     --------
@@ -94,11 +100,15 @@ def opposite(
     sinks = sources + half
     if electrodes.mesh.dimension == 3:
         sources, sinks = _facing(electrodes, count).T
-    return _between(electrodes, sources, sinks, amplitude)
+    return Currents(electrodes, _between(electrodes, sources, sinks, amplitude), depth=depth)
 
 
 def adjacent(
-    electrodes: Electrodes, count: int | None = None, *, amplitude: float = 1.0
+    electrodes: Electrodes,
+    count: int | None = None,
+    *,
+    amplitude: float = 1.0,
+    depth: float | None = None,
 ) -> Currents:
     """Pairs of neighbouring electrodes: 1 to 2, 2 to 3, and so on, ring after ring.
 
@@ -108,6 +118,8 @@ def adjacent(
     count : int, optional
         The number of inputs; by default 1.
     amplitude : float
+    depth : float, optional
+        As for `Currents`.
 
     Examples
     --------
@@ -115,11 +127,16 @@ def adjacent(
     array([[ 1., -1.,  0.,  0.]])
     """
     count = _count(count, len(require_electrodes(electrodes)), 1)
-    return _between(electrodes, np.arange(count), np.arange(count) + 1, amplitude)
+    patterns = _between(electrodes, np.arange(count), np.arange(count) + 1, amplitude)
+    return Currents(electrodes, patterns, depth=depth)
 
 
 def trigonometric(
-    electrodes: Electrodes, count: int | None = None, *, amplitude: float = 1.0
+    electrodes: Electrodes,
+    count: int | None = None,
+    *,
+    amplitude: float = 1.0,
+    depth: float | None = None,
 ) -> Currents:
     """The currents cos θ, sin θ, cos 2θ, ..., with θ = 2π (l − 1) / L at electrode l of L.
 
@@ -132,6 +149,8 @@ def trigonometric(
     count : int, optional
         The number of inputs, at most L − 1; by default 2.
     amplitude : float
+    depth : float, optional
+        As for `Currents`.
 
     Examples
     --------
@@ -148,6 +167,5 @@ def trigonometric(
         phase = 2 * np.pi * (index // 2 + 1) * np.arange(size) / size
         waves = np.where(index % 2, np.sin(phase), np.cos(phase))
     waves = waves[: _count(count, len(waves), _directions(electrodes))]
-    return Currents(
-        electrodes, number(amplitude, "amplitude") * np.where(np.abs(waves) < 1e-13, 0, waves)
-    )
+    patterns = number(amplitude, "amplitude") * np.where(np.abs(waves) < 1e-13, 0, waves)
+    return Currents(electrodes, patterns, depth=depth)

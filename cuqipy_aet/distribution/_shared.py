@@ -4,6 +4,7 @@ from functools import cached_property
 
 import cuqi
 import numpy as np
+import scipy.linalg as la
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
@@ -13,18 +14,22 @@ from ._base import ResidualNoise
 
 
 class SharedPrecision(LinearOperator):
-    """The inverse of diag(1 / own) + L Lᵀ + B Bᵀ, by Woodbury's formula.
+    """The inverse of diag(1 / own) + L Lᵀ + B Bᵀ + D Dᵀ, by Woodbury's formula.
 
-    The errors are independent ones, plus the columns of `local` (L) and of `patterns` (B) with
-    standard normal amplitudes. No two columns of L share a row, so they need no solve. `own` is
-    zero for missing data.
+    The errors are independent ones, plus the columns of `local` (L), of sparse `patterns` (B) and a
+    few dense `columns` (D) with standard normal amplitudes. No two columns of L share a row, so
+    they need no solve. `own` is zero for missing data.
     """
 
     def __init__(
-        self, own: Array, patterns: sp.spmatrix | None = None, local: sp.spmatrix | None = None
+        self,
+        own: Array,
+        patterns: sp.spmatrix | None = None,
+        local: sp.spmatrix | None = None,
+        columns: Array | None = None,
     ) -> None:
         super().__init__(float, (len(own), len(own)))
-        self.own = own
+        self.own, self.columns = own, np.empty((len(own), 0)) if columns is None else columns
         self.patterns, self.local = (
             sp.csr_matrix((len(own), 0) if each is None else each) for each in (patterns, local)
         )
@@ -46,18 +51,41 @@ class SharedPrecision(LinearOperator):
         gram = transpose @ self.patterns + sp.identity(self.patterns.shape[1])
         return sp.csr_matrix(-weighted), transpose, Inverse(gram)
 
-    def amplitudes(self, residual: Array) -> Array:
-        """The likeliest amplitudes of the patterns, given a residual."""
-        if not self.patterns.nnz:
-            return np.zeros(self.patterns.shape[1])
+    def _of_patterns(self, residual: Array) -> Array:
         _, transpose, inverse = self._woodbury
         return inverse(multiply(transpose, residual))
 
-    def _matmat(self, residual: Array) -> Array:
+    def _sparse(self, residual: Array) -> Array:
+        """The product with the precision that leaves out the dense columns."""
         weighted = self._unshared(residual)
         if not self.patterns.nnz:
             return weighted
-        return multiply(self._woodbury[0], self.amplitudes(residual), weighted)
+        return multiply(self._woodbury[0], self._of_patterns(residual), weighted)
+
+    @cached_property
+    def _dense(self) -> tuple[Array, Array]:
+        """R, for which the dense columns take Rᵀ R off the precision; and what whitens them."""
+        weighted = self._sparse(self.columns).T
+        gram = weighted @ self.columns + np.eye(len(weighted))
+        whitener = la.inv(la.cholesky(gram, lower=True))
+        return whitener @ weighted, whitener
+
+    def amplitudes(self, residual: Array) -> tuple[Array, Array]:
+        """The likeliest amplitudes of the patterns and of the dense columns, given a residual."""
+        of_columns, of_patterns = np.zeros(0), np.zeros(self.patterns.shape[1])
+        if self.columns.size:
+            rows, whitener = self._dense
+            of_columns = np.asarray(rows @ residual @ whitener, float)
+        if self.patterns.nnz:
+            of_patterns = self._of_patterns(residual - self.columns @ of_columns)
+        return of_patterns, of_columns
+
+    def _matmat(self, residual: Array) -> Array:
+        weighted = self._sparse(residual)
+        if self.columns.size:
+            rows = self._dense[0]
+            weighted -= rows.T @ (rows @ residual)
+        return weighted
 
     _matvec = _matmat
 
@@ -65,7 +93,7 @@ class SharedPrecision(LinearOperator):
         """Draws that have this matrix as their covariance."""
         spread = (self.own + (self.own == 0)) ** -0.5
         errors = scaled(spread, rng.standard_normal((len(self.own), count)))
-        for part in (self.local, self.patterns):
+        for part in (self.local, self.patterns, self.columns):
             errors += part @ rng.standard_normal((part.shape[1], count))
         return self._matmat(errors)
 

@@ -1,14 +1,13 @@
 """CUQIpy geometries: how parameters become conductivities, and where data lie."""
 
 from ._base import CellField, MeshGeometry
-from ._footprint import coverage
 from ._foreign import on_cells, wraps_fenics
 from ._kl import MaternKL
 from ._level_set import PAPER_THRESHOLD, Heaviside, LevelSet, Sigmoid
 from ._local_size import local_size
 from ._maps import Exp, FieldMap
 from ._modes import unknowns
-from ._power_density import PowerDensityField, as_field
+from ._power_density import PowerDensityField, as_field, pair_sizes
 
 __all__ = [
     "CellField",

@@ -1,21 +1,26 @@
-"""What an instrument averages over: its pixels, and its blur."""
+"""What an instrument averages over: its pixels, its blur and its point spread."""
 
-from functools import reduce
+from collections.abc import Sequence
+from functools import cached_property, reduce
 from itertools import product
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
-from scipy.special import ive
+from scipy.signal import convolve
 
 from .._checks import positive, real_array
 from .._errors import Message, Option
+from .._linalg import aligned_zeros, multiply
 from .._types import Array
-from ..mesh import Grid, Mesh, overlaps
+from ..mesh import Grid, Mesh, even_rule, overlaps
+from ._kernels import Convolution, gaussian
 
 _FINEST = 0.7  # of the blur: a finer grid adds cost, and a coarser one aliasing of over 1%
-_REACH = 3.5  # deviations of the blur that are kept
 _MAX_PIXELS = 100_000_000
+_MAX_SPLITS = 24  # of a facet's edges, for the points that tell which pixels it crosses
+Stage: TypeAlias = sp.csr_matrix | Convolution
 
 
 def checked_blur(mesh: Mesh, blur: float) -> float:
@@ -47,67 +52,103 @@ def checked_pixel(mesh: Mesh, pixel: ArrayLike) -> Array:
     return np.broadcast_to(sides, mesh.dimension).copy()
 
 
-def footprint(
-    mesh: Mesh, points: Array, cells: Array, pixel: Array, blur: float
-) -> list[sp.csr_matrix]:
-    """Matrices that, one after another, give each point's weighted mean of values on cells.
+class Footprint:
+    """Linear stages that, one after another, take each pair's values on cells to its data.
 
-    The mean is over the body alone. `cells` holds the points, and serves those that see nothing.
+    A `bypass` takes cells' values straight to points that the stages leave out.
     """
-    factors, totals, _ = _spread(mesh, points, pixel, blur)
-    blind = np.flatnonzero(totals <= 1e-9 * totals.max())
-    if blind.size:  # these take their cell's value, which is passed along beside the grid's
-        passed = sp.identity(mesh.num_cells, format="csr")[cells[blind]]
-        placed = sp.identity(len(points), format="csr")[blind].T
-        if len(factors) == 1:
-            factors = [factors[0] + placed @ passed]
-        else:
-            middle = [sp.block_diag([factor, sp.identity(blind.size)]) for factor in factors[1:-1]]
-            factors = [sp.vstack([factors[0], passed]), *middle, sp.hstack([factors[-1], placed])]
-        totals[blind] += 1
-    factors[-1] = sp.diags(1 / totals) @ factors[-1]
-    return [sp.csr_matrix(factor) for factor in factors]
+
+    def __init__(self, stages: Sequence[Stage] = (), bypass: sp.csr_matrix | None = None) -> None:
+        self._stages, self._bypass = stages, bypass
+
+    def __call__(self, pairs: Array) -> Array:
+        """From shape (pairs, cells) to (pairs, points); a further axis holds several of either."""
+        values = reduce(_each_pair, self._stages, pairs)
+        return values if self._bypass is None else values + _each_pair(pairs, self._bypass)
+
+    @cached_property
+    def adjoint(self) -> "Footprint":
+        stages = [
+            each.T if isinstance(each, Convolution) else each.T.tocsr()
+            for each in self._stages[::-1]
+        ]
+        return Footprint(stages, None if self._bypass is None else self._bypass.T.tocsr())
 
 
-def _spread(
-    mesh: Mesh, points: Array, pixel: Array, blur: float
-) -> tuple[list[sp.csr_matrix], Array, float]:
-    """The factors before they are normalised, their row sums, and those far within the body."""
-    everything = np.vstack([mesh.vertices, points])
-    own = pixel.min() > _FINEST * blur
-    if own:
-        position = (points - points[0]) / pixel
-        own = np.abs(position - np.rint(position)).max() < 0.1
-    spacing = pixel
-    if not own:  # the points do not lie on a grid of their pixels, or that is needlessly fine
-        least = max(_FINEST * blur, float(np.median(mesh.widths)) / 2)
-        spacing = np.maximum(pixel / 3, least)
-    grid = Grid.around(everything, spacing, points[0])
-    if grid.size > _MAX_PIXELS:
-        raise ValueError(Message(Option("pixel"), " is tiny beside the body. Give 0 for points."))
-    # Taking the mean over the grid's own pixels, and interpolating, already blur a little.
-    variances = (blur**2 + (not own) * (pixel**2 / 12 - spacing**2 / 4)) / spacing**2
-    factors = [overlaps(mesh, grid)]
-    factors += [_along(grid, axis, t) for axis, t in enumerate(variances) if t > 1e-3]
-    factors.append(_picking(grid, points) if own else _interpolation(grid, points))
-    if len(factors) == 2:
-        factors = [factors[1] @ factors[0]]
-    else:
-        factors[-2:] = [factors[-1] @ factors[-2]] if own else factors[-2:]
-    totals = reduce(lambda values, factor: factor @ values, factors, np.ones(mesh.num_cells))
-    return factors, totals, float(spacing.prod())
+def _each_pair(pairs: Array, stage: Stage) -> Array:
+    if isinstance(stage, Convolution):
+        return stage(pairs)
+    out = aligned_zeros(len(pairs), stage.shape[0], *pairs.shape[2:])
+    for pair, onto in zip(pairs, out, strict=True):
+        multiply(stage, pair, onto)
+    return out
 
 
-def _along(grid: Grid, axis: int, variance: float) -> sp.csr_matrix:
-    """A Gaussian filter along one axis, with a variance in squared pixels."""
-    size = grid.shape[axis]
-    reach = min(int(np.ceil(_REACH * np.sqrt(variance))), size - 1)
-    steps = np.arange(-reach, reach + 1)
-    # Samples of a narrow Gaussian have too little variance; its discrete analogue has it right.
-    taps = np.exp(-(steps**2) / (2 * variance)) if variance > 0.4 else ive(steps, variance)
-    line = sp.diags(taps / taps.sum(), steps, shape=(size, size))
-    before, after = (int(np.prod(part)) for part in (grid.shape[:axis], grid.shape[axis + 1 :]))
-    return sp.kron(sp.kron(sp.identity(before), line, "csr"), sp.identity(after), "csr")
+def on_grid(points: Array, pixel: Array) -> bool:
+    """Whether the points are centres of pixels with these sides."""
+    position = (points - points[0]) / np.where(pixel > 0, pixel, np.nan)
+    return bool(np.abs(position - np.rint(position)).max() < 0.1)
+
+
+class Raster:
+    """The grid on which the means over pixels and a blur are taken. It serves other blurs too."""
+
+    def __init__(self, mesh: Mesh, points: Array, cells: Array, pixel: Array, blur: float) -> None:
+        """`cells` holds the points, and serves those that see nothing of the body."""
+        own, spacing = pixel.min() > _FINEST * blur and on_grid(points, pixel), pixel
+        if not own:  # the points do not lie on a grid of their pixels, or that is needlessly fine
+            least = max(_FINEST * blur, float(np.median(mesh.widths)) / 2)
+            spacing = np.maximum(pixel / 3, least)
+        self._grid = grid = Grid.around(np.vstack([mesh.vertices, points]), spacing, points[0])
+        if grid.size > _MAX_PIXELS:
+            rest = " is tiny beside the body. Give 0 for points."
+            raise ValueError(Message(Option("pixel"), rest))
+        self._mesh, self._cells, self._shares = mesh, cells, overlaps(mesh, grid) / spacing.prod()
+        self._reading = _picking(grid, points) if own else _interpolation(grid, points)
+        # Taking the mean over the grid's own pixels, and interpolating, already blur a little.
+        self._lacking = (not own) * (pixel**2 / 12 - spacing**2 / 4)
+
+    def kernel(self, blur: float, psf: Array | None = None) -> Array:
+        """On this grid, with the indices (x, y, z): of the blur, and of a point spread after it."""
+        kernel = gaussian((blur**2 + self._lacking) / self._grid.spacing**2, self._grid.shape)
+        return kernel if psf is None else convolve(psf.T, kernel)
+
+    def filtered(self, kernel: Array) -> Footprint:
+        """The convolution of the pixels' means, which count zero outside the body."""
+        return Footprint(self._stages(self._even_shares, kernel, self._reading))
+
+    def means(self, kernel: Array) -> Footprint:
+        """Each point's mean over the body alone, with the kernel's weights."""
+        totals, (count, cells) = self.coverage(kernel), (len(self._cells), self._shares.shape[1])
+        blind, bypass = totals <= 1e-9 * totals.max(), None
+        if blind.any():  # these take their cell's value
+            bypass = sp.csr_matrix((1.0 * blind, self._cells, np.arange(count + 1)), (count, cells))
+        reading = sp.diags(~blind / (totals + blind)) @ self._reading
+        return Footprint(self._stages(self._shares, kernel, reading), bypass)
+
+    def coverage(self, kernel: Array) -> Array:
+        """The share of each point's kernel that lies within the body."""
+        stages = self._stages(self._shares, kernel, self._reading)
+        return Footprint(stages)(np.ones((1, self._mesh.num_cells)))[0]
+
+    def _stages(self, shares: sp.csr_matrix, kernel: Array, reading: sp.csr_matrix) -> list[Stage]:
+        if kernel.size == 1:
+            return [sp.csr_matrix(kernel.item() * reading @ shares)]
+        return [shares, Convolution(kernel, self._grid.shape), reading]
+
+    @cached_property
+    def _even_shares(self) -> sp.csr_matrix:
+        """They sum to 1 in each pixel that the outline does not cross.
+
+        Quadrature misses that a little, in a moiré that a band-pass filter would pick out.
+        """
+        mesh, grid = self._mesh, self._grid
+        corners = mesh.vertices[mesh.facets.outer]
+        splits = min(int(4 * (np.ptp(corners, axis=1) / grid.spacing).max()) + 2, _MAX_SPLITS)
+        outline = even_rule(mesh.dimension - 1, splits) @ corners
+        totals = self._shares @ np.ones(mesh.num_cells)
+        totals[grid.pixels(outline.reshape(-1, mesh.dimension))] = 1
+        return sp.diags(1 / np.where(totals > 0.5, totals, 1)) @ self._shares
 
 
 def _picking(grid: Grid, points: Array, weights: Array | float = 1.0) -> sp.csr_matrix:
@@ -125,9 +166,3 @@ def _interpolation(grid: Grid, points: Array) -> sp.csr_matrix:
         )
         for corner in product((0, 1), repeat=points.shape[1])
     )
-
-
-def coverage(mesh: Mesh, points: Array, pixel: Array, blur: float) -> Array:
-    """The share of each point's blurred pixel that lies within the body."""
-    totals, area = _spread(mesh, points, pixel, blur)[1:]
-    return np.clip(totals / area, 0.05, 1)

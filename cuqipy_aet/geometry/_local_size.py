@@ -15,8 +15,10 @@ def local_size(geometry: PowerDensityField, data: Array) -> Array:
     """
     mesh, sizes = geometry.mesh, {}
     width = mesh.widths[cKDTree(mesh.centroids).query(geometry.points)[1]]
-    for (i, j), values in zip(geometry.pairs, geometry.split(data), strict=True):
-        if i == j and not np.isnan(values).all():
+    rows = zip(geometry.pairs, geometry.split(data), strict=True)
+    measured = {pair: values for pair, values in rows if not np.isnan(values).all()}
+    for (i, j), values in measured.items():
+        if i == j or all(k != m for k, m in measured):  # cross terms serve if they are alone
             points, values = geometry.points[~np.isnan(values)], values[~np.isnan(values)]
             count = list(range(1, min(12, len(values)) + 1))
             nearest = cKDTree(points).query(geometry.points, count)[1]
@@ -25,9 +27,7 @@ def local_size(geometry: PowerDensityField, data: Array) -> Array:
             moments = np.einsum("nkd,nke->nde", offsets, offsets) + 0.1 * np.eye(mesh.dimension)
             trend = np.einsum("nkd,nk->nd", offsets, values[nearest])
             change = np.linalg.norm(np.linalg.solve(moments, trend[..., None]), axis=(1, 2))
-            sizes[i] = np.hypot(values[nearest].mean(axis=1), 10 * change)
-    other = (
-        np.mean(list(sizes.values()), axis=0) if sizes else np.zeros(len(width))
-    )  # if unmeasured
-    roots = [np.sqrt(sizes.get(i, other)) for i in range(geometry.num_inputs)]
+            sizes[i, j] = np.hypot(values[nearest].mean(axis=1), 10 * change)
+    other = np.mean([*sizes.values()] or [0 * width], axis=0)  # for an unmeasured h_ii
+    roots = [np.sqrt(sizes.get((i, i), other)) for i in range(geometry.num_inputs)]
     return np.concatenate([roots[i] * roots[j] for i, j in geometry.pairs])

@@ -12,13 +12,15 @@ from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
 from .._checks import choice, coordinates, digest, frozen, integer, real_array
-from .._linalg import aligned_zeros, multiply
-from .._types import Array, Points
+from .._errors import Message, Option
+from .._fields import cell_values
+from .._types import Array, Field, Points
 from .._upstream import register_identity_geometry
 from ..mesh import (
     Mesh,
     as_mesh,
     cells_to_vertices,
+    grid_spacing,
     interpolation_matrix,
     locate,
     mass_matrix,
@@ -27,7 +29,8 @@ from ..mesh import (
 )
 from ..plotting import draw_field, panels
 from ._base import KeyedGeometry
-from ._footprint import checked_blur, checked_pixel, footprint
+from ._footprint import Footprint, Raster, checked_blur, checked_pixel, on_grid
+from ._kernels import checked_psf, typical_response
 
 
 class PowerDensityField(KeyedGeometry):
@@ -48,6 +51,12 @@ class PowerDensityField(KeyedGeometry):
         the body in the pixel about its point.
     blur : float
         The standard deviation of a Gaussian point spread, which weights that mean.
+    psf : array_like, optional
+        The instrument's response on the grid of the points, with odd sides, its origin in the
+        middle and the rising indices (y, x) or (z, y, x). The values are its convolution with the
+        pixels' means, which count zero outside the body. It is not normalised.
+    coupling : array_like or callable, optional
+        A positive factor on each cell, which multiplies the power densities before all that.
 
     Attributes
     ----------
@@ -64,7 +73,17 @@ class PowerDensityField(KeyedGeometry):
     (3, 19)
     """
 
-    _FIXED = ("num_inputs", "pairs", "location", "points", "cells", "pixel", "blur")
+    _FIXED = (
+        "num_inputs",
+        "pairs",
+        "location",
+        "points",
+        "cells",
+        "pixel",
+        "blur",
+        "psf",
+        "coupling",
+    )
 
     def __init__(
         self,
@@ -74,33 +93,78 @@ class PowerDensityField(KeyedGeometry):
         points: Points = None,
         pixel: ArrayLike = 0.0,
         blur: float = 0.0,
+        psf: ArrayLike | None = None,
+        coupling: Field | None = None,
     ) -> None:
         self._mesh = mesh = as_mesh(mesh)
         self.num_inputs = integer(num_inputs, "num_inputs")
         self.pairs = list(combinations_with_replacement(range(self.num_inputs), 2))
         self.blur = checked_blur(mesh, blur)
-        means = self.blur > 0 or np.any(pixel)
+        self.psf = None if psf is None else checked_psf(psf, mesh.dimension)
+        self.coupling = None if coupling is None else checked_coupling(mesh, coupling)
+        means = self.is_filtered or np.any(pixel)
         if points is None or isinstance(points, str):
             self.location = choice(points or "cells", "points", ("cells", "vertices"))
             on_cells = self.location == "cells"
             self.points = mesh.centroids if on_cells else mesh.vertices
             self.cells = np.arange(mesh.num_cells * on_cells)  # of each point; none for vertices
-            factors = [] if on_cells else [cells_to_vertices(mesh)]
+            stages = [] if on_cells else [cells_to_vertices(mesh)]
         else:
             self.location, self.points = "points", frozen(coordinates(points, mesh.dimension))
             found = locate(mesh, self.points)
             require_inside(mesh, self.points, found)
-            self.cells, factors = found.cells, [] if means else [interpolation_matrix(mesh, found)]
-        self.pixel = frozen(checked_pixel(mesh, pixel))
+            self.cells, stages = found.cells, [] if means else [interpolation_matrix(mesh, found)]
+        pixel = checked_pixel(mesh, pixel)
+        self.pixel = frozen(pixel if psf is None else _grid_of(self.points, pixel))
+        self._rasters: list[Raster] = []  # one, once it is needed; copies share it
+        self._footprint = self._means = Footprint(stages)
+        self._amplification = 1.0
         if means:
-            cells = self.cells if self.cells.size else locate(mesh, self.points).cells
-            factors = footprint(mesh, self.points, cells, self.pixel, self.blur)
-        self._factors = factors  # from one pair's cell values to its data, one after another
-        self._points_digest = digest(self.points, self.pixel, self.blur)
+            self.__dict__.update(self._through(self.blur))
+
+    def _through(self, blur: float) -> dict[str, Any]:
+        """The attributes of the field under this blur."""
+        if not self._rasters:
+            cells = self.cells if self.cells.size else locate(self.mesh, self.points).cells
+            finest = self.blur * (self.psf is None)
+            self._rasters.append(Raster(self.mesh, self.points, cells, self.pixel, finest))
+        kernel = (raster := self._rasters[0]).kernel(blur, self.psf)
+        footprint = means = raster.means(np.abs(kernel))
+        own: dict[str, Any] = {"blur": blur, "_means": means}
+        if self.psf is not None:
+            footprint, own["_amplification"] = raster.filtered(kernel), typical_response(kernel)
+        return own | {"_footprint": footprint}
+
+    def _with(self, **attributes: Any) -> "PowerDensityField":
+        other = self._copy_with(**attributes)
+        other.__dict__.pop("_digest", None)
+        return other
+
+    def blurred(self, blur: float) -> "PowerDensityField":
+        """The same field under another blur, at little cost after the first time."""
+        return self._with(**self._through(blur))
+
+    def coupled(self, coupling: Array) -> "PowerDensityField":
+        """The same field under another coupling on each cell, at no set-up cost."""
+        return self._with(coupling=coupling)
+
+    def at(self, points: Points) -> "PowerDensityField":
+        """The values of the same pairs under the same coupling, at the points themselves."""
+        return PowerDensityField(self.mesh, self.num_inputs, points=points, coupling=self.coupling)
+
+    @property
+    def is_filtered(self) -> bool:
+        """Whether a blur or a point spread mixes the values of several pixels."""
+        return self.blur > 0 or self.psf is not None
+
+    @cached_property
+    def _digest(self) -> str:
+        others = [self.psf, self.coupling] * (self.psf is not None or self.coupling is not None)
+        return digest(self.points, self.pixel, self.blur, *others)
 
     @property
     def _key(self) -> tuple[Hashable, ...]:
-        return (self.num_inputs, self.location, self._points_digest)
+        return (self.num_inputs, self.location, self._digest)
 
     @property
     def par_shape(self) -> tuple[int]:
@@ -161,16 +225,45 @@ class PowerDensityField(KeyedGeometry):
 
     def observe(self, on_cells: Array) -> Array:
         """From shape (pairs, cells) to flat values; a further axis holds several of either."""
-        return _each_pair(self._factors, on_cells).reshape(-1, *on_cells.shape[2:])
+        return self._footprint(self._coupled(on_cells)).reshape(-1, *on_cells.shape[2:])
 
     def observe_adjoint(self, values: Array) -> Array:
         """The transpose of `observe`."""
-        pairs = values.reshape(len(self.pairs), len(self.points), *values.shape[1:])
-        return _each_pair(self._transposes, pairs)
+        return self._coupled(self._footprint.adjoint(self._by_pair(values)))
 
-    @cached_property
-    def _transposes(self) -> list[sp.csr_matrix]:
-        return [factor.T.tocsr() for factor in reversed(self._factors)]
+    def around(self, on_cells: Array) -> Array:
+        """Each datum's mean of values on the cells that it sees, with positive weights.
+
+        Without a point spread or a coupling this is `observe`.
+        """
+        return self._means(on_cells).reshape(-1, *on_cells.shape[2:])
+
+    def around_adjoint(self, values: Array) -> Array:
+        """The transpose of `around`."""
+        return self._means.adjoint(self._by_pair(values))
+
+    @property
+    def sensitivity(self) -> Array | float:
+        """About what the data show of a unit of detail in the power density, on each cell."""
+        return self._amplification * (1.0 if self.coupling is None else self.coupling)
+
+    def sizes(self, power: Array) -> Array:
+        """√(h_ii h_jj) near each datum, in the data's unit, from power densities on cells."""
+        return pair_sizes(self, self.around(power * self.sensitivity))
+
+    def coverage(self) -> Array:
+        """The share of each point's blurred pixel that lies within the body."""
+        if not (self.is_filtered or self.pixel.any()):
+            return np.ones(len(self.points))
+        return self._rasters[0].coverage(self._rasters[0].kernel(self.blur))
+
+    def _coupled(self, pairs: Array) -> Array:
+        if self.coupling is None:
+            return pairs
+        return self.coupling.reshape(-1, *[1] * (pairs.ndim - 2)) * pairs
+
+    def _by_pair(self, values: Array) -> Array:
+        return values.reshape(len(self.pairs), len(self.points), *values.shape[1:])
 
     def _plot(self, values: ArrayLike, **style: Any) -> list[Collection]:
         fields = np.asarray(values, dtype=float).T.reshape(-1, len(self.points))
@@ -186,13 +279,38 @@ class PowerDensityField(KeyedGeometry):
         return f"PowerDensityField[{len(self.pairs)} pair(s) at {len(self.points)} {self.location}]"
 
 
-def _each_pair(factors: list[sp.csr_matrix], pairs: Array) -> Array:
-    for matrix in factors:
-        out = aligned_zeros(len(pairs), matrix.shape[0], *pairs.shape[2:])
-        for pair, onto in zip(pairs, out, strict=True):
-            multiply(matrix, pair, onto)
-        pairs = out
-    return pairs
+def pair_sizes(field: PowerDensityField, values: Array) -> Array:
+    """√(h_ii h_jj) for each datum."""
+    roots = np.sqrt(np.abs(field.split(values)[[i == j for i, j in field.pairs]]))
+    return np.concatenate([roots[i] * roots[j] for i, j in field.pairs])
+
+
+def checked_coupling(mesh: Mesh, coupling: Field) -> Array:
+    """A positive factor on each cell."""
+    values = cell_values(mesh, coupling, "coupling")
+    if (bad := np.flatnonzero(~(np.isfinite(values) & (values > 0)))).size:
+        cause = (
+            f" must be positive and finite, but is not in {bad.size} cell(s): cell {bad[0]} has "
+            f"{values[bad[0]]:g}. Give the factor itself, and not its logarithm or its change."
+        )
+        raise ValueError(Message(Option("coupling"), cause))
+    return frozen(values)
+
+
+def _grid_of(points: Array, pixel: Array) -> Array:
+    """The spacing of the grid on which a point spread acts."""
+    own = grid_spacing(points)
+    spacing = pixel if pixel.any() else own
+    if own is not None and pixel.any() and not np.allclose(pixel, own, rtol=0.03, atol=0):
+        cause = f" acts on the data's own grid, whose spacing is {own.min():.4g}. Leave out "
+        raise ValueError(Message(Option("psf"), cause, Option("pixel"), "."))
+    if spacing is None or not on_grid(points, spacing):
+        cause = (
+            " is a response on the data's grid, but the points do not lie on a grid of pixels. "
+            "Give the pixels' centres, or for a Gaussian spread at any points give "
+        )
+        raise ValueError(Message(Option("psf"), cause, Option("blur"), "."))
+    return spacing
 
 
 def as_field(geometry: object) -> PowerDensityField:

@@ -22,6 +22,8 @@ _FAINT = 0.02  # of the body's bright parts: less outside it does not matter
 _SMOOTH = 0.1  # of the background's roughness: noise is seldom smoother
 _WIDEST = 1.6  # times the mesh: a wider scan that shows no edge may be in other units
 _FORCE = Message(" If the scan is right as it is, ", Option("crop", True), " crops it to the mesh.")
+_SIGNED = 0.1  # of the energy in the body, in negative values: noise gives less
+_PULSE = 0.2  # of the body's radius: how far a pulse may carry the signal beyond the outline
 
 
 def cropped(mesh: Mesh, grid: PixelGrid, images: Array, force: bool, notes: list[str]) -> Array:
@@ -48,6 +50,8 @@ def cropped(mesh: Mesh, grid: PixelGrid, images: Array, force: bool, notes: list
         cause = "Hardly any pixel with a signal lies in the mesh. "
         raise MeshMismatch(Message(cause, _misfit(mesh, grid, over, shown)))
     signal = np.nansum(images, axis=0)  # no cross term outweighs its own two inputs
+    if np.sum(np.minimum(signal[deep], 0) ** 2) > _SIGNED * np.sum(signal[deep] ** 2):
+        return _by_outline(mesh, grid, over, np.nansum(images**2, axis=0), support, force, notes)
     far = beyond & support & (over.depth(~over.inside) > 1)
     level, noise = _background(signal, far, support)
     contrast = np.where(support, np.abs(signal - level), 0)
@@ -73,6 +77,28 @@ def cropped(mesh: Mesh, grid: PixelGrid, images: Array, force: bool, notes: list
         f"The scan is cropped to the body: {(measured & ~kept).sum():,} of {measured.sum():,} "
         "pixels lie outside the mesh or hold only background at its outline, and are left out."
         + doubt
+    )
+    return kept
+
+
+def _by_outline(
+    mesh: Mesh,
+    grid: PixelGrid,
+    over: Overlay,
+    energy: Array,
+    support: Array,
+    force: bool,
+    notes: list[str],
+) -> Array:
+    """Cross terms and band-passed scans show no bright body, only where their signal lies."""
+    reach = _PULSE * over.depth(over.inside).max()
+    if energy[over.depth(~over.inside) > 1 + reach].sum() > energy.sum() / 2 and not force:
+        cause = "Most of the scan's signal lies far outside the mesh. "
+        raise MeshMismatch(Message(cause, _misfit(mesh, grid, over, support), _FORCE))
+    kept = support & over.inside & (over.cells >= 0)
+    notes.append(
+        f"The scan is cropped to the mesh: {(support & ~kept).sum():,} pixels lie outside, and are "
+        "left out. Its values change sign, so check yourself that it lies where it should."
     )
     return kept
 

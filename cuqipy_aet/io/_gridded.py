@@ -57,8 +57,9 @@ def stale_files(folder: Path) -> list[str]:
 
 def grid_writers(result: Reconstruction, grid: PixelGrid) -> Writers:
     """The writers of `grid_files`."""
-    fields = np.array([result.mean, result.std, ~result.trusted], dtype=float)
-    mean, std, untrusted = pixel_means(result.mesh, grid, fields)
+    coupling = [] if result.coupling is None else [result.coupling]
+    fields = np.array([result.mean, result.std, ~result.trusted, *coupling], dtype=float)
+    mean, std, untrusted, *coupling = pixel_means(result.mesh, grid, fields)
     if np.isnan(untrusted).all():
         raise ValueError("No pixel of grid lies in the result's mesh. Give the grid of its data.")
     form = grid.form
@@ -67,6 +68,7 @@ def grid_writers(result: Reconstruction, grid: PixelGrid) -> Writers:
         "mean": mean,
         "std": std,
         "trusted": untrusted <= _SLIVER,  # and so False outside the body
+        **dict(zip(["coupling"], coupling, strict=False)),
         "axes": np.array(grid.axes),
         "length_scale": np.array(grid.length_scale),
         "format": np.array(FORMAT),

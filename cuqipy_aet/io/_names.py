@@ -33,6 +33,10 @@ _PER_ELECTRODE = {
 _NUMBER = r"(?:[ _-]?(?:no|nr|number|index|id)\.?)?"
 _ROWS = {"electrode": re.compile(f"electrode{_NUMBER}")}
 _INPUT_ROWS = _ROWS | {"pattern": re.compile(f"(?:input|pattern){_NUMBER}")}
+_LEADS = _INPUT_ROWS | {
+    "plus": re.compile(r"(?:plus|positive)(?:[ _-]?electrode)?|[mv]\+"),
+    "minus": re.compile(r"(?:minus|negative)(?:[ _-]?electrode)?|[mv]-"),
+}
 _OF_ELECTRODES = _ROWS | {
     "angle": _ANGLE,
     "share": re.compile(r"share"),
@@ -172,7 +176,7 @@ def _match(label: str, letter: str) -> Name | None:
 def _match_electrodes(label: str, letter: str) -> Name | None:
     if letter in _PER_ELECTRODE and (match := _PER_ELECTRODE[letter].fullmatch(label)):
         return Name(f"{letter}{int(match[1])}", match[2] or "")
-    for name, pattern in (_OF_ELECTRODES if letter == "w" else _INPUT_ROWS).items():
+    for name, pattern in {"w": _OF_ELECTRODES, "u": _LEADS}.get(letter, _INPUT_ROWS).items():
         if match := pattern.fullmatch(label):
             return Name(name, "".join(match.groups("")))
     return None

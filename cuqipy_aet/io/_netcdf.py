@@ -15,7 +15,7 @@ from .._reading import parsing
 from .._types import Array
 
 FORMAT = "cuqipy_aet result"
-VERSION = 2
+VERSION = 3
 DIMENSIONS = {
     "posterior/x": ("chain", "draw", "parameter"),
     "posterior/chain": ("chain",),
@@ -27,6 +27,8 @@ DIMENSIONS = {
     "conductivity/upper": ("cell",),
     "conductivity/inclusion_probability": ("cell",),
     "conductivity/systematic": ("cell",),
+    "conductivity/coupling": ("cell",),
+    "instrument/psf": ("value",),
     "measured/points": ("point", "axis"),
     "measured/values": ("pair", "point"),
     "measured/residual": ("pair", "point"),

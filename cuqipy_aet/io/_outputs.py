@@ -67,6 +67,7 @@ def write_outputs(
     require_free(folder, [*OUTPUTS, *gridded, *stale], overwrite)
     table, cells, whole, figure = OUTPUTS
     columns = {"mean": result.mean, "std": result.std, "trusted": result.trusted.astype(int)}
+    columns |= {} if result.coupling is None else {"coupling": result.coupling}
     writers: Writers = {
         table: lambda path: write_columns(path, result.mesh.centroids, columns),
         cells: lambda path: _write_vtu(path, result),

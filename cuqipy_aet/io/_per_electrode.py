@@ -13,10 +13,16 @@ from ._request import Request, Sheets
 from ._table import Table, warn_of
 
 _SI_UNITS = {"i": ("", "a", "a/m"), "u": ("", "v")}
+_ENDS = ["plus", "minus"]
 
 
 def read_currents(
-    path: PathLike, electrodes: Electrodes, *, decimal: str | None = None, sheet: Sheets = None
+    path: PathLike,
+    electrodes: Electrodes,
+    *,
+    depth: float | None = None,
+    decimal: str | None = None,
+    sheet: Sheets = None,
 ) -> Currents:
     """Read the currents into the body through each electrode.
 
@@ -27,6 +33,8 @@ def read_currents(
         I2, ..., one for each input. A column named electrode numbers the rows; a square table
         needs it. With a column named input instead, rows are inputs and columns electrodes.
     electrodes : Electrodes
+    depth : float, optional
+        As for `boundary.Currents`.
     decimal, sheet : str, optional
         As for `read_inputs`.
 
@@ -38,13 +46,14 @@ def read_currents(
     """
     count = _count(electrodes)
     with reading(path) as file:
-        table, values = _read(file, "i", count, decimal, sheet)
+        table = _load(file, "i", decimal, sheet)
+        values = _by_electrode(table, "i", count)
         if (empty := np.argwhere(np.isnan(values)) + 1).size:
             raise ValueError(
                 f"Input {empty[0, 0]} has no current at electrode {empty[0, 1]}. "
                 "Give 0 for an idle electrode."
             )
-        currents = Currents(electrodes, values)
+        currents = Currents(electrodes, values, depth=depth)
     warn_of(table, file, table.ignored(1, decimal, sheet=sheet))
     return currents
 
@@ -68,21 +77,66 @@ def read_electrode_voltages(
     >>> aet.io.read_electrode_voltages("measured.npz", aet.boundary.belt(aet.mesh.unit_disc(8), 4))
     array([[ 2.,  1.,  0., nan]])
     """
-    count = _count(electrodes)
+    values, pairs = read_voltmeter(path, electrodes, decimal=decimal, sheet=sheet)
+    if pairs is not None:
+        raise ValueError(f"{path} holds voltages between pairs. Use read_voltage_differences.")
+    return values
+
+
+def read_voltage_differences(
+    path: PathLike, electrodes: Electrodes, *, decimal: str | None = None, sheet: Sheets = None
+) -> tuple[Array, Array]:
+    """Read voltages between electrodes: `voltages` and `voltage_pairs` for `aet.reconstruct`.
+
+    Parameters
+    ----------
+    path : str or path
+        A table with a row for each pair. The columns plus and minus number its electrodes, from 1
+        unless one of them is 0. U1, U2, ... hold the first one's potential less the second's.
+        An empty cell or NaN is unmeasured.
+    electrodes : Electrodes
+    decimal, sheet : str, optional
+
+    Examples
+    --------
+    >>> np.savez("pairs.npz", plus=[1, 2], minus=[2, 4], U1=[np.nan, 0.5])
+    >>> belt = aet.boundary.belt(aet.mesh.unit_disc(8), 4)
+    >>> aet.io.read_voltage_differences("pairs.npz", belt)[1].tolist()
+    [[0, 1], [1, 3]]
+    """
+    values, pairs = read_voltmeter(path, electrodes, decimal=decimal, sheet=sheet)
+    if pairs is None:
+        raise ValueError(
+            f"{path} has no columns plus and minus. Add them, or use read_electrode_voltages."
+        )
+    return values, pairs
+
+
+def read_voltmeter(
+    path: PathLike, electrodes: Electrodes, *, decimal: str | None = None, sheet: Sheets = None
+) -> tuple[Array, Array | None]:
+    """Potentials and None, or differences and the two electrodes of each."""
+    count, pairs = _count(electrodes), None
     with reading(path) as file:
-        table, values = _read(file, "u", count, decimal, sheet)
+        table = _load(file, "u", decimal, sheet)
+        if table.columns.keys() & _ENDS:
+            values, pairs = _by_pair(table, count)
+        else:
+            values = _by_electrode(table, "u", count)
         if np.isnan(values).all():
             raise ValueError("Every voltage is empty or NaN. Export the file again.")
     if (empty := np.flatnonzero(np.isnan(values).all(axis=1)) + 1).size:
         table.notes.append(f"Every voltage of input {', '.join(map(str, empty))} is missing.")
     warn_of(table, file, table.ignored(1, decimal, sheet=sheet))
-    return values
+    return values, pairs
 
 
-def write_per_electrode(path: Path, letter: str, values: Array) -> None:
-    """Write values of shape (inputs, electrodes) as CSV, in full precision."""
-    header = ["electrode", *(f"{letter}{k + 1}" for k in range(len(values)))]
-    rows = [map(repr, [k + 1, *row]) for k, row in enumerate(values.T.tolist())]
+def write_per_electrode(path: Path, letter: str, values: Array, pairs: Array | None = None) -> None:
+    """Write values of shape (inputs, electrodes or `pairs`) as CSV, in full precision."""
+    labels = ["electrode"] if pairs is None else _ENDS
+    numbers = 1 + (np.arange(values.shape[1])[:, None] if pairs is None else pairs)
+    header = [*labels, *(f"{letter}{k + 1}" for k in range(len(values)))]
+    rows = [map(repr, a + b) for a, b in zip(numbers.tolist(), values.T.tolist(), strict=True)]
     path.write_text("".join(",".join(row) + "\n" for row in [header, *rows]), encoding="ascii")
 
 
@@ -95,12 +149,41 @@ def _count(electrodes: Electrodes) -> int:
     return len(electrodes)
 
 
-def _read(
-    file: Path, letter: str, count: int, decimal: str | None, sheet: Sheets
-) -> tuple[Table, Array]:
-    """The table, and its values with shape (inputs, electrodes)."""
+def _load(file: Path, letter: str, decimal: str | None, sheet: Sheets) -> Table:
     decimal = None if decimal is None else choice(decimal, "decimal", (".", ","))
-    table, label = load_table(file, letter, decimal, Request(sheet=sheet)), letter.upper()
+    return load_table(file, letter, decimal, Request(sheet=sheet))
+
+
+def _by_pair(table: Table, count: int) -> tuple[Array, Array]:
+    """The voltages with shape (inputs, pairs), and each pair's electrodes from 0."""
+    if not table.columns.keys() >= set(_ENDS) or "pattern" in table.columns:
+        raise ValueError(
+            "Voltages between electrodes need a row for each pair, with the columns plus, minus "
+            "and U1, U2, ... for the inputs."
+        )
+    names, rows = _value_names(table, "u"), filled_rows(table)
+    table.require(_ENDS, rows)
+    ends = table.stack(_ENDS)[:, rows].T
+    first = int(0 not in ends)
+    valid = np.isin(ends - first, np.arange(count)).all(axis=1) & (ends[:, 0] != ends[:, 1])
+    if (wrong := np.flatnonzero(~valid)).size:
+        raise ValueError(
+            f"plus and minus must be two different electrodes from {first} to {count - 1 + first}, "
+            "but {} has {:g} and {:g}.".format(table.where(rows[wrong[0]]), *ends[wrong[0]])
+        )
+    if first and count not in ends:
+        table.notes.append(
+            f"No pair has electrode 0 or {count}, so the electrodes are taken to count from 1. "
+            "If they count from 0, add 1 to plus and minus."
+        )
+    _check_units(table, names)
+    note_skipped(table, "plus, minus, and U1, U2 and so on")
+    return table.stack(names)[:, rows], ends.astype(int) - first
+
+
+def _by_electrode(table: Table, letter: str, count: int) -> Array:
+    """The values, with shape (inputs, electrodes)."""
+    label = letter.upper()
     names, rows = _value_names(table, letter), filled_rows(table)
     if {"electrode", "pattern"} <= table.columns.keys():
         raise ValueError(
@@ -120,7 +203,7 @@ def _read(
         raise ValueError(f"The file has {len(values)} inputs, but the limit is {MAX_INPUTS}.")
     _check_units(table, names)
     note_skipped(table, f"electrode or input, and {label}1, {label}2 and so on")
-    return table, values
+    return values
 
 
 def _value_names(table: Table, letter: str) -> list[str]:

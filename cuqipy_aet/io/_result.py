@@ -17,7 +17,16 @@ from ..statistics import Diagnostics, Measured, Reconstruction
 from ._destination import require_free
 from ._netcdf import decode, encode
 
-FIELDS = ("mean", "std", "trusted", "lower", "upper", "inclusion_probability", "systematic")
+FIELDS = (
+    "mean",
+    "std",
+    "trusted",
+    "lower",
+    "upper",
+    "inclusion_probability",
+    "systematic",
+    "coupling",
+)
 _DIAGNOSTICS = ("ess", "rhat", "hdi")
 
 
@@ -91,10 +100,12 @@ def result_bytes(result: Reconstruction) -> bytes:
         "groups": {name: len(edges) for name, edges in mesh.groups.items()},
         "geometry": None,
         "drive": inputs.kind,
+        "psf": None if result.psf is None else result.psf.shape,
     }
     arrays = {f"conductivity/{name}": getattr(result, name) for name in FIELDS} | {
         "conductivity/trusted": np.asarray(result.trusted, dtype=np.int8),
         "noise/std": result.noise_std,
+        "instrument/psf": None if result.psf is None else result.psf.ravel(),
         "mesh/vertices": mesh.vertices,
         "mesh/cells": mesh.cells,
         "mesh/vertex_map": mesh.vertex_map,
@@ -160,6 +171,8 @@ def _assemble(header: dict[str, Any], arrays: dict[str, Array]) -> Reconstructio
         fields["diagnostics"] = Diagnostics(*(arrays[f"diagnostics/{k}"] for k in _DIAGNOSTICS))
     if "measured/points" in arrays:
         fields["measured"] = Measured(*(arrays[f"measured/{key}"] for key in Measured._fields))
+    if "instrument/psf" in arrays:
+        fields["psf"] = arrays["instrument/psf"].reshape(header["psf"])
     if stored := header["geometry"]:
         field: MeshGeometry = CellField(inputs.mesh)
         if stored["field"] is not None:

@@ -71,6 +71,32 @@ def smooth_cells(mesh: Mesh, values: Array, passes: int = 1) -> Array:
     return values
 
 
+def passes_for(mesh: Mesh, length: float) -> float:
+    """The passes of `smooth_cells` that act like a Gaussian filter of this deviation."""
+    offsets = mesh.vertices[mesh.cells] - mesh.centroids[:, None]
+    return float(length**2 / np.average(2 * np.mean(offsets**2, axis=(1, 2)), weights=mesh.areas))
+
+
+def largest_jumps(mesh: Mesh, values: Array) -> Array:
+    """For each cell, the largest difference of its value to a neighbour's."""
+    jumps = np.zeros(len(values))
+    np.maximum.at(jumps, mesh.facets.neighbours, np.abs(jump_matrix(mesh) @ values)[:, None])
+    return jumps
+
+
+def edge_width(mesh: Mesh, values: Array) -> float:
+    """The deviation of the Gaussian blur that would give sharp edges the width of these.
+
+    The squared gradient of a blurred step integrates to a constant over its width, so the rate at
+    which smoothing lowers that integral tells the width.
+    """
+    stiffness, up, passes = stiffness_matrix(mesh), cells_to_vertices(mesh), 6
+    sharp, smooth = (up @ each for each in (values, smooth_cells(mesh, values, passes)))
+    ratio = (sharp @ stiffness @ sharp + 1e-300) / (smooth @ stiffness @ smooth + 1e-300)
+    own = passes / max(ratio**2 - 1, 1e-9) - 0.7  # cells and vertices add most of a pass
+    return float(np.sqrt(max(own, 0) / passes_for(mesh, 1.0)))
+
+
 def patch_means(mesh: Mesh, count: int) -> sp.csr_matrix:
     """From cell values to their means over up to `count` compact patches of equal cell counts."""
     patches = [np.arange(mesh.num_cells)]
@@ -87,3 +113,10 @@ def patch_means(mesh: Mesh, count: int) -> sp.csr_matrix:
     shares = np.concatenate([mesh.areas[patch] / mesh.areas[patch].sum() for patch in patches])
     starts = np.cumsum([0, *map(len, patches)])
     return sp.csr_matrix((shares, np.concatenate(patches), starts), (len(patches), mesh.num_cells))
+
+
+def polynomials(mesh: Mesh, points: Array, degree: int) -> Array:
+    """The monomials up to this degree at the points, as columns of rising degree."""
+    powers = sorted(np.argwhere(np.ones((degree + 1,) * mesh.dimension)), key=sum)
+    scaled = (points - mesh.center) / mesh.radius
+    return np.column_stack([np.prod(scaled**k, axis=1) for k in powers if k.sum() <= degree])

@@ -4,7 +4,6 @@ from copy import copy
 from typing import TypeVar
 
 import cuqi
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._linalg import Linearization
@@ -33,6 +32,8 @@ class PowerDensityModel(ConductivityModel, cuqi.model.PDEModel):
     pixel, blur : float
         The side of a pixel and the deviation of a Gaussian point spread, over which each value is
         a mean; see `geometry.PowerDensityField`.
+    psf, coupling : array_like, optional
+        Any other point spread on the grid of the points, and a known factor on each cell; likewise.
     backend : {"sparse", "fenics"}
         "fenics" needs dolfin.
     degree : int
@@ -61,11 +62,15 @@ class PowerDensityModel(ConductivityModel, cuqi.model.PDEModel):
         points: Points = None,
         pixel: ArrayLike = 0.0,
         blur: float = 0.0,
+        psf: ArrayLike | None = None,
+        coupling: Field | None = None,
         backend: str = "sparse",
         degree: int = 1,
     ) -> None:
         mesh = require_inputs(inputs).mesh
-        field = PowerDensityField(mesh, len(inputs), points=points, pixel=pixel, blur=blur)
+        field = PowerDensityField(
+            mesh, len(inputs), points=points, pixel=pixel, blur=blur, psf=psf, coupling=coupling
+        )
         pde = make_pde(inputs, backend, degree).observing(field)
         super().__init__(pde, pde.observation, domain_geometry, gradient=pde.gradient_wrt_parameter)
 
@@ -148,7 +153,7 @@ class PowerDensityModel(ConductivityModel, cuqi.model.PDEModel):
 
     def onto_cells(self, values: Array) -> Array:
         """Each value, shared out among the cells that it sees."""
-        return self.range_geometry.observe_adjoint(values).sum(axis=0)
+        return self.range_geometry.around_adjoint(values).sum(axis=0)
 
     def predict(self, conductivity: Field) -> Array:
         """The power densities for a conductivity."""
@@ -159,9 +164,9 @@ class PowerDensityModel(ConductivityModel, cuqi.model.PDEModel):
         return self.pde.linearize(conductivity)
 
     def information(self, weights: Array, conductivity: Array) -> Array:
-        """A ripple in σ at an angle φ to the current changes h by δh/h = −cos(2φ) δσ/σ."""
-        power = self.range_geometry.observe_adjoint(weights * np.square(self.predict(conductivity)))
-        return power.sum(axis=0) / (2 * conductivity**2)
+        """A ripple δσ at the angles α and β to two fields adds −cos(α + β) √(h_ii h_jj) δσ/σ."""
+        sizes = self.range_geometry.sizes(self.pde.solution(conductivity).power)
+        return self.onto_cells(weights * sizes**2) / (2 * conductivity**2)
 
     def _flat(self, direction: ArrayLike) -> Array:
         return self.range_geometry.split(direction).ravel()

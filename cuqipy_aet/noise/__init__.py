@@ -3,6 +3,6 @@
 from ._bounds import functional_bound, nodal_bound
 from ._estimate import estimate_std, find_spikes, rounding_step
 from ._generate import NoisyData, add_noise
-from ._structure import NoiseEstimator, NoiseStructure, Residual, bumps, pair_sizes
+from ._structure import NoiseEstimator, NoiseStructure, Residual, bumps
 
 __all__ = ["NoisyData", "add_noise", "estimate_std", "functional_bound", "nodal_bound"]

@@ -13,7 +13,7 @@ from scipy.optimize import nnls
 from scipy.spatial import cKDTree
 
 from .._types import Array
-from ..geometry import PowerDensityField
+from ..geometry import PowerDensityField, pair_sizes
 from ..mesh import Grid
 from ._estimate import Patches, calm_variance, measured_together, patch_size, rounding_step
 
@@ -58,12 +58,6 @@ class _Spread(NamedTuple):
     std: Array
     sizes: Array
     variances: Array
-
-
-def pair_sizes(field: PowerDensityField, values: Array) -> Array:
-    """√(h_ii h_jj) for each datum."""
-    roots = np.sqrt(np.abs(field.split(values)[[i == j for i, j in field.pairs]]))
-    return np.concatenate([roots[i] * roots[j] for i, j in field.pairs])
 
 
 class NoiseEstimator:

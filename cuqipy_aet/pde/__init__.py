@@ -3,6 +3,7 @@
 from ._backends import make_pde
 from ._base import Backend, ConductivityError
 from ._quadratic import LinearSolution, QuadraticElements
+from ._shape import by_displacements
 from ._sparse import ConductivityPDE
 
 __all__ = ["ConductivityError", "ConductivityPDE"]

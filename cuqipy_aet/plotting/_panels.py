@@ -54,20 +54,33 @@ def relative_deviation(mean: Array, std: Array) -> Panel:
     return Panel("Relative standard deviation", percent, style | {"label": r"% of $\sigma$"})
 
 
+def coupling_panels(result: Reconstruction) -> list[Panel]:
+    """The coupling, unless it was taken as uniform."""
+    if result.coupling is None:
+        return []
+    low, high = np.quantile(result.coupling, [0.01, 0.99])
+    style = {"vmin": 0.98 * low, "vmax": 1.02 * high, "cmap": "YlGnBu_r", "label": "over the gain"}
+    origin = "given" if result.info.get("coupling") == "given" else "estimated"
+    return [Panel(f"Coupling ({origin})", result.coupling, style)]
+
+
 def data_panels(result: Reconstruction) -> list[Panel]:
-    """The first measured h_ii and its residual, as far as the result holds them."""
+    """The first measured h_ii, or else cross term, and its residual, if the result holds them."""
     if result.measured is None:
         return []
     points, values, residual = result.measured
-    row, number = next(
-        (row, i + 1)
-        for row, (i, j) in enumerate(result.inputs.pairs)
-        if i == j and not np.isnan(values[row]).all()
-    )
+    pairs, measured = result.inputs.pairs, np.flatnonzero(~np.isnan(values).all(axis=1))
+    row = min(measured, key=lambda row: pairs[row][0] != pairs[row][1])
+    i, j = pairs[row]
     on_mesh = any(np.array_equal(points, x) for x in (result.mesh.centroids, result.mesh.vertices))
-    where, name = None if on_mesh else points, f"$h_{{{number}{',' * (number > 9)}{number}}}$"
-    shown, norm = _data_scale(values[row])
-    panels = [Panel(f"Data {name}", shown, {"norm": norm, "cmap": "magma"}, where)]
+    where, name = None if on_mesh else points, f"$h_{{{i + 1}{',' * (j > 8)}{j + 1}}}$"
+    if i == j and result.psf is None:
+        shown, norm = _data_scale(values[row])
+        look = {"norm": norm, "cmap": "magma"}
+    else:  # these change sign
+        shown, reach = values[row], np.nanquantile(np.abs(values[row]), 0.95)
+        look = {"norm": Normalize(-reach, reach), "cmap": "PuOr_r"}
+    panels = [Panel(f"Data {name}", shown, look, where)]
     if not np.isnan(residual[row]).all():
         style = {"vmin": -_RESIDUAL, "vmax": _RESIDUAL, "cmap": "RdBu_r"}
         style["label"] = "in expected errors"

@@ -17,7 +17,14 @@ from .._types import Field
 from ..boundary import Drive
 from ..mesh import Mesh
 from ._draw import draw_field
-from ._panels import UNTRUSTED, Panel, conductivity_style, data_panels, deviation_panels
+from ._panels import (
+    UNTRUSTED,
+    Panel,
+    conductivity_style,
+    coupling_panels,
+    data_panels,
+    deviation_panels,
+)
 from ._slices import checked_point, slice_sizes
 from ._surface import draw_sides
 
@@ -59,7 +66,8 @@ def plot_reconstruction(
     """Draw the mean, its deviation and its trusted part, with the data and the residual.
 
     At high contrast the colour scale is logarithmic, and the deviation is relative to the mean.
-    The data are the first measured h_ii, and the residual is in units of its expected error.
+    The data are the first measured h_ii, or else cross term, and the residual is in units of its
+    expected error. A coupling that is not uniform has a panel too.
     A solid is shown by three orthogonal slices of each, and by its surface from two sides.
 
     Parameters
@@ -87,7 +95,7 @@ def plot_reconstruction(
     )
     # With the truth, the first row is full: it then holds all that shares the scale of σ.
     middle = [trusted, *deviation] if data and truth is not None else [*deviation, trusted]
-    panels = fields + middle + data
+    panels = fields + middle + coupling_panels(result) + data
     figure = _figure(result.mesh, result.inputs, result, panels, 2 if data else 1, through)
     if not result.info.get("fits", True):
         figure.suptitle("The result does not explain the data", color="firebrick")

@@ -26,6 +26,12 @@ class SolverInfo(TypedDict):
     fits: bool
 
 
+_SUSPECTS = (
+    "Check the inputs (view, voltages), the units, the levels and the noise level; a body with "
+    "more than two values needs the edge prior, and a coarse mesh may need refining."
+)
+
+
 class ModelFitWarning(UserWarning):
     """The residual is larger than noise and mesh error explain: the model does not fit."""
 
@@ -110,7 +116,7 @@ class GaussNewton:
             "max_iterations.",
         }[reason]
         if self._warn and ratio > SETTINGS.poor_fit:
-            warnings.warn(poor_fit_message(ratio), ModelFitWarning, stacklevel=2)
+            warnings.warn(poor_fit_message(ratio, _SUSPECTS), ModelFitWarning, stacklevel=2)
         elif self._warn and reason != "converged":
             warnings.warn(f"Gauss-Newton has not converged. {message}", ConvergenceWarning, 2)
         return cuqi.array.CUQIarray(x, geometry=prior.geometry), {

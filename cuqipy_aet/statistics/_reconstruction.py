@@ -56,12 +56,18 @@ class Reconstruction:
         `solver.GaussNewton`, and what the solver reported. Also what was found in the data:
         "pixel", "noise_growth", "noise_correlation", and under the edge prior "strength" and
         "mesh_error". "gain_error" and "contact_error" are the relative deviations of the gain and
-        of each contact impedance, or None if those were not estimated. docs/model.md has more.
+        of each contact impedance, or None if those were not estimated. docs/model.md has more,
+        and docs/instruments.md has "coupling", "blur", "electrode_shifts" and "outline_shift".
     systematic : ndarray or None
         The relative deviation that the draws do not show: that of the guards in docs/trust.md.
         `std` and the interval include it.
     measured : tuple or None
         The data's `points`, `values` and `residual`, the last in units of its expected error.
+    coupling : ndarray or None
+        The factor on each cell's power densities, relative to `gain`: as given or as estimated.
+        None if it was taken as uniform; ``info["coupling"]`` says why.
+    psf : ndarray or None
+        The instrument's point spread, as it was given.
 
     Examples
     --------
@@ -86,6 +92,8 @@ class Reconstruction:
     info: dict[str, Any] = field(default_factory=dict)
     systematic: Array | None = None
     measured: Measured | None = None
+    coupling: Array | None = None
+    psf: Array | None = None
 
     @property
     def mesh(self) -> Mesh:

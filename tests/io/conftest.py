@@ -62,6 +62,17 @@ def tiny_edges(tiny):
     )
 
 
+@pytest.fixture
+def tiny_coupled(tiny_edges):
+    """With the fields of format 3: fixtures/result-v3.nc."""
+    return replace(
+        tiny_edges,
+        info=tiny_edges.info | {"coupling": "free"},
+        coupling=np.array([0.5, 1, 1.25, 2]),
+        psf=np.array([[-1.0, 2, -0.5]]),
+    )
+
+
 @pytest.fixture(scope="session")
 def scan():
     """A body with no symmetry, and a square scan of it whose first index is y."""

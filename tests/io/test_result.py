@@ -88,6 +88,12 @@ def test_version_2_loads_value_by_value(tiny_edges):
     assert_allclose(loaded.samples.geometry.par2fun([0, 1, 2, -1]), np.exp([0, 1, 2, -1]))
 
 
+def test_version_3_loads_value_by_value(tiny_coupled):
+    loaded = aet.io.load_result(FIXTURE.with_name("result-v3.nc"))
+    assert_same(loaded, tiny_coupled)
+    assert loaded.coupling.tolist() == [0.5, 1, 1.25, 2] and loaded.psf.tolist() == [[-1, 2, -0.5]]
+
+
 def test_heaviside_chains_come_back_and_other_geometries_are_refused(tmp_path, tiny):
     def on(geometry):
         draws = np.linspace(-1, 1, 3 * geometry.par_dim).reshape(-1, 3)
@@ -143,8 +149,8 @@ def test_newer_foreign_and_missing_files_are_named_as_such(tmp_path):
         aet.io.load_result(path)
     path.write_bytes(FIXTURE.read_bytes())
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(ValueError, match=r"version 3, newer .* Upgrade"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(ValueError, match=r"version 4, newer .* Upgrade"):
         aet.io.load_result(path)
     arviz.from_dict({"x": np.zeros((1, 4))}).to_netcdf(str(tmp_path / "other.nc"))
     with pytest.raises(ValueError, match="not a result of cuqipy-aet"):

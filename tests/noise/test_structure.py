@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter, uniform_filter
 
 import cuqipy_aet as aet
-from cuqipy_aet.geometry import PowerDensityField
-from cuqipy_aet.noise import NoiseEstimator, Residual, estimate_std, pair_sizes
+from cuqipy_aet.geometry import PowerDensityField, pair_sizes
+from cuqipy_aet.noise import NoiseEstimator, Residual, estimate_std
 
 MESH = aet.mesh.unit_disc(30)
 AXIS = np.linspace(-1, 1, 111)

@@ -124,7 +124,9 @@ def test_h12_may_be_unmeasured_in_arrays_and_in_files(tmp_path):
 
 def test_a_known_blur_is_undone():
     mesh, blurred = aet.mesh.unit_disc(14), noisy(32, 0.08)
-    assert error(reconstruct(*blurred, mesh, blur=0.08)) < 0.7 * error(reconstruct(*blurred, mesh))
+    assert error(reconstruct(*blurred, mesh, blur=0.08)) < 0.7 * error(
+        reconstruct(*blurred, mesh, blur=False)
+    )
 
 
 def test_noise_that_grows_is_reported():

@@ -47,7 +47,7 @@ def test_a_new_drive_gives_the_exact_power_and_the_typical_conductivity(manual):
     flow = manual.Flow(MESH, [[1, 0], [1, 2]])
     data = aet.testproblem.simulate(MESH, 40.0, flow)
     assert data == pytest.approx(np.repeat([1, 1, 5], MESH.num_cells) / 40)
-    measured = measure(flow, data, None, None, 0.0)
+    measured = measure(flow, data, None, None)
     assert typical_conductivity(measured.model, measured.values) == pytest.approx(40)
 
 

@@ -8,29 +8,43 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cuqipy_aet as aet
-from cuqipy_aet._inference import Contacts, Experiment, Fading, Gain, Instrument
+from cuqipy_aet._inference import (
+    Blur,
+    Contacts,
+    Coupling,
+    Experiment,
+    Fading,
+    Gain,
+    Instrument,
+    Places,
+)
 from cuqipy_aet._inference.energy import Hyperprior
 from cuqipy_aet._inference.nuisances import Prediction, Slope
 
 MESH = aet.mesh.unit_disc(5)
 BODY = aet.phantom.Phantom(2, [aet.phantom.Inclusion(0.3, 0.2, 0.4, 4)])
 PREDICT = Prediction.__init__
-SHARES = np.random.default_rng(0).uniform(0.5, 1, 3 * MESH.num_cells)
 NUISANCES = {
     "gain": [Gain(2.0)],
-    "contacts": [Contacts(6, 1.0)],
-    "fading": [Fading(SHARES)],
-    "all": [Gain(2.0), Contacts(6, 1.0), Fading(SHARES), Slope(2)],
+    "contacts": [Contacts(6, 1.0), Slope(2)],
+    "fading": [Fading()],
+    "coupling": [Coupling(MESH, centred=True)],
+    "all": [Gain(2.0), Contacts(6, 1.0), Fading(), Coupling(MESH, centred=False), Slope(2)],
 }
+LEADS = np.eye(6) - np.roll(np.eye(6), 1, axis=1)
 
 
-def drive(impedance=0.1):
-    return aet.boundary.opposite(aet.boundary.belt(MESH, 6, contact_impedance=impedance), 2)
+def drive(impedance=0.1, mesh=MESH):
+    return aet.boundary.opposite(aet.boundary.belt(mesh, 6, contact_impedance=impedance), 2)
+
+
+def instrument(inputs, has_voltages=True, blur=0.0):
+    model = aet.model.PowerDensityModel(aet.geometry.CellField(inputs.mesh), inputs, blur=blur)
+    return Instrument(model, 1.0, LEADS if has_voltages else None)
 
 
 def experiment(name, has_voltages=True):
-    model = aet.model.PowerDensityModel(aet.geometry.CellField(MESH), drive())
-    return Experiment(Instrument(model, 1.0, has_voltages), NUISANCES[name])
+    return Experiment(instrument(drive(), has_voltages, blur=0.2), NUISANCES[name])
 
 
 @pytest.mark.parametrize("has_voltages", [False, True])
@@ -49,12 +63,52 @@ def test_derivatives_by_conductivity_and_nuisances_leave_second_order_remainders
     assert_allclose(rests[:-1] / rests[1:], 4, rtol=0.05)
 
 
+def test_the_derivative_by_an_unknown_blur():
+    model = Experiment(instrument(drive()), [Blur(MESH, 0.3**2)])
+    x = np.append(np.log(BODY.on(MESH)), [0.4, 0.3**2])
+    for step in 1e-3 * np.eye(len(x))[-2:]:
+        difference = (model.predict(x + step).value - model.predict(x - step).value) / 2
+        assert_allclose(model.predict(x).jvp(step), difference, atol=0.02 * abs(difference).max())
+
+
+def test_the_derivative_by_the_electrodes_places_is_that_of_sliding_them():
+    """One moves the vertices, and the other the cover of the facets."""
+    mesh = aet.mesh.unit_disc(30)
+    model = Experiment(instrument(drive(mesh=mesh)), [Places(drive(mesh=mesh).electrodes, 0.05)])
+    x = np.append(np.log(BODY.on(mesh)), np.zeros(6))
+    step = np.append(np.zeros(mesh.num_cells), 0.035 * np.array([1, 0, -1, -1, 1, 0]))
+    deep = np.append(np.tile(np.hypot(*mesh.centroids.T) < 0.8, 3), np.ones(12, bool))
+    difference = (model.predict(x + step).value - model.predict(x - step).value)[deep] / 2
+    rest = model.predict(x).jvp(step)[deep] - difference
+    assert np.linalg.norm(rest) < 0.05 * np.linalg.norm(difference)
+
+
+def test_the_derivative_by_the_outline_and_a_warp_is_that_of_moving_the_mesh():
+    inputs = drive().through(aet.boundary.belt(MESH, 6, 0.2, contact_impedance=0.1))
+    move, shares = (
+        np.random.default_rng(0).standard_normal(MESH.vertices.shape),
+        inputs.electrodes.shares,
+    )
+    move[MESH.facets.outer[shares.any(axis=0)]] = 0  # a contact that stretches would conduct better
+    assert move[MESH.boundary_vertices].any()
+
+    def record(step):
+        mesh = aet.mesh.Mesh(MESH.vertices + step * move, MESH.cells)
+        moved = inputs.through(aet.boundary.Electrodes(mesh, shares, 0.1))
+        return instrument(moved).linearize(BODY.on(MESH)).value
+
+    found = instrument(inputs).by_displacements(BODY.on(MESH), move[None])[:, 0]
+    assert_allclose(found, (record(1e-6) - record(-1e-6)) / 2e-6, atol=1e-5 * np.abs(found).max())
+
+
 def test_the_prior_is_proper_and_its_parabolas_lie_above_it():
-    prior, rng = Hyperprior(experiment("all"), 2.0), np.random.default_rng(0)
-    x = prior.mean + 0.2 * rng.standard_normal(len(prior.mean))
-    energy = prior.near(x, 5.0, 0.05, 0.003)
-    precision = [energy.energy(prior.mean + each)[1] for each in np.eye(len(x))]
-    assert np.linalg.eigvalsh(precision).min() > 1e-5
+    """The latter without a coupling, whose prior is conditional on the jumps of σ."""
+    for name in "all", "contacts":
+        prior, rng = Hyperprior(experiment(name), 2.0), np.random.default_rng(0)
+        x = prior.mean + 0.2 * rng.standard_normal(len(prior.mean))
+        energy = prior.near(x, 5.0, 0.05, 0.003)
+        precision = [energy.energy(prior.mean + each)[1] for each in np.eye(len(x))]
+        assert np.linalg.eigvalsh(precision).min() > 1e-5
     for offset in rng.standard_normal((10, len(x))) * np.geomspace(1e-3, 1, 10)[:, None]:
         rise = prior.cost(x + offset, 5.0, 0.05) - prior.cost(x, 5.0, 0.05)
         assert energy.energy(x + offset)[0] - energy.energy(x)[0] >= rise - 1e-9

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cuqipy_aet as aet
-from cuqipy_aet._inference import SETTINGS
+from cuqipy_aet._inference import SETTINGS, Coupling, Places
 
 pytestmark = pytest.mark.filterwarnings("ignore:The sampling has", "ignore:The data determine no")
 
@@ -19,6 +19,7 @@ REQUESTS = {
     "edges": {"prior": "edges", "method": "mcmc"},
     "smooth": {"prior": "smooth", "method": "mcmc", "num_terms": 6},
     "levels": {"prior": "levels", "method": "mcmc", "num_terms": 6},
+    "coupling": {"prior": "edges", "method": "mcmc", "coupling": "free"},
     "pcn": {"method": "pcn", "num_terms": 6},
 }
 
@@ -39,6 +40,17 @@ def test_another_fit_does_not_change_a_begun_chain(name, tmp_path, monkeypatch):
     whole = reconstruct(name, 8, None).samples.samples
     reconstruct(name, 4, tmp_path)
     monkeypatch.setattr(type(SETTINGS), "per_gap", 2 * SETTINGS.per_gap)
+    assert not np.allclose(reconstruct(name, 8, None).samples.samples, whole, atol=1e-4)
+    assert_allclose(reconstruct(name, 8, tmp_path).samples.samples, whole, atol=1e-7)
+
+
+@pytest.mark.parametrize("name", ["edges", "smooth"])
+def test_nuisances_that_one_fit_freed_stay_free(name, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        for kind in Coupling, Places:
+            patch.setattr(kind, "freed", lambda self, prediction, values: self)
+        whole = reconstruct(name, 8, None).samples.samples
+        reconstruct(name, 4, tmp_path)
     assert not np.allclose(reconstruct(name, 8, None).samples.samples, whole, atol=1e-4)
     assert_allclose(reconstruct(name, 8, tmp_path).samples.samples, whole, atol=1e-7)
 

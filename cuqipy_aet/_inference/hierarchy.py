@@ -1,0 +1,154 @@
+"""The hierarchical model of one job: a posterior for each estimate of its variances."""
+
+from dataclasses import replace
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from .._types import Array
+from ..distribution import SharedNoise
+from ..noise import NoiseStructure, Residual
+from .correction import Correction
+from .energy import GaussianEnergy, Hyperprior
+from .errors import ErrorModel, Errors
+from .experiment import CellNuisance, Experiment, Instrument, Nuisance
+from .job import Job
+from .nuisances import Slope
+from .objective import Objective
+from .operator import OperatorCurvature
+from .settings import SETTINGS
+
+
+class Estimate(NamedTuple):
+    """A fit, with all that it has estimated of the model."""
+
+    x: Array  # log σ on each cell, and then the nuisance parameters
+    noise: NoiseStructure
+    strength: float = 0.0
+    determined: float = 0.0  # the number of parameters that the data determine
+    correction: Correction = Correction()
+    shared: Array | float = 0.0  # the part of the residual that shared errors make
+    carried: Array | None = None  # the effects of the held nuisances, as columns
+    amplitudes: Array = np.zeros(0)  # of those in deviations of their priors, and then of others
+    moves: tuple[Array, ...] = ()  # the last steps
+    age: int = 0  # the steps since the end of its path
+    change: float = np.inf  # the last step's mean size, where the data tell
+
+    @property
+    def knee(self) -> float:
+        return SETTINGS.layered_knee if self.correction.layered else SETTINGS.knee
+
+
+class Hierarchy:
+    """The prediction, the likelihood and the prior of docs/model.md, put together."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.form, mesh = job, job.fine, job.model.mesh
+        model, voltages = self.form.model, job.voltages
+        leads = voltages and voltages.leads(len(model.inputs.conductances()))
+        fitted = [*job.nuisances, Slope(mesh.dimension)]
+        self.experiment = Experiment(Instrument(model, 1.0, leads), fitted)
+        self.data = np.append(self.form.data, [] if voltages is None else voltages.values)
+        self.errors = ErrorModel(model, voltages)
+        self.prior = Hyperprior(self.experiment, job.typical)
+        self.cells = slice(mesh.num_cells)  # of the parameters
+        self._carried = [each for each in job.held if not isinstance(each, CellNuisance)]
+
+    def energy(self, state: Estimate, rounding: float | None = None) -> GaussianEnergy:
+        """The prior, with each jump's variance as the edge prior gives it for this fit."""
+        return self.prior.near(state.x, state.strength, state.knee, rounding or SETTINGS.rounding)
+
+    def corrected(self, state: Estimate) -> Array:
+        """The data, less the part of the discretisation error that is known."""
+        data = self.data.copy()
+        data[: len(self.form.data)] -= state.correction.values
+        return data
+
+    def residual(self, state: Estimate) -> Array:
+        return self.corrected(state) - self.experiment.predict(state.x).value
+
+    def errors_at(self, state: Estimate, floor: float | None = None) -> Errors:
+        noise = self.form.noise(state.noise)
+        errors = self.errors.at(self.experiment.predict(state.x), noise, floor)
+        return errors if state.carried is None else errors.carrying(state.carried)
+
+    def carrying(self, state: Estimate, anew: bool = True) -> Estimate:
+        """With the effects of the held nuisances as they are at this fit.
+
+        Older ones serve for a first look. Those that stay would lend the fit its own past detail.
+        """
+        if not any(anew or each.stays for each in self._carried):
+            return state
+        columns = self.experiment.predict(state.x).by([(each, each.mean) for each in self._carried])
+        return state._replace(carried=columns * np.concatenate([e.std for e in self._carried]))
+
+    def release(self, states: list[Estimate]) -> list[Estimate]:
+        """Take the held nuisances as exact from now on, but for those that stay."""
+        kept = np.flatnonzero([each.stays for each in self._carried for _ in each.mean])
+        self._carried = [each for each in self._carried if each.stays]
+        return [
+            self.carrying(each._replace(carried=None, amplitudes=each.amplitudes[kept]))
+            for each in states
+        ]
+
+    def held(self, state: Estimate) -> list[tuple[Nuisance, Array]]:
+        """The carried nuisances, each with the values that the residual gives it."""
+        parts = np.split(state.amplitudes, np.cumsum([len(each.mean) for each in self._carried]))
+        return [(e, e.mean + e.std * part) for e, part in zip(self._carried, parts, strict=False)]
+
+    def asked(self, state: Estimate) -> dict[Nuisance, Nuisance]:
+        """The held nuisances that the data ask for, each with the one to fit in its place."""
+        found, job = self.experiment.predict(state.x), self.job
+        asked = {each: each.freed(found, values) for each, values in self.held(state)}
+        fields = [each for each in job.held if isinstance(each, CellNuisance)]
+        # A field would stand in for the few parameters, and first-order ones for the field.
+        if fields and not any(each and each.can_fit for each in asked.values()):
+            wider = Hierarchy(job.freeing({each: each for each in fields}))
+            x = np.insert(state.x, self.cells.stop, np.concatenate([each.mean for each in fields]))
+            state, (tolerance, max_steps) = state._replace(x=x), SETTINGS.step_solve
+            objective = wider.objective(state, wider.energy(state, SETTINGS.path_rounding[1]))
+            curvature = cast(OperatorCurvature, objective.curvature(x))
+            curvature = replace(curvature, tolerance=tolerance, max_steps=max_steps)
+            stepped = wider.experiment.assigned(x - curvature.solve(objective(x)[1]))
+            self.experiment.evaluations += wider.experiment.evaluations
+            asked |= {each: each.freed(found, values) for each, values in stepped[: len(fields)]}
+        wanted = {each: new for each, new in asked.items() if new}
+        return {each: new for each, new in wanted.items() if new.can_fit} or wanted
+
+    def objective(
+        self, state: Estimate, energy: GaussianEnergy | None = None, floor: float | None = None
+    ) -> Objective:
+        """The negative log-posterior, with all variances held at what this fit gives them."""
+        precision = self.errors_at(state, floor).precision(self.residual(state) - state.shared)
+        noise = SharedNoise(self.experiment, precision)
+        return Objective(
+            self.experiment, noise, self.corrected(state), energy or self.energy(state)
+        )
+
+    def given_residual(self, state: Estimate) -> Residual:
+        """That of the data as they were given, and not as they are pooled."""
+        found, job = self.experiment.predict(state.x), self.job
+        if self.form.shares is None:
+            return self.errors.residual(self.corrected(state) - self.offsets(state), found)
+        given = Experiment(self.instrument(state))
+        self.experiment.evaluations += 1
+        return ErrorModel(job.model).residual(job.data, given.predict(state.x[self.cells]))
+
+    def offsets(self, state: Estimate) -> Array:
+        """The part of the residual that the held nuisances explain."""
+        if state.carried is None:
+            return np.zeros(len(self.data))
+        return state.carried @ state.amplitudes[: state.carried.shape[1]]
+
+    def instrument(self, state: Estimate) -> Instrument:
+        """That of the data as they were given."""
+        given = Experiment(Instrument(self.job.model), self.experiment.nuisances)
+        return given.instrument_for(state.x)
+
+    def costs(self, states: list[Estimate]) -> list[float]:
+        """The negative log-posterior of two fits, under variances that favour neither."""
+        first, second = (self.errors_at(each._replace(noise=states[0].noise)) for each in states)
+        errors, strength = first.blend(second), max(each.strength for each in states)
+        misfits = (errors.least_misfit(self.residual(each)) for each in states)
+        costs = (self.prior.cost(each.x, strength, each.knee) for each in states)
+        return [misfit + cost for misfit, cost in zip(misfits, costs, strict=True)]
