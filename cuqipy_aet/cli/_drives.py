@@ -29,7 +29,7 @@ def load(args: Namespace, body: Body, count: int | None) -> Driven:
     """The inputs of the files, or else `count` of a pattern; None is the pattern's default."""
     if args.currents:
         currents = _electrodes.load_currents(args, body.mesh, count)
-        flags = given.repeated(args, *PLACES, *BELT, "contact_impedance", "angle_unit")
+        flags = given.repeated(args, *PLACES, *BELT, "contact_impedance", "depth", "angle_unit")
         flags += _for_table(args, "electrodes")
         return Driven(
             currents,

@@ -24,7 +24,7 @@ def load_currents(args: Namespace, body: Mesh, count: int | None) -> Currents:
     else:
         currents = io.read_currents(args.currents, electrodes, **table_options(args))
     used = used_inputs(args, args.currents, len(currents))
-    return Currents(electrodes, (args.amplitude or 1) * currents.patterns[:used])
+    return Currents(electrodes, (args.amplitude or 1) * currents.patterns[:used], depth=args.depth)
 
 
 def place(args: Namespace, body: Mesh) -> Electrodes:

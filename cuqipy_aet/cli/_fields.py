@@ -4,6 +4,7 @@ import warnings
 from argparse import Namespace
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from .. import io
 from .._errors import MeshMismatch, Message, message_of
 from .._types import Array, Function
 from ._flags.choices import RINGS
-from ._reading import image_options
+from ._reading import Options, image_options
 from ._shared import Body
 from ._source import is_field_file
 
@@ -42,6 +43,11 @@ def read_conductivity(args: Namespace, body: Body) -> Array | Function:
     file, options = args.conductivity, image_options(args, body.source) | {"values": args.values}
     if body.source.kind == "conductivity" and is_field_file(args, body.source.file):
         return io.read_conductivity(file, body.mesh, fill=True, **options)
+    return read_onto(args, body, file, options)
+
+
+def read_onto(args: Namespace, body: Body, file: Path, options: Options) -> Array | Function:
+    """Positive values, which may belong to the mesh before it was refined."""
     coarse = None
     if body.refinements:
         with suppress(MeshMismatch):

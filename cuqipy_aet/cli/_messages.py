@@ -7,6 +7,7 @@ from .._errors import Advice, Message, Option, Part, message_of
 
 _FLAGS = {  # the rest are alike
     "columns": "column",
+    "direction": "beam-direction",
     "num_inputs": "inputs",
     "num_terms": "terms",
     "n_jobs": "jobs",

@@ -25,7 +25,7 @@ _NEED = {
 
 def table_options(args: Namespace) -> Options:
     """Those that every table takes. With several workbooks, a sheet may be meant for another."""
-    files = given.files(args, "data", "conductivity", "mesh", *_ON_BOUNDARY, *_UNPLACED)
+    files = given.files(args, "data", "conductivity", "coupling", "mesh", *_ON_BOUNDARY, *_UNPLACED)
     workbooks = sum(file.suffix.lower() in io.WORKBOOK_SUFFIXES for file in files)
     sheet = args.sheet and (args.sheet[0] if len(args.sheet) == workbooks == 1 else (*args.sheet,))
     return {"decimal": args.decimal, "sheet": sheet}
@@ -61,7 +61,7 @@ def _columns(args: Namespace, source: Source, mask: bool) -> dict[str, str]:
 @contextmanager
 def reading_files(args: Namespace, source: Source) -> Iterator[None]:
     """Give each warning once, and one on a shared flag only if no file has a use for it."""
-    images = given.files(args, "data", "conductivity")
+    images = given.files(args, "data", "conductivity", "coupling")
     if source.file and source.is_image and not is_field_file(args, source.file):
         images.append(source.file)
     placed = images + given.files(args, *_ON_BOUNDARY)

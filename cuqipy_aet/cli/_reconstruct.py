@@ -4,15 +4,17 @@ import warnings
 from argparse import Namespace
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
+
+import numpy as np
 
 from .. import io
 from .._checks import digest
 from .._errors import IgnoredOption
 from .._reconstruct import reconstruct
-from .._types import Array
 from ..boundary import Currents, Drive
-from . import _body, _drives, _fields, _report, _shared, _source
+from ..mesh import grid_spacing
+from . import _body, _drives, _fields, _instrument, _report, _shared, _source
 from ._flags.reconstruct import DEFAULTS
 from ._output import require_ready, write_result
 from ._reading import reading_files, table_options
@@ -24,6 +26,12 @@ _UNUSED = {
 }
 # Not --jobs, which leaves the chains as they are, nor --draws, which only extends them.
 _SHAPES_CHAINS = ("method", "prior", "levels", "noise_std", "terms", "chains", "warmup", "seed")
+_TOLD = {
+    "--electrode-voltages": "voltages",
+    "the voltages' pairs": "voltage_pairs",
+    "the point spread": "psf",
+    "--coupling": "coupling",
+}
 
 
 def run(args: Namespace) -> _report.Report:
@@ -36,24 +44,41 @@ def run(args: Namespace) -> _report.Report:
     source = _source.find(args)
     with reading_files(args, source):
         body = _body.load(args, source)
+        if (
+            (args.psf or args.transducer)
+            and source.kind == "scan"
+            and body.grid
+            and body.grid.mask.all()
+        ):
+            raise ValueError(
+                "A point spread carries the signal beyond the body, so --mesh auto cannot find its "
+                "outline. Give --mesh an outline, a mask or a mesh, or write NaN around the body."
+            )
         data, on_nodes = _fields.read_data(args, body, args.inputs)
         require_ready(args, io.output_names(args.out, data.grid))
         driven = _load_inputs(args, body, data)
-        inputs, voltages = driven.inputs, _measured_voltages(args, driven.inputs)
+        inputs, told = driven.inputs, _measured_voltages(args, driven.inputs)
+        told["coupling"] = _instrument.load_coupling(args, body)
     if on_nodes and args.pixel is None:
         args.pixel = [0.0]  # a regular mesh's vertices are no pixels
+    spacing = None
+    if args.transducer and isinstance(data.points, np.ndarray):
+        spacing = grid_spacing(data.points)
+    told["psf"] = _instrument.load_psf(args, body.mesh, args.pixel or spacing)
     warnings.simplefilter("ignore", IgnoredOption)  # said above, before the files were read
-    with _checkpoints(args, inputs, data, voltages) as folder:
+    with _checkpoints(args, inputs, data, told) as folder:
         result = reconstruct(
             inputs.mesh,
             inputs,
             data.values,
             points=data.points,
             pixel=args.pixel,
-            blur=args.blur or 0.0,
-            voltages=voltages,
+            blur=False if args.blur == 0 else args.blur or 0.0,
+            **told,
             voltage_std=args.voltage_std,
             gain=args.gain,
+            electrode_std=args.electrode_std,
+            outline_std=args.outline_std,
             levels=args.levels,
             method=args.method,
             prior=args.prior,
@@ -88,21 +113,21 @@ def _load_inputs(args: Namespace, body: _shared.Body, data: io.PowerDensities) -
     return driven
 
 
-def _measured_voltages(args: Namespace, inputs: Drive) -> Array | None:
+def _measured_voltages(args: Namespace, inputs: Drive) -> dict[str, Any]:
     if not (file := args.electrode_voltages):
-        return None
+        return {}
     electrodes = cast(Currents, inputs).electrodes  # the flag is refused without them
-    voltages = io.read_electrode_voltages(file, electrodes, **table_options(args))
+    voltages, pairs = io.read_voltmeter(file, electrodes, **table_options(args))
     if _shared.used_inputs(args, file, len(voltages)) != len(inputs):
         raise ValueError(
             f"{file} holds the voltages of {len(voltages)} input(s), but there are {len(inputs)}. "
             "Give one column for each input, with NaN where nothing was measured."
         )
-    return voltages[: len(inputs)]
+    return {"voltages": voltages[: len(inputs)], "voltage_pairs": pairs}
 
 
 def _checkpoints(
-    args: Namespace, inputs: Drive, data: io.PowerDensities, voltages: Array | None
+    args: Namespace, inputs: Drive, data: io.PowerDensities, told: dict[str, Any]
 ) -> AbstractContextManager[Path | None]:
     if args.method not in ("mcmc", "pcn"):
         return nullcontext()
@@ -114,7 +139,11 @@ def _checkpoints(
     } | {f"--{name.replace('_', '-')}": getattr(args, name) for name in _SHAPES_CHAINS}
     identity |= {"--pixel": args.pixel, "--blur": args.blur or None}
     identity |= {"--gain": args.gain, "--voltage-std": args.voltage_std}
-    identity["--electrode-voltages"] = None if voltages is None else digest(voltages)
+    identity |= {"--electrode-std": args.electrode_std, "--outline-std": args.outline_std}
+    for label, name in _TOLD.items():
+        identity[label] = None if (value := told.get(name)) is None else digest(value)
+    if isinstance(told["coupling"], str):
+        identity["--coupling"] = None if told["coupling"] == "auto" else told["coupling"]
     return checkpoints(args.out, identity, args.overwrite)
 
 

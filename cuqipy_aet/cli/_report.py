@@ -63,7 +63,7 @@ def describe(result: Reconstruction) -> Report:
         pairs = zip(result.inputs.pairs, result.noise_std, strict=True)
         if absent := [pair_name(i + 1, j + 1) for (i, j), std in pairs if np.isnan(std)]:
             report["Unmeasured"] = _some(absent)
-    report |= _calibration(result)
+    report |= _calibration(result) | _set_up(result)
     if "strength" in info:
         report["Strength"] = f"{info['strength']:.3g} (estimated)"
     if info.get("mesh_error") is not None:
@@ -89,6 +89,10 @@ def _instrument(result: Reconstruction) -> str:
         parts.append(f"means over {kind} of {' by '.join(f'{side:.3g}' for side in sides)}")
     if blur:
         parts.append(f"blurred by {blur:g}")
+    elif blur := result.info.get("blur"):
+        parts.append(f"blurred by {blur:.2g} (estimated)")
+    if result.psf is not None:
+        parts.append(f"through a point spread of {' by '.join(map(str, result.psf.T.shape))}")
     return ", ".join(parts)
 
 
@@ -107,6 +111,24 @@ def _calibration(result: Reconstruction) -> Report:
         )
         report["Contacts"] = f"impedance {span} ({origin})"
     return report
+
+
+def _set_up(result: Reconstruction) -> Report:
+    """The coupling, and how far the electrodes and the outline were found from those given."""
+    report, info = {}, result.info
+    if result.coupling is not None:
+        origin = "given" if info["coupling"] == "given" else "estimated"
+        report["Coupling"] = (
+            f"{_span(np.quantile(result.coupling, [0.01, 0.99]), '.2f')} ({origin})"
+        )
+    elif "coupling" in info:
+        report["Coupling"] = info["coupling"]
+    parts = []
+    if shifts := info.get("electrode_shifts"):
+        parts.append(f"electrodes off by up to {max(shifts):.2g} (number {np.argmax(shifts) + 1})")
+    if "outline_shift" in info:
+        parts.append(f"outline off by {info['outline_shift']:.2g}")
+    return report | ({"Set-up": f"{', '.join(parts)} (estimated)"} if parts else {})
 
 
 def _span(values: Array, style: str) -> str:

@@ -10,6 +10,7 @@ from .._fields import cell_values
 from .._types import Array, Function
 from ..io import IMAGE_SUFFIXES
 from ._fields import read_conductivity
+from ._flags import given
 from ._flags.choices import LEVELS, SOLIDS, TISSUES
 from ._phantoms import chosen, fitted, fitted_solid
 from ._shared import Body
@@ -25,7 +26,8 @@ class Truth(NamedTuple):
 
 def load(args: Namespace, body: Body) -> Truth:
     mesh, name = body.mesh, args.conductivity or chosen(args.phantom, body.mesh)
-    if args.seed and not args.noise and name not in ("random", "anatomy", "solid"):
+    faults = given.flags(args, "tissue_coupling", "shading", "electrode_error", "outline_error")
+    if args.seed and not (args.noise or faults) and name not in ("random", "anatomy", "solid"):
         warnings.warn("--seed has no effect without noise or a random phantom.", stacklevel=1)
     if args.levels != LEVELS and (args.conductivity or name in (*TISSUES, *SOLIDS)):
         flag = "--conductivity" if args.conductivity else f"--phantom {name}"

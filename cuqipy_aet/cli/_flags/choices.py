@@ -2,6 +2,7 @@
 
 METHODS = ("laplace", "mcmc", "pcn", "analytic")
 PRIORS = ("auto", "edges", "levels", "smooth")
+COUPLINGS = ("auto", "uniform", "free")
 MAX_ROWS = 5_000_000
 
 HARMONICS, LINEAR, AUTO, CENTER = "harmonics", "linear", "auto", "center"

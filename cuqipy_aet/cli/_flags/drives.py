@@ -9,6 +9,15 @@ from .choices import HARMONICS, PATTERNS
 ARCS = ("view", "arc_degrees", "arc_length", "arc_group")
 PLACES = ("electrodes", "electrode_groups")
 BELT = ("electrode_width", "first_electrode", "ring_heights", "electrode_height")
+_OF_ELECTRODES = (
+    "currents",
+    "contact_impedance",
+    "depth",
+    "electrode_voltages",
+    "electrode_std",
+    "electrode_error",
+    "voltage_pairs",
+)
 _BY_ANGLE = ("voltages", "current_density", "electrodes")  # whose tables may hold angles
 
 
@@ -26,7 +35,7 @@ def check(args: Namespace) -> None:
         raise usage_error(f"{places[0]} and {on_arc[0]} drive current in two ways. Keep one.{hint}")
     if places and not args.currents:
         raise usage_error(f"Say which currents flow: --currents {', '.join(PATTERNS)} or a file.")
-    dependent = given.flags(args, "currents", "contact_impedance", "electrode_voltages")
+    dependent = given.flags(args, *_OF_ELECTRODES)
     if dependent and not places:
         raise usage_error(f"{dependent[0]} needs --electrodes or --electrode-groups.")
     if (belt := given.flags(args, *BELT)) and not isinstance(args.electrodes, int):

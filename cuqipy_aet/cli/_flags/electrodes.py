@@ -9,7 +9,8 @@ from .choices import PATTERNS
 def add_arguments(parser: ArgumentParser) -> None:
     group = parser.add_argument_group(
         "or electrodes on an insulated body",
-        "Give the electrodes and --currents. On a planar mesh, currents are per unit\nof depth.",
+        "Give the electrodes and --currents. On a planar mesh, currents are per unit\n"
+        "of depth unless --depth is given.",
     )
     add = group.add_mutually_exclusive_group().add_argument
     add(
@@ -64,6 +65,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=values.word_or_path(PATTERNS),
         metavar="PATTERN|FILE",
         help=f"{', '.join(PATTERNS)}, or a table of I1, I2, ... with a row for each electrode",
+    )
+    add(
+        "--depth",
+        type=values.positive,
+        metavar="LENGTH",
+        help="of the slab that a planar mesh stands for, so that --currents are whole currents",
     )
     add(
         "--amplitude",

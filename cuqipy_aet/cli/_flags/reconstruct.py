@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from .._messages import usage_error
 from . import body, drives, reading, shared, values
-from .choices import METHODS, PRIORS
+from .choices import COUPLINGS, METHODS, PRIORS
 
 PURPOSE = "recover the conductivity from a file of power densities"
 USAGE = """\
@@ -42,6 +42,7 @@ def check(args: Namespace) -> None:
     drives.check(args)
     if args.voltage_std and not args.electrode_voltages:
         raise usage_error("--voltage-std needs --electrode-voltages.")
+    shared.check_response(args)
     body.check(args)
     reading.check(args)
     _check_method(args)
@@ -58,10 +59,12 @@ def _check_method(args: Namespace) -> None:
             f"--prior \"{args.prior}\" goes with neither --levels nor --method 'pcn'. "
             "Leave one out."
         )
-    if args.method == "analytic" and (args.blur or any(args.pixel or ())):
+    if args.method == "analytic" and (
+        args.blur or args.psf or args.transducer or any(args.pixel or ())
+    ):
         raise ValueError(
             "The analytic method takes values at points. "
-            "For blur or pixels, use --method 'laplace'."
+            "For blur, a point spread or pixels, use --method 'laplace'."
         )
 
 
@@ -97,7 +100,14 @@ def _add_instrument(parser: ArgumentParser) -> None:
         "mesh's unit; 0 for values at points "
         "(default: the spacing, if the points lie on a grid)",
     )
-    shared.add_blur(add)
+    shared.add_response(add)
+    add(
+        "--coupling",
+        type=values.word_or_path(COUPLINGS),
+        metavar="KIND|FILE",
+        help="the factor by which pressure and tissue scale the data: auto (default: estimated "
+        "where the data ask for it), uniform, free, or a file of values named coupling",
+    )
     add(
         "--gain",
         type=values.positive,
@@ -109,7 +119,8 @@ def _add_instrument(parser: ArgumentParser) -> None:
         "--electrode-voltages",
         type=values.path,
         metavar="FILE",
-        help="measured under --currents: a table of U1, U2, ... with a row for each electrode",
+        help="measured under --currents: a table of U1, U2, ... with a row for each electrode, "
+        "or for each pair that the columns plus and minus name",
     )
     add(
         "--voltage-std",
@@ -117,6 +128,12 @@ def _add_instrument(parser: ArgumentParser) -> None:
         metavar="STD",
         help="the voltmeter's noise; needed only above 5%% of the voltages",
     )
+    for flag, subject, default in (
+        ("--electrode-std", "each electrode may lie from its place", "5%%"),
+        ("--outline-std", "the true outline may lie from the mesh's", "2%%"),
+    ):
+        text = f"how far {subject} (default: {default} of the body's radius)"
+        add(flag, type=values.length, metavar="LENGTH", help=text)
 
 
 def _add_method(parser: ArgumentParser) -> None:

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from .._messages import usage_error
-from . import body, drives, reading, shared, values
+from . import body, drives, given, reading, shared, values
 from .choices import LEVELS, MAX_ROWS, SOLIDS, TISSUES
 
 PURPOSE = "write example data for a known conductivity"
@@ -69,17 +69,51 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="relative to the data, in the L1 norm: 0.01 or 1%% (default: 0.1%%)",
     )
     add("--seed", type=values.whole(0), default=0, metavar="N", help="default: 0")
-    shared.add_blur(add)
-    add("--gain", type=values.positive, metavar="FACTOR", help="multiplies the power densities")
     add = group.add_mutually_exclusive_group().add_argument
     add("--at", choices=["cells", "vertices"], help="where the data lie (default: cells)")
     add("--pixels", type=values.whole(4), metavar="N", help="or pixel or voxel means, N across")
+    _add_instrument(parser)
     reading.add_arguments(parser, "conductivity=s")
     shared.add_output(parser)
 
 
+def _add_instrument(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the instrument, and its faults").add_argument
+    add("--gain", type=values.positive, metavar="FACTOR", help="multiplies the power densities")
+    shared.add_response(add)
+    add(
+        "--pairs",
+        type=str.lower,
+        nargs="+",
+        metavar="NAME",
+        help="those that are measured, such as h12 h13, or cross for all but the h_ii",
+    )
+    add(
+        "--voltage-pairs",
+        choices=["adjacent"],
+        help="measure voltages between neighbours, leaving out those that carry current",
+    )
+    for flag, text in (
+        ("--tissue-coupling", "each tissue's coupling differs from 1 by up to this, such as 30%%"),
+        ("--shading", "the pressure rises and falls smoothly by this share"),
+    ):
+        add(flag, type=values.share, metavar="SHARE", help=text)
+    for flag, text in (
+        ("--electrode-error", "by which the electrodes lie off their stated places"),
+        ("--outline-error", "by which the outline of the written mesh is off"),
+    ):
+        add(flag, type=values.positive, metavar="LENGTH", help=f"the root mean square {text}")
+
+
 def check(args: Namespace) -> None:
     drives.check(args)
+    shared.check_response(args)
+    if (gridded := given.flags(args, "psf", "transducer", "outline_error")) and not args.pixels:
+        raise usage_error(f"{gridded[0]} needs data on a grid. Give --pixels.")
+    if args.outline_error and not args.currents:
+        raise usage_error("--outline-error needs --electrodes or --electrode-groups.")
+    if 1 in (args.tissue_coupling, args.shading):
+        raise usage_error("The coupling must stay positive. Give a share below 100%.")
     if args.levels[0] == args.levels[1]:
         raise usage_error("The two --levels are equal, which shows no inclusion. Change one.")
     if args.values and not args.conductivity:
