@@ -21,6 +21,7 @@ OUTPUTS = {
     "paper_setup": ["paper-inputs-quick.png", "paper-signals-quick.png"],
     "paper_study": ["paper-study-quick.md"],
     "paper_traces": ["paper-traces-exp-quick.png", "paper-traces-sigmoid-quick.png"],
+    "tank": ["tank.png"],
 }
 USE_CHAINS = {"paper_comparison": 4, "paper_posteriors": 16, "paper_study": 16, "paper_traces": 4}
 TABLE = "paper-study-quick.md"
