@@ -81,8 +81,11 @@ def _contacts(inside, centres, step, electrodes, impedance):
     return voxels, which, areas / impedance
 
 
-def solve(conductivity, centres, step, inputs, impedance):
-    """Each pair's power density in each voxel, and the electrodes' voltages."""
+def solve(conductivity, centres, step, inputs, impedance, anisotropy=None):
+    """Each pair's power density in each voxel, and the electrodes' voltages.
+
+    `anisotropy` holds an image for each axis, which multiplies the conductivity along it.
+    """
     inside, d = conductivity > 0, conductivity.ndim
     number, count = np.cumsum(inside).reshape(inside.shape) - 1, inside.sum()
     resistance = 0.5 * step ** (2 - d) / conductivity[inside]  # of half a voxel
@@ -94,6 +97,10 @@ def solve(conductivity, centres, step, inputs, impedance):
     drops = sp.csr_matrix((np.ones(len(faces)), (faces, first)), (len(faces), size))
     drops -= sp.csr_matrix((np.ones(len(faces)), (faces, second)), (len(faces), size))
     halves = abs(drops)[:, :count]
+    if anisotropy is not None:
+        *along, rest = np.split(faces, np.cumsum([both.sum() for both, _ in pairs]))
+        parts = zip(along, anisotropy, strict=True)
+        halves = sp.vstack([*(halves[k] @ sp.diags(1 / a[inside]) for k, a in parts), halves[rest]])
     conductance = 1 / (halves @ resistance + np.pad(1 / contact, (len(faces) - len(contact), 0)))
     matrix = (drops.T @ sp.diags(conductance) @ drops).tocsr()
     loads = np.pad(inputs.patterns, ((0, 0), (count, 0)))
@@ -109,7 +116,7 @@ def solve(conductivity, centres, step, inputs, impedance):
     return power, potentials[:, count:]
 
 
-def _truth(mesh, conductivity, origin, step):
+def truth_of(mesh, conductivity, origin, step):
     logs, d = np.log(nearest(conductivity, conductivity > 0)), mesh.dimension
     weights = np.vstack([np.random.default_rng(0).dirichlet(np.ones(d + 1), 48), np.eye(d + 1)])
     samples = [
@@ -148,7 +155,7 @@ def scan(conductivity, step, size, drive, impedance, seed=0):
         (exact + std * rng.standard_normal(exact.shape)).ravel(),
         voltages + VOLTAGE_NOISE * voltages.std() * rng.standard_normal(voltages.shape),
         std,
-        *_truth(inputs.mesh, conductivity, -step * middle, step),
+        *truth_of(inputs.mesh, conductivity, -step * middle, step),
     )
 
 
@@ -166,9 +173,12 @@ def planar_scan(fine, size=0.015, seed=0):
     return scan(fine, np.sqrt(np.pi / np.count_nonzero(fine)), size, _sixteen, 0.1, seed)
 
 
+def slice_image(folder, name, axis, index):
+    return smoothed(one_piece(np.take(volume(folder, name), index, "xyz".index(axis))))
+
+
 def slice_scan(folder, name, axis, index, size=0.015):
-    image = np.take(volume(folder, name), index, "xyz".index(axis))
-    return planar_scan(smoothed(one_piece(image)), size, index)
+    return planar_scan(slice_image(folder, name, axis, index), size, index)
 
 
 def phantom_scan(body, pixels=176, size=0.015, seed=0):
