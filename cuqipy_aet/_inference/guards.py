@@ -70,14 +70,16 @@ def deviations(
 ) -> dict[str, Array]:
     """From the fit, `unseen`, `prior_bias` and the difference to another minimum.
 
-    Each is pooled over several cells, since its passing through zero vouches for nothing.
+    Each is pooled over several cells, since its passing through zero vouches for nothing. On a
+    coarse mesh that ends at the scale of the unseen structure, or a blind spot would spread to all.
     """
+    passes = min(SETTINGS.pooling, round(passes_for(mesh, SETTINGS.unseen_length * mesh.radius)))
     jumps = largest_jumps(mesh, logs)
     own, near = SETTINGS.at_edges  # a thin layer trades its conductivity against its thickness
     return {
-        "unseen": SETTINGS.unseen * pooled(mesh, missed, SETTINGS.pooling),
-        "bias": SETTINGS.bias * pooled(mesh, smooth_cells(mesh, bias, 4), SETTINGS.pooling),
-        "other": SETTINGS.other * pooled(mesh, smooth_cells(mesh, other, 4), SETTINGS.pooling),
+        "unseen": SETTINGS.unseen * pooled(mesh, missed, passes),
+        "bias": SETTINGS.bias * pooled(mesh, smooth_cells(mesh, bias, 4), passes),
+        "other": SETTINGS.other * pooled(mesh, smooth_cells(mesh, other, 4), passes),
         "edges": own * jumps + near * smooth_cells(mesh, jumps, 2),
     }
 

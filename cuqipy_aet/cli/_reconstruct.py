@@ -20,6 +20,7 @@ from ._output import require_ready, write_result
 from ._reading import reading_files, table_options
 from ._resume import checkpoints
 
+_WHOLE = 0.95  # of a grid: the rest may be zero by rounding
 _UNUSED = {
     "laplace": ("chains", "warmup"),
     "analytic": ("prior", "terms", "chains", "warmup", "draws", "seed", "jobs"),
@@ -44,12 +45,8 @@ def run(args: Namespace) -> _report.Report:
     source = _source.find(args)
     with reading_files(args, source):
         body = _body.load(args, source)
-        if (
-            (args.psf or args.transducer)
-            and source.kind == "scan"
-            and body.grid
-            and body.grid.mask.all()
-        ):
+        filtered = (args.psf or args.transducer) and source.kind == "scan"
+        if filtered and body.grid and body.grid.mask.mean() > _WHOLE:
             raise ValueError(
                 "A point spread carries the signal beyond the body, so --mesh auto cannot find its "
                 "outline. Give --mesh an outline, a mask or a mesh, or write NaN around the body."
