@@ -71,9 +71,10 @@ def deviations(
     """From the fit, `unseen`, `prior_bias` and the difference to another minimum.
 
     Each is pooled over several cells, since its passing through zero vouches for nothing. On a
-    coarse mesh that ends at the scale of the unseen structure, or a blind spot would spread to all.
+    coarse mesh they are fewer, or a blind spot would spread over the whole body.
     """
-    passes = min(SETTINGS.pooling, round(passes_for(mesh, SETTINGS.unseen_length * mesh.radius)))
+    most, reach = SETTINGS.pooling
+    passes = min(most, round(passes_for(mesh, reach * mesh.radius)))
     jumps = largest_jumps(mesh, logs)
     own, near = SETTINGS.at_edges  # a thin layer trades its conductivity against its thickness
     return {

@@ -96,10 +96,16 @@ class Hierarchy:
         parts = np.split(state.amplitudes, np.cumsum([len(each.mean) for each in self._carried]))
         return [(e, e.mean + e.std * part) for e, part in zip(self._carried, parts, strict=False)]
 
-    def asked(self, state: Estimate) -> dict[Nuisance, Nuisance]:
-        """The held nuisances that the data ask for, each with the one to fit in its place."""
-        found, job = self.experiment.predict(state.x), self.job
-        asked = {each: each.freed(found, values) for each, values in self.held(state)}
+    def asked(self, ends: list[Estimate]) -> dict[Nuisance, Nuisance]:
+        """The held nuisances that the data ask for, each with the one to fit in its place.
+
+        What one search explains without them is no evidence, so all must ask. The last gives sizes.
+        """
+        asked: dict[Nuisance, Nuisance | None] = {}
+        for state in ends:
+            found, job = self.experiment.predict(state.x), self.job
+            for each, values in self.held(state):
+                asked[each] = asked.get(each, each) and each.freed(found, values)
         fields = [each for each in job.held if isinstance(each, CellNuisance)]
         # A field would stand in for the few parameters, and first-order ones for the field.
         if fields and not any(each and each.can_fit for each in asked.values()):

@@ -107,15 +107,17 @@ class Coupling(CellNuisance):
     def freed(self, prediction: Prediction, values: Array) -> Nuisance | None:
         """The mesh's error at edges is a factor on all pairs too, so it does not count.
 
-        A blur or a pulse spreads it beyond them, so there more is asked of a body with many edges.
+        A blur or a pulse spreads it beyond them, and so do tetrahedra, which are too stiff. There
+        more is asked of a body with many edges.
         """
         mesh = prediction.instrument.model.mesh
         jumps = smooth_cells(mesh, largest_jumps(mesh, np.log(prediction.conductivity)), 1)
         calm = 1 / (1 + (jumps / (2 * SETTINGS.knee)) ** 4)
         sums, counts = smooth_cells(mesh, np.column_stack([calm * values, calm]), 30).T
         variance = np.cov(sums / counts, aweights=calm * self._shares)
-        least, per_jump = SETTINGS.least_coupling
-        least += per_jump * (self._shares @ jumps) * prediction.instrument.field.is_filtered
+        least, filtered, solid = SETTINGS.least_coupling
+        spread = filtered * prediction.instrument.field.is_filtered, solid * (mesh.dimension > 2)
+        least += max(spread) * (self._shares @ jumps)
         return self if variance > least**2 else None
 
 
@@ -239,9 +241,13 @@ class Outline(Nuisance):
         return {"outline_shift": float(np.linalg.norm(values))}
 
     def freed(self, prediction: Prediction, values: Array) -> Nuisance | None:
-        """An outline that is off in the image may be the image's fault."""
-        mesh = prediction.instrument.model.mesh
-        least = SETTINGS.least_outline * _resolution(mesh) * mesh.radius
+        """An outline that is off in the image may be the image's fault.
+
+        Thin layers under the skin look like one too, so more is asked of a body with many edges.
+        """
+        mesh, (per_cell, per_jump) = prediction.instrument.model.mesh, SETTINGS.least_outline
+        jump = np.average(largest_jumps(mesh, np.log(prediction.conductivity)), weights=mesh.areas)
+        least = max(per_cell * _resolution(mesh), per_jump * jump) * mesh.radius
         return Warp(mesh, self) if np.linalg.norm(values) > least else None
 
 

@@ -52,12 +52,12 @@ def find_mode(job: Job) -> Outcome:
     total = along + (len(SETTINGS.paths) + 1) * SETTINGS.settling[0]
     with progress_bar("Edges", total, job.progress) as bar:
         search = Search(job, tick := Ticker(bar))
-        while asked := search.asked((ends := search.from_uniform(job.noise))[-1]):
+        while asked := search.asked(ends := search.from_uniform(job.noise)):
             steps, evaluations = steps + search.steps, evaluations + search.experiment.evaluations
             search = Search(job := job.freeing(asked), tick)
             tick.expect(along)
         looked = search.held(ends[-1])
-        best, other = search.finish(search.release(ends))
+        best, other = search.finish(ends)
     evaluations += search.experiment.evaluations
     held, difference = dict([*looked, *search.held(best)]), (other.x - best.x)[search.cells]
     return Outcome(search, best, list(held.items()), difference, steps + search.steps, evaluations)
@@ -228,7 +228,10 @@ class Search(Hierarchy):
 
     def _settled(self, ends: list[Estimate]) -> list[Estimate]:
         estimator = self.job.estimator
-        if estimator and estimator.is_correlated(self.given_residual(ends[0])):
+        # A search that has ended in a wrong minimum leaves a correlated residual too.
+        suspect = estimator and all(estimator.is_correlated(self.given_residual(e)) for e in ends)
+        ends = self.release(ends)
+        if estimator and suspect:
             # The fits have absorbed most of such noise, so they start again.
             self._tick.expect(sum(path.steps for path in SETTINGS.paths))
             probed = self.follow(SETTINGS.probe, ends[0], estimator)

@@ -32,10 +32,11 @@ class Settings(NamedTuple):
     outline_degree: tuple[int, int] = 4, 2  # of its polynomial, in a plane and on a solid
     warp_degree: tuple[int, int] = 4, 2
     # A held nuisance is fitted once a first look at the data gives it this size.
-    least_coupling: tuple[float, float] = 0.015, 0.15  # and, under a filter, of the mean jump
+    # For the coupling: always; and of the mean jump, under a filter and in a solid.
+    least_coupling: tuple[float, float, float] = 0.015, 0.15, 0.075
     least_blur: float = 0.8  # in cells
     least_shift: float = 0.12  # like the next, times the root of a cell's width; all in radii
-    least_outline: float = 0.055
+    least_outline: tuple[float, float] = 0.055, 0.025  # or else this share of the mean jump
     strengths: tuple[float, float] = 0.5, 100.0  # the range of the estimate
     evidence_factor: float = 1.5  # on MacKay's estimate, which takes mesh error for detail
 
@@ -77,7 +78,7 @@ class Settings(NamedTuple):
     bias: float = 1.8  # of the step that the fit would take under a weaker prior
     bias_prior: tuple[float, float] = 1 / 12, 0.03  # its share of the strength, and its rounding
     other: float = 0.7  # of the difference to the second search
-    pooling: int = 40  # passes of smoothing, for the squares of the last three
+    pooling: tuple[int, float] = 40, 0.125  # of the last three: at most passes, and radii
     at_edges: tuple[float, float] = 0.16, 0.05  # of a cell's largest jump, and of those near it
     drowned: float = 0.7  # of the blur
     strain: float = 1.5  # of the warp over the radius: what its polynomial may have missed
