@@ -1,14 +1,18 @@
 """Checks of arguments, with errors that name the cause and the remedy."""
 
 import hashlib
+import warnings
 from collections.abc import Collection
 from numbers import Integral
 from typing import Any, cast
 
 import numpy as np
 
-from ._errors import Advice, Message, Option
+from ._errors import Advice, Message, Option, TooLarge
 from ._types import Array, Function, Random
+
+MAX_VERTICES = 2_000_000
+MAX_CELLS = 4_000_000
 
 
 def real_array(value: Any, name: str) -> Array:
@@ -40,6 +44,18 @@ def positive(value: object, name: str, *, or_zero: bool = False) -> float:
     if result < 0 or (result == 0 and not or_zero):
         raise ValueError(f"{name} must be positive{' or zero' * or_zero}, not {value!r}.")
     return result
+
+
+def radians(value: object, name: str) -> float:
+    """Return `value` as an angle, and warn if it is likelier in degrees."""
+    angle = number(value, name)
+    if abs(angle) > 4 * np.pi or (abs(angle) > 2 * np.pi and 4 * angle % 1 == 0):
+        warnings.warn(
+            f"{name} is in radians, so {angle:g} is over a full turn, and points at "
+            f"{np.degrees(angle) % 360:.0f} degrees. For degrees, give np.radians({angle:g}).",
+            stacklevel=3,
+        )
+    return angle
 
 
 def fraction(value: object, name: str) -> float:
@@ -92,6 +108,16 @@ def require_shape(array: Array, shape: tuple[int, ...], name: str) -> None:
             array.shape == shape[::-1] or shape[0] in array.shape[1:]
         )
         raise ValueError(f"{name} must have shape {shape}, not {array.shape}.{hint}")
+
+
+def check_size(num_vertices: int, num_cells: int) -> None:
+    """Refuse a mesh past the stated limits."""
+    # Formats such as STL repeat each vertex for every cell.
+    if num_cells > MAX_CELLS or num_vertices > max(MAX_VERTICES, 3 * num_cells):
+        raise TooLarge(
+            f"The mesh has {num_vertices:,} vertices and {num_cells:,} cells; the limits are "
+            f"{MAX_VERTICES:,} and {MAX_CELLS:,}. Use a coarser mesh."
+        )
 
 
 def noise_per_pair(value: object, pairs: int) -> Array:

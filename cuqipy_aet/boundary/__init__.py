@@ -1,7 +1,8 @@
 """How current is driven: voltages on an arc Γ1, electrodes, or a current density."""
 
 from ._arc import Arc, arc_by_angle, arc_by_group, arc_by_length, loop_edges
-from ._belts import belt, electrodes_by_angle, electrodes_by_length
+from ._belts import belt, electrodes_by_angle, electrodes_by_length, outline_places
+from ._centres import electrodes_at
 from ._currents import Currents
 from ._density import CurrentDensity
 from ._drive import MAX_INPUTS, Conditions, Drive, System, Voltages, require_inputs
@@ -31,6 +32,7 @@ __all__ = [
     "arc_by_group",
     "arc_by_length",
     "belt",
+    "electrodes_at",
     "electrodes_by_angle",
     "electrodes_by_length",
     "from_functions",

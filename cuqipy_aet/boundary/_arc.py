@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import frozen, number, real_array
+from .._checks import frozen, number, radians, real_array
 from .._errors import Advice, Message, Part
 from .._guard import Guarded
 from .._types import Array
@@ -131,6 +131,7 @@ def arc_by_angle(mesh: Mesh, start: float, stop: float) -> Arc:
     mesh = require_planar(mesh, "Views and arcs by angle")
     start, stop = number(start, "start"), number(stop, "stop")
     span = _span(start / (2 * np.pi), stop / (2 * np.pi), "2π (angles are in radians)")
+    radians(start, "start")
     x, y = (mesh.vertices[mesh.boundary_loops[0]] - mesh.center).T
     first, last = crossing(mesh, start), crossing(mesh, stop)
     if np.all(x * np.roll(y, -1) > y * np.roll(x, -1)):

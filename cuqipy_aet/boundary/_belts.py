@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import integer, number, positive, real_array
+from .._checks import integer, positive, radians, real_array
 from .._errors import Advice
 from .._types import Array
 from ..mesh import Mesh
@@ -51,8 +51,8 @@ def belt(
             f"{count} electrodes of width {width:g} overlap, since the perimeter is "
             f"{perimeter:.4g}. Give the width in the mesh's unit of length, or fewer electrodes."
         )
-    centres = crossing(mesh, number(start, "start")) + np.arange(count) / count
-    return _covering(mesh, centres - share / 2, np.full(count, share), contact_impedance)
+    centres = crossing(mesh, radians(start, "start")) + np.arange(count) / count
+    return covering(mesh, centres - share / 2, np.full(count, share), contact_impedance)
 
 
 def electrodes_by_angle(
@@ -76,7 +76,7 @@ def electrodes_by_angle(
     first, last = (
         np.array([crossing(mesh, a) for a in middles + side * spans]) for side in (-0.5, 0.5)
     )
-    return _covering(mesh, first, (last - first) % 1, contact_impedance)
+    return covering(mesh, first, (last - first) % 1, contact_impedance)
 
 
 def electrodes_by_length(
@@ -97,7 +97,14 @@ def electrodes_by_length(
     Electrodes(2, contact impedance unknown)
     """
     mesh, (middles, spans) = _planar(mesh), _places(centres, widths, 1, "shares of the perimeter")
-    return _covering(mesh, crossing(mesh, 0) + middles - spans / 2, spans, contact_impedance)
+    return covering(mesh, crossing(mesh, 0) + middles - spans / 2, spans, contact_impedance)
+
+
+def outline_places(mesh: Mesh, turns: Array, by_angle: bool) -> Array:
+    """The points of the outline at these parts of a turn from due east, or of the perimeter."""
+    east = crossing(mesh := _planar(mesh), 0)
+    shares = np.array([crossing(mesh, 2 * np.pi * t) for t in turns]) if by_angle else east + turns
+    return outline_points(mesh, shares)
 
 
 def _planar(mesh: Mesh) -> Mesh:
@@ -129,8 +136,8 @@ def _outline(mesh: Mesh) -> Array:
     return facet_numbers(mesh, np.column_stack([loop, np.roll(loop, -1)]))
 
 
-def _covering(mesh: Mesh, starts: Array, spans: Array, impedance: ArrayLike | None) -> Electrodes:
-    """An edge that an electrode ends on is covered in part, so the width is right on any mesh."""
+def covering(mesh: Mesh, starts: Array, spans: Array, impedance: ArrayLike | None) -> Electrodes:
+    """Electrodes on these shares of the perimeter. An edge may be covered in part."""
     order = np.argsort(starts % 1)
     room = np.diff(starts[order] % 1, append=starts[order[:1]] % 1 + 1)
     if (tight := np.flatnonzero(spans[order] > room + _ROUNDING)).size:

@@ -14,7 +14,7 @@ from ._facets import chosen_facets, facet_centres, outer_sizes
 from ._perimeter import NO_ENDS
 
 MAX_ELECTRODES = 512
-Place = str | int | Function
+Place = str | int | Function | Sequence[int] | Array
 
 
 class Electrodes(Guarded):
@@ -22,16 +22,17 @@ class Electrodes(Guarded):
 
     On electrode l, u + z σ ∂u/∂ν equals the electrode's voltage U_l. The rest of the boundary
     insulates. This is the complete electrode model of Somersalo, Cheney and Isaacson (1992).
-    `belt`, `electrodes_by_angle` and `electrodes_by_length` place them on an outline, and
-    `rings` around a solid.
+    `belt`, `electrodes_by_angle` and `electrodes_by_length` place them on an outline, `rings`
+    around a solid, and `electrodes_at` on either.
 
     Parameters
     ----------
     mesh : Mesh
     where : sequence
-        For each electrode the name of a mesh group, or a function of position that is true at
-        the centres of its boundary facets. An array of shape (electrodes, boundary facets) gives
-        the share of each of ``mesh.facets.outer`` that each covers.
+        For each electrode the name of a mesh group; or a function of position that is true at
+        the centres of its boundary facets; or a list of vertices, from 0 as in ``mesh.vertices``,
+        which gives the facets whose corners are all listed. An array of shape (electrodes,
+        boundary facets) gives the share of each of ``mesh.facets.outer`` that each covers.
     contact_impedance : float or array_like, optional
         One value or one for each, in Ω·m² if σ is in S/m and lengths in m. If it is left out,
         `aet.reconstruct` estimates it.
@@ -68,10 +69,10 @@ class Electrodes(Guarded):
         self.requested_ends = requested_ends
         if callable(where) or isinstance(where, str) or not 2 <= len(where) <= MAX_ELECTRODES:
             raise ValueError(
-                f"where must list 2 to {MAX_ELECTRODES} electrodes, with a group's name or a "
-                "function for each."
+                f"where must list 2 to {MAX_ELECTRODES} electrodes, with a group's name, a "
+                "function or a list of vertices for each."
             )
-        if isinstance(where, np.ndarray) and where.ndim == 2:
+        if isinstance(where, np.ndarray) and where.ndim == 2 and not _lists_vertices(where):
             shares = real_array(where, "where")
             if shares.shape[1] != len(mesh.facets.outer) or not np.all(
                 (shares >= 0) & (shares <= 1)
@@ -100,6 +101,13 @@ class Electrodes(Guarded):
         if z is not None:
             impedance = f"{z.min():.3g}" + f" to {z.max():.3g}" * bool(np.ptp(z))
         return f"Electrodes({len(self)}, contact impedance {impedance})"
+
+
+def _lists_vertices(where: Array) -> bool:
+    """Shares reach 1 at most, and a list of vertices names each once."""
+    return bool(
+        np.any(where > 1) and np.all(where % 1 == 0) and np.diff(np.sort(where)).any(axis=1).all()
+    )
 
 
 def _require_apart(shares: Array) -> None:

@@ -1,5 +1,7 @@
 """Choosing boundary facets, and integrals over them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -25,13 +27,15 @@ def outer_sizes(mesh: Mesh) -> Array:
     return facet_sizes(mesh.vertices, mesh.facets.outer)
 
 
-def chosen_facets(mesh: Mesh, where: str | int | Function) -> Array:
-    """For each boundary facet, whether it is in a group or a function is true at its centre."""
+def chosen_facets(mesh: Mesh, where: str | int | Function | Sequence[int] | Array) -> Array:
+    """Whether each boundary facet is in a group, among some vertices, or where a function holds."""
     if callable(where):
         return evaluate(where, facet_centres(mesh)) > 0
+    if isinstance(where, list | tuple | range | np.ndarray):
+        return _among(mesh, np.ravel(where))
     if not isinstance(where, str | int | np.integer):
         raise TypeError(
-            f"Expected the name of a mesh group or a function of position, not {where!r}."
+            f"Expected the name of a mesh group, a function of position or vertices, not {where!r}."
         )
     if str(where) not in mesh.groups:
         known = ", ".join(map(repr, list(mesh.groups)[:40])) or "none"
@@ -40,6 +44,24 @@ def chosen_facets(mesh: Mesh, where: str | int | Function) -> Array:
     if np.any(numbers < 0):
         raise ValueError(f"Group {where!r} reaches inside the body. Choose a boundary group.")
     return np.bincount(numbers, minlength=len(mesh.facets.outer)) > 0
+
+
+def _among(mesh: Mesh, vertices: Array) -> Array:
+    count, first = (
+        mesh.num_vertices,
+        ", ".join(map(str, vertices[:6])) + ", ..." * (len(vertices) > 6),
+    )
+    if vertices.dtype.kind not in "iuf" or not np.isin(vertices, np.arange(count)).all():
+        raise ValueError(
+            f"Vertices are numbered from 0 to {count - 1}, but the list is [{first}]. Subtract 1 "
+            "from MATLAB's numbers; for coordinates, use boundary.electrodes_at."
+        )
+    if not (chosen := np.isin(mesh.facets.outer, vertices).all(axis=1)).any():
+        raise ValueError(
+            f"The vertices [{first}] cover no facet of the boundary. List all corners of at least "
+            "one, counting from 0; for a point, give a width to boundary.electrodes_at."
+        )
+    return chosen
 
 
 def hat_integrals(mesh: Mesh, values: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from .._checks import integer, number, positive, real_array
+from .._checks import integer, positive, radians, real_array
 from .._errors import Advice, Message
 from .._types import Array
 from ..mesh import Mesh, as_mesh
@@ -118,7 +118,7 @@ def rings(
             f"{high:.4g}, not at {levels.tolist()}. Give them in the mesh's unit of length."
         )
     surface, thin, turn = _outward(mesh), _THIN * (high - low), 2 * np.pi / count
-    angles = number(start, "start") + turn * np.arange(count)
+    angles = radians(start, "start") + turn * np.arange(count)
     sections = [surface.band(level, thin) for level in levels]
     slopes = np.array([[_steepness(each, angle, turn) for angle in angles] for each in sections])
     shortest = min(section.upright_area() for section in sections) / thin

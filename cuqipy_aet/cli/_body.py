@@ -12,7 +12,7 @@ from .. import io, mesh
 from .._errors import Message, message_of
 from .._types import Array
 from ..boundary import Arc, Electrodes, mesh_to_fit
-from ..mesh import VALUE_SUFFIXES, Mesh
+from ..mesh import Mesh
 from . import _arcs, _electrodes
 from ._flags.body import built_in_solid
 from ._flags.choices import RINGS
@@ -43,6 +43,8 @@ def load(args: Namespace, source: Source) -> Body:
             text = "--mesh-size has no effect without an outline or pixels to mesh. See --refine."
             warnings.warn(text, stacklevel=1)
         coarse, grid = _given(args, source), None
+    if grid and grid.form.frame:
+        coarse.frame = grid.form.frame
     times = args.refine
     if times is None and args.command == "simulate":
         times = _needed_refinements(coarse)
@@ -56,7 +58,7 @@ def _given(args: Namespace, source: Source) -> Mesh:
     if source.file is None:
         return mesh.unit_disc(args.rings or RINGS)
     try:
-        found = io.read_mesh(source.file)
+        found = mesh.read(source.file, variable=args.variable)
     except ValueError as error:
         if args.mesh != source.file:
             hint = " The body is taken from this file unless --mesh or --rings gives another."
@@ -65,7 +67,7 @@ def _given(args: Namespace, source: Source) -> Mesh:
         raise ValueError(
             Message(message_of(error), hint * ("damaged" not in str(error)))
         ) from error
-    with_values = source.file.suffix.lower() in VALUE_SUFFIXES and is_field_file(args, source.file)
+    with_values = io.is_mesh_file(source.file) and is_field_file(args, source.file)
     if with_values and args.length_scale != 1:  # its values lie on its own vertices
         return Mesh(args.length_scale * found.vertices, found.cells, groups=found.groups)
     return found

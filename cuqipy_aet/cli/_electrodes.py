@@ -12,7 +12,7 @@ from ..boundary import Currents, Electrodes
 from ..mesh import Mesh
 from ._flags.choices import PATTERNS
 from ._messages import usage_error
-from ._reading import table_options
+from ._reading import model_options, table_options
 from ._shared import used_inputs
 
 
@@ -43,12 +43,12 @@ def place(args: Namespace, body: Mesh) -> Electrodes:
             sizes = args.electrodes, args.ring_heights, width, args.electrode_height
             return boundary.rings(body, *sizes, start=start, contact_impedance=impedance)
         return boundary.belt(body, args.electrodes, width, start=start, contact_impedance=impedance)
-    read = io.read_electrodes(
-        args.electrodes, body, angle_unit=args.angle_unit, **table_options(args)
-    )
+    options = table_options(args) | model_options(args, args.electrodes)
+    read = io.read_electrodes(args.electrodes, body, angle_unit=args.angle_unit, **options)
     if impedance and read.contact_impedance is not None:
         raise usage_error(
-            f"Both {args.electrodes} and --contact-impedance give the impedances. Keep one."
+            f"Both {args.electrodes} and --contact-impedance give the impedances. Keep one; "
+            "--electrode-groups 'electrode*' takes a model's electrodes without theirs."
         )
     return read.with_impedance(impedance) if impedance else read
 

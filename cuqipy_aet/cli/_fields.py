@@ -12,7 +12,7 @@ from .. import io
 from .._errors import MeshMismatch, Message, message_of
 from .._types import Array, Function
 from ._flags.choices import RINGS
-from ._reading import Options, image_options
+from ._reading import Options, image_options, model_options
 from ._shared import Body
 from ._source import is_field_file
 
@@ -41,6 +41,7 @@ def read_data(args: Namespace, body: Body, count: int | None) -> tuple[io.PowerD
 def read_conductivity(args: Namespace, body: Body) -> Array | Function:
     """One value for each cell, or a function of position."""
     file, options = args.conductivity, image_options(args, body.source) | {"values": args.values}
+    options |= {} if body.source.is_meshed else model_options(args, file)
     if body.source.kind == "conductivity" and is_field_file(args, body.source.file):
         return io.read_conductivity(file, body.mesh, fill=True, **options)
     return read_onto(args, body, file, options)

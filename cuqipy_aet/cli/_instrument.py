@@ -41,7 +41,7 @@ def load_coupling(args: Namespace, body: Body) -> str | Array:
     """A word, or a value on each cell. It is read like a conductivity."""
     if not isinstance(file := args.coupling, Path):
         return file or "auto"
-    unnamed = file.name.lower().endswith((*io.IMAGE_SUFFIXES, ".npy"))
+    unnamed = io.is_unnamed(file)
     options = table_options(args) | {"length_scale": args.length_scale}
     options["columns"] = {} if unnamed else {"conductivity": "coupling"}
     try:

@@ -4,6 +4,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from .. import io
@@ -26,14 +27,14 @@ _NEED = {
 def table_options(args: Namespace) -> Options:
     """Those that every table takes. With several workbooks, a sheet may be meant for another."""
     files = given.files(args, "data", "conductivity", "coupling", "mesh", *_ON_BOUNDARY, *_UNPLACED)
-    workbooks = sum(file.suffix.lower() in io.WORKBOOK_SUFFIXES for file in files)
+    workbooks = sum(map(io.is_workbook, files))
     sheet = args.sheet and (args.sheet[0] if len(args.sheet) == workbooks == 1 else (*args.sheet,))
     return {"decimal": args.decimal, "sheet": sheet}
 
 
 def image_options(args: Namespace, source: Source, *, mask: bool = False) -> Options:
     """Those for the data or the conductivity; with `mask`, for an image that --mesh names."""
-    options = table_options(args) | {"length_scale": args.length_scale}
+    options = table_options(args) | {"length_scale": args.length_scale, "frame": args.frame}
     options |= {name: getattr(args, name) for name in _NEED}
     options["origin"] = CENTER if args.origin == [CENTER] else args.origin
     field = field_file(args)
@@ -44,6 +45,11 @@ def image_options(args: Namespace, source: Source, *, mask: bool = False) -> Opt
             name: None for name, need in _NEED.items() if need.index(own) > need.index(other)
         }
     return options | {"columns": _columns(args, source, mask)}
+
+
+def model_options(args: Namespace, file: Path) -> Options:
+    """Those for a file that may hold several models, each with its mesh."""
+    return {"variable": args.variable if args.variable and io.carries_mesh(file) else None}
 
 
 def _columns(args: Namespace, source: Source, mask: bool) -> dict[str, str]:
@@ -69,6 +75,7 @@ def reading_files(args: Namespace, source: Source) -> Iterator[None]:
     users: dict[object, int] = {}
     for name, files, unset in (
         ("length_scale", placed, 1),
+        ("frame", images, None),
         ("decimal", tables, None),
         ("sheet", tables, None),
     ):
@@ -79,6 +86,11 @@ def reading_files(args: Namespace, source: Source) -> Iterator[None]:
                 warnings.warn(Message(Option(name), lack), stacklevel=1)
     for flag in [] if images else given.flags(args, "column", *_NEED):
         warnings.warn(f"{flag} has no effect without --conductivity or a mask.", stacklevel=1)
+    if args.variable and source.kind != "mesh":
+        warnings.warn("--variable has no effect without a file of meshes.", stacklevel=1)
+    elif args.variable:
+        others = given.files(args, "electrodes", "conductivity")
+        users[Option("variable")] = len({source.file, *filter(io.carries_mesh, others)})
     try:
         with warnings.catch_warnings(record=True) as caught:
             yield

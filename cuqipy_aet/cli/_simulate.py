@@ -154,11 +154,12 @@ def _body_flags(args: Namespace, body: Body, saved: bool) -> list[object]:
     """The flags that give the same mesh again."""
     # A table of current densities is not written anew, and may count the unrefined vertices.
     again = isinstance(args.current_density, Path) and not body.source.is_meshed
+    variable = given.repeated(args, "variable")
     if saved and not (again and args.length_scale == 1):
-        return ["--mesh", args.out / _MESH]
+        return ["--mesh", args.out / _MESH, *variable * bool(given.files(args, "electrodes"))]
     file = body.source.file or args.mesh
     flags: list[object] = ["--mesh", file] if file else given.repeated(args, "rings")
-    return flags + ["--refine", body.refinements] * bool(body.refinements)
+    return flags + variable + ["--refine", body.refinements] * bool(body.refinements)
 
 
 def _voltages(

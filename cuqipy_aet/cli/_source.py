@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import io
-from ..mesh import VALUE_SUFFIXES
 from ._flags.body import built_in_solid, is_auto
 from ._flags.choices import AUTO, DIVISIONS
 
@@ -43,7 +42,7 @@ def find(args: Namespace) -> Source:
         return Source("solid")
     own = Source("scan" if args.command == "reconstruct" else "conductivity", field)
     if args.mesh is None or is_auto(args):
-        if field and not args.rings and _has_mesh(field):
+        if field and not args.rings and io.carries_mesh(field):
             return Source("mesh", field)
         return own if args.mesh else Source("disc")
     if not args.mesh.exists():
@@ -53,10 +52,6 @@ def find(args: Namespace) -> Source:
         raise FileNotFoundError(errno.ENOENT, text, str(args.mesh))
     kind = io.body_kind(args.mesh)
     # An image has one array, so it cannot be a mask beside its values.
-    single = args.mesh.name.lower().endswith((*io.IMAGE_SUFFIXES, ".npy"))
+    single = io.is_unnamed(args.mesh)
     only_values = kind == own.kind or (kind == "mask" and (single or getattr(args, "values", None)))
     return own if only_values and is_field_file(args, args.mesh) else Source(kind, args.mesh)
-
-
-def _has_mesh(file: Path) -> bool:
-    return file.suffix.lower() in VALUE_SUFFIXES or io.carries_mesh(file)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._fields import cell_values
 from .._types import Array, Function
-from ..io import IMAGE_SUFFIXES
+from ..io import is_unnamed
 from ._fields import read_conductivity
 from ._flags import given
 from ._flags.choices import LEVELS, SOLIDS, TISSUES
@@ -53,9 +53,8 @@ def load(args: Namespace, body: Body) -> Truth:
 
 def _warn_if_labels(args: Namespace, values: Array) -> None:
     """An image has no name that tells its labels from conductivities."""
-    unnamed = args.conductivity.name.lower().endswith((*IMAGE_SUFFIXES, ".npy"))
     counted = len(values) > 1 and np.array_equal(values, np.arange(1, len(values) + 1))
-    if unnamed and counted and not args.values:
+    if is_unnamed(args.conductivity) and counted and not args.values:
         warnings.warn(
             f"{args.conductivity} holds the numbers 1 to {len(values)}, which are taken for "
             "conductivities. If they are labels, give --values.",

@@ -1,15 +1,12 @@
 """Files of power densities, of inputs, of electrodes and of results."""
 
-from ._bodies import BodyKind, body_kind, carries_mesh, placement, read_mesh
+from .._formats import MAX_ROWS, pair_name
+from ..mesh import PixelGrid
+from ._bodies import body_kind, carries_mesh, is_mesh_file, is_unnamed, is_workbook, placement
 from ._conductivity import read_conductivity
-from ._data import PowerDensities, read_data
-from ._destination import require_free, require_unlocked
+from ._data import PowerDensities, read_data, read_psf
 from ._electrodes import read_electrodes
-from ._formats import WORKBOOK_SUFFIXES
-from ._kernel import read_psf
-from ._load import IMAGE_SUFFIXES
-from ._masks import read_grid, read_mask
-from ._names import pair_name
+from ._masks import read_grid, read_mask, read_support
 from ._outline import read_outline
 from ._outputs import OUTPUTS, output_names, write_outputs
 from ._per_electrode import (
@@ -19,13 +16,16 @@ from ._per_electrode import (
     read_voltmeter,
     write_per_electrode,
 )
-from ._pixels import PixelGrid
 from ._result import load_result, save_result
-from ._support import read_support
-from ._table import MAX_ROWS
-from ._tied import tied_to
-from ._together import Writers, kept_in, spare_folder, write_together
-from ._voltages import read_inputs
+from ._together import (
+    Writers,
+    kept_in,
+    require_free,
+    require_unlocked,
+    spare_folder,
+    write_together,
+)
+from ._voltages import read_inputs, tied_to
 from ._write import arc_nodes, write_columns, write_data, write_inputs, write_mesh
 
 __all__ = [

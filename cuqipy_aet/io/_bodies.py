@@ -1,96 +1,89 @@
 """Tell from its content how a file gives a body, and how it places its pixels."""
 
-import warnings
+import re
 from contextlib import suppress
 from pathlib import Path
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
-from .._arrays import ARRAY_SUFFIXES, load_arrays
-from .._reading import reading
+from .. import _formats as formats
+from .._formats import CONDUCTIVITY, LABELS, OUTLINE, POWER, Arrays, Named, Options, format_of
 from .._types import Array
-from ..mesh import Mesh, arrays_mesh, holds_mesh, read
-from . import _formats as formats
-from ._load import IMAGE_SUFFIXES, load_table
-from ._names import standard_name
+from ..mesh import holds_mesh
 from ._places import find_grid
+from ._tables import load_table
 
-BodyKind = Literal[
-    "mesh", "outline", "mask", "scan", "conductivity"
-]  # a scan holds power densities
+BodyKind = Literal["mesh", "outline", "mask", "scan", "conductivity"]
 Placement = Literal["none", "axes", "affine", "points"]
-_NAMED = (*ARRAY_SUFFIXES, *formats.HDF5_SUFFIXES)
 _TEXT = (".csv", ".tsv", ".tab", ".txt", ".dat", ".asc", ".xy")
-# By the start of an array's standard name; the first that a file has counts.
-_IMAGES: dict[BodyKind, str] = {"mask": "label", "scan": "h", "conductivity": "conductivity"}
+_AFFINE = (".nii", ".nii.gz", ".nrrd", ".nhdr", ".mha", ".mhd")
+# The first that a file has counts.
+_FIELDS: dict[BodyKind, formats.Quantity] = {
+    "mask": LABELS,
+    "scan": POWER,
+    "conductivity": CONDUCTIVITY,
+}
 _NARROW = 3  # columns: a wider array is no list of points
 _FEWEST_PIXELS = 16  # fewer rows on a grid are the corners of an outline
 
 
-def body_kind(file: Path) -> BodyKind:
-    """What a file is best read as. One that is none of these is left to the mesh reader."""
-    name = file.name.lower()
-    if name.endswith(IMAGE_SUFFIXES):
-        return "mask"
-    if name.endswith(formats.WORKBOOK_SUFFIXES):
-        return "outline"
-    if name.removesuffix(".gz").endswith(_TEXT):
-        return _listed_pixels(file) or "outline"
-    arrays = _arrays(file)
-    if name.endswith(".npy"):
-        return "mask" if any(map(_is_image, arrays.values())) else "outline"
-    if not arrays or holds_mesh(arrays):
-        return "mesh"
-    if any(map(_is_image, arrays.values())):
-        return next((kind for kind, name in _IMAGES.items() if _has(arrays, name[0], name)), "mask")
-    tables = [each for each in arrays.values() if each.squeeze().ndim > 1]
-    if len(tables) > 1 or not (tables or _has(arrays, "h", "x")):
-        return "mesh"
-    return _listed_pixels(file) or "outline"
+def is_unnamed(file: Path) -> bool:
+    """Whether a file holds one array without a name."""
+    return format_of(file).gives in ("array", "image", "picture")
+
+
+def is_workbook(file: Path) -> bool:
+    """Whether a file has sheets."""
+    return format_of(file).gives == "table" and format_of(file) is not formats.TEXT
+
+
+def is_mesh_file(file: Path) -> bool:
+    """Whether a file's format puts values on a mesh of its own."""
+    return format_of(file).gives == "mesh"
 
 
 def carries_mesh(file: Path) -> bool:
-    """Whether a file of named arrays has vertices and cells beside its values."""
-    return holds_mesh(_arrays(file), surely=True)
+    """Whether a file has vertices and cells beside its values."""
+    return is_mesh_file(file) or holds_mesh(_arrays(file), surely=True)
 
 
-def read_mesh(file: Path) -> Mesh:
-    """As `mesh.read`, and also from the arrays of an HDF5 file."""
-    if not file.name.lower().endswith(formats.HDF5_SUFFIXES):
-        return read(file)
-    with reading(file):
-        mesh, notes = arrays_mesh(formats.load_hdf5(file))
-    for note in notes:
-        warnings.warn(f"{file}: {note}", stacklevel=2)
-    return mesh
+def body_kind(file: Path) -> BodyKind:
+    """What a file is best read as. One that is none of these is left to the mesh reader."""
+    if file.name.lower().removesuffix(".gz").endswith(_TEXT):
+        tecplot = re.search(rb"(?im)^\s*ZONE\b", formats.head(file))
+        return "mesh" if tecplot else _listed_pixels(file, {}) or "outline"
+    arrays = _arrays(file)
+    if is_workbook(file) or format_of(file).gives == "array":
+        return "mask" if any(map(_is_image, arrays.values())) else "outline"
+    if is_unnamed(file):
+        return "mask"
+    if not arrays or holds_mesh(arrays):
+        return "mesh"
+    if any(map(_is_image, arrays.values())):
+        return next((kind for kind, each in _FIELDS.items() if _has(arrays, each)), "mask")
+    tables = [each for each in arrays.values() if each.squeeze().ndim > 1]
+    if len(tables) > 1 or not (tables or _has(arrays, OUTLINE)):
+        return "mesh"
+    return _listed_pixels(file, arrays) or "outline"
 
 
 def placement(file: Path) -> Placement:
     """What a file says about where its values lie."""
-    name = file.name.lower()
-    if name.endswith(formats.NIFTI_SUFFIXES):
-        return "affine"
-    if name.endswith((*IMAGE_SUFFIXES, ".npy")):
-        return "none"
-    arrays = _arrays(file)
-    if not any(map(_is_image, arrays.values())):
+    if is_unnamed(file):
+        return "affine" if file.name.lower().endswith(_AFFINE) else "none"
+    if not any(map(_is_image, (arrays := _arrays(file)).values())):
         return "points"
-    if not _has(arrays, "h", "x"):
-        return "none"
     vectors = {label: each for label, each in arrays.items() if each.squeeze().ndim == 1}
-    return "axes" if _has(vectors, "h", "x") else "points"
+    return "axes" if _has(vectors, OUTLINE) else "points" if _has(arrays, OUTLINE) else "none"
 
 
-def _arrays(file: Path) -> dict[str, Array]:
+def _arrays(file: Path) -> Arrays:
     """The arrays of a file, if it has any. Its reader will say what is wrong with it."""
-    suffix = file.suffix.lower()
-    if suffix in (*_NAMED, ".npy"):
-        with suppress(ValueError), reading(file):
-            if suffix == ".npy":
-                return {"": formats.load_npy(file)}
-            return load_arrays(file) if suffix in ARRAY_SUFFIXES else formats.load_hdf5(file)
-    return {}
+    if (found := format_of(file)).gives in ("array", "arrays"):
+        with suppress(ValueError), formats.reading(file):
+            return cast(Arrays, found.load(file, Options(formats.MESH)))
+    return Arrays()
 
 
 def _is_image(array: Array) -> bool:
@@ -98,24 +91,22 @@ def _is_image(array: Array) -> bool:
     return len(shape) > 2 or (len(shape) == 2 and min(shape) > _NARROW)
 
 
-def _has(arrays: dict[str, Array], letter: str, start: str) -> bool:
-    """Whether some array has a standard name that starts so."""
-    names = (standard_name(label.rpartition(".")[2], letter) for label in arrays)
-    return any(each and each.name.startswith(start) for each in names)
+def _has(arrays: Named, quantity: formats.Quantity) -> bool:
+    names = formats.standard_names([*map(formats.short, arrays)], quantity).values()
+    return any(quantity.is_value(each.name) for each in names)
 
 
-def _listed_pixels(file: Path) -> BodyKind | None:
+def _listed_pixels(file: Path, arrays: Named) -> BodyKind | None:
     """The kind of a table with a row for each pixel. An outline may have labels too."""
-    arrays = _arrays(file)
-    for kind, name in _IMAGES.items():
-        with suppress(ValueError), reading(file):
-            if arrays and not _has(arrays, name[0], name):
+    for kind, quantity in _FIELDS.items():
+        with suppress(ValueError), formats.reading(file):
+            if arrays and not _has(arrays, quantity):
                 continue
-            table = load_table(file, name[0], None)
-            dimension = 2 + bool(np.ptp(table.columns.get("z", [0])))
-            many = len(table) >= _FEWEST_PIXELS
-            if "x" in table.columns and (
-                kind != "mask" or (many and find_grid(table, dimension, 1))
-            ):
-                return kind
+            table = load_table(file, Options(quantity))
+            if table.columns.keys() >= {"x", "y"}:
+                dimension = 2 + bool(np.ptp(table.columns.get("z", [0])))
+                if kind != "mask" or (
+                    len(table) >= _FEWEST_PIXELS and find_grid(table, dimension, 1)
+                ):
+                    return kind
     return None

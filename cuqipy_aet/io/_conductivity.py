@@ -1,24 +1,27 @@
-"""Read a conductivity from which to simulate data."""
+"""Read a conductivity from which to simulate data, as values or as labels with their values."""
 
-from collections.abc import Callable
+import os
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from .._checks import choice, frozen
-from .._errors import MeshMismatch, Message, Option
-from .._reading import reading
+from .. import _formats as formats
+from .._checks import frozen
+from .._checks import number as finite
+from .._errors import Message, Option
+from .._formats import CONDUCTIVITY, LABELS, Columns, Options, Sheets, Table, listed, opened
 from .._types import Array, PathLike
 from ..mesh import Mesh, as_mesh
 from ._cover import covering_pixels, require_covered
-from ._labels import Values, label_values, needless, note_unit
-from ._load import coordinates, load_table, match
-from ._overlay import blank
-from ._places import by_count, find_grid, with_hints
-from ._request import Columns, Request, Sheets, checked_request
-from ._table import Table, warn_of
-from ._voxels import place_voxels
+from ._places import by_count, coordinates, find_grid, hinting, match
+from ._tables import load_table
+
+Values = Mapping[int | str, float] | PathLike
+Entries = list[tuple[str, float, str]]  # a label as it is written, its conductivity and its place
 
 
 class Nearest:
@@ -43,6 +46,8 @@ def read_conductivity(
     sheet: Sheets = None,
     spacing: ArrayLike | None = None,
     origin: ArrayLike | None = None,
+    frame: str | None = None,
+    variable: str | None = None,
     fill: bool = False,
 ) -> Array | Callable[..., Array]:
     """Read a conductivity for `testproblem.simulate`: cell values, an image, or labels.
@@ -52,14 +57,16 @@ def read_conductivity(
     path : str or path
         Any format of `read_data`, with values named conductivity, sigma or mean, as in the files
         of `write_outputs`. With `values` it holds labels instead: an image, PNG included, a
-        column or array named label, or the physical surfaces or volumes of a gmsh file.
+        column or array named label, or the regions of a mesh file, EIDORS's and iso2mesh's too.
     mesh : Mesh
         The body, which the file must cover.
     values : mapping or path, optional
         The conductivity of each label, or a table with the columns label and conductivity.
-        A label is a whole number, a name in the gmsh file, or a colour such as "#ff8000".
-    length_scale, decimal, axes, columns, sheet, spacing, origin : optional
+        A label is a whole number, a name in the file, or a colour such as "#ff8000".
+    length_scale, decimal, axes, columns, sheet, spacing, origin, frame : optional
         As for `read_data`; `columns` calls the values "conductivity" or "label".
+    variable : str, optional
+        As for `mesh.read`.
     fill : bool
         Give the nearest tissue's conductivity to whatever the file leaves empty, without asking
         whether it covers the mesh. This is for a mesh that was made from the file itself. Zero and
@@ -79,36 +86,22 @@ def read_conductivity(
     >>> sigma([0, 0.7], [0, 0.7])
     array([4., 8.])
     """
-    mesh, letter = as_mesh(mesh), "c" if values is None else "l"
-    decimal = None if decimal is None else choice(decimal, "decimal", (".", ","))
-    request = checked_request(
-        letter,
-        mesh,
-        columns=columns,
-        sheet=sheet,
-        spacing=spacing,
-        origin=origin,
-        axes=axes,
-        length_scale=length_scale,
-    )
-    with reading(path) as file:
-        table = load_table(file, letter, decimal, request)
-    known = None if values is None else label_values(values, table.names, decimal, sheet)
-    with reading(path):
-        conductivity = _placed(table, mesh, request, known, fill)
-    note_unit(table, "conductivity")
-    warn_of(table, file, needless(table, request, decimal, values))
-    return conductivity
+    mesh, placing = as_mesh(mesh), (length_scale, axes, columns, spacing, origin, frame)
+    quantity = CONDUCTIVITY if values is None else LABELS
+    options = Options(quantity, mesh, decimal, sheet, *placing, variable=variable)
+    entries = label_entries(values, options)
+    with opened(path, options, load_table) as table, hinting(table, mesh, options):
+        note_unit(table, "conductivity")
+        return _placed(table, mesh, options.length_scale, label_values(entries, table), fill)
 
 
 def _placed(
-    table: Table, mesh: Mesh, request: Request, known: dict[float, float] | None, fill: bool
+    table: Table, mesh: Mesh, length_scale: float, known: dict[float, float] | None, fill: bool
 ) -> Array | Callable[..., Array]:
     raw = sigma = table.columns["conductivity" if known is None else "label"]
     if known is not None:
         labels, index = np.unique(raw, return_inverse=True)
         sigma = np.array([known.get(label, np.nan) for label in labels.tolist()], float)[index]
-    place_voxels(table, request, ~blank(raw[None]))
 
     def checked(rows: Array) -> Array:
         _require_positive(table, rows, raw, sigma, known is not None)
@@ -117,24 +110,20 @@ def _placed(
     if "x" not in table.columns:
         if fill:
             raise ValueError("The values have no x and y, so none is nearest. Leave out fill.")
-        rows, place = by_count(table, mesh, ("cells", "vertices"))
-        table.note_order(f"mesh's {place or 'cells'}")
+        rows, place = by_count(table, mesh)
         return checked(rows) if place is None else Nearest(mesh.vertices, checked(rows))
     given = np.flatnonzero(~np.isnan(raw))
     if not given.size:
         raise ValueError("Every value is empty or NaN. Export the file again.")
-    points = coordinates(table, mesh, given, request.length_scale)
+    points = coordinates(table, mesh, given, length_scale)
     if fill:
         rows = np.flatnonzero(~np.isnan(raw) & (sigma != 0) & ((raw != 0) | (sigma > 0)))
         if not rows.size:
             raise ValueError("No value is above 0, so there is no tissue to fill the body with.")
     elif (order := match(mesh, points, "cells")) is not None:
         return checked(order)
-    elif scan := find_grid(table, mesh.dimension, request.length_scale):
-        try:
-            rows, notes = covering_pixels(mesh, *scan, raw, sigma > 0)
-        except MeshMismatch as error:
-            raise with_hints(error, table, scan[0]) from None
+    elif scan := find_grid(table, mesh.dimension, length_scale):
+        rows, notes = covering_pixels(mesh, *scan, raw, sigma > 0)
         table.notes.extend(notes)
     else:
         rows = given
@@ -164,6 +153,74 @@ def _require_positive(table: Table, rows: Array, raw: Array, sigma: Array, label
             f"must be positive, not {sigma[first]:g}. Give an insulator a small positive value."
         )
     lacking = np.unique(raw[wrong[np.isnan(sigma[wrong])]])
-    listed = ", ".join(f"{label:.10g}" for label in lacking[:12]) + ", ..." * (len(lacking) > 12)
-    cause = f"The label(s) {listed} lie in the body, first in {place}, but have no conductivity. "
+    names = listed(f"{label:.10g}" for label in lacking)
+    cause = f"The label(s) {names} lie in the body, first in {place}, but have no conductivity. "
     raise ValueError(Message(cause, "Add them to ", Option("values"), "."))
+
+
+def label_entries(values: Values | None, options: Options) -> Entries | None:
+    """The entries of a mapping or of a table."""
+    if values is None:
+        return None
+    if isinstance(values, Mapping):
+        return [(str(k), finite(each, f"values[{k!r}]"), "values") for k, each in values.items()]
+    if not isinstance(values, str | os.PathLike):
+        raise TypeError("values must map labels to conductivities, or be the path of a table.")
+    sheet = (options.sheet,) if isinstance(options.sheet, str) else options.sheet
+    own = Options(formats.TISSUES, None, options.decimal, sheet)
+    own.used |= {"decimal", "sheet"}  # they may be meant for the file of labels
+    with opened(values, own, load_table) as table:
+        columns = {name: [*map(repr, each.tolist())] for name, each in table.columns.items()}
+        if not (labels := (columns | table.words).get("label") or table.words.get("tissue")):
+            raise ValueError(f"There is no column label in {table.heading}. Add it, or rename one.")
+        filled = table.filled(["value"])  # an empty one is an error only if the body has its label
+        if empty := [table.where(row) for row in filled if not labels[row]]:
+            raise ValueError(f"The label in {empty[0]} is empty. Give it, or remove the row.")
+        note_unit(table, "value")
+    options.used |= {"decimal", *["sheet"] * (table.row == "row")}
+    sigma = table.columns["value"]
+    return [(labels[k], sigma[k], f"{table.where(k)} of {values}") for k in filled]
+
+
+def note_unit(table: Table, column: str) -> None:
+    """Note a unit of conductivity that is not the usual one."""
+    unit = table.units.get(column, "")
+    if re.sub(r"[\s^·*]", "", unit.replace("−", "-")) not in ("", "s/m", "sm-1", "m", "s"):
+        table.notes.append(f"The conductivities are in {unit!r}, and are not converted to S/m.")
+
+
+def label_values(entries: Entries | None, table: Table) -> dict[float, float] | None:
+    """The conductivities by label, for a table of labels that may have names."""
+    if entries is None:
+        return None
+    found: dict[float, float] = {}
+    for text, value, place in entries:
+        label = _number(text, table.names, place)
+        if found.setdefault(label, value) != value:
+            raise ValueError(
+                f"The label {text} has two values, {found[label]:g} and, in {place}, {value:g}. "
+                "Keep one."
+            )
+    return found
+
+
+def _plain(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _number(label: str, names: Mapping[str, int], place: str) -> float:
+    """A label is a name in the file, a whole number, or a colour such as #ff8000."""
+    for name, number in names.items():
+        if _plain(name) == _plain(label):
+            return number
+    if whole := re.fullmatch(r"([-+]?\d+)(?:[.,]0{0,2}|[.,]0{4,})?", label.replace("−", "-")):
+        return int(whole[1])
+    if re.fullmatch(r"#[\da-fA-F]{6}", label):
+        return int(label[1:], 16)
+    if (
+        re.fullmatch(r"\d(?:[.,]\d+)?[eE][-+]?\d+", label)
+        and not float(label.replace(",", ".")) % 1
+    ):
+        return float(label.replace(",", "."))
+    known = f", or one of the names {', '.join(names)}" * bool(names)
+    raise ValueError(f"The label {label!r} in {place} is unknown. Give a whole number{known}.")

@@ -5,9 +5,8 @@ from scipy.spatial import cKDTree
 
 from .._errors import MeshMismatch, Message, Option
 from .._types import Array
-from ..mesh import Mesh
-from ._overlay import blank, frame, joined, overlay, rim_of
-from ._pixels import PixelGrid, steps
+from ..mesh import Mesh, PixelGrid, steps
+from ._overlay import blank, border, joined, overlay, rim_of
 
 _WIDEST = 8  # times the mesh: a wider image is in other units
 _GAP = 2.5  # times the distance between scattered values: no part of the body is farther from one
@@ -40,7 +39,7 @@ def covering_pixels(
         return tree
 
     # Most misplaced files fail here, before the long work of locating every pixel.
-    reaching(~joined(blank(image[None]) & ~good, frame(image.shape)))
+    reaching(~joined(blank(image[None]) & ~good, border(image.shape)))
     over = overlay(mesh, grid)
     around, counts = np.unique(image[~over.inside & ~good], return_counts=True)
     empty = np.isnan(image) | (image == (around[counts.argmax()] if around.size else np.nan))

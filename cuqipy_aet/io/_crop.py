@@ -10,9 +10,8 @@ from scipy import ndimage
 
 from .._errors import MeshMismatch, Message, Option, message_of
 from .._types import Array
-from ..mesh import Location, Mesh, locate, require_inside
-from ._overlay import Overlay, blank, frame, joined, overlay
-from ._pixels import PixelGrid, steps
+from ..mesh import Location, Mesh, PixelGrid, locate, require_inside, steps
+from ._overlay import Overlay, blank, border, joined, overlay
 
 _STRAYS = 0.05  # of the pixels along the outline: this many may be hot, dead or noisy
 _CONTINUED = 0.6  # of the signal within: a blurred edge has fallen below this beyond the rim
@@ -36,7 +35,7 @@ def cropped(mesh: Mesh, grid: PixelGrid, images: Array, force: bool, notes: list
     fill = joined(blank(images), ~over.inside)
     beyond = measured & (over.cells < 0)
     if not (beyond | (measured & fill & ~over.inside)).any():
-        zeros = (measured & joined(blank(images), frame(measured.shape))).sum()
+        zeros = (measured & joined(blank(images), border(measured.shape))).sum()
         if zeros > max(3, _STRAYS * measured.sum()):
             text = (
                 f"{zeros:,} zeros around the scan lie within the mesh, and are taken for "
@@ -174,7 +173,7 @@ def _spills(over: Overlay, excess: Array, within: Array, far: Array, noise: floa
 
 def _reaches_in(over: Overlay, contrast: Array, deep: Array, noise: float) -> str:
     """The fault, if the background meets a sharp edge well within the mesh."""
-    dark = joined(~(contrast > _NOISE * noise), ~over.inside | frame(contrast.shape))
+    dark = joined(~(contrast > _NOISE * noise), ~over.inside | border(contrast.shape))
     body = over.inside & ~dark
     if not body.any():
         return ""

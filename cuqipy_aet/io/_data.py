@@ -1,24 +1,20 @@
-"""Read measured power densities."""
+"""Read measured power densities, and the point spread that they were measured with."""
 
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import choice, frozen, integer
+from .. import _formats as formats
+from .._checks import frozen, integer
 from .._errors import Message, Option
+from .._formats import POWER, Columns, Options, Sheets, Table, listed, opened
 from .._guard import record
-from .._reading import reading
 from .._types import Array, PathLike
-from ..mesh import Mesh, as_mesh
-from ._load import load_table
-from ._names import last_input, pair_name
-from ._pixels import PixelGrid
-from ._places import by_count, by_position
-from ._request import Columns, Sheets, checked_request
-from ._table import Table, warn_of
-from ._voxels import place_voxels
+from ..mesh import Mesh, PixelGrid, as_mesh
+from ._places import by_count, by_position, hinting
+from ._tables import load_table
 
 
 @record
@@ -72,6 +68,7 @@ def read_data(
     sheet: Sheets = None,
     spacing: ArrayLike | None = None,
     origin: ArrayLike | None = None,
+    frame: str | None = None,
     crop: bool | PixelGrid = False,
 ) -> PowerDensities:
     """Read power densities at cells, vertices, scattered points, pixels or voxels.
@@ -79,11 +76,11 @@ def read_data(
     Parameters
     ----------
     path : str or path
-        A table (text, .gz, .xlsx), named arrays (.npz, .mat, .h5) or a mesh with values (.vtu,
-        .vtk, .xdmf, .msh), with x, y, h11 and, for more inputs, h12, h22, ...; or one array
-        without a name (.npy, .tif, .nii), which is h11. Usual names such as Points:0 or xc serve
-        for x and y. Without them there is one row per cell or per vertex. Arrays may be grids,
-        with x, y (and z) as meshgrids or as axes. Empty cells and NaN are missing values. So is
+        A table (text, .gz, .xlsx), named arrays (.npz, .mat, .h5, .nc) or a mesh with values (.vtu,
+        .vtk, .xdmf, .msh, ...), with x, y, h11 and, for more inputs, h12, h22, ...; or one array
+        without a name (.npy, .tif, .nii, .nrrd, .mha), which is h11. Usual names such as Points:0
+        or xc serve for x and y. Without them there is one row per cell or per vertex. Arrays may
+        be grids, with x, y (and z) as meshgrids or as axes. Empty cells and NaN are missing. So is
         a whole pair that the file lacks, as long as each input has a part in some pair.
     mesh : Mesh
         The body. A grid is cropped to it, with a warning; other points must lie in it.
@@ -109,6 +106,9 @@ def read_data(
         The side of an image's pixels, or their sides along x, y (and z), in place of the file's.
     origin : array_like or "center", optional
         The least x, y (and z) of the centres of an image's pixels; "center" centres it on 0.
+    frame : {"LPS", "RAS"}, optional
+        The mesh's frame, into which a NIfTI, NRRD or MetaImage file is turned from its own. By
+        default it is ``mesh.frame``; if that is None, the file's positions are taken as they are.
     crop : bool or PixelGrid
         Crop a grid to the mesh even if the body that it shows does not fit the mesh. For a mesh
         made from `read_grid`, give that grid: its pixels are kept, unless zero or outside the mesh.
@@ -126,84 +126,60 @@ def read_data(
     """
     mesh = as_mesh(mesh)
     num_inputs = None if num_inputs is None else integer(num_inputs, "num_inputs")
-    decimal = None if decimal is None else choice(decimal, "decimal", (".", ","))
-    at = None if at is None else choice(at, "at", ("cells", "vertices"))
-    places = ("cells", "vertices") if at is None else (at,)
-    request = checked_request(
-        "h",
-        mesh,
-        columns=columns,
-        sheet=sheet,
-        spacing=spacing,
-        origin=origin,
-        axes=axes,
-        length_scale=length_scale,
-        at=at,
-    )
-    with reading(path) as file:
-        table = load_table(file, "h", decimal, request)
-        names = _pair_names(table, num_inputs)
-        present = [name for name in names if name in table.columns]
+    placing = length_scale, axes, columns, spacing, origin, frame
+    options = Options(POWER, mesh, decimal, sheet, *placing, at=at)
+    with opened(path, options, load_table) as table, hinting(table, mesh, options):
+        found = list(filter(POWER.is_value, table.columns))
+        count = num_inputs or max(map(formats.last_input, found))
+        _require_inputs(table, found, count)
+        names = list(formats.pair_names(count))
+        present = [name for name in names if name in found]
         values = np.full((len(names), len(table)), np.nan)
         values[np.isin(names, present)] = table.stack(present)
-        given = ~np.isnan(values)
-        if not given.any():
+        measured = [name for name in present if table.filled([name]).size]
+        if not measured:
             raise ValueError(f"Every value of {', '.join(present)} is empty or NaN.")
-        measured = [name for name, row in zip(names, given, strict=True) if row.any()]
-        _require_inputs(table, measured, last_input(names[-1]))
-        place_voxels(table, request, (given & (values != 0)).any(axis=0))
+        _require_inputs(table, measured, count)
         points: Array | str | None
         if "x" in table.columns:
-            rows, points = by_position(table, mesh, request, values, crop)
+            rows, points = by_position(table, mesh, options.length_scale, values, crop)
         else:
-            rows, points = by_count(table, mesh, places)
-            table.note_order(f"mesh's {points or 'cells'}")
-    if absent := [name for name in names if name not in present]:
-        table.notes.append(f"The file lacks {_some(absent)}, taken as not measured.")
-    if empty := [name for name in present if name not in measured]:
-        table.notes.append(f"Every value of {', '.join(empty)} is missing.")
-    ignored = table.ignored(request.length_scale, decimal, **request.options())
-    found = "cells" if points is None else points
-    if (
-        at is not None
-        and not (isinstance(found, str) and found in places)
-        and "at" not in table.used
-    ):
-        ignored["at"] = "whose x and y place its rows"
-    if crop is True and table.grid is None:
-        ignored["crop"] = "whose points lie on no grid"
-    warn_of(table, file, ignored)
-    return PowerDensities(
-        frozen(values[:, rows].ravel()), points, last_input(names[-1]), table.grid
-    )
-
-
-def _pair_names(table: Table, num_inputs: int | None) -> list[str]:
-    found = [name for name in table.columns if name[0] == "h"]
-    count = num_inputs or max(map(last_input, found))
-    _require_inputs(table, found, count)
-    return list(_pairs(count))
-
-
-def _pairs(count: int) -> dict[str, tuple[int, int]]:
-    return {
-        pair_name(*pair): pair for pair in combinations_with_replacement(range(1, count + 1), 2)
-    }
+            rows, points = by_count(table, mesh, options.at)
+        if absent := [name for name in names if name not in present]:
+            table.notes.append(f"The file lacks {listed(absent, 6)}, taken as not measured.")
+        if empty := [name for name in present if name not in measured]:
+            table.notes.append(f"Every value of {', '.join(empty)} is missing.")
+        if not isinstance(points, np.ndarray) and options.at == (points or "cells"):
+            options.used.add("at")
+        if crop is True and table.grid is None:
+            table.notes.append(Message(Option("crop"), " has no effect on points off a grid."))
+    return PowerDensities(frozen(values[:, rows].ravel()), points, count, table.grid)
 
 
 def _require_inputs(table: Table, measured: list[str], count: int) -> None:
     # No column names an input past 99, so the first one without a pair lies within these.
     known = min(count, 100)
-    pairs = _pairs(max(known, *map(last_input, measured)))
+    pairs = formats.pair_names(max(known, *map(formats.last_input, measured)))
     used = {number for name in measured for number in pairs[name] if pairs[name][1] <= count}
-    if unused := [number for number in range(1, known + 1) if number not in used]:
+    if unused := [formats.pair_name(k, k) for k in range(1, known + 1) if k not in used]:
         text = (
             f"Each of {count} input(s) needs a measured power density, but {table.heading} has "
-            f"only {', '.join(measured)} and lacks {_some([pair_name(k, k) for k in unused])}. "
+            f"only {', '.join(measured)} and lacks {listed(unused, 6)}. "
             "Add what is missing, number the inputs without gaps, or give a smaller "
         )
         raise ValueError(Message(text, Option("num_inputs"), "."))
 
 
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:6]) + ", ..." * (len(names) > 6)
+def read_psf(path: PathLike) -> Array:
+    """A point spread: the only array of a file, or that named psf. Images' rows run either way."""
+    with formats.reading(path) as file:
+        if formats.format_of(file).gives not in ("array", "arrays"):
+            raise ValueError(
+                "A point spread is read from a .npy, .npz or .mat file. Save it as one array with "
+                "the rising indices (y, x) or (z, y, x)."
+            )
+        arrays = cast(formats.Arrays, formats.load(file, Options(POWER)))
+        found = [each for name, each in arrays.items() if name.lower() == "psf" or len(arrays) == 1]
+        if len(found) != 1:
+            raise ValueError(f"Name one array psf. {arrays.describe()}")
+        return found[0]

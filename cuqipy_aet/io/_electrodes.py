@@ -1,20 +1,23 @@
 """Read where the electrodes are."""
 
+from pathlib import Path
+from typing import cast
+
 import numpy as np
 
-from .._checks import choice
-from .._errors import Message, Option
-from .._reading import reading
+from .. import boundary
+from .._errors import MeshMismatch, Message, Option
+from .._formats import ELECTRODES, Arrays, Options, Sheets, Table, format_of, load, opened
 from .._types import Array, PathLike
-from ..boundary import Electrodes, electrodes_by_angle, electrodes_by_length
-from ..mesh import Mesh, as_mesh
-from ._angles import FULL_TURN, SPELLINGS, unit_of_angles
-from ._load import load_table
-from ._per_electrode import filled_rows, in_order, note_skipped
-from ._request import Request, Sheets
-from ._table import Table, warn_of
+from ..boundary import Electrodes
+from ..mesh import Mesh, as_mesh, holds_mesh, model_of, refine, simplex_codes
+from ._numbered import FULL_TURN, SPELLINGS, in_order, note_skipped, unit_of_angles
+from ._places import coordinates
+from ._tables import load_table, require_one_unit
 
 _SHARES = {"share": 1.0, "shares": 1.0, "%": 100.0, "percent": 100.0}  # the whole perimeter
+_LENGTHS = ("m", "cm", "mm", "um", "μm")
+_SIZES = {"width": 1, "diameter": 1, "radius": 2}  # times which each is a width
 _OHMS = ("", "ohmm2", "ωm2")  # without spaces and signs
 
 
@@ -25,18 +28,24 @@ def read_electrodes(
     angle_unit: str | None = None,
     decimal: str | None = None,
     sheet: Sheets = None,
+    variable: str | None = None,
 ) -> Electrodes:
-    """Read the places, widths and contact impedances of electrodes on an outline.
+    """Read the places, sizes and contact impedances of electrodes.
 
     Parameters
     ----------
     path : str or path
-        A table, or a file of named arrays, with a row for each electrode. Its columns are
-        angle_deg and width_deg (or _rad), about ``mesh.center``; or share and width_share, of the
-        perimeter. Optional ones are impedance, and electrode, which numbers the rows.
+        A table, or a file of named arrays, with a row for each electrode. Its centre is x, y (and
+        z); or in a plane angle_deg or angle_rad about ``mesh.center``, or a share of the perimeter.
+        Its size is a width, a diameter or a radius, and for a rectangle on a solid a width and a
+        height. Beside angles or shares, name the unit: width_deg, width_share or width_mm. Lengths
+        are taken to be in the mesh's unit. Optional columns are impedance, and electrode, which
+        numbers the rows. Or the EIDORS model that the mesh was read from.
     mesh : Mesh
     angle_unit, decimal, sheet : optional
         As for `read_inputs`.
+    variable : str, optional
+        As for `mesh.read`.
 
     Examples
     --------
@@ -45,64 +54,80 @@ def read_electrodes(
     Electrodes(3, contact impedance unknown)
     """
     mesh = as_mesh(mesh)
-    angle_unit = None if angle_unit is None else choice(angle_unit, "angle_unit", FULL_TURN)
-    decimal = None if decimal is None else choice(decimal, "decimal", (".", ","))
-    with reading(path) as file:
-        table = load_table(file, "w", decimal, Request(sheet=sheet))
-        places = [name for name in ("angle", "share") if name in table.columns]
-        if len(places) != 1:
-            raise ValueError(
-                f"The electrodes' centres need one column in {table.heading}, not {len(places)}: "
-                "angle_deg, angle_rad, or share for shares of the perimeter."
-            )
-        rows = filled_rows(table)
-        table.require([*places, "width"], rows)
-        rows = in_order(table, rows, "electrode")
-        impedance = _impedance(table, rows)
-        if "angle" in places:
-            centres, widths = _radians(table, rows, angle_unit)
-            electrodes = electrodes_by_angle(mesh, centres, widths, contact_impedance=impedance)
+    options = Options(ELECTRODES, mesh, decimal, sheet, angle_unit=angle_unit, variable=variable)
+    with opened(path, options, _load) as table:
+        if "facets" in table.columns:
+            rows, placed = np.arange(len(table)), Electrodes(mesh, table.columns["facets"])
         else:
-            centres, widths = _shares(table, rows)
-            electrodes = electrodes_by_length(mesh, centres, widths, contact_impedance=impedance)
-    note_skipped(table, "electrode, angle or share, width and impedance")
-    ignored = table.ignored(1, decimal, sheet=sheet)
-    if angle_unit and "angle" not in places:
-        ignored["angle_unit"] = "whose rows are not placed by angle"
-    warn_of(table, file, ignored)
-    return electrodes
+            rows = in_order(table, table.filled(table.columns), "electrode")
+            placed = _placed(table, mesh, rows, options)
+        note_skipped(table, "electrode, x, y, z, angle or share, the size and impedance")
+        return placed.with_impedance(_impedance(table, rows))
 
 
-def _radians(table: Table, rows: Array, given: str | None) -> tuple[Array, Array]:
-    angles, widths = table.stack(["angle", "width"])[:, rows]
-    unit, label = unit_of_angles(table, angles, given), table.units["width"]
-    if label and label not in SPELLINGS:
+def _load(file: Path, options: Options) -> Table:
+    """Of an EIDORS model, each electrode's row holds its share of all boundary facets."""
+    mesh, named = as_mesh(options.mesh), format_of(file).gives == "arrays"
+    arrays = cast(Arrays, load(file, options)) if named else Arrays()
+    model = model_of(arrays) if holds_mesh(arrays, surely=True) else None
+    if not (model and model.contacts and "electrode1" in model.mesh.groups):
+        return load_table(file, options)
+    own, contacts = model.mesh, model.contacts
+    while own.num_cells < mesh.num_cells:
+        own = refine(own)
+    if not np.array_equal(np.sort(own.cells), np.sort(mesh.cells)):
+        raise MeshMismatch("Its electrodes lie on another mesh. Read the mesh from this file too.")
+    groups = [own.groups.get(f"electrode{k + 1}", np.empty(0)) for k in range(len(contacts))]
+    if bare := [k + 1 for k, facets in enumerate(groups) if not len(facets)]:
         raise ValueError(
-            f"The widths are in {label!r}, but beside angles they must be the angle that each "
-            "electrode spans. Convert them, and name the column width_deg or width_rad."
+            f"The nodes of electrode {bare[0]} span no facet of the boundary, as for a point "
+            "electrode. Electrodes need a size here: give a table of their x, y (and z) and width."
         )
-    if not (label or given):
-        remedy = "Name the column width_deg or width_rad, or give ", Option("angle_unit"), "."
-        table.notes.append(Message(f"The widths have no unit, and are read as {unit}. ", *remedy))
-    turns = angles / FULL_TURN[unit], widths / FULL_TURN[SPELLINGS.get(label, unit)]
-    return 2 * np.pi * turns[0], 2 * np.pi * turns[1]
+    known = simplex_codes(mesh.facets.outer, mesh.num_vertices)
+    shares = np.array([np.isin(known, simplex_codes(each, mesh.num_vertices)) for each in groups])
+    return Table({"impedance": np.array(contacts), "facets": shares}, {"impedance": ""})
 
 
-def _shares(table: Table, rows: Array) -> tuple[Array, Array]:
-    unit = table.units["share"] or "share"
-    label = table.units["width"] or unit
-    if wrong := {unit, label} - _SHARES.keys():
+def _placed(table: Table, mesh: Mesh, rows: Array, options: Options) -> Electrodes:
+    places: list[str] = [name for name in ("angle", "share") if name in table.columns]
+    places = places or ["x"] * ("x" in table.columns)
+    if len(places) != 1:
         raise ValueError(
-            f"Centres and widths must both be shares of the perimeter, not in {min(wrong)!r}. "
-            "Convert them, and name the columns share and width_share."
+            f"The electrodes' centres need one kind of column in {table.heading}, not "
+            f"{len(places)}: x and y, angle_deg, angle_rad, or share for shares of the perimeter."
         )
-    if not table.units["width"]:
-        table.notes.append(
-            "The widths have no unit, and are read as shares of the perimeter, like the centres. "
-            "Name the column width_share."
-        )
-    centres, widths = table.stack(["share", "width"])[:, rows]
-    return centres / _SHARES[unit], widths / _SHARES[label]
+    place, size = places[0], next(name for name in _SIZES if name in table.columns)
+    sizes = [size, "height"] if {"z", "width", "height"} <= table.columns.keys() else [size]
+    read = {"electrode", "impedance", *sizes, *("xyz" if place == "x" else places)}
+    table.skipped += [name for name in table.columns if name not in read]
+    table.require([place, *sizes], rows)
+    centres, unit = table.columns[place][rows], table.units[size]
+    widths, *heights = _SIZES[size] * table.stack(sizes)[:, rows]
+    if place == "x":
+        if unit in SPELLINGS | _SHARES:
+            raise ValueError(f"Beside x and y the {size} must be a length, not in {unit!r}.")
+        require_one_unit(table, ["x", *sizes])
+        points = coordinates(table, mesh, rows, 1)[rows]
+        return boundary.electrodes_at(mesh, points, widths, *heights)
+    if place == "angle":
+        own = unit_of_angles(table, centres, options)
+        turns = {k: FULL_TURN[spelt] for k, spelt in SPELLINGS.items()}
+        remedy = Message("width_deg or width_rad, or give ", Option("angle_unit"))
+    else:
+        own, turns, remedy = table.units["share"] or "share", _SHARES, Message("width_share")
+    if wrong := {own, own if unit in ("", *_LENGTHS) else unit} - turns.keys():
+        cause = f"The table must be in {place}s or lengths, not in {min(wrong)!r}. Name the widths "
+        raise ValueError(Message(cause, "width_mm for lengths, or else ", remedy, "."))
+    if unit in _LENGTHS:
+        points = boundary.outline_places(mesh, centres / turns[own], place == "angle")
+        return boundary.electrodes_at(mesh, points, widths)
+    if not unit and not (options.angle_unit and place == "angle"):
+        text = f"The widths have no unit, and are read as {own}, like the centres. Name the column "
+        table.notes.append(Message(text, "width_mm for lengths, or else ", remedy, "."))
+    centres, widths = centres / turns[own], widths / turns[unit or own]
+    if place == "angle":
+        return boundary.electrodes_by_angle(mesh, 2 * np.pi * centres, 2 * np.pi * widths)
+    return boundary.electrodes_by_length(mesh, centres, widths)
 
 
 def _impedance(table: Table, rows: Array) -> Array | None:

@@ -6,28 +6,20 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.io import savemat
 
 from .._checks import coordinates
+from .._formats import FORMATS, stored_text
 from .._types import Array
-from ..mesh import Mesh
+from ..mesh import Mesh, PixelGrid, grid_of_points, masked, meshgrids
 from ..statistics import Reconstruction
-from ._formats import stored_text, write_hdf5, write_nifti, write_tiff
-from ._pixels import PixelGrid, grid_of_points, masked, meshgrids
-from ._resample import pixel_means
+from ._overlay import pixel_means
 from ._together import Writers
 
 FORMAT, VERSION = "cuqipy_aet grid", 1
 _ARCHIVE = "conductivity.npz"
 _FIELDS = ("mean", "std", "trusted")
+_WRITTEN = (".tif", ".nii", ".nii.gz", ".nrrd", ".mha", ".npy", ".mat", ".h5", ".nc")
 _SLIVER = 0.02  # of a pixel's part of the body: an untrusted cell that covers less does not count
-_IMAGES: dict[str, Callable[..., None]] = {  # a file for each field
-    ".tif": write_tiff,
-    ".nii": write_nifti,
-    ".nii.gz": write_nifti,
-    ".npy": lambda path, values, header: np.save(path, values),
-}
-_ARCHIVES: dict[str, Callable[..., None]] = {".mat": savemat, ".h5": write_hdf5}
 
 
 def as_grid(grid: PixelGrid | ArrayLike, mesh: Mesh) -> PixelGrid:
@@ -44,13 +36,15 @@ def as_grid(grid: PixelGrid | ArrayLike, mesh: Mesh) -> PixelGrid:
 
 def grid_files(suffix: str) -> list[str]:
     """The files of an answer to data that came in this format."""
-    images = [f"conductivity-{name}{suffix}" for name in _FIELDS if suffix in _IMAGES]
-    return [_ARCHIVE, *images, *[f"conductivity-grid{suffix}"] * (suffix in _ARCHIVES)]
+    if suffix not in FORMATS or not FORMATS[suffix].save:
+        return [_ARCHIVE]
+    parts = ["grid"] if FORMATS[suffix].gives == "arrays" else _FIELDS  # an image holds one field
+    return [_ARCHIVE, *(f"conductivity-{part}{suffix}" for part in parts)]
 
 
 def stale_files(folder: Path) -> list[str]:
     """The gridded files of an earlier result. A conductivity.npz may be the user's own."""
-    names = [name for suffix in (*_IMAGES, *_ARCHIVES) for name in grid_files(suffix)[1:]]
+    names = [name for suffix in _WRITTEN for name in grid_files(suffix)[1:]]
     ours = stored_text(folder / _ARCHIVE, "format") == FORMAT
     return [_ARCHIVE] * ours + [name for name in names if (folder / name).is_file()]
 
@@ -75,9 +69,9 @@ def grid_writers(result: Reconstruction, grid: PixelGrid) -> Writers:
         "format_version": np.array(VERSION),
     }
     writers: list[Callable[[Path], object]] = [lambda path: np.savez_compressed(path, **arrays)]
-    if form.suffix in _IMAGES:
-        write = _IMAGES[form.suffix]
-        writers += [partial(write, values=arrays[name], header=form.header) for name in _FIELDS]
-    elif form.suffix in _ARCHIVES:
-        writers.append(lambda path: _ARCHIVES[form.suffix](path, arrays))
+    if (known := FORMATS.get(form.suffix)) and (save := known.save):
+        parts: list[object] = [arrays] if known.gives == "arrays" else [arrays[k] for k in _FIELDS]
+        if known.gives == "image":
+            parts = [arrays[k].astype("u1" if k == "trusted" else "f4") for k in _FIELDS]
+        writers += [partial(lambda part, path: save(path, part, form), part) for part in parts]
     return dict(zip(grid_files(form.suffix), writers, strict=True))

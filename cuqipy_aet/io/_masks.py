@@ -1,20 +1,18 @@
-"""Find a body's pixels in a scan or in a mask, before there is a mesh."""
+"""Find a body's pixels in a scan, a mask or a conductivity, before there is a mesh."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import choice
 from .._errors import Advice, Message
-from .._reading import reading
+from .._formats import CONDUCTIVITY, LABELS, POWER, Columns, Options, Sheets, Table, opened
 from .._types import Array, PathLike
-from ..mesh import is_flat
-from ._load import load_table
-from ._overlay import blank, frame, joined
-from ._pixels import PixelGrid, masked
+from ..mesh import PixelGrid, is_flat, masked
+from ._conductivity import Values, label_entries, label_values
+from ._overlay import blank, border, joined
 from ._places import find_grid
-from ._request import Columns, Request, Sheets, checked_request
-from ._table import Table, warn_of
-from ._voxels import place_voxels
+from ._tables import load_table
 
 _MOST_LABELS = 64  # more values than this are likelier shades of grey
 _AS_MESH = Advice("", " as --mesh FILE")
@@ -30,6 +28,7 @@ def read_grid(
     sheet: Sheets = None,
     spacing: ArrayLike | None = None,
     origin: ArrayLike | None = None,
+    frame: str | None = None,
 ) -> PixelGrid:
     """Find the pixels of a scan that hold data, without a mesh.
 
@@ -40,7 +39,7 @@ def read_grid(
     ----------
     path : str or path
         Power densities on a grid: any file of `read_data`, a table of x, y and h11 included.
-    length_scale, decimal, axes, columns, sheet, spacing, origin : optional
+    length_scale, decimal, axes, columns, sheet, spacing, origin, frame : optional
         As for `read_data`.
 
     Returns
@@ -54,31 +53,19 @@ def read_grid(
     >>> aet.io.read_grid("scan.npz")
     PixelGrid(12 of 5 x 6 along yx)
     """
-    decimal = None if decimal is None else choice(decimal, "decimal", (".", ","))
-    request = checked_request(
-        "h",
-        None,
-        columns=columns,
-        sheet=sheet,
-        spacing=spacing,
-        origin=origin,
-        axes=axes,
-        length_scale=length_scale,
-    )
-    with reading(path) as file:
-        table = load_table(file, "h", decimal, request)
-        grid, images = images_of(table, "h", request)
-        empty = blank(images)
-        if empty.all():
+    placing = length_scale, axes, columns, spacing, origin, frame
+    options = Options(POWER, None, decimal, sheet, *placing)
+    with opened(path, options, load_table) as table:
+        grid, images = _images(table, options)
+        if (empty := blank(images)).all():
             raise ValueError("Every value is zero, empty or NaN, so the scan shows no body.")
-    if not empty.any():
-        text = (
-            "No pixel is zero or NaN, so the whole grid is taken for the body. If it is not, set "
-            "the pixels outside it to NaN, or give a mask"
-        )
-        table.notes.append(Message(text, _AS_MESH, "."))
-    warn_of(table, file, table.ignored(request.length_scale, decimal, **request.options()))
-    return masked(grid, np.flatnonzero(~joined(empty, frame(empty.shape))))
+        if not empty.any():
+            text = (
+                "No pixel is zero or NaN, so the whole grid is taken for the body. If it is not, "
+                "set the pixels outside it to NaN, or give a mask"
+            )
+            table.notes.append(Message(text, _AS_MESH, "."))
+    return masked(grid, np.flatnonzero(~joined(empty, border(empty.shape))))
 
 
 def read_mask(
@@ -91,6 +78,7 @@ def read_mask(
     sheet: Sheets = None,
     spacing: ArrayLike | None = None,
     origin: ArrayLike | None = None,
+    frame: str | None = None,
 ) -> PixelGrid:
     """Read the pixels of a body from a mask or an image of labels.
 
@@ -99,9 +87,10 @@ def read_mask(
     Parameters
     ----------
     path : str or path
-        A .png, .tif, .nii or .npy image; or an .npz, .mat or .h5 file, or a table, with x, y (and
-        z) and the values, which are named mask or label unless they are the only other array.
-    length_scale, decimal, axes, columns, sheet, spacing, origin : optional
+        Any image of `read_data`, or a PNG; or arrays or a table with x, y (and z) and the values,
+        which are named mask or label unless they are the only other array. Past 5,000,000 pixels
+        it is thinned, with a warning.
+    length_scale, decimal, axes, columns, sheet, spacing, origin, frame : optional
         As for `read_data`; `columns` calls the values "label".
 
     Returns
@@ -114,46 +103,49 @@ def read_mask(
     >>> aet.io.read_mask("mask.npy", spacing=0.5, origin="center", axes="image").centres[1]
     array([ 1. ,  0.5,  0. , -0.5, -1. ])
     """
-    decimal = None if decimal is None else choice(decimal, "decimal", (".", ","))
-    request = checked_request(
-        "l",
-        None,
-        columns=columns,
-        sheet=sheet,
-        spacing=spacing,
-        origin=origin,
-        axes=axes,
-        length_scale=length_scale,
-    )
-    with reading(path) as file:
-        table = load_table(file, "l", decimal, request)
-        grid, images = images_of(table, "l", request)
-        mask = ~blank(images)
-        if not mask.any():
+    placing = length_scale, axes, columns, spacing, origin, frame
+    options = Options(LABELS, None, decimal, sheet, *placing)
+    with opened(path, options, load_table) as table:
+        grid, images = _images(table, options)
+        if not (mask := ~blank(images)).any():
             raise ValueError("The mask is empty: every pixel is zero or NaN. Mark the body with 1.")
-    if mask[frame(mask.shape)].all() and not mask.all():
-        table.notes.append(
-            "The pixels at the border are not zero, so they are taken for the body, and the zeros "
-            "for holes. If the body is drawn in black, invert the mask."
-        )
-    if (count := len(np.unique(images[0][mask]))) > _MOST_LABELS:
-        table.notes.append(
-            f"The mask has {count:,} different values, and all but 0 are taken for the body. If "
-            "they are shades of grey, threshold it."
-        )
-    warn_of(table, file, table.ignored(request.length_scale, decimal, **request.options()))
+        if mask[border(mask.shape)].all() and not mask.all():
+            table.notes.append(
+                "The pixels at the border are not zero, so they are taken for the body, and the "
+                "zeros for holes. If the body is drawn in black, invert the mask."
+            )
+        if (count := len(np.unique(images[0][mask]))) > _MOST_LABELS:
+            table.notes.append(
+                f"The mask has {count:,} different values, and all but 0 are taken for the body. "
+                "If they are shades of grey, threshold it."
+            )
     return masked(grid, np.flatnonzero(mask))
 
 
-def images_of(table: Table, letter: str, request: Request) -> tuple[PixelGrid, Array]:
+def read_support(path: PathLike, values: Values | None, **given: Any) -> PixelGrid:
+    """The pixels that conduct, in a file of `read_conductivity` with its options.
+
+    Zero and NaN are outside the body, or holes. So is the label 0, unless it has a value.
+    """
+    options = Options(CONDUCTIVITY if values is None else LABELS, **given)
+    entries = label_entries(values, options)
+    with opened(path, options, load_table) as table:
+        grid, (image,) = _images(table, options)
+        known = {0.0: 0.0} | (label_values(entries, table) or {})
+        mask = ~(np.isnan(image) | np.isin(image, [k for k, value in known.items() if value == 0]))
+        if not mask.any():
+            raise ValueError("No pixel has a conductivity above 0, so there is no body.")
+    return masked(grid, np.flatnonzero(mask))
+
+
+def _images(table: Table, options: Options) -> tuple[PixelGrid, Array]:
     """The grid, and an image of each quantity with NaN where the table has no row."""
-    values = table.stack(name for name in table.columns if name[0] == letter)
-    place_voxels(table, request, ~blank(values))
+    values = table.stack(filter(options.quantity.is_value, table.columns))
     scan = None
     if "x" in table.columns:
         solid = "z" in table.columns and not is_flat(np.nan_to_num(table.stack("xyz").T))
         table.require("xyz"[: 2 + solid], np.flatnonzero(~np.isnan(values).all(axis=0)))
-        scan = find_grid(table, 2 + solid, request.length_scale)
+        scan = find_grid(table, 2 + solid, options.length_scale)
     if scan is None:
         cause = (
             "The values do not lie on a grid of pixels along x and y, so they do not show the "

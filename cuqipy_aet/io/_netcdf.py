@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from .._checks import digest
-from .._reading import parsing
+from .._formats import parsing
 from .._types import Array
 
 FORMAT = "cuqipy_aet result"

@@ -9,13 +9,12 @@ from numpy.typing import ArrayLike
 
 from .._types import Array, Field, PathLike
 from ..boundary import Drive
+from ..mesh import PixelGrid
 from ..plotting import plot_reconstruction
 from ..statistics import Reconstruction
-from ._destination import require_free
 from ._gridded import as_grid, grid_files, grid_writers, stale_files
-from ._pixels import PixelGrid
 from ._result import FIELDS, result_bytes
-from ._together import Writers, write_together
+from ._together import Writers, require_free, write_together
 from ._write import write_columns
 
 OUTPUTS = ("conductivity.csv", "conductivity.vtu", "result.nc", "reconstruction.png")

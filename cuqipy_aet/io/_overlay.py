@@ -1,17 +1,21 @@
-"""Lay a grid of pixels over a mesh."""
+"""Lay a grid of pixels over a mesh, and average the cells' values over its pixels."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from .._types import Array
-from ..mesh import Mesh, locate
-from ._pixels import PixelGrid, steps
+from ..mesh import Mesh, PixelGrid, even_rule, locate, steps
 
 # An outline in a scan and that of its mesh may differ by these many pixels, or this share of the
 # body's radius. More would hide a shift; less would refuse staircases and coarse polygons.
 _RIM_PIXELS, _RIM_RADIUS = 1.5, 0.02
+_SAMPLES = {2: 12, 3: 5}  # across a pixel
+_LEAST_SPLITS = {2: 3, 3: 2}  # of a cell's edges
+_BUDGET = 30_000_000  # samples in all, which take a few seconds
+_CHUNK = 2_000_000
 
 
 class Overlay(NamedTuple):
@@ -54,7 +58,7 @@ def joined(region: Array, seeds: Array) -> Array:
     return np.isin(parts, parts[seeds & region])
 
 
-def frame(shape: tuple[int, ...]) -> Array:
+def border(shape: tuple[int, ...]) -> Array:
     """The pixels at the border of an array."""
     border = np.ones(shape, bool)
     border[(slice(1, -1),) * len(shape)] = False
@@ -64,3 +68,51 @@ def frame(shape: tuple[int, ...]) -> Array:
 def blank(images: Array) -> Array:
     """The pixels at which every image is zero or NaN."""
     return ((images == 0) | np.isnan(images)).all(axis=0)
+
+
+def pixel_means(mesh: Mesh, grid: PixelGrid, fields: Array) -> Array:
+    """Each field's mean over each pixel's part of the body, with shape (fields, *grid's).
+
+    A pixel whose centre is outside the body, and that is not in the grid's mask, gets NaN.
+    """
+    over, size = overlay(mesh, grid), grid.mask.size
+    areas, sums = np.zeros(size), np.zeros((len(fields), size))
+    for pixels, cells, weights in _samples(mesh, grid):
+        areas += np.bincount(pixels, weights, size)
+        for total, field in zip(sums, fields, strict=True):
+            total += np.bincount(pixels, weights * field[cells], size)
+    cells = over.cells.ravel()
+    means = np.where(areas > 0, sums / np.maximum(areas, 1e-300), fields[:, cells])
+    body = over.inside.ravel() | (grid.mask.ravel() & (cells >= 0))
+    return np.where(body, means, np.nan).reshape(-1, *grid.mask.shape)
+
+
+def _samples(mesh: Mesh, grid: PixelGrid) -> Iterator[tuple[Array, Array, Array]]:
+    """The pixel, the cell and the area of small parts of all cells."""
+    dimension, along = mesh.dimension, ["xyz".index(name) for name in grid.axes]
+    corners = mesh.vertices[mesh.cells][..., along]
+    wanted = _SAMPLES[dimension] * (np.ptp(corners, axis=1) / steps(grid)).max(axis=1)
+    wanted *= min(1, (_BUDGET / np.sum(wanted**dimension)) ** (1 / dimension))
+    most = int(_CHUNK ** (1 / dimension) / 2)
+    # Powers of √2, so that few rules serve all cells.
+    splits = np.rint(2 ** (np.rint(2 * np.log2(wanted)) / 2)).clip(_LEAST_SPLITS[dimension], most)
+    for count in np.unique(splits).tolist():
+        rule, alike = even_rule(dimension, int(count)), np.flatnonzero(splits == count)
+        for some in np.array_split(alike, 1 + len(alike) * len(rule) // _CHUNK):
+            points = (rule @ corners[some]).reshape(-1, dimension) / grid.length_scale
+            indices = np.array(
+                [_index(grid.centres[k], x) for k, x in zip(along, points.T, strict=True)]
+            )
+            seen = (indices >= 0).all(axis=0)
+            cells = np.repeat(some, len(rule))[seen]
+            pixels = np.ravel_multi_index(tuple(indices[:, seen]), grid.mask.shape)
+            yield pixels, cells, mesh.areas[cells] / len(rule)
+
+
+def _index(centres: Array, values: Array) -> Array:
+    """The pixel along one axis that holds each value, or -1."""
+    if centres[0] > centres[-1]:
+        centres, values = -centres, -values
+    padded = np.pad(centres, 1, "reflect", reflect_type="odd")
+    index = np.searchsorted((padded[1:] + padded[:-1]) / 2, values) - 1
+    return np.where(index < len(centres), index, -1)

@@ -4,13 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .._checks import choice
-from .._reading import reading
+from .._formats import CURRENTS, MEASURED, Options, Quantity, Sheets, Table, opened
 from .._types import Array, PathLike
 from ..boundary import MAX_INPUTS, Currents, Electrodes
-from ._load import load_table
-from ._request import Request, Sheets
-from ._table import Table, warn_of
+from ._numbered import in_order, note_skipped, numbered_columns
+from ._tables import load_table
 
 _SI_UNITS = {"i": ("", "a", "a/m"), "u": ("", "v")}
 _ENDS = ["plus", "minus"]
@@ -45,17 +43,14 @@ def read_currents(
     Currents(2 through Electrodes(4, contact impedance unknown))
     """
     count = _count(electrodes)
-    with reading(path) as file:
-        table = _load(file, "i", decimal, sheet)
-        values = _by_electrode(table, "i", count)
+    with opened(path, Options(CURRENTS, None, decimal, sheet), load_table) as table:
+        values = _by_electrode(table, CURRENTS, count)
         if (empty := np.argwhere(np.isnan(values)) + 1).size:
             raise ValueError(
                 f"Input {empty[0, 0]} has no current at electrode {empty[0, 1]}. "
                 "Give 0 for an idle electrode."
             )
-        currents = Currents(electrodes, values, depth=depth)
-    warn_of(table, file, table.ignored(1, decimal, sheet=sheet))
-    return currents
+        return Currents(electrodes, values, depth=depth)
 
 
 def read_electrode_voltages(
@@ -117,25 +112,25 @@ def read_voltmeter(
 ) -> tuple[Array, Array | None]:
     """Potentials and None, or differences and the two electrodes of each."""
     count, pairs = _count(electrodes), None
-    with reading(path) as file:
-        table = _load(file, "u", decimal, sheet)
+    with opened(path, Options(MEASURED, None, decimal, sheet), load_table) as table:
         if table.columns.keys() & _ENDS:
             values, pairs = _by_pair(table, count)
         else:
-            values = _by_electrode(table, "u", count)
+            values = _by_electrode(table, MEASURED, count)
         if np.isnan(values).all():
             raise ValueError("Every voltage is empty or NaN. Export the file again.")
-    if (empty := np.flatnonzero(np.isnan(values).all(axis=1)) + 1).size:
-        table.notes.append(f"Every voltage of input {', '.join(map(str, empty))} is missing.")
-    warn_of(table, file, table.ignored(1, decimal, sheet=sheet))
+        if (empty := np.flatnonzero(np.isnan(values).all(axis=1)) + 1).size:
+            table.notes.append(f"Every voltage of input {', '.join(map(str, empty))} is missing.")
     return values, pairs
 
 
-def write_per_electrode(path: Path, letter: str, values: Array, pairs: Array | None = None) -> None:
+def write_per_electrode(
+    path: Path, initial: str, values: Array, pairs: Array | None = None
+) -> None:
     """Write values of shape (inputs, electrodes or `pairs`) as CSV, in full precision."""
     labels = ["electrode"] if pairs is None else _ENDS
     numbers = 1 + (np.arange(values.shape[1])[:, None] if pairs is None else pairs)
-    header = [*labels, *(f"{letter}{k + 1}" for k in range(len(values)))]
+    header = [*labels, *(f"{initial}{k + 1}" for k in range(len(values)))]
     rows = [map(repr, a + b) for a, b in zip(numbers.tolist(), values.T.tolist(), strict=True)]
     path.write_text("".join(",".join(row) + "\n" for row in [header, *rows]), encoding="ascii")
 
@@ -149,11 +144,6 @@ def _count(electrodes: Electrodes) -> int:
     return len(electrodes)
 
 
-def _load(file: Path, letter: str, decimal: str | None, sheet: Sheets) -> Table:
-    decimal = None if decimal is None else choice(decimal, "decimal", (".", ","))
-    return load_table(file, letter, decimal, Request(sheet=sheet))
-
-
 def _by_pair(table: Table, count: int) -> tuple[Array, Array]:
     """The voltages with shape (inputs, pairs), and each pair's electrodes from 0."""
     if not table.columns.keys() >= set(_ENDS) or "pattern" in table.columns:
@@ -161,7 +151,7 @@ def _by_pair(table: Table, count: int) -> tuple[Array, Array]:
             "Voltages between electrodes need a row for each pair, with the columns plus, minus "
             "and U1, U2, ... for the inputs."
         )
-    names, rows = _value_names(table, "u"), filled_rows(table)
+    names, rows = numbered_columns(table, MEASURED), table.filled(table.columns)
     table.require(_ENDS, rows)
     ends = table.stack(_ENDS)[:, rows].T
     first = int(0 not in ends)
@@ -176,15 +166,15 @@ def _by_pair(table: Table, count: int) -> tuple[Array, Array]:
             f"No pair has electrode 0 or {count}, so the electrodes are taken to count from 1. "
             "If they count from 0, add 1 to plus and minus."
         )
-    _check_units(table, names)
+    _note_unit(table, names)
     note_skipped(table, "plus, minus, and U1, U2 and so on")
     return table.stack(names)[:, rows], ends.astype(int) - first
 
 
-def _by_electrode(table: Table, letter: str, count: int) -> Array:
+def _by_electrode(table: Table, quantity: Quantity, count: int) -> Array:
     """The values, with shape (inputs, electrodes)."""
-    label = letter.upper()
-    names, rows = _value_names(table, letter), filled_rows(table)
+    label = quantity.first[0]
+    names, rows = numbered_columns(table, quantity), table.filled(table.columns)
     if {"electrode", "pattern"} <= table.columns.keys():
         raise ValueError(
             "The rows are numbered both by electrode and by input. Give one row for each "
@@ -201,19 +191,9 @@ def _by_electrode(table: Table, letter: str, count: int) -> Array:
         values = table.stack(names)[:, _electrode_rows(table, rows, len(names), count)]
     if len(values) > MAX_INPUTS:
         raise ValueError(f"The file has {len(values)} inputs, but the limit is {MAX_INPUTS}.")
-    _check_units(table, names)
+    _note_unit(table, names)
     note_skipped(table, f"electrode or input, and {label}1, {label}2 and so on")
     return values
-
-
-def _value_names(table: Table, letter: str) -> list[str]:
-    found = {name for name in table.columns if name[0] == letter}
-    names = [f"{letter}{k + 1}" for k in range(len(found))]
-    if missing := [name.upper() for name in names if name not in found]:
-        raise ValueError(
-            f"There is no {missing[0]} in {table.heading}. Number the columns from 1, without gaps."
-        )
-    return names
 
 
 def _electrode_rows(table: Table, rows: Array, columns: int, count: int) -> Array:
@@ -234,43 +214,9 @@ def _electrode_rows(table: Table, rows: Array, columns: int, count: int) -> Arra
     return in_order(table, rows, "electrode")
 
 
-def _check_units(table: Table, names: list[str]) -> None:
-    units = sorted({table.units[name] for name in names} - {""})
-    if len(units) > 1:
-        raise ValueError(f"The columns are in {units[0]!r} and in {units[1]!r}. Use one unit.")
-    if units and units[0] not in _SI_UNITS[names[0][0]]:
+def _note_unit(table: Table, names: list[str]) -> None:
+    if (unit := max(table.units[name] for name in names)) not in _SI_UNITS[names[0][0]]:
         table.notes.append(
-            f"The values are in {units[0]!r}, and are not converted. The conductivity is in S/m "
+            f"The values are in {unit!r}, and are not converted. The conductivity is in S/m "
             "only if currents are in A, voltages in V and lengths in m."
-        )
-
-
-def filled_rows(table: Table) -> Array:
-    """The rows that hold any number."""
-    return np.flatnonzero(~np.isnan(table.stack(table.columns)).all(axis=0))
-
-
-def in_order(table: Table, rows: Array, name: str) -> Array:
-    """The rows sorted by the column that numbers them from 1 or from 0, if there is one."""
-    if name not in table.columns or not rows.size:
-        return rows
-    table.require([name], rows)
-    rows = rows[np.argsort(table.columns[name][rows], kind="stable")]
-    numbers = table.columns[name][rows]
-    wanted = np.arange(len(rows)) + (numbers[0] != 0)
-    if (wrong := np.flatnonzero(numbers != wanted)).size:
-        raise ValueError(
-            f"The {name}s must be numbered 1 to {len(rows)}, each once, but "
-            f"{table.where(rows[wrong[0]])} has {numbers[wrong[0]]:g} where "
-            f"{wanted[wrong[0]]} is due. Correct it, or add the missing row."
-        )
-    return rows
-
-
-def note_skipped(table: Table, known: str) -> None:
-    """Numbers under another name may well be a column that was meant to count."""
-    if skipped := table.skipped:
-        table.notes.append(
-            f"The numbers in {', '.join(skipped[:12])}{', ...' * (len(skipped) > 12)} are skipped. "
-            f"Remove or rename them; the columns that are read are {known}."
         )

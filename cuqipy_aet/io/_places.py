@@ -1,41 +1,102 @@
 """Place the rows of a table in a mesh: by their coordinates, or by their number."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
+from scipy.spatial import cKDTree
 
 from .._checks import frozen
-from .._errors import Advice, MeshMismatch, Message, Option, message_of
+from .._errors import Advice, MeshMismatch, Message, Option, Part, message_of
+from .._formats import Options, Table
 from .._types import Array
-from ..mesh import Mesh, locate, require_coverage, require_inside
+from ..mesh import (
+    Mesh,
+    PixelGrid,
+    grid_of_points,
+    is_flat,
+    locate,
+    masked,
+    require_coverage,
+    require_inside,
+    vertex_areas,
+)
 from ._crop import cropped
-from ._load import coordinates, match, vertex_count, vertex_rows
 from ._overlay import blank
-from ._pixels import PixelGrid, grid_of_points, masked
-from ._request import Request
-from ._table import Table
+
+_SAME_PLACE = 2e-3  # of the size of a cell: allows for rounded coordinates
+_TRIED = 2000  # points; enough to tell whether they fit the mesh when turned
+
+
+def coordinates(table: Table, mesh: Mesh, rows: Array, length_scale: float) -> Array:
+    """The points of all rows, in the mesh's units; those of `rows` must be given."""
+    axes = "xyz"[: mesh.dimension]
+    if axes[-1] not in table.columns:
+        raise MeshMismatch(
+            "The file is two-dimensional, with x and y but no z for each value, and the mesh is a "
+            "solid. Add z, or give a planar mesh."
+        )
+    table.require(axes, rows)
+    if mesh.dimension == 2 and "z" in table.columns:
+        space = table.stack("xyz").T[rows]
+        space = space[~np.isnan(space[:, 2])]
+        if len(space) and not is_flat(space):
+            raise MeshMismatch(
+                f"z runs from {space[:, 2].min():.4g} to {space[:, 2].max():.4g}, so the points "
+                "are not in one plane, but the mesh is planar. Give a mesh of tetrahedra, keep one "
+                "slice, or rename z if it is no coordinate."
+            )
+    return length_scale * table.stack(axes).T
+
+
+def match(mesh: Mesh, points: Array, place: str) -> Array | None:
+    """The row at each of the "cells" or "vertices", if the points are just those."""
+    cells = place == "cells"
+    targets = mesh.centroids if cells else mesh.vertices
+    rows = np.flatnonzero(~np.isnan(points).any(axis=1))
+    if len(rows) != len(targets):
+        return None
+    distance, nearest = cKDTree(points[rows]).query(targets)
+    size = (mesh.areas if cells else vertex_areas(mesh)) ** (1 / mesh.dimension)
+    same = np.all(distance <= _SAME_PLACE * size) and len(np.unique(nearest)) == len(rows)
+    return rows[nearest] if same else None
+
+
+def vertex_rows(mesh: Mesh, rows: Array) -> Array | None:
+    """The row of each vertex, if `rows` follow the mesh's vertices or those of its file."""
+    if len(rows) == mesh.num_vertices:
+        return rows
+    if len(rows) == len(mesh.vertex_map):
+        vertices, first = np.unique(mesh.vertex_map, return_index=True)
+        return rows[first[vertices >= 0]]
+    return None
+
+
+def vertex_count(mesh: Mesh) -> str:
+    """The number of vertices, for messages."""
+    given = len(mesh.vertex_map)
+    return f"{mesh.num_vertices} vertices" + f" ({given} as given)" * (given != mesh.num_vertices)
 
 
 def by_position(
-    table: Table, mesh: Mesh, request: Request, values: Array, crop: bool | PixelGrid
+    table: Table, mesh: Mesh, length_scale: float, values: Array, crop: bool | PixelGrid
 ) -> tuple[Array, Array | str | None]:
     """The rows to take and their points. The table is left with the grid that they lie on."""
     rows = np.flatnonzero(~np.isnan(values).all(axis=0))
-    points = coordinates(table, mesh, rows, request.length_scale)
+    points = coordinates(table, mesh, rows, length_scale)
     for place, label in (("cells", None), ("vertices", "vertices")):
         order = match(mesh, points, place)
         if order is not None:
             return order, label
-    if scan := find_grid(table, mesh.dimension, request.length_scale):
+    if scan := find_grid(table, mesh.dimension, length_scale):
         grid, pixels = scan
         images = np.full((len(values), grid.mask.size), np.nan)
         images[:, pixels[rows]] = values[:, rows]
         images = images.reshape(-1, *grid.mask.shape)
-        try:
-            if isinstance(crop, PixelGrid):
-                kept = _own_pixels(mesh, grid, images, crop, table.notes)
-            else:
-                kept = cropped(mesh, grid, images, crop, table.notes)
-        except MeshMismatch as error:
-            raise with_hints(error, table, grid) from None
+        if isinstance(crop, PixelGrid):
+            kept = _own_pixels(mesh, grid, images, crop, table.notes)
+        else:
+            kept = cropped(mesh, grid, images, crop, table.notes)
         rows = rows[kept.ravel()[pixels[rows]]]
         table.grid = masked(grid, pixels[rows])
     points = points[rows]
@@ -85,31 +146,48 @@ def find_grid(table: Table, dimension: int, length_scale: float) -> tuple[PixelG
     return found[0], pixels
 
 
-def with_hints(error: MeshMismatch, table: Table, grid: PixelGrid) -> MeshMismatch:
-    """The error of a grid that does not fit, with the options that would move it."""
-    unit = f" The file's lengths are in {grid.form.unit}." * bool(grid.form.unit)
-    hints: tuple[str | Option, ...] = ()
-    if "origin" in table.used:
-        hints = (
-            " ",
-            Option("origin"),
-            ", ",
-            Option("spacing"),
-            " and ",
-            Option("axes"),
-            " place an image.",
-        )
-    elif table.grid is not None and not grid.form.meshgrids:
-        hints = (
-            f" The indices are taken in the order {grid.axes}; ",
-            Option("axes"),
-            " gives another.",
-        )
-    return MeshMismatch(Message(message_of(error), unit, *hints))
+@contextmanager
+def hinting(table: Table, mesh: Mesh, options: Options) -> Iterator[None]:
+    """If the rows do not fit the mesh, add to the error what would move them."""
+    grid = table.grid
+    try:
+        yield
+    except MeshMismatch as error:
+        hints: list[Part] = []
+        frame = grid.form.frame if grid else None
+        if grid and grid.form.unit:
+            hints = [f" The file's lengths are in {grid.form.unit}."]
+        if _fits_turned(table, mesh, options):
+            other = Option("frame", "RAS" if frame == "LPS" else "LPS")
+            hints += [
+                " They fit with x and y negated, so one of the two is in the frame RAS, as NIfTI "
+                "is, and the other in LPS, as are ITK's images and 3D Slicer's meshes. ",
+                *(("Give ", other, ".") if frame else ["Negate x and y in one of them."]),
+            ]
+        elif "origin" in options.used:
+            hints += [" ", Option("origin"), ", ", Option("spacing"), " and ", Option("axes")]
+            hints += [" place an image."]
+        elif grid and not grid.form.meshgrids:
+            hints += [f" The indices are taken in the order {grid.axes}; ", Option("axes")]
+            hints += [" gives another."]
+        raise MeshMismatch(Message(message_of(error), *hints)) from None
 
 
-def by_count(table: Table, mesh: Mesh, places: tuple[str, ...]) -> tuple[Array, str | None]:
+def _fits_turned(table: Table, mesh: Mesh, options: Options) -> bool:
+    """Whether half a turn about z brings far more of the values into the mesh."""
+    if not table.columns.keys() >= set(axes := "xyz"[: mesh.dimension]):
+        return False
+    rows = np.flatnonzero(~blank(table.stack(filter(options.quantity.is_value, table.columns))))
+    rows = np.random.default_rng(0).choice(rows, _TRIED) if rows.size else np.arange(1)
+    points = options.length_scale * np.nan_to_num([table.columns[k][rows] for k in axes]).T
+    both = np.vstack([points, points * [-1, -1, 1][: len(axes)]])
+    plain, turned = np.reshape(locate(mesh, both).cells >= 0, (2, -1)).mean(axis=1)
+    return bool(turned > max(2 * plain, 0.2) or (turned > 0.97 and plain < 0.9))
+
+
+def by_count(table: Table, mesh: Mesh, at: str | None = None) -> tuple[Array, str | None]:
     """The rows of the cells or of the vertices, and None or "vertices" to say which."""
+    places = ("cells", "vertices") if at is None else (at,)
     for rows in table.countings():
         order = vertex_rows(mesh, rows) if "vertices" in places else None
         if "cells" in places and len(rows) == mesh.num_cells:
@@ -117,8 +195,10 @@ def by_count(table: Table, mesh: Mesh, places: tuple[str, ...]) -> tuple[Array, 
                 cause = f"The {len(rows)} rows could belong to the cells or to the vertices. Give "
                 either = Option("at", "cells"), " or ", Option("at", "vertices")
                 raise ValueError(Message(cause, *either, ", or add columns x and y."))
+            table.note_order("mesh's cells")
             return rows, None
         if order is not None:
+            table.note_order("mesh's vertices")
             return order, "vertices"
     raise MeshMismatch(
         f"The file has no x and y, so it needs one row for each of the {' or '.join(places)}, "

@@ -14,8 +14,8 @@ from ..boundary import Drive
 from ..geometry import CellField, FieldMap, MaternKL, MeshGeometry
 from ..mesh import Mesh
 from ..statistics import Diagnostics, Measured, Reconstruction
-from ._destination import require_free
 from ._netcdf import decode, encode
+from ._together import require_free
 
 FIELDS = (
     "mean",

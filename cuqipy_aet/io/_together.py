@@ -1,11 +1,12 @@
 """Write several files all or nothing, so that a folder never mixes old results with new ones."""
 
+import errno
 import os
 import shutil
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -13,9 +14,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
-from .._errors import Message
-from .._storage import ABANDONED, atomic_write, flush, locked
-from ._destination import require_free
+from .._errors import Message, Option
+from .._storage import ABANDONED, atomic_write, flush, locked, require_writable
 
 Writers = Mapping[str, Callable[[Path], object]]  # by file name
 
@@ -129,3 +129,29 @@ def _save_figure(path: Path, draw: Callable[[], Figure]) -> list[Path]:
         for number in set(plt.get_fignums()) - before:
             plt.close(number)
     return [path]
+
+
+def require_free(folder: Path, names: Iterable[str], overwrite: bool) -> None:
+    """Raise an OSError unless these files can be written in `folder`, which need not exist yet."""
+    require_writable(folder, create=False)
+    for path in (folder / name for name in names):
+        if path.is_dir():
+            cause = "A folder has the name of an output file; move it away"
+            raise IsADirectoryError(errno.EISDIR, cause, str(path))
+        if path.exists() and not overwrite:
+            text = Message("The file exists; write elsewhere or give ", Option("overwrite", True))
+            raise FileExistsError(errno.EEXIST, text, str(path))
+
+
+def require_unlocked(paths: Iterable[Path]) -> None:
+    """Raise an OSError if one of these files exists and could not be replaced now."""
+    for path in filter(Path.is_file, paths):
+        try:
+            os.rename(path, path)  # does nothing, but Windows refuses it for a file in use
+        except OSError as error:
+            raise locked(path, error) from None
+        try:
+            path.open("rb+").close()
+        except OSError as error:
+            if error.errno == errno.EPERM:  # immutable; a file that is just read-only can go
+                raise locked(path, error) from None

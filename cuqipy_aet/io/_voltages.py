@@ -1,28 +1,36 @@
 """Read the voltages applied on the boundary."""
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._checks import choice, positive
 from .._errors import Message, Option
-from .._reading import reading
+from .._formats import APPLIED, Options, Sheets, Table, last_input, opened, reading
 from .._types import Array, PathLike
 from ..boundary import MAX_INPUTS, Arc, Inputs
 from ..mesh import Mesh, as_mesh
-from ._along import Profile, cast, driven_arc, edge_lengths, interpolate, project
-from ._angles import FULL_TURN, unit_of_angles
-from ._load import coordinates, load_table, match, vertex_count, vertex_rows
-from ._names import last_input
-from ._request import Request, Sheets
-from ._surface import at_surface_vertices, distances, on_surface
-from ._table import Table, warn_of
+from ._along import (
+    Profile,
+    at_surface_vertices,
+    cast,
+    distances,
+    driven_arc,
+    edge_lengths,
+    interpolate,
+    on_surface,
+    project,
+)
+from ._numbered import FULL_TURN, numbered_columns, unit_of_angles
+from ._places import coordinates, match, vertex_count, vertex_rows
+from ._tables import load_table
 from ._write import arc_nodes
 
 MAX_SAMPLES = 100_000
 # A point may miss the boundary by these shares of the body's radius, or of the nearest edge.
 _NEAR_BODY, _NEAR_EDGE = 0.05, 0.2
+_ON_VERTEX = 2e-3  # of the typical cell's width: allows for rounded coordinates
 
 
 def read_inputs(
@@ -65,51 +73,44 @@ def read_inputs(
     >>> aet.io.read_inputs("voltages.npz", aet.mesh.unit_disc(8))
     Inputs(1 on Arc(13 of 48 boundary vertices))
     """
-    mesh, length_scale = as_mesh(mesh), positive(length_scale, "length_scale")
-    angle_unit = None if angle_unit is None else choice(angle_unit, "angle_unit", FULL_TURN)
-    decimal = None if decimal is None else choice(decimal, "decimal", (".", ","))
+    mesh = as_mesh(mesh)
+    options = Options(APPLIED, mesh, decimal, sheet, length_scale, angle_unit=angle_unit)
     if arc is not None and not (isinstance(arc, Arc) and arc.mesh == mesh):
         raise ValueError("arc must be an Arc of this mesh; see aet.boundary.arc_by_angle.")
-    with reading(path) as file:
-        table = load_table(file, "f", decimal, Request(sheet=sheet, mesh=mesh))
-        names = _input_names(table)
-        values = table.stack(names)
-        rows = np.flatnonzero(~np.isnan(values).all(axis=0))
+    with opened(path, options, load_table) as table:
+        if (last := max(map(last_input, filter(APPLIED.is_value, table.columns)))) > MAX_INPUTS:
+            raise ValueError(f"The file has f{last}, but the limit is {MAX_INPUTS} inputs.")
+        names = numbered_columns(table, APPLIED)
+        values, rows = table.stack(names), table.filled(names)
         if rows.size == 0:
             raise ValueError(f"Every value of {', '.join(names)} is empty or NaN.")
         table.require(names, rows)
         if "x" in table.columns:
-            points = coordinates(table, mesh, rows, length_scale)
-            inputs = _by_position(table, mesh, arc, rows, points, values)
-        elif "angle" in table.columns:
-            inputs = _by_angle(table, mesh, arc, rows, angle_unit, values)
-        else:
-            inputs = _by_count(table, mesh, arc, values)
-    ignored = table.ignored(length_scale, decimal, sheet=sheet)
-    if angle_unit and ("x" in table.columns or "angle" not in table.columns):
-        ignored["angle_unit"] = "whose rows are not placed by angle"
-    warn_of(table, file, ignored)
-    return inputs
+            points = coordinates(table, mesh, rows, options.length_scale)
+            return _by_position(table, mesh, arc, rows, points, values)
+        if "angle" in table.columns:
+            return _by_angle(table, mesh, arc, rows, options, values)
+        return _by_count(table, mesh, arc, values)
 
 
-def _input_names(table: Table) -> list[str]:
-    found = [name for name in table.columns if name[0] == "f"]
-    count = max(map(last_input, found))
-    if count > MAX_INPUTS:
-        raise ValueError(f"The file has f{count}, but the limit is {MAX_INPUTS} inputs.")
-    names = [f"f{index + 1}" for index in range(count)]
-    if missing := [name for name in names if name not in found]:
-        raise ValueError(
-            f"There is f{count} but no {missing[0]} in {table.heading}. "
-            "Number the inputs f1, f2, ... without gaps."
-        )
-    return names
+def tied_to(path: PathLike, mesh: Mesh, **given: Any) -> bool:
+    """Whether the rows have no positions, lie on the vertices, or are those of `write_inputs`."""
+    with reading(path) as file:
+        table = load_table(file, options := Options(APPLIED, mesh, **given))
+        if not table.columns.keys() >= {"x", "y"}:
+            return "angle" not in table.columns
+        rows = np.flatnonzero(~np.isnan(table.stack("xy")).any(axis=0))
+        points = coordinates(table, mesh, rows, options.length_scale)[rows]
+    if np.all(cKDTree(mesh.vertices).query(points)[0] <= _ON_VERTEX * np.median(mesh.widths)):
+        return True
+    values = np.nan_to_num(table.stack(filter(APPLIED.is_value, table.columns)))
+    return _as_written(mesh, points, values[:, rows]) is not None
 
 
 def _by_position(
     table: Table, mesh: Mesh, arc: Arc | None, rows: Array, points: Array, values: Array
 ) -> Inputs:
-    written = as_written(mesh, points[rows], values[:, rows])
+    written = _as_written(mesh, points[rows], values[:, rows])
     if written and (arc is None or np.array_equal(arc.vertices, written.arc.vertices)):
         return Inputs(arc or written.arc, written.values, written.edge_values)
     order = match(mesh, points, "vertices")
@@ -141,7 +142,7 @@ def _require_near(
         raise ValueError(Message(text, Option("length_scale"), "."))
 
 
-def as_written(mesh: Mesh, points: Array, values: Array) -> Inputs | None:
+def _as_written(mesh: Mesh, points: Array, values: Array) -> Inputs | None:
     """The inputs that `write_inputs` stored, if the points are exactly those it writes."""
     distance, nearest = cKDTree(mesh.vertices[mesh.boundary_vertices]).query(points)
     with suppress(ValueError):
@@ -154,13 +155,13 @@ def as_written(mesh: Mesh, points: Array, values: Array) -> Inputs | None:
 
 
 def _by_angle(
-    table: Table, mesh: Mesh, arc: Arc | None, rows: Array, unit: str | None, values: Array
+    table: Table, mesh: Mesh, arc: Arc | None, rows: Array, options: Options, values: Array
 ) -> Inputs:
     if mesh.dimension == 3:
         raise ValueError("An angle names no point on a solid. Give columns x, y and z instead.")
     table.require(["angle"], rows)
     angles = table.columns["angle"][rows]
-    angles = angles * (2 * np.pi / FULL_TURN[unit_of_angles(table, angles, unit)])
+    angles = angles * (2 * np.pi / FULL_TURN[unit_of_angles(table, angles, options)])
     _check_samples(table, rows, np.column_stack([np.cos(angles), np.sin(angles)]), values)
     samples, spans = cast(mesh, angles)
     return _build(mesh, arc, interpolate(mesh, samples, values[:, rows], spans, arc))

@@ -1,20 +1,18 @@
 """Write power densities and boundary voltages as CSV files that the readers take back."""
 
 import math
-from itertools import combinations_with_replacement
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import ARRAY_SUFFIXES
 from .._checks import choice, coordinates, real_array
+from .._formats import pair_names
 from .._storage import atomic_write
 from .._types import Array, PathLike
 from ..boundary import Arc, Inputs, require_inputs
 from ..mesh import Mesh, as_mesh
-from ._destination import require_free
-from ._names import pair_name
+from ._together import require_free
 
 _CHUNK = 50_000  # rows at a time
 
@@ -67,8 +65,7 @@ def write_data(
         )
     if np.isinf(values).any():
         raise ValueError("values hold infinity. Use NaN for a missing value.")
-    names = [pair_name(i, j) for i, j in combinations_with_replacement(range(1, count + 1), 2)]
-    _write_csv(path, places, names, values.reshape(num_pairs, size), overwrite)
+    _write_csv(path, places, list(pair_names(count)), values.reshape(num_pairs, size), overwrite)
 
 
 def write_inputs(path: PathLike, inputs: Inputs, *, overwrite: bool = False) -> None:
@@ -120,7 +117,7 @@ def _write_csv(
     path: PathLike, points: Array, names: list[str], values: Array, overwrite: bool
 ) -> None:
     target = Path(path).expanduser()
-    if target.suffix.lower() in ARRAY_SUFFIXES:
+    if target.suffix.lower() in (".npz", ".mat"):
         raise ValueError(f"The file is written as CSV, so name it {target.stem}.csv.")
     require_free(target.parent, [target.name], overwrite)
     with atomic_write(target) as temporary:

@@ -2,6 +2,8 @@
 
 from ._clean import is_flat
 from ._disc import unit_disc
+from ._from_arrays import from_arrays as model_of
+from ._from_arrays import holds_mesh
 from ._grid import Grid, even_rule, grid_spacing, overlaps
 from ._locate import Location, interpolation_matrix, locate, require_coverage, require_inside
 from ._loops import encloses
@@ -25,7 +27,18 @@ from ._operators import (
     vertices_to_cells,
 )
 from ._outline import from_outline
-from ._readers import VALUE_SUFFIXES, arrays_mesh, holds_mesh, read, read_values
+from ._pixels import (
+    PixelGrid,
+    axis_of,
+    fitting_orders,
+    grid_of_points,
+    masked,
+    meshgrids,
+    steps,
+    undecided_order,
+    whole_grid,
+)
+from ._read import located_values, read
 from ._refine import REFINE, Refinement, refine
 from ._simplex import cell_edges, facet_sizes, simplex_codes
 from ._solids import ball, box, cylinder

@@ -8,14 +8,11 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from .._checks import real_array
-from .._errors import TooLarge
+from .._checks import check_size, real_array
 from .._types import Array
 from ._cracks import require_no_crack
 from ._simplex import Facets, cell_edges, find_facets, signed_areas
 
-MAX_VERTICES = 2_000_000
-MAX_CELLS = 4_000_000
 _FLATNESS = 1e-3  # of the mesh's extent: z may vary by this much
 _COINCIDENT = 1e-6  # of the shortest typical edge: closer vertices are one
 
@@ -26,16 +23,6 @@ class Triangulation(NamedTuple):
     facets: Facets
     vertex_map: Array  # for each given vertex its new index, or -1 if it is unused
     base: int  # the number of the first vertex in the given cells
-
-
-def check_size(num_vertices: int, num_cells: int) -> None:
-    """Refuse a mesh past the stated limits."""
-    # Formats such as STL repeat each vertex for every cell.
-    if num_cells > MAX_CELLS or num_vertices > max(MAX_VERTICES, 3 * num_cells):
-        raise TooLarge(
-            f"The mesh has {num_vertices:,} vertices and {num_cells:,} cells; the limits are "
-            f"{MAX_VERTICES:,} and {MAX_CELLS:,}. Use a coarser mesh."
-        )
 
 
 def clean(vertices: object, cells: object) -> Triangulation:

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from .._checks import integer
+from .._checks import check_size, integer
 from .._types import Array
-from ._clean import check_size
 from ._mesh import Mesh
 
 

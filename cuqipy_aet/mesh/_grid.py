@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from .._types import Array
 from ._mesh import Mesh
 
-_OFF_GRID = 0.03  # of the spacing: allows for rounded coordinates
+OFF_GRID = 0.03  # of the spacing: allows for rounded coordinates
 _FILLED = 0.2  # points that fill less of their grid lie on it by chance
 _SAMPLES = 2.5  # across a pixel, at least; with more, the shares hardly change
 _MAX_SPLITS = {2: 64, 3: 16}  # of one cell's edges
@@ -53,7 +53,7 @@ def grid_spacing(points: Array) -> Array | None:
             return None
         step = (values[-1] - values[0]) / np.rint(gaps / np.median(steps)).sum()
         position = (values - values[0]) / step
-        if np.abs(position - np.rint(position)).max() > _OFF_GRID:
+        if np.abs(position - np.rint(position)).max() > OFF_GRID:
             return None
         spacing.append(step)
     grid = Grid.around(points, np.array(spacing), points[0])

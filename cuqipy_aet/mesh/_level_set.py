@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._types import Array
-from ._image import Image
+from ._body import Body
 
 _WALL = 0.7  # an outermost layer with this share of the third one's voxels is a flat side
 _WIDTH = 1.5  # of the filter, in voxels: less leaves terraces, more needs more rounds
@@ -21,10 +21,10 @@ class LevelSet:
     `walls` marks the box's lower and upper sides that cut the body flat.
     """
 
-    def __init__(self, image: Image) -> None:
-        inside, shape = image.inside, np.array(image.inside.shape)
-        self.low = image.origin - image.spacing / 2
-        self.high = self.low + shape * image.spacing
+    def __init__(self, body: Body) -> None:
+        inside, shape = body.inside, np.array(body.inside.shape)
+        self.low = body.origin - body.spacing / 2
+        self.high = self.low + shape * body.spacing
         layers = [inside.sum(axis=tuple({0, 1, 2} - {axis})) for axis in range(3)]
         self.walls = np.array(
             [[each[::way][0] >= _WALL * each[::way][:3][-1] for each in layers] for way in (1, -1)]
@@ -35,7 +35,7 @@ class LevelSet:
                 widths = np.zeros((3, 2), dtype=int)
                 widths[axis, side] = _PAD * block + side * (-shape[axis] % block)
                 inside = np.pad(inside, widths, mode="edge" if wall else "constant")
-        self._spacing = block * image.spacing
+        self._spacing = block * body.spacing
         self._origin = self.low - (_PAD - 0.5) * self._spacing
         blocks = inside.reshape([n for length in inside.shape for n in (length // block, block)])
         self._values = _smoothed(2 * blocks.mean(axis=(1, 3, 5), dtype=np.float32) - 1)

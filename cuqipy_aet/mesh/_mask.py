@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 
 from .._errors import Message, TooLarge
 from .._types import Array
-from ._image import Image, as_image, one_piece, without_pinholes
+from ._body import Body, as_body, one_piece, without_pinholes
 from ._level_set import LevelSet
 from ._locate import locate
 from ._loops import planar
@@ -70,19 +70,19 @@ def from_mask(
             "ends are for the outline of a planar body. Leave them out for a solid, on which "
             "boundary.rings gives electrodes their true area on any mesh."
         )
-    image = one_piece(as_image(mask, [x, y] if z is None else [x, y, z], axes))
-    d, count = image.inside.ndim, np.count_nonzero(image.inside)
-    measure = count * image.spacing.prod()
+    body = one_piece(as_body(mask, [x, y] if z is None else [x, y, z], axes))
+    d, count = body.inside.ndim, np.count_nonzero(body.inside)
+    measure = count * body.spacing.prod()
     if size is None:
         size = size_for(measure, float(np.clip(_CELLS_PER_PIXEL[d] * count, *_CELLS[d])), d)
-    size = min(checked_size(size, measure, d), (image.spacing * image.inside.shape).max())
-    image = without_pinholes(image, size)
-    rim = image.origin + image.spacing * np.argwhere(image.inside & ~binary_erosion(image.inside))
-    mesh = _triangles(image, rim, size, ends) if d == 2 else _tetrahedra(image, size)
+    size = min(checked_size(size, measure, d), (body.spacing * body.inside.shape).max())
+    body = without_pinholes(body, size)
+    rim = body.origin + body.spacing * np.argwhere(body.inside & ~binary_erosion(body.inside))
+    mesh = _triangles(body, rim, size, ends) if d == 2 else _tetrahedra(body, size)
     if len(lost := _outside(mesh, rim)):
         cause = (
             f"The mesh misses parts of the mask that are narrower than its cells: at least "
-            f"{len(lost)} of {count:,} {image.unit}s, first at "
+            f"{len(lost)} of {count:,} {body.unit}s, first at "
             f"({', '.join(f'{value:.6g}' for value in lost[0])}). If they matter, give a "
         )
         warnings.warn(Message(cause, SIZE, f" below {size:.3g}."), stacklevel=2)
@@ -93,29 +93,29 @@ def _outside(mesh: Mesh, points: Array) -> Array:
     return points[locate(mesh, points).cells < 0]
 
 
-def _triangles(image: Image, rim: Array, size: float, ends: Ends) -> Mesh:
-    found = smooth_loops(image.inside)
-    loops = [(image.origin + image.spacing * planar(each.points)) @ [1, 1j] for each in found]
+def _triangles(body: Body, rim: Array, size: float, ends: Ends) -> Mesh:
+    found = smooth_loops(body.inside)
+    loops = [(body.origin + body.spacing * planar(each.points)) @ [1, 1j] for each in found]
     kept, tree = np.concatenate([each.corners for each in found]), None
     for _ in range(_ATTEMPTS):
         mesh = mesh_loops(loops, np.split(kept, np.cumsum(list(map(len, loops)))[:-1]), size, ends)
         lost = _outside(mesh, rim)
-        if not len(lost) or size > 4 * image.spacing.max():  # following single pixels is too fine
+        if not len(lost) or size > 4 * body.spacing.max():  # following single pixels is too fine
             break
         tree = tree or cKDTree(planar(np.concatenate(loops)))
         kept[tree.query(lost, k=2)[1]] = True
     return mesh
 
 
-def _tetrahedra(image: Image, size: float) -> Mesh:
-    if (cubes := np.prod(image.spacing * image.inside.shape / size)) > _MAX_LATTICE:
+def _tetrahedra(body: Body, size: float) -> Mesh:
+    if (cubes := np.prod(body.spacing * body.inside.shape / size)) > _MAX_LATTICE:
         least = 1.01 * size * (cubes / _MAX_LATTICE) ** (1 / 3)
         cause = f"The box around the body is too large for cells of {size:.3g}. Give a "
         raise TooLarge(Message(cause, SIZE, f" of at least {least:.3g}."))
     # Lengths count from the mask's corner and in cells, so that neither unit nor origin matters.
-    vertices, cells = stuff(LevelSet(Image(image.inside, np.zeros(3), image.spacing / size)), 1.0)
-    mesh = Mesh(image.origin + size * vertices, cells) if len(cells) else None
-    if mesh is None or mesh.areas.sum() < 0.5 * image.inside.sum() * image.spacing.prod():
+    vertices, cells = stuff(LevelSet(Body(body.inside, np.zeros(3), body.spacing / size)), 1.0)
+    mesh = Mesh(body.origin + size * vertices, cells) if len(cells) else None
+    if mesh is None or mesh.areas.sum() < 0.5 * body.inside.sum() * body.spacing.prod():
         cause = f"Most of the body is narrower than cells of {size:.3g}. Give a smaller "
         raise ValueError(Message(cause, SIZE, "."))
     mesh.groups["surface"] = mesh.facets.outer

@@ -38,6 +38,8 @@ class Mesh(Guarded):
         For each vertex given, its index in `vertices`, or -1 if no cell uses it.
     groups : dict of str to ndarray
         The named facets, numbered like `cells`.
+    frame : str or None
+        "LPS" or "RAS" if its file says so. Readers turn an image of a patient into that frame.
 
     Examples
     --------
@@ -47,6 +49,7 @@ class Mesh(Guarded):
     """
 
     _FIXED = ("vertices", "cells", "facets", "digest")
+    frame: str | None = None
 
     def __init__(
         self,

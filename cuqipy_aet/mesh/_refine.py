@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from .._checks import frozen, integer
+from .._checks import MAX_CELLS, frozen, integer
 from .._errors import Advice, Message, TooLarge
 from .._types import Array
-from ._clean import MAX_CELLS
 from ._mesh import Mesh, as_mesh
 from ._simplex import cell_edges, simplex_codes
 
@@ -86,5 +85,5 @@ def refine(mesh: Mesh, times: int = 1) -> Mesh:
                     "be refined. Correct the group, or remove it."
                 )
             refinement.mesh.groups[name] = frozen(refinement.split(facets))
-        mesh = refinement.mesh
+        refinement.mesh.frame, mesh = mesh.frame, refinement.mesh
     return mesh

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from .._checks import positive
+from .._checks import MAX_CELLS, positive
 from .._errors import Advice, Message, TooLarge
-from ._clean import MAX_CELLS
 
 MAX_HOLES = 1000
 SIZE = Advice("size", "--mesh-size")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from .._checks import positive, real_array
+from .._checks import positive, radians, real_array
 from .._guard import record
 from .._types import Array
 from ..mesh import Mesh, as_mesh
@@ -49,6 +49,7 @@ class Inclusion:
     def __post_init__(self) -> None:
         for name in ("radius", "value", "aspect"):
             positive(getattr(self, name), f"The inclusion's {name}")
+        radians(self.angle, "The inclusion's angle")
 
     def depth_inside(self, x: Array, y: Array) -> Array:
         """About how far inside the outline points lie; negative outside."""

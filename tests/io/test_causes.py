@@ -86,13 +86,13 @@ def test_files_of_other_readers(tmp_path):
     space = np.column_stack([MESH.vertices, np.zeros(37)])
     grid = meshio.Mesh(space, [("triangle", MESH.cells)], {"h11": np.ones(37)})
     grid.write(tmp_path / "a.msh", "vtu")
-    hdf5(tmp_path / "a.nc")
+    hdf5(tmp_path / "a.he5")
     savemat(tmp_path / "a.dat", {"h11": np.ones(54)}, appendmat=False)
     np.savetxt(tmp_path / "a.mat", np.ones(54))
     (tmp_path / "a.raw").write_bytes(np.arange(54.0).tobytes())
     for suffix, message in {
         "msh": r"This is a VTU file. Rename it to end in \.vtu",
-        "nc": r"This is an HDF5 .*Rename it to end in \.h5",
+        "he5": r"This is an HDF5 .*Rename it to end in \.h5",
         "dat": r"This is a MAT file. Rename it to end in \.mat",
         "mat": "This is plain text.*-v7",
         "raw": "This is a binary file",
@@ -142,3 +142,23 @@ def test_the_real_fault_of_a_table(tmp_path, content, message):
     (tmp_path / "a.txt").write_text(content)
     with pytest.raises(ValueError, match=message):
         read_data(tmp_path / "a.txt", MESH)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "words"),
+    [
+        ("a.dcm", bytes(128) + b"DICM", "DICOM image. 3D Slicer saves"),
+        ("a.img", bytes(99), "Analyze or NIfTI pair. 3D Slicer saves"),
+        ("a.vti", b'<VTKFile type="ImageData">', "VTK file.*ParaView saves"),
+        ("a.xls", b"\xd0\xcf\x11\xe0\0", "old or encrypted. A spreadsheet program"),
+        ("a.mphtxt", b"# Created by COMSOL", "COMSOL file. COMSOL exports"),
+        ("a.nc", b"CDF\5" + bytes(99), "64-bit data. nccopy"),
+        ("a.txt", b"ObjectType = Image\nNDims = 2\n", r"MetaImage\. Rename it to end in \.mha"),
+    ],
+)
+def test_a_format_that_is_not_read_is_named_with_a_way_to_convert_it(
+    tmp_path, name, content, words
+):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(ValueError, match=words):
+        read_data(tmp_path / name, MESH)

@@ -111,9 +111,12 @@ def test_a_width_without_a_unit_is_mentioned(table, place):
         ("angle_deg,width_deg / 0,30 / 20,30", "1 and 2 overlap"),
         ("angle_deg,width_deg,impedance / 0,30,1 / 90,30,0", "line 3 is not positive"),
         ("angle_deg,width_deg,impedance / 0,30,1 / 90,30,", "impedance is empty"),
-        ("angle_deg,width (mm) / 0,30 / 90,30", "widths are in 'mm'"),
+        ("angle_deg,width (mm) / 0,30 / 90,30", "1 and 2 overlap"),
         ("share,width_deg / 0,30 / 0.5,30", "not in 'deg'"),
-        ("x,y,width / 1,0,0.1 / 0,1,0.1", "centres need one column"),
+        ("electrode,width / 1,0.1 / 2,0.1", "centres need one kind of column"),
+        ("x,y,width_deg / 1,0,10 / 0,1,10", "must be a length"),
+        ("x_m,y_m,width_mm / 1,0,0.1 / 0,1,0.1", "Use one unit"),
+        ("x,y,width / 100,0,10 / 0,100,10", "electrode 1.*unit of length"),
     ],
 )
 def test_doubtful_electrodes_are_refused(table, text, message):

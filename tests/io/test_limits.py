@@ -1,6 +1,7 @@
 """Files that are cut short, that unpack to too much, or whose library is missing."""
 
 import gzip
+import re
 import sys
 import zipfile
 from pathlib import Path
@@ -13,9 +14,9 @@ import pytest
 import tifffile
 from PIL import Image
 
-from cuqipy_aet import _reading
-from cuqipy_aet.io import _table, read_data, read_mask
-from cuqipy_aet.io._formats import _workbook
+from cuqipy_aet._formats import files
+from cuqipy_aet._formats import workbook as sheets
+from cuqipy_aet.io import read_conductivity, read_data, read_mask
 from cuqipy_aet.mesh import box, unit_disc
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -63,7 +64,7 @@ def test_truncated_and_oversized_files(name, monkeypatch):
         with pytest.raises(ValueError, match="truncated"):
             read_data(name, box(1))
     Path(name).write_bytes(content)
-    monkeypatch.setattr(_reading, "MAX_UNPACKED_BYTES", 5000)
+    monkeypatch.setattr(files, "MAX_UNPACKED_BYTES", 5000)
     with pytest.raises(ValueError, match="limit of 5,000 bytes"):
         read_data(name, box(1))
 
@@ -92,7 +93,7 @@ def test_huge_headers_are_refused_before_anything_is_unpacked():
 
 def test_limits_of_workbooks_and_pictures(monkeypatch):
     workbook("a.xlsx")
-    monkeypatch.setattr(_workbook, "MAX_CELLS", 50)
+    monkeypatch.setattr(sheets, "MAX_CELLS", 50)
     with pytest.raises(ValueError, match="over 50 cells"):
         read_data("a.xlsx", MESH)
     with zipfile.ZipFile("a.xlsx", "a") as archive:
@@ -100,7 +101,7 @@ def test_limits_of_workbooks_and_pictures(monkeypatch):
     with pytest.raises(ValueError, match="XML entities"):
         read_data("a.xlsx", MESH)
     Image.new("1", (30, 30)).save("a.png")
-    monkeypatch.setattr(_table, "MAX_ROWS", 100)
+    monkeypatch.setattr(files, "MAX_VOXELS", 100)
     with pytest.raises(ValueError, match="900 pixels; the limit"):
         read_mask("a.png")
 
@@ -119,3 +120,34 @@ def test_a_missing_library_is_named(monkeypatch, name, library):
     monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(ValueError, match=rf"pip install {library}.*\[formats\]"):
         read_data(name, MESH)
+
+
+@pytest.mark.parametrize("name", ["a.nii.gz", "a.npz", "a.h5"])
+def test_a_large_segmentation_is_thinned_and_a_large_scan_refused(name, monkeypatch):
+    x, y, z = 0.1 * np.arange(60), 1 + 0.1 * np.arange(61), 0.3 * np.arange(22)
+    offsets = np.stack(np.meshgrid(x - 3, y - 4, z - 3.3, indexing="ij"))
+    labels = (np.linalg.norm(offsets, axis=0) < 2.5) * (1 + (offsets[0] > 0)).astype("u1")
+    arrays = {"x": x, "y": y, "z": z, "label": labels, "h11": labels}
+    np.savez("a.npz", **arrays)
+    with h5py.File("a.h5", "w") as file:
+        file.update(arrays)
+    affine = nibabel.affines.from_matvec(np.diag([0.1, 0.1, 0.3]), [0, 1, 0])
+    nibabel.Nifti1Image(labels, affine).to_filename("a.nii.gz")
+    monkeypatch.setattr(files, "MAX_ROWS", 10_000)
+    with pytest.warns(UserWarning, match="one in each 3 x 3 x 1 is read"):
+        grid = read_mask(name)
+        sigma = read_conductivity(name, box(2, (2, 3, 2), (4, 5, 4)), values={1: 5, 2: 7})
+    assert grid.mask.sum() * 0.3**3 == pytest.approx(4 / 3 * np.pi * 2.5**3, rel=0.02)
+    assert grid.points()[grid.mask].mean(axis=0) == pytest.approx([3, 4, 3.3], abs=0.05)
+    assert sigma([2.7, 3.3], 4, 3).tolist() == [5, 7]
+    with pytest.raises(ValueError, match="80,520 pixels; the limit is 10,000"):
+        read_data(name, box(1))
+
+
+def test_a_strict_workbook_is_read():
+    workbook("usual.xlsx")
+    with zipfile.ZipFile("usual.xlsx") as usual, zipfile.ZipFile("a.xlsx", "w") as strict:
+        for name in usual.namelist():
+            old = rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument|drawingml)/2006"
+            strict.writestr(name, re.sub(old, rb"purl.oclc.org/ooxml/\1", usual.read(name)))
+    assert read_data("a.xlsx", MESH).values.tolist() == [1] * 54

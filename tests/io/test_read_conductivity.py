@@ -78,7 +78,9 @@ def test_an_image_of_labels(scan):
         with pytest.raises(ValueError, match=message):
             read_conductivity("a.png", scan.mesh, values=values, **PLACE)
     Path("a.csv").write_text("label,conductivity\n1,1\n2,2\n1,3\n")
-    with pytest.raises(ValueError, match=r"a.csv: The label 1 has two values, 1 and, in line 4, 3"):
+    with pytest.raises(
+        ValueError, match=r"The label 1 has two values, 1 and, in line 4 of a.csv, 3"
+    ):
         read_conductivity("a.png", scan.mesh, values="a.csv", **PLACE)
 
 

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
-from cuqipy_aet.io import _table, read_data, write_data
+from cuqipy_aet._formats import files
+from cuqipy_aet.io import read_data, write_data
 from cuqipy_aet.mesh import Mesh, unit_disc
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -199,7 +200,7 @@ def test_shuffled_rounded_centroids_are_cells(load):
 
 
 def test_row_limit(load, monkeypatch):
-    monkeypatch.setattr(_table, "MAX_ROWS", 2)
+    monkeypatch.setattr(files, "MAX_ROWS", 2)
     with pytest.raises(ValueError, match="3 rows; the limit is 2"):
         load(CLEAN)
 

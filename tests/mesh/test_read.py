@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
-from cuqipy_aet import _reading
+from cuqipy_aet._formats import files
 from cuqipy_aet.mesh import Mesh, read, unit_disc
 
 DISC = unit_disc(2)
@@ -91,7 +91,7 @@ def test_compressed_vtu_in_pieces_and_past_the_limit(tmp_path, monkeypatch, enco
     path.write_bytes(vtu(pieces, encoding))
     mesh = read(path)
     assert_allclose(mesh.vertices[mesh.cells], P[T])
-    monkeypatch.setattr(_reading, "MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(files, "MAX_UNPACKED_BYTES", 1000)
     monkeypatch.setattr(zlib, "decompressobj", None)
     with pytest.raises(ValueError, match="unpacks to more than the limit of 1,000"):
         read(path)

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.io import savemat
 
-from cuqipy_aet import _reading
+from cuqipy_aet._formats import files
 from cuqipy_aet.mesh import Mesh, read, unit_disc
 
 DISC = unit_disc(2)
@@ -88,7 +88,7 @@ def test_truncated_and_oversized_arrays(tmp_path, monkeypatch, name):
     path = tmp_path / name
     SAVERS[name](path, {"p": P, "t": T, "padding": np.zeros(10**4)})
     with monkeypatch.context() as patch:
-        patch.setattr(_reading, "MAX_UNPACKED_BYTES", 50_000)
+        patch.setattr(files, "MAX_UNPACKED_BYTES", 50_000)
         with pytest.raises(ValueError, match="unpacks to more than the limit of 50,000"):
             read(path)
     path.write_bytes(path.read_bytes()[:-20])

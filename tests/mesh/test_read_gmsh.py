@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from cuqipy_aet import _reading
+from cuqipy_aet._formats import files
 from cuqipy_aet.boundary import arc_by_group
 from cuqipy_aet.mesh import Mesh, read, unit_disc
 
@@ -182,7 +182,7 @@ def test_missing_and_oversized_files(tmp_path, monkeypatch):
         read(tmp_path / "a.msh")
     with pytest.raises(IsADirectoryError):
         read(tmp_path)
-    monkeypatch.setattr(_reading, "MAX_FILE_BYTES", 100)
+    monkeypatch.setattr(files, "MAX_FILE_BYTES", 100)
     (tmp_path / "a.msh").write_bytes(GMSH2.encode())
     with pytest.raises(ValueError, match="the limit is 100"):
         read(tmp_path / "a.msh")

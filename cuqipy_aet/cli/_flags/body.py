@@ -15,8 +15,9 @@ def add_arguments(parser: ArgumentParser, field: str) -> None:
         "--mesh",
         type=values.path,
         metavar="FILE|auto",
-        help="a mesh (.msh, .xdmf, .vtk, .vtu, .xml, .ply, .stl); an outline, as a table of x and "
-        "y; a mask (.png, .tif, .nii); or arrays of any of these (.npz, .mat, .h5). "
+        help="a mesh (.msh, .xdmf, .vtk, .vtu, .node, or any of meshio's); an outline, as a table "
+        "of x and y; a mask (.png, .tif, .nii, .nrrd, .mha); or arrays of any of these (.npz, "
+        ".mat, .h5, .nc). "
         f"auto meshes the pixels or voxels of {field} that are neither zero nor NaN. ball, box and "
         "cylinder run from -1 to 1, with their divisions as in ball:24 "
         f"(default: the mesh in {field}, or else the unit disc)",

@@ -17,8 +17,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--electrodes",
         type=values.count_or_path,
         metavar="N|FILE",
-        help="N equally spaced ones, counter-clockwise; or a table of angle_deg and width_deg, "
-        "or of share and width_share, and perhaps impedance",
+        help="N equally spaced ones, counter-clockwise; or a table of centres (x, y and z, "
+        "angle_deg or share), sizes (width_mm, width_deg or diameter) and perhaps impedance; or "
+        "the EIDORS model of --mesh",
     )
     add(
         "--electrode-groups",

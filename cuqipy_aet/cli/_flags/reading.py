@@ -25,6 +25,11 @@ def add_arguments(parser: ArgumentParser, example: str) -> None:
         help="of a workbook in which several sheets hold such a table; repeat it for each table",
     )
     add(
+        "--variable",
+        metavar="NAME",
+        help="the struct of a .mat file that holds several models, as in coarse or 'models(2)'",
+    )
+    add(
         "--length-scale",
         type=values.positive,
         default=1.0,
@@ -64,6 +69,13 @@ def add_arguments(parser: ArgumentParser, example: str) -> None:
         metavar="ORDER",
         help="the coordinate along each index, with a minus sign if it falls: yx (meshgrid), xy "
         "or xyz (ndgrid), yxz, zyx (a stack), -yx, ...; or image, for a first row on top",
+    )
+    add(
+        "--frame",
+        type=str.upper,
+        choices=["LPS", "RAS"],
+        help="the mesh's, into which NIfTI, NRRD and MetaImage files are turned: LPS for ITK and "
+        "3D Slicer (default: that which the mesh's file or the mask states)",
     )
 
 

@@ -1,0 +1,193 @@
+"""Find a table's columns among named arrays, or among the pages of one without a name."""
+
+import math
+import re
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from .._errors import Message, Option
+from .._types import Array
+from .content import Arrays, Form, Image, Named, Table
+from .files import check_rows
+from .names import Name, called, could_be, listed, pair_names, short, standard_name, standard_names
+from .options import Options, choosing, or_choose
+
+# Names of one array that holds all coordinates, the likeliest first.
+_POINTS = "points xy coordinates coords xyz positions position pos centroids centers centres"
+
+
+def columns_of(arrays: Arrays, options: Options) -> tuple[Table, Array, Form, str | None]:
+    """The known arrays in their own shapes; the first values; their form, and any stated axes."""
+    quantity, (labels, chosen) = options.quantity, _candidates(arrays, options)
+    names = {label: standard_name(short(label), quantity) for label in labels} | chosen
+    first = next((k for k in labels if (own := names[k]) and quantity.is_value(own.name)), None)
+    if first is None:
+        cause = f"The file has no array {quantity.first}. Name the arrays {quantity.header}, ..."
+        raise ValueError(Message(cause, or_choose(quantity), f" {arrays.describe()}"))
+    values = np.atleast_1d(arrays[first].squeeze())
+    if not (size := values.size):
+        raise ValueError(f"The values are an empty array, of shape {values.shape}. Save them anew.")
+    if values.ndim > (3 if quantity.is_field else 1):
+        raise ValueError(
+            f"The values have shape {values.shape}. Save each quantity as a vector of its own"
+            f"{', or as a grid of pixels or voxels' * quantity.is_field}."
+        )
+    check_rows(size, "pixels" if values.ndim > 1 else "rows", quantity.of_tissues)
+    if values.ndim == 1:  # an array of another length says nothing of where the values lie
+        labels = [k for k in labels if names[k] or size in (arrays[k].size, *arrays[k].shape)]
+    known = standard_names([chosen[k].name if k in chosen else short(k) for k in labels], quantity)
+    table = Table({}, skipped=[label for k, label in enumerate(labels) if k not in known])
+    dimensions, sources = _dimensions(arrays, first), {}
+    along = {k: meant.name for k in dimensions if (meant := standard_name(k, quantity))}
+    for name, unit in dict(known.values()).items():
+        rivals = [labels[k] for k in known if known[k].name == name]
+        label = _choose(name, {k: arrays[k].squeeze() for k in rivals}, values.shape, options)
+        array, its = np.atleast_1d(arrays[label].squeeze()), _dimensions(arrays, label)
+        if its and sorted(its) == sorted(dimensions):
+            array = array.transpose([its.index(each) for each in dimensions])
+        if name in "xyz":
+            sources[name] = short(label)
+            along |= dict.fromkeys([*its, short(label)] * (array.ndim == 1), name)
+        if name != "z" or values.ndim == 3 or array.shape == values.shape:
+            table.columns[name] = array
+            table.units[name] = unit or arrays.units.get(label, "").lower()
+    if values.ndim == 1 and "x" in quantity.spellings and not table.columns.keys() & {"x", "y"}:
+        table.columns |= _listed_points(arrays, size)
+    axes = "".join(along.get(each, "?") for each in dimensions)
+    header = arrays.form.header | {"dimensions": dimensions, "labels": sources}
+    form = replace(arrays.form, header=header, unit=table.units.get("x", ""))
+    return table, values, form, axes if sorted(axes) == list("xyz"[: values.ndim]) else None
+
+
+def _candidates(arrays: Arrays, options: Options) -> tuple[list[str], dict[str, Name]]:
+    """The arrays without the rivals of those that are chosen by name, and the chosen ones."""
+    quantity, labels, shorts = options.quantity, list(arrays), list(map(short, arrays))
+    chosen: dict[str, Name] = {}
+    for name, wanted in options.columns.items():
+        path = wanted.strip("/").replace("/", ".")
+        if not (found := called(labels, wanted) or called(labels, path) or called(shorts, path)):
+            raise ValueError(f"The file has no array {wanted!r} for {name}. {arrays.describe()}")
+        chosen |= {labels[k]: Name(name, unit) for k, unit in found.items()}
+    home = {label: label.rpartition(".")[0] for label in labels}
+    picked = {id(arrays[k]) for k in chosen}  # an array may have several names
+    asked = {home[k] for k in labels if id(arrays[k]) in picked}
+    # What lies in a cell array or in an array of structs counts only if it is asked for.
+    labels = [k for k in labels if not re.search(r"\)\.|\d\}", k) or home[k] in asked]
+    meanings = {k: each.name for k in labels if (each := standard_name(short(k), quantity))}
+    others = {id(arrays[k]): k for k in labels if k not in meanings | chosen and arrays[k].size > 3}
+    if len(others) == 1 and quantity.first not in [*meanings.values(), *options.columns]:
+        only = others.popitem()[1]
+        chosen |= {only: Name(quantity.first, "")} if could_be(short(only), quantity) else {}
+    rivals = {k for k, name in meanings.items() if name in options.columns and k not in chosen}
+    # Another group that holds such values is another scan, with coordinates of its own.
+    scans = {home[k] for k in rivals if quantity.is_value(meanings[k])} - {"", *asked}
+    kept = [k for k in labels if k not in rivals and home[k] not in scans]
+    homes = {home[k] for k, name in chosen.items() if quantity.is_value(name.name)}
+    own = {meanings[k] for k in kept if k in meanings and home[k] in homes}
+    kept = [k for k in kept if k in chosen or meanings.get(k) not in own or home[k] in homes]
+    return kept, chosen
+
+
+def _dimensions(arrays: Arrays, label: str) -> list[str]:
+    """The names of an array's indices that have more than one entry, if they all have names."""
+    pairs = zip(arrays.dimensions.get(label, ()), arrays[label].shape, strict=False)
+    names = [name for name, size in pairs if size > 1]
+    return names if all(names) and len(set(names)) == len(names) else []
+
+
+def _choose(name: str, rivals: Named, shape: tuple[int, ...], options: Options) -> str:
+    """Of axes x and a meshgrid X, the meshgrid serves. Other rivals must be one array or copies."""
+    fitting = [label for label, array in rivals.items() if array.shape == shape]
+    first, *others = fitting if fitting and not options.quantity.is_value(name) else rivals
+    same = (short(k) == short(first) or np.shares_memory(rivals[k], rivals[first]) for k in others)
+    if all(same) and all(np.array_equal(rivals[first], rivals[k], equal_nan=True) for k in others):
+        return first
+    cause = f"The arrays {' and '.join(list(rivals)[:12])} each stand for {name}. Keep only one"
+    choice = (", or give ", choosing(name, first)) * options.quantity.is_field
+    raise ValueError(Message(cause, *choice, "."))
+
+
+def _listed_points(arrays: Arrays, size: int) -> Named:
+    for name, (label, array) in product([*_POINTS.split(), "vertices", "nodes"], arrays.items()):
+        if short(label).lower() == name:
+            for layout in (array.T, array):
+                if layout.shape in ((2, size), (3, size)):
+                    return dict(zip("xyz", layout, strict=False))
+    return {}
+
+
+def as_image(array: Array, form: Form, options: Options) -> Image:
+    """A vector, an image or a volume, perhaps with one more index that counts quantities."""
+    if not (quantity := options.quantity).is_field:
+        raise ValueError(
+            f"The file holds one array without a name. Save arrays named {quantity.header} with "
+            "numpy.savez, or a table with those columns."
+        )
+    array, mesh = np.atleast_1d(array.squeeze()), options.mesh
+    counts = [mesh.num_cells, mesh.num_vertices, len(mesh.vertex_map)] if mesh else []
+    pictured = any(each is not None for each in (options.spacing, options.origin, options.axes))
+    if array.ndim == 1:
+        rank = 1
+        pairs = {array.size // n for n in counts if not array.size % n and _inputs(array.size // n)}
+        if not quantity.of_tissues and len(pairs) == 1:  # flat, pair after pair
+            array = array.reshape(pairs.pop(), -1)
+    elif array.ndim == 2:
+        rows = max(array.shape) in counts and min(array.shape) < max(array.shape)
+        rank = 1 if (rows or "x" in options.columns) and not pictured else 2
+    else:
+        rank = options.dimension or (3 if quantity.of_tissues or array.ndim > 3 else 0)
+        if not rank:
+            cause = f"An array of shape {array.shape} could be pairs of inputs, or a solid. Give "
+            both = Option("spacing"), " and ", Option("axes")
+            raise ValueError(Message(cause, *both, ", with two coordinates or three."))
+    if array.ndim > rank + 1 or not array.size:
+        raise ValueError(f"The array has shape {array.shape}. Save a vector, an image or a volume.")
+    if array.ndim == rank:
+        array = array[None]
+    elif array.shape[-1] < array.shape[0]:
+        array = np.moveaxis(array, -1, 0)
+        if rank == 1 and not options.columns:
+            cause = f"The array's {len(array)} columns have no names. Number them from 1, as in "
+            raise ValueError(Message(cause, choosing(quantity.first, len(array)), "."))
+    return Image(array, form)
+
+
+def _inputs(pairs: int) -> int:
+    """The number of inputs that have this many pairs, or 0."""
+    count = math.isqrt(2 * pairs)
+    return count * (count * (count + 1) == 2 * pairs and count < 100)
+
+
+def pages_of(image: Image, options: Options) -> Table:
+    """The pages in their own shapes, under their standard names."""
+    check_rows(image.pages[0].size, "pixels", options.quantity.of_tissues)
+    table = Table({}, notes=image.notes, names=image.names)
+    for name, page in _pages(table, len(image.pages), options).items():
+        table.columns[name] = image.pages[page]
+    return table
+
+
+def _pages(table: Table, count: int, options: Options) -> dict[str, int]:
+    quantity, first = options.quantity, options.quantity.first
+    if options.columns:
+        for name, page in options.columns.items():
+            if not (page.isdecimal() and 1 <= int(page) <= count):
+                cause = f" gives {page!r} for {name}, but there are only pages 1 to {count}."
+                raise ValueError(Message(Option("columns"), cause))
+        if not any(quantity.is_value(name) for name in options.columns):
+            raise ValueError(Message("Say where the values are: ", choosing(first, count), "."))
+        return {name: int(page) - 1 for name, page in options.columns.items()}
+    if count == 1:
+        return {first: 0}
+    if quantity.of_tissues or not _inputs(count):
+        cause = f"The file has {count} pages without names. Say which to read, as in "
+        solid = [" If they are slices of a solid, give a mesh of tetrahedra."]
+        raise ValueError(Message(cause, choosing(first, 1), ".", *solid * (options.dimension == 2)))
+    names = list(pair_names(_inputs(count)))
+    text = f"Its {count} parts have no names, and are taken for {listed(names, 6)}. "
+    table.notes.append(
+        Message(text, "To confirm or change that, number each as in ", choosing(first, 1), ".")
+    )
+    return {name: page for page, name in enumerate(names)}

@@ -1,0 +1,215 @@
+"""The formats by suffix, and by their first bytes, so that no whole file is called damaged."""
+
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from scipy.io import savemat
+
+from .._errors import IgnoredOption, Message, Option
+from .._types import PathLike
+from . import arrays, hdf5, itk, nifti, pictures
+from .content import Arrays, Image, MeshArrays, Table
+from .files import head, reading
+from .meshes import load_mesh
+from .names import CONDUCTIVITY, MESH, POWER, Quantity, listed
+from .options import Options
+from .tetgen import load_tetgen
+from .text import load_text
+from .workbook import load_workbook
+
+Content = Table | Arrays | Image | MeshArrays
+_Noted = TypeVar("_Noted", bound=Any)  # something with a list of notes
+
+
+class Format(NamedTuple):
+    """An adapter. It writes an answer as one image, or as named arrays, in a given `Form`."""
+
+    gives: str  # as `Quantity.takes` names it
+    load: Callable[[Path, Options], Content]
+    save: Callable[..., object] | None = None
+
+
+_MESHIO = {
+    "gmsh": ".msh", "xdmf": ".xdmf .xmf", "vtk": ".vtk", "vtu": ".vtu", "abaqus": ".inp",
+    "avsucd": ".avs", "cgns": ".cgns", "exodus": ".e .exo .ex2", "flac3d": ".f3grid", "h5m": ".h5m",
+    "hmf": ".hmf", "mdpa": ".mdpa", "med": ".med", "medit": ".mesh .meshb", "su2": ".su2",
+    "nastran": ".bdf .fem .nas", "netgen": ".vol .vol.gz", "tecplot": ".tec", "ugrid": ".ugrid",
+    "permas": ".post .post.gz .dato .dato.gz",
+}  # fmt: skip
+_BARE = {  # whose values are not read
+    "dolfin": ".xml .xml.gz", "ply": ".ply", "stl": ".stl", "obj": ".obj", "off": ".off",
+    "wkt": ".wkt", "tecplot": ".dat",  # which is a text table to every other reader
+}  # fmt: skip
+_BY_SUFFIXES = {
+    ".npz": Format("arrays", arrays.load_npz),
+    ".mat": Format("arrays", arrays.load_mat, lambda path, named, _: savemat(path, named)),
+    ".h5 .hdf5 .hdf .nxs": Format("arrays", hdf5.load_hdf5, hdf5.save_hdf5),
+    ".nc .nc4": Format("arrays", hdf5.load_hdf5, hdf5.save_netcdf),
+    ".npy": Format("array", arrays.load_npy, lambda path, values, _: np.save(path, values)),
+    ".nii .nii.gz": Format("image", nifti.load_nifti, nifti.save_nifti),
+    ".nrrd .nhdr": Format("image", itk.load_nrrd, itk.save_nrrd),
+    ".mha .mhd": Format("image", itk.load_metaimage, itk.save_metaimage),
+    ".tif .tiff": Format("image", pictures.load_tiff, pictures.save_tiff),
+    ".png": Format("picture", pictures.load_png),
+    **{ends: Format("mesh", partial(load_mesh, kind)) for kind, ends in _MESHIO.items()},
+    ".node .ele": Format("mesh", load_tetgen),
+    **{ends: Format("bare mesh", partial(load_mesh, kind)) for kind, ends in _BARE.items()},
+    ".xlsx .xlsm": Format("table", load_workbook),
+    ".gz": Format("table", load_text),
+}
+FORMATS = {suffix: each for suffixes, each in _BY_SUFFIXES.items() for suffix in suffixes.split()}
+TEXT = FORMATS[".gz"]  # under any other suffix too
+
+_XML = rb"(?:\xef\xbb\xbf)?\s*(?:<[?!][^>]*>\s*)*"
+_OFFICE = "a workbook or another office document"
+_FIJI = "ImageJ or Fiji saves it as TIFF. "
+_SLICER = "3D Slicer saves it as .nrrd or .nii. "
+_SPREADSHEET = "A spreadsheet program saves it as .xlsx or CSV. "
+_PARAVIEW = "ParaView saves it as .vtk, or as .vtu after the filter Append Datasets. "
+_GMSH = "gmsh meshes it, and saves .msh. "
+# How a file starts, what it is, and either the suffixes under which we read it, the usual one
+# first, or how to convert it. The first match counts.
+_KINDS = (
+    (rb"\x89PNG", "a PNG image", ".png"),
+    (rb"II[*+]\0|MM\0[*+]", "a TIFF image", ".tif .tiff"),
+    (rb"\xff\xd8\xff", "a JPEG image", _FIJI),
+    (rb"GIF8[79]a", "a GIF image", _FIJI),
+    (rb"BM....\0{4}", "a BMP image", _FIJI),
+    (rb"RIFF....WEBP", "a WebP image", _FIJI),
+    (rb".{128}DICM", "a DICOM image", _SLICER),
+    (rb".{344}n[i+]1\0|....n[i+]2\0", "a NIfTI image", ".nii"),
+    (rb"NRRD000", "a NRRD image", ".nrrd .nhdr"),
+    (rb"(?:\w+ *=[^\n]*\n)*(?:ObjectType *= *Image|NDims *=)", "a MetaImage", ".mha .mhd"),
+    (rb"SIMPLE  =", "a FITS image", _FIJI),
+    (rb"%PDF-", "a PDF document", ""),
+    (rb"\{\\rtf", "a rich-text document", ""),
+    (rb"PK\x03\x04.{26}[^\0]{1,200}?\.npy", "an NPZ file", ".npz"),
+    (rb"PK\x03\x04.*(?:\[Content_Types|_rels/|docProps/|xl/)", _OFFICE, ".xlsx .xlsm"),
+    (rb"PK\x03\x04.*mimetype", "a workbook or an OpenDocument file", _SPREADSHEET),
+    (rb"\xd0\xcf\x11\xe0", f"{_OFFICE}, old or encrypted", _SPREADSHEET),
+    (rb"PK\x03\x04", "a zip archive, which must be unpacked", ""),
+    (rb"\x1f\x8b", "a gzip archive", ".gz .xml.gz .vol.gz .post.gz .dato.gz .nii"),
+    (rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar",
+     "an archive, which must be unpacked", ""),
+    (rb"\x93NUMPY", "an NPY file", ".npy"),
+    (rb"\x80[\x02-\x05]", "a Python pickle, which is never loaded", "Use numpy.savez. "),
+    (rb"MATLAB \d\.\d MAT-file", "a MAT file", ".mat"),
+    (rb"# Created by Octave|Octave-1-", "a file of Octave's own", "Save it with the option -v7. "),
+    (rb"\x89HDF", "an HDF5 or netCDF-4 file",
+     ".h5 .hdf5 .hdf .nxs .mat .nc .nc4 .cgns .h5m .hmf .med .e .exo .ex2"),
+    (rb"\x0e\x03\x13\x01", "an HDF4 file", "h4toh5 converts it to HDF5. "),
+    (rb"CDF[\x01\x02]", "a netCDF file", ".nc .nc4 .h5 .e .exo .ex2"),
+    (rb"CDF\x05", "a netCDF file of 64-bit data", "nccopy -k nc4 converts it. "),
+    (rb"TDSm", "a TDMS file of LabVIEW", "npTDMS exports it as HDF5. "),
+    (rb"PAR1|ARROW1", "a Parquet or Arrow table", "pandas saves it with to_csv. "),
+    (rb"SQLite format 3", "an SQLite database", "sqlite3 -csv -header exports a table. "),
+    (rb"version https://git-lfs", "a Git LFS pointer, whose content `git lfs pull` fetches", ""),
+    (rb"\s*\$MeshFormat", "a gmsh file", ".msh"),
+    (rb"# vtk DataFile", "a legacy VTK file", ".vtk"),
+    (rb"ply\s+format", "a PLY mesh", ".ply"),
+    (rb"solid[^\n]*\s+facet", "an STL mesh", ".stl"),
+    (rb"ISO-10303-21", "a STEP drawing", _GMSH),
+    (_XML + rb"<VTKFile[^>]*type=.UnstructuredGrid", "a VTU file", ".vtu"),
+    (_XML + rb"<VTKFile[^>]*type=.(?:Collection|PUnstructured|vtkMultiBlock)",
+     "a list of other VTK files", _PARAVIEW),
+    (_XML + rb"<VTKFile[^>]*type=.\w+['\"]", "a VTK file, but no unstructured grid", _PARAVIEW),
+    (_XML + rb"<Xdmf", "an XDMF file", ".xdmf .xmf"),
+    (_XML + rb"<dolfin[^>]*>\s*<(?:mesh_|function_data|vector)", "a file of dolfin values", ""),
+    (_XML + rb"<dolfin", "a dolfin mesh", ".xml"),
+    (_XML + rb"<svg", "an SVG image", ""),
+    (_XML + rb"<(?:html|HTML)", "a web page", ""),
+    (_XML + rb"<(?!VTKFile)\w+[^>]*>", "an XML file", ""),
+    (rb"\s*(?:\[\s*)?\{\s*\"[^\"]*\"\s*:", "a JSON file", "pandas reads it with read_json. "),
+)  # fmt: skip
+_BY_NAME = {  # files whose first bytes do not tell
+    (".hdr", ".img", ".img.gz"): ("a part of an Analyze or NIfTI pair", _SLICER),
+    (".mgh", ".mgz", ".mnc", ".gipl", ".gipl.gz"): ("a FreeSurfer, MINC or GIPL image", _SLICER),
+    (".mph", ".mphbin", ".mphtxt"): ("a COMSOL file", "COMSOL exports Nastran, VTU and CSV. "),
+    (".jnii", ".bnii", ".jmsh", ".bmsh"): ("a NeuroJSON file", "iso2mesh saves it as .mat. "),
+    (".igs", ".iges", ".brep", ".geo"): ("a drawing", _GMSH),
+}
+
+
+def format_of(file: Path, quantity: Quantity | None = None) -> Format:
+    """The format that a file's suffix names, among those that may hold the quantity."""
+    name = file.name.lower()
+    found = (FORMATS[suffix] for suffix in _suffixes(quantity) if name.endswith(suffix))
+    return next(found, TEXT)
+
+
+def _suffixes(quantity: Quantity | None) -> list[str]:
+    return [k for k, each in FORMATS.items() if quantity is None or each.gives in quantity.takes]
+
+
+def load(file: Path, options: Options) -> Content:
+    """The content of a file. If `variable` names a struct or a group, that of its arrays."""
+    found, wanted = format_of(file, options.quantity), options.variable
+    if found.gives not in options.quantity.takes:
+        raise ValueError(
+            f"The suffix {file.suffix!r} names no supported mesh format. "
+            f"Use {', '.join(_suffixes(options.quantity))}."
+        )
+    content = found.load(file, options)
+    if wanted is None or not isinstance(content, Arrays) or "." not in "".join(content):
+        return content
+    options.used.add("variable")
+    path = "." + str(wanted).strip("/").replace("/", ".") + "."
+    homes = dict.fromkeys(f".{k}".partition(path)[0] + path for k in content if path in f".{k}")
+    if len(homes) != 1 and path not in homes:
+        held = listed(dict.fromkeys(k.rpartition(".")[0] for k in content if "." in k)) or "none"
+        cause = f" is {wanted!r}, which names {len(homes)} of the file's structs. They are: {held}."
+        raise ValueError(Message(Option("variable"), cause))
+    return content.within((path if path in homes else next(iter(homes)))[1:])
+
+
+@contextmanager
+def opened(
+    path: PathLike, options: Options, read: Callable[[Path, Options], _Noted]
+) -> Iterator[_Noted]:
+    """Yield what `read` finds. Errors in the block gain the file's name; notes become warnings."""
+    with reading(path) as file:
+        with _naming_the_kind(file, options.quantity):
+            found = read(file, options)
+        yield found
+    for note in found.notes:
+        warnings.warn(Message(f"{file}: ", note), stacklevel=4)
+    for name, reason in options.needless().items():
+        text = Message(Option(name), f" has no effect on {file}, {reason}.")
+        warnings.warn(text, IgnoredOption, stacklevel=4)
+
+
+@contextmanager
+def _naming_the_kind(file: Path, quantity: Quantity) -> Iterator[None]:
+    """If the block fails on a file of another kind than its suffix promises, say what it is."""
+    try:
+        yield
+    except ValueError as error:
+        start, name, readable = head(file), file.name.lower(), _suffixes(quantity)
+        kinds = [each for ends, each in _BY_NAME.items() if name.endswith(ends)]
+        kinds += [(kind, ways) for pattern, kind, ways in _KINDS if re.match(pattern, start, re.S)]
+        kind, ways = kinds[0] if kinds else ("", "")
+        own = set(ways.split()) & set(readable) if ways.startswith(".") else ()
+        if not kind or name.endswith(tuple(own)):
+            raise
+        advice = Message(ways * (not ways.startswith(".")), _remedy(quantity, start))
+        if (usual := ways.partition(" ")[0]) in readable:
+            maybe = Message("If it is an Excel workbook, rename it to end in .xlsx. ", advice)
+            advice = maybe if kind == _OFFICE else Message(f"Rename it to end in {usual}.")
+        raise ValueError(Message(f"This is {kind}. ", advice)) from error
+
+
+def _remedy(quantity: Quantity, start: bytes) -> str:
+    if quantity is MESH:
+        return "Give a mesh in a format of gmsh, VTK, XDMF, TetGen or meshio, or as .mat or .npz."
+    arrays = f"as arrays {quantity.header} in a file ending in .npz"
+    if quantity in (POWER, CONDUCTIVITY) and start.startswith((b"\x89PNG", b"\xff\xd8", b"GIF8")):
+        labels = (" For a PNG of labels, give ", Option("values"), ".") * (quantity is CONDUCTIVITY)
+        cause = "Its colours are no measurements. Save the values themselves, as a TIFF of floats"
+        return Message(f"{cause} or {arrays}.", *labels)
+    return f"Save it as CSV with the columns {quantity.header}, or {arrays} or .mat."

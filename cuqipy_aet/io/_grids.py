@@ -1,0 +1,247 @@
+"""Where an array's pixels lie: by its x and y, by its file, or by a spacing, origin and axes."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _formats as formats
+from .._checks import real_array
+from .._errors import Advice, MeshMismatch, Message, Option
+from .._formats import Arrays, Form, Image, Options, Table, directions, row_limit
+from .._types import Array
+from ..mesh import (
+    PixelGrid,
+    axis_of,
+    fitting_orders,
+    locate,
+    meshgrids,
+    steps,
+    undecided_order,
+    whole_grid,
+)
+from ._overlay import blank
+
+_CLEARLY = 4  # times as many voxels outside the body rule an order out
+_TRIED = 20_000  # voxels; enough to find the sides on which an order leaves the body
+_WAYS = {
+    2: Message(
+        *(Option("axes", "yx"), " if the value [j, i] lies at (x[i], y[j]), "),
+        *(Option("axes", "image"), " if the rows run down instead, or "),
+        *(Option("axes", "xy"), " if the first index is x."),
+    ),
+    3: Message(
+        *(Option("axes", "xyz"), " if the value [i, j, k] lies at (x[i], y[j], z[k]), "),
+        *(Option("axes", "zyx"), " for a stack of images, or "),
+        *(Option("axes", "image"), " for one whose rows run down."),
+    ),
+}
+
+
+def from_image(image: Image, options: Options) -> Table:
+    """Pages are quantities, which `columns` may pick by their numbers from 1."""
+    table = formats.pages_of(image, options)
+    names = list(table.columns)
+    if image.pages.ndim > 2 and "x" not in names:
+        table.grid = _place(table, image, options)
+    _flatten(table, image.pages.shape[1:])
+    for name in names if tuple(image.scaling) != (0, 1) else ():
+        table.columns[name] = np.polyval(image.scaling[::-1], table.columns[name])
+    return table
+
+
+def from_arrays(arrays: Arrays, options: Options) -> Table:
+    """The known arrays as columns."""
+    table, values, form, order = formats.columns_of(arrays, options)
+    if values.ndim > 1:
+        table.grid = _grid(table, values, order, form, options)
+    _flatten(table, values.shape)
+    return table
+
+
+def _flatten(table: Table, shape: tuple[int, ...]) -> None:
+    """Turn arrays of this shape into columns of floats, with the centres of the table's grid."""
+    for name, column in table.columns.items():
+        if column.shape != shape:
+            raise ValueError(
+                f"{name} has shape {column.shape}, but the values have shape {shape}. "
+                "Give every array one entry per point."
+            )
+    if (grid := table.grid) is not None:
+        grid = _thinned(table, grid) if math.prod(shape) > row_limit() else grid
+        table.columns = dict(zip("xyz", meshgrids(grid), strict=False)) | table.columns
+        turns = (abs(np.sign(np.diff(each)).sum()) < max(len(each) - 1, 1) for each in grid.centres)
+        table.grid = None if any(turns) else grid
+    for name, column in table.columns.items():
+        formats.check_rows(column.size)
+        table.columns[name] = column = real_array(column, name).ravel()
+        if np.isinf(column).any():
+            entry = np.isinf(column).argmax()
+            raise ValueError(
+                f"{name} is {column[entry]} in entry {entry + 1}, which is infinite. "
+                "Correct it, or use NaN if the value is missing."
+            )
+
+
+def _thinned(table: Table, grid: PixelGrid) -> PixelGrid:
+    """Keep every few pixels, most along the finest axes, so that the rest are within the limit."""
+    shape, sides = np.array(grid.mask.shape), steps(grid)
+    strides = np.ones(len(shape), int)
+    while np.prod(np.ceil(shape / strides)) > row_limit():
+        strides[np.where(shape > 4 * strides, sides * (strides + 1), np.inf).argmin()] += 1
+    kept = tuple(slice((n - 1) % k // 2, None, k) for n, k in zip(shape, strides, strict=True))
+    table.columns = {name: column[kept] for name, column in table.columns.items()}
+    table.notes.append(
+        f"Its {' x '.join(map(str, shape))} pixels are more than {row_limit():,}, so one in each "
+        f"{' x '.join(map(str, strides))} is read. Crop it if finer parts matter."
+    )
+    centres = [each[kept[grid.axes.index(k)]] for k, each in zip("xyz", grid.centres, strict=False)]
+    form = replace(grid.form, suffix=".npz", header={})
+    return whole_grid(centres, grid.axes, grid.length_scale, form)
+
+
+def _require_rank(shape: tuple[int, ...], options: Options) -> None:
+    """Refuse voxels on a planar mesh."""
+    if options.mesh is not None and len(shape) > options.mesh.dimension:
+        raise MeshMismatch(
+            f"The values are three-dimensional, with shape {shape}, but the mesh is planar. Give "
+            "a mesh of tetrahedra, or keep one slice."
+        )
+
+
+def _place(table: Table, image: Image, options: Options) -> PixelGrid:
+    """Place pixels by the options, and by their file where the options say nothing."""
+    shape, form = image.pages.shape[1:], image.form
+    _require_rank(shape, options)
+    if (axes := options.axes or image.axes) is None:
+        lacking = options.spacing is None and not any(image.sides)
+        also = (" Also give ", Option("spacing"), ".") * lacking
+        raise ValueError(Message(image.unoriented, " Give ", _WAYS[len(shape)], *also))
+    signs = directions(axes, shape)
+    sides = _spacing(image, options, list(signs))
+    lengths = {name: sides[name] * (size - 1) for name, size in zip(signs, shape, strict=True)}
+    origin = dict(image.origin) if options.axes is None else {}
+    for (name, sign), zero in zip(signs.items(), image.zero or (), strict=False):
+        origin[name] = -sides[name] * zero if sign > 0 else sides[name] * zero - lengths[name]
+    own = form.frame if options.axes is None else None
+    frame = own and (options.frame or getattr(options.mesh, "frame", None) or own)
+    for name, have, want in zip(sorted(signs), own or "", frame or "", strict=False):
+        if have != want:
+            signs[name] *= -1
+            origin |= {name: -origin[name] - lengths[name]} if origin else {}
+    if frame != own and not options.frame:
+        table.notes.append(f"It is in the frame {own}, and is turned into the mesh's, {frame}.")
+    if isinstance(options.origin, str):
+        origin = {name: -length / 2 for name, length in lengths.items()}
+    elif options.origin is not None:
+        origin = _by_coordinate(options.origin, len(shape), "origin")
+    centres = {
+        name: (origin.get(name, 0.0) + sides[name] * np.arange(size))[::sign]
+        for (name, sign), size in zip(signs.items(), shape, strict=True)
+    }
+    form = replace(form, unit=form.unit * (options.spacing is None), frame=frame)
+    options.used |= {"spacing", "origin", "axes", *["frame"] * bool(own)}
+    if options.axes is None and image.customary:
+        text = "The first row is taken for the top of the picture, where y is largest. Give "
+        ways = Option("axes", "image"), " to confirm it, or ", Option("axes", "".join(signs))
+        table.notes.append(Message(text, *ways, " if y rises with the rows."))
+    if not origin:
+        text = f"{image.unplaced}, so the pixels' least coordinates are taken as 0. Give "
+        place = Advice("origin", " ".join(["--origin", *"XYZ"[: len(shape)]]))
+        centred = Option("origin", "center"), " to centre the image on 0."
+        table.notes.append(Message(text, place, " for others, or ", *centred))
+    if form.unit == "inch" and options.length_scale == 1:
+        text = "Its lengths are in inches, as ITK and others store any. For millimetres, give "
+        table.notes.append(Message(text, Option("length_scale"), " of 25.4."))
+    along = [centres[name] for name in sorted(signs)]
+    return whole_grid(along, "".join(signs), options.length_scale, form)
+
+
+def _spacing(image: Image, options: Options, names: list[str]) -> dict[str, float]:
+    if options.spacing is not None:
+        return _by_coordinate(options.spacing, len(names), "spacing")
+    sides = dict(zip(names, image.sides, strict=False))
+    if lacking := sorted(name for name, side in sides.items() if not 0 < side < np.inf):
+        cause = (
+            f"This image does not state the size of its pixels along {' and '.join(lacking)}; "
+            "a resolution for screens or printers is none. Give "
+        )
+        remedy = ", or save arrays x, y and the values in a file ending in .npz."
+        raise ValueError(Message(cause, Option("spacing"), remedy))
+    return sides
+
+
+def _by_coordinate(values: Array, dimension: int, option: str) -> dict[str, float]:
+    if values.size not in (1, dimension):
+        cause = f" has {values.size} numbers, but the grid has {dimension} dimensions."
+        raise ValueError(Message(Option(option), cause))
+    return dict(zip("xyz", np.broadcast_to(values, dimension).tolist(), strict=False))
+
+
+def _grid(
+    table: Table, values: Array, order: str | None, form: Form, options: Options
+) -> PixelGrid | None:
+    """The grid of an array, whose `order` the file may state; None if it is turned or curved."""
+    columns, shape, names = table.columns, values.shape, "xyz"[: values.ndim]
+    if not columns.keys() & set(names) and options.spacing is not None:
+        return _place(table, Image(values[None], form, order), options)
+    if not columns.keys() >= set(names):
+        cause = (
+            f"The values form a grid of shape {shape}, which needs arrays {', '.join(names[:-1])} "
+            f"and {names[-1]}: the pixel centres, as axes or as meshgrids. If it holds several "
+            "quantities, save each as a grid or a vector of its own. "
+        )
+        named = "If they have other names, give those as in ", formats.choosing("x", "NAME"), ". "
+        raise ValueError(Message(cause, *named, "Without any, give ", Option("spacing"), "."))
+    if any(columns[name].ndim > 1 for name in names):
+        if any(columns[k].shape != shape for k in names) or ("z" in columns) != ("z" in names):
+            return None
+        lines = [axis_of(real_array(columns[name], name), len(shape)) for name in names]
+        along = {line[1]: name for name, line in zip(names, lines, strict=True) if line}
+        if len(along) < len(names):
+            return None
+        order, form = "".join(along[k] for k in range(len(names))), replace(form, meshgrids=True)
+        return whole_grid([line[0] for line in lines if line], order, options.length_scale, form)
+    if options.axes is not None:
+        order = "".join(signs := directions(options.axes, shape))
+        if min(signs.values()) < 0:
+            cause = "The file's x and y say in which direction they run. Give only their order: "
+            raise ValueError(Message(cause, Option("axes", order), "."))
+        options.used.add("axes")
+    _require_rank(shape, options)
+    centres = [real_array(columns.pop(name), name) for name in names]
+    fitting = fitting_orders([(each, None) for each in centres], shape, order)
+    if len(shape) == 3 and not all(np.isfinite(each).all() for each in centres):
+        raise ValueError("The axes x, y and z must be finite. Give the centre of every voxel.")
+    if len(fitting) > 1 and len(shape) == 3:
+        fitting = [_order_of_body(table, centres, fitting, options)]
+    elif len(fitting) > 1 and options.mesh is None:
+        text = (
+            "The grid is square, so its shape does not tell the order of the indices. The value "
+            "[j, i] is taken to lie at (x[i], y[j]). Give "
+        )
+        ways = Option("axes", "yx"), " to confirm it, or ", Option("axes", "xy")
+        table.notes.append(Message(text, *ways, " if the first index is x."))
+    return whole_grid(centres, fitting[-1], options.length_scale, form)
+
+
+def _order_of_body(table: Table, centres: list[Array], orders: list[str], options: Options) -> str:
+    """The only order of the voxels that leaves no value outside, or far fewer than any other."""
+    if options.mesh is None:
+        raise undecided_order(f"The voxels' indices could be in the order {' or '.join(orders)}.")
+    filled, outside = ~blank(table.stack(table.columns)), {}
+    rows = np.random.default_rng(0).permutation(np.flatnonzero(filled))[:_TRIED]
+    for order in orders:
+        indices = dict(zip(order, np.unravel_index(rows, filled.shape), strict=True))
+        points = np.column_stack([each[indices[k]] for k, each in zip("xyz", centres, strict=True)])
+        outside[order] = np.sum(locate(options.mesh, options.length_scale * points).cells < 0)
+    inside = [order for order in orders if outside[order] <= _CLEARLY * min(outside.values())]
+    if len(inside) > 1 and min(outside.values()):
+        cause = "Values lie outside the mesh in every order of the voxels' indices"
+        raise undecided_order(f"{cause}, so the body does not tell the order.")
+    if len(inside) > 1:
+        either = " or ".join(inside)
+        raise undecided_order(f"The voxels fit the body with their indices in the order {either}.")
+    text = f"The voxels' indices are taken in the order {inside[0]}, which alone fits the body. "
+    table.notes.append(Message(text, "Give ", Option("axes", inside[0]), " to confirm it."))
+    return inside[0]

@@ -1,0 +1,150 @@
+"""The body that a mask shows: in one order, in one piece and without pinholes."""
+
+import warnings
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from .._checks import choice, real_array
+from .._errors import Message, TooLarge
+from .._types import Array
+from ._grid import OFF_GRID
+from ._pixels import axis_of, fitting_orders, undecided_order
+from ._sizes import SIZE
+
+MAX_PIXELS = 150_000_000
+_STRETCH = 200  # a pixel that is this much longer than wide has its sides in different units
+_SPECKS = 0.02  # of the largest piece: larger ones beside it may be meant as bodies
+
+
+class Body(NamedTuple):
+    """``inside[i, j]`` is the pixel with the centre ``origin + spacing * (i, j)``."""
+
+    inside: Array
+    origin: Array
+    spacing: Array  # positive
+
+    @property
+    def unit(self) -> str:
+        return "pixel" if self.inside.ndim == 2 else "voxel"
+
+    def place(self, chosen: Array) -> str:
+        """Where the first of some pixels is, for messages."""
+        point = self.origin + self.spacing * np.unravel_index(chosen.argmax(), chosen.shape)
+        return "(" + ", ".join(f"{value:.6g}" for value in point) + ")"
+
+    def cropped(self) -> "Body":
+        """The smallest part that holds the whole mask."""
+        box = ndimage.find_objects(self.inside.astype(np.uint8))[0]
+        origin = self.origin + self.spacing * [side.start for side in box]
+        return Body(self.inside[box], origin, self.spacing)
+
+
+def as_body(mask: ArrayLike, positions: list[ArrayLike], order: str | None) -> Body:
+    """The mask with its indices along x, y and z, each ascending."""
+    inside, names = _truths(mask, len(positions)), "xyz"[: len(positions)]
+    lines = [_axis(each, name, inside.ndim) for each, name in zip(positions, names, strict=True)]
+    order = None if order is None else choice(order, "axes", [*map("".join, permutations(names))])
+    fitting = fitting_orders(lines, inside.shape, order)
+    if len(fitting) > 1 and inside.ndim == 3:
+        raise undecided_order(f"The mask's indices could be in the order {' or '.join(fitting)}.")
+    inside = inside.transpose([fitting[-1].index(name) for name in names])
+    spacing = np.array([_step(line, name) for name, (line, _) in zip(names, lines, strict=True)])
+    if np.abs(spacing).max() > _STRETCH * np.abs(spacing).min():
+        sides = " by ".join(f"{abs(step):.3g}" for step in spacing)
+        raise ValueError(f"The pixels measure {sides}. Give all coordinates in one unit of length.")
+    inside = np.flip(inside, tuple(np.flatnonzero(spacing < 0)))
+    return Body(inside, np.array([line.min() for line, _ in lines]), np.abs(spacing)).cropped()
+
+
+def _truths(mask: ArrayLike, dimension: int) -> Array:
+    plain = isinstance(mask, np.ndarray) and not np.ma.isMaskedArray(mask)
+    values = np.asarray(mask) if plain else real_array(mask, "mask")
+    if values.ndim != dimension:
+        hint = {3: " For voxels, add z.", 2: " For pixels, leave z out."}.get(values.ndim, "")
+        raise ValueError(f"The mask must have {dimension} indices, not shape {values.shape}.{hint}")
+    if values.size > MAX_PIXELS:
+        raise TooLarge(
+            f"The mask has {values.size:,} entries; the limit is {MAX_PIXELS:,}. Crop or thin it."
+        )
+    if values.dtype != bool:
+        values = real_array(values, "mask")
+        levels = values[(values != 0) & ~np.isnan(values)]
+        if levels.size and levels.min() != levels.max():
+            raise ValueError(
+                f"The mask holds values from {levels.min():g} to {levels.max():g}. Give true or "
+                "one number in the body, and false, 0 or NaN around it, as from image > threshold."
+            )
+        values = (values != 0) & ~np.isnan(values)
+    if not values.any():
+        raise ValueError(
+            "The mask is empty: nothing in it is true. Mark the body's pixels, and check the "
+            "threshold that made it."
+        )
+    return values
+
+
+def _axis(positions: ArrayLike, name: str, rank: int) -> tuple[Array, int | None]:
+    array = real_array(positions, name)
+    if array.size < 2 or not np.isfinite(array).all():
+        raise ValueError(f"{name} must hold the finite centres of at least 2 pixels.")
+    if (axis := axis_of(array, rank)) is None:
+        raise ValueError(
+            f"{name} varies along several indices, so the grid is turned or bent. Resample the "
+            "mask on a grid along the axes."
+        )
+    return axis
+
+
+def _step(line: Array, name: str) -> float:
+    step = (line[-1] - line[0]) / (len(line) - 1)
+    errors = np.abs(line - line[0] - step * np.arange(len(line)))
+    if step == 0 or errors.max() > OFF_GRID * abs(step):
+        raise ValueError(
+            f"{name} is not evenly spaced: its steps range from {np.diff(line).min():.4g} to "
+            f"{np.diff(line).max():.4g}. Give the centres with more digits, or resample the mask."
+        )
+    return float(step)
+
+
+def one_piece(body: Body) -> Body:
+    """The body without the specks around it, of which it warns."""
+    labels, count = ndimage.label(body.inside)
+    if count == 1:
+        return body
+    sizes = np.bincount(labels.ravel())[1:]
+    second, first = np.argsort(sizes, kind="stable")[-2:]
+    largest = labels == first + 1
+    if sizes[second] > max(_SPECKS * sizes[first], 1) or sizes.sum() > 1.25 * sizes[first]:
+        raise ValueError(
+            f"The mask falls into {count} separate pieces: the largest has {sizes[first]:,} "
+            f"{body.unit}(s), and the next, at {body.place(labels == second + 1)}, has "
+            f"{sizes[second]:,}. Join them side to side, or keep one and mesh each alone."
+        )
+    warnings.warn(
+        f"The mask has {count - 1} speck(s) apart from the body, with {sizes.sum() - sizes[first]} "
+        f"{body.unit}(s) in all, first at {body.place(body.inside & ~largest)}. They are left out.",
+        stacklevel=3,
+    )
+    return body._replace(inside=largest).cropped()
+
+
+def without_pinholes(body: Body, size: float) -> Body:
+    """The body with holes filled that are no larger than a cell or a few pixels; it warns."""
+    d = body.inside.ndim
+    labels = ndimage.label(np.pad(~body.inside, 1, constant_values=True), np.ones((3,) * d))[0]
+    small = np.bincount(labels.ravel()) <= max(2**d, size**d / body.spacing.prod())
+    small[:2] = False  # the body, and what surrounds it
+    if not small.any():
+        return body
+    filled = small[labels[(slice(1, -1),) * d]]
+    cause = (
+        f"The mask has {small.sum()} pinhole(s), with {filled.sum()} {body.unit}(s) in all, first "
+        f"at {body.place(filled)}. They are filled. A hole is kept if it has more than {2**d} "
+        f"{body.unit}s, and is wider than "
+    )
+    warnings.warn(Message(cause, SIZE, f", which is {size:.3g}."), stacklevel=3)
+    return body._replace(inside=body.inside | filled)

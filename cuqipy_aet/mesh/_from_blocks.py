@@ -1,0 +1,177 @@
+"""Make a mesh of the blocks of cells in a file, splitting those that are no simplices.
+
+Each face of a volume is cut through its first corner in one order of all points, so that both of
+its cells agree. A cell's own first corner is then joined to the faces that do not hold it.
+"""
+
+import numpy as np
+
+from .._checks import check_size
+from .._formats import VOLUMES, Blocks, Groups, as_facets, dimension_of
+from .._types import Array
+from ._mesh import Mesh
+from ._simplex import signed_areas, simplex_codes
+
+_LOWER = ("vertex", "line", "curve")
+_CORNERS = {"tetra": 4, "hexahedron": 8, "voxel": 8, "wedge": 6, "pyramid": 5}
+_FACES = {  # a triangle repeats its last corner
+    "hexahedron": "0123 4567 0154 1265 2376 3047",
+    "voxel": "0132 4576 0154 1375 3267 2046",
+    "wedge": "0122 3455 0143 1254 2035",
+    "pyramid": "0123 0144 1244 2344 3044",
+}
+
+
+def from_blocks(points: Array, blocks: Blocks, groups: Groups) -> tuple[Mesh, list[str]]:
+    """The mesh of all cells of the highest dimension, and notes on what had to change."""
+    blocks = [(kind.lower(), cells) for kind, cells in blocks if len(cells)]
+    blocks = [block for block in blocks if not any(word in block[0] for word in _LOWER)]
+    if not blocks:
+        raise ValueError(
+            "The file holds no triangles or tetrahedra. Mesh the body too; in gmsh, put it in a "
+            "Physical Surface or Volume, because only physical groups are saved once there is one."
+        )
+    check_size(len(points), sum(len(cells) for _, cells in blocks))
+    points = np.array(points, dtype=float)
+    if any(not 0 <= cells.min() <= cells.max() < len(points) for _, cells in blocks):
+        raise ValueError("A cell refers to a vertex that the file lacks. Export it again.")
+    return (_planar if dimension_of(blocks) == 2 else _solid)(points, blocks, groups)
+
+
+def origins(points: Array, blocks: Blocks) -> tuple[Array, Array, Array]:
+    """The cells that make the body: their rows among all, centres, and numbers of simplices."""
+    solid, start = dimension_of(blocks) == 3, 0
+    rows, centres, counts = [np.empty(0, int)], [points[:0]], [np.empty(0, int)]
+    for kind, cells in blocks:
+        kind, start = kind.lower(), start + len(cells)
+        shape = next((word for word in VOLUMES if word in kind), "")
+        if not len(cells) or any(word in kind for word in _LOWER) or (solid and not shape):
+            continue
+        corners = cells[:, : _CORNERS.get(shape) or (3 if "triangle" in kind else 4)].astype(int)
+        rows.append(np.arange(start - len(cells), start))
+        centres.append(points[corners].mean(axis=1))
+        if shape in _CORNERS and shape != "tetra":
+            counts.append(_split_counts(_point_ranks(points), shape, corners))
+        else:
+            counts.append(np.full(len(cells), 1 if solid else corners.shape[1] - 2))
+    return np.concatenate(rows), np.vstack(centres), np.concatenate(counts)
+
+
+def higher_order(count: int) -> list[str]:
+    """The note on cells that have more nodes than corners, if there are any."""
+    note = f"{count} cells are of higher order; only their corner vertices are used."
+    return [note] * bool(count)
+
+
+def _zero_based(points: Array, cells: Array, groups: Groups) -> Mesh:
+    # Without coordinates for the unused vertices, the cells cannot pass for one-based.
+    points[np.bincount(cells.ravel(), minlength=len(points)) == 0] = np.nan
+    return Mesh(points, cells, groups=groups)
+
+
+def _planar(points: Array, blocks: Blocks, groups: Groups) -> tuple[Mesh, list[str]]:
+    parts, quads, curved = [], 0, 0
+    for kind, cells in blocks:
+        corners = _num_corners(kind, cells)
+        curved += len(cells) * (cells.shape[1] > corners)
+        quads += len(cells) * (corners == 4)
+        cells = cells[:, :corners].astype(np.int64)
+        parts.append(cells if corners == 3 else _split(points, cells))
+    notes = [f"{quads} quadrilaterals were each split into two consecutive triangles."][:quads]
+    return _zero_based(points, np.vstack(parts), groups), notes + higher_order(curved)
+
+
+def _solid(points: Array, blocks: Blocks, groups: Groups) -> tuple[Mesh, list[str]]:
+    ranks, parts, faces, curved = _point_ranks(points), [], [np.empty((0, 4), np.int64)], 0
+    split: dict[str, int] = {}
+    for kind, cells in blocks:
+        shape = next((word for word in VOLUMES if word in kind), "")
+        if shape in _CORNERS:
+            curved += len(cells) * (cells.shape[1] > _CORNERS[shape])
+            cells = cells[:, : _CORNERS[shape]].astype(np.int64)
+            if shape != "tetra":
+                split[shape] = split.get(shape, 0) + len(cells)
+                cells = _split_volumes(ranks, shape, cells)
+            parts.append(cells)
+        elif (facets := as_facets(kind, cells, 3)) is not None:
+            faces.append(facets.astype(np.int64))
+        else:
+            raise ValueError(
+                f"Cells of type {kind!r} are not supported. Mesh the body with tetrahedra."
+            )
+    groups = {name: _split_faces(ranks, each) for name, each in groups.items()}
+    mesh = _zero_based(points, np.vstack(parts), groups)
+    notes = [
+        f"{count} {shape} cells were each split into consecutive tetrahedra."
+        for shape, count in split.items()
+    ]
+    if loose := _loose(mesh, mesh.vertex_map[_split_faces(ranks, np.vstack(faces))]):
+        notes.append(f"{loose} triangles are not faces of the volume's cells, and are left out.")
+    return mesh, notes + higher_order(curved)
+
+
+def _loose(mesh: Mesh, triangles: Array) -> int:
+    """How many of the triangles are no facet of the mesh."""
+    codes = simplex_codes(triangles, mesh.num_vertices)
+    codes[(triangles < 0).any(axis=1)] = -1
+    for facets in (mesh.facets.outer, mesh.facets.inner):
+        if codes.size:
+            codes = codes[~np.isin(codes, simplex_codes(facets, mesh.num_vertices))]
+    return len(codes)
+
+
+def _num_corners(kind: str, cells: Array) -> int:
+    if "triangle" in kind:
+        return 3
+    if "quad" in kind:
+        return 4
+    if kind.startswith("polygon") and cells.shape[1] in (3, 4):
+        return cells.shape[1]
+    raise ValueError(f"Cells of type {kind!r} are not supported. Mesh the body with triangles.")
+
+
+def _split(points: Array, quads: Array) -> Array:
+    """Cut each quadrilateral along the diagonal that leaves the larger smallest triangle."""
+    cuts = quads[:, [[0, 1, 2], [0, 2, 3]]], quads[:, [[0, 1, 3], [1, 2, 3]]]
+    first, second = (signed_areas(points, cut.reshape(-1, 3)).reshape(-1, 2) for cut in cuts)
+    # The product of the two areas is negative for a diagonal outside the cell.
+    better = second.prod(axis=1) > 1.001 * first.prod(axis=1)
+    return np.where(better[:, None, None], cuts[1], cuts[0]).reshape(-1, 3)
+
+
+def _point_ranks(points: Array) -> Array:
+    """The place of each point when they are sorted; repeated points share theirs."""
+    return np.unique(points, axis=0, return_inverse=True)[1].ravel()
+
+
+def _split_faces(ranks: Array, faces: Array) -> Array:
+    """The triangles of faces with four corners, of which two may be the same."""
+    triangles = _halves(ranks, faces).reshape(-1, 3)
+    return triangles[_distinct(ranks[triangles])]
+
+
+def _split_volumes(ranks: Array, kind: str, cells: Array) -> Array:
+    """The tetrahedra of each cell, in succession."""
+    cones = _cones(ranks, kind, cells)
+    return cones[_distinct(ranks[cones])]
+
+
+def _split_counts(ranks: Array, kind: str, cells: Array) -> Array:
+    """Into how many tetrahedra each cell is split."""
+    return _distinct(ranks[_cones(ranks, kind, cells)]).reshape(len(cells), -1).sum(axis=1)
+
+
+def _cones(ranks: Array, kind: str, cells: Array) -> Array:
+    faces = cells[:, [list(map(int, face)) for face in _FACES[kind].split()]]
+    triangles = _halves(ranks, faces).reshape(len(cells), -1, 3)
+    tips = np.take_along_axis(cells, ranks[cells].argmin(axis=1)[:, None], axis=1)
+    return np.dstack([np.broadcast_to(tips, triangles.shape[:2]), triangles]).reshape(-1, 4)
+
+
+def _halves(ranks: Array, faces: Array) -> Array:
+    turned = (ranks[faces].argmin(axis=-1)[..., None] + np.arange(4)) % 4
+    return np.take_along_axis(faces, turned, axis=-1)[..., [[0, 1, 2], [0, 2, 3]]]
+
+
+def _distinct(rows: Array) -> Array:
+    return np.diff(np.sort(rows, axis=1), axis=1).all(axis=1)
