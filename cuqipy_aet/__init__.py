@@ -7,7 +7,7 @@ Each is imported on first use, so that the command line can answer without CUQIp
 import importlib as _importlib
 import typing as _typing
 
-from . import _startup  # noqa: F401
+from . import _startup
 from ._version import __version__
 
 __all__ = [
@@ -61,7 +61,8 @@ else:
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        module = _importlib.import_module(f".{_HOMES.get(name, name)}", __name__)
+        with _startup.without_announcements():
+            module = _importlib.import_module(f".{_HOMES.get(name, name)}", __name__)
         return globals().setdefault(name, getattr(module, name) if name in _HOMES else module)
 
     def __dir__() -> list[str]:

@@ -19,12 +19,29 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile with Numba on first use, and keep the machine code on disk unless it is a closure."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return _interpreted(function)
     dispatcher = numba.njit(fastmath=set(_FAST_MATH), **_OPTIONS)(function)
     if function.__closure__ is None:
         # Without a writable folder, or if Numba's internals change, each process compiles anew.
         with suppress(Exception):
             dispatcher._cache = _MachineCode(function)
     return dispatcher
+
+
+def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Some loops run as Python, but not those that use Numba's registers or unsigned indices."""
+
+    def attempt(*arguments: Any) -> Any:
+        try:
+            return function(*arguments)
+        except (IndexError, NotImplementedError, TypeError) as error:
+            raise RuntimeError(
+                "This loop runs only when Numba compiles it, but NUMBA_DISABLE_JIT is set. Unset "
+                "it; to debug a function of your own, call its attribute py_func."
+            ) from error
+
+    return attempt
 
 
 class _MachineCode:

@@ -162,7 +162,7 @@ class MarkovField(cuqi.distribution.Distribution):
         return -self.gaussian.energy(np.asarray(x))[1]
 
     def _sample(self, N: int = 1, rng: object = None) -> Array:
-        raise NotImplementedError("This prior is conditional on a fit. Sample its posterior.")
+        raise RuntimeError("This prior is conditional on a fit. Sample its posterior.")
 
 
 @dataclass(frozen=True, eq=False)

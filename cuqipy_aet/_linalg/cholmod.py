@@ -106,7 +106,12 @@ def _dissection(graph: sp.csr_matrix) -> Array:
         return np.arange(graph.shape[0])
     with _LOCK:  # METIS seeds one random generator for the process
         pymetis = _load("pymetis", "METIS_NodeND")
-        order = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))[0]
+        if hasattr(pymetis, "CSRAdjacency"):
+            order = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))[0]
+        else:  # before 2025.2
+            order = pymetis.nested_dissection(
+                xadj=graph.indptr.tolist(), adjncy=graph.indices.tolist()
+            )[0]
     return np.array(order, dtype=np.int64)
 
 

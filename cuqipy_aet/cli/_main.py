@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from importlib import import_module
 
+from .._startup import without_announcements
 from ._flags import build_parser, check
 from ._messages import explain, show_warning
 
@@ -33,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(stop.code or 0)
     try:
         check(args)
-        run = _load(args.command)
+        run = _load(args.command, argv is None)
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.simplefilter("ignore", DeprecationWarning)  # other packages' own affair
@@ -52,7 +53,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _load(command: str) -> Callable[[argparse.Namespace], dict[str, str]]:
+def _load(command: str, own_process: bool) -> Callable[[argparse.Namespace], dict[str, str]]:
     """The command's work. This imports the library, which takes seconds."""
-    import_module("matplotlib").use("Agg")  # figures go to files, with or without a display
-    return import_module(f"._{command}", __package__).run
+    if own_process:  # figures go to files, with or without a display
+        import_module("matplotlib").use("Agg")
+    with without_announcements():
+        return import_module(f"._{command}", __package__).run

@@ -86,7 +86,8 @@ class EdgePrior(Guarded, cuqi.distribution.Distribution):
         return -(self.jumps.T @ (self.costs(jumps)[1] * jumps))
 
     def _sample(self, N: int = 1, rng: object = None) -> Array:
-        raise NotImplementedError(
+        # On a NotImplementedError, BayesianProblem.sample_prior overwrites its own data and model.
+        raise RuntimeError(
             "EdgePrior says nothing of the conductivity's level, so it has no samples of its own. "
             "Sample a posterior with aet.sampler.LaplaceHMC, or draw aet.phantom.anatomy(seed)."
         )

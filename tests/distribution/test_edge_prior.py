@@ -36,7 +36,7 @@ def test_misuse_is_named():
         EdgePrior(aet.geometry.MaternKL(MESH, 4))
     with pytest.raises(ValueError, match="strength"):
         EdgePrior(SIGMA, -1)
-    with pytest.raises(NotImplementedError, match="no samples of its own"):
+    with pytest.raises(RuntimeError, match="no samples of its own"):
         EdgePrior(SIGMA, name="x").sample(2)
 
 
