@@ -3,24 +3,30 @@
 pixels   the chest from its pixels alone, against a mesh made for the body; two inputs, 1% noise
 voxels   tissues in a ball, from its voxels alone, against `aet.mesh.ball`
 shapes   a disc and a ball from masks of several resolutions: surface, angles and time
+large    a segmentation of 512 x 512 x 400 voxels, and one past the limit, under a cap of 4 GB
 
 Data come from a much finer mesh. "Made for it" is `unit_disc`, or that mesh bent into the body,
 so it shares nothing with the mesher. A pixel holds data if its centre is in the body. The trimmed
 disc is the other benchmarks' scan, which stops at radius 0.995, a third of a pixel short.
 """
 
+import gzip
 import os
+import resource
+import tempfile
 import time
 import warnings
 from itertools import combinations
+from pathlib import Path
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[variable] = "1"
 
 import numpy as np  # noqa: E402
-from _common import VIEWS, arguments, table  # noqa: E402
+from _common import VIEWS, arguments, peak_memory, table  # noqa: E402
 from _scans import SAMPLES, body, exact_scan, scanner, score, truth_on, with_noise  # noqa: E402
 from _volumes import VOLTAGES, centres, noisy  # noqa: E402
+from joblib.externals.loky import ProcessPoolExecutor  # noqa: E402
 
 import cuqipy_aet as aet  # noqa: E402
 from cuqipy_aet.boundary import mesh_to_fit  # noqa: E402
@@ -150,8 +156,47 @@ def shapes(args):
     table(header, (row(*case) for case in sorted(cases[: 2 if args.quick else None])))
 
 
+def capped(path):
+    """In a process of its own: what becomes of a file, the time, and the peak of memory."""
+    resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9, 4 * 10**9))
+    start = time.process_time()
+    warnings.simplefilter("ignore", UserWarning)
+    try:
+        grid = aet.io.read_mask(path)
+        mesh = aet.mesh.from_mask(grid.mask, *grid.centres, axes=grid.axes)
+        aet.io.read_conductivity(path, mesh, values={1: 0.4, 2: 0.1}, fill=True)
+        outcome = f"{mesh.num_cells:,} cells of volume {mesh.areas.sum():.4g}"
+    except ValueError as error:
+        outcome = str(error).partition(": ")[2]
+    return [outcome, f"{time.process_time() - start:.1f} s", f"{peak_memory():.1f} GB"]
+
+
+def large(args):
+    import nibabel
+    import SimpleITK as itk
+
+    shape = np.array([512, 512, 400]) // (8 if args.quick else 1)
+    grids = np.meshgrid(*(pixel_axis(n).astype("f4") for n in shape), indexing="ij", sparse=True)
+    squares = sum(each**2 for each in grids)
+    labels = (squares < 0.81).astype("i2") + (squares < 0.6)
+    print(f"The body has {np.count_nonzero(labels):.4g} voxels of side 1.")
+    with tempfile.TemporaryDirectory() as folder:
+        names = "a.nii.gz", "a.nrrd", "a.mha", "past.nii.gz"
+        *paths, past = (Path(folder, name) for name in names)
+        for path in paths:
+            itk.WriteImage(itk.GetImageFromArray(labels.T), str(path), True, 1)
+        (header := nibabel.Nifti1Header()).set_data_shape((2048, 2048, 1600))
+        past.write_bytes(gzip.compress(header.binaryblock + bytes(10**6)))
+
+        def row(path):
+            with ProcessPoolExecutor(1) as pool:
+                return [path.name, *pool.submit(capped, path).result()]
+
+        table(["file", "outcome", "time", "memory"], map(row, [*paths, past]))
+
+
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (pixels, voxels, shapes)}
+    PARTS = {part.__name__: part for part in (pixels, voxels, shapes, large)}
     ARGS = arguments(__doc__, PARTS)
     for part in ARGS.parts:
         PARTS[part](ARGS)
