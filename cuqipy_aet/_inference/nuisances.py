@@ -107,17 +107,17 @@ class Coupling(CellNuisance):
     def freed(self, prediction: Prediction, values: Array) -> Nuisance | None:
         """The mesh's error at edges is a factor on all pairs too, so it does not count.
 
-        A blur or a pulse spreads it beyond them, and so do tetrahedra, which are too stiff. There
-        more is asked of a body with many edges.
+        Some spreads beyond them, most in a solid or under a filter, so more is asked of a body with
+        many edges.
         """
         mesh = prediction.instrument.model.mesh
         jumps = smooth_cells(mesh, largest_jumps(mesh, np.log(prediction.conductivity)), 1)
         calm = 1 / (1 + (jumps / (2 * SETTINGS.knee)) ** 4)
         sums, counts = smooth_cells(mesh, np.column_stack([calm * values, calm]), 30).T
         variance = np.cov(sums / counts, aweights=calm * self._shares)
-        least, filtered, solid = SETTINGS.least_coupling
-        spread = filtered * prediction.instrument.field.is_filtered, solid * (mesh.dimension > 2)
-        least += max(spread) * (self._shares @ jumps)
+        least, *per_jump = SETTINGS.least_coupling
+        case = -1 if prediction.instrument.field.is_filtered else mesh.dimension - 2
+        least += per_jump[case] * (self._shares @ jumps)
         return self if variance > least**2 else None
 
 
@@ -246,8 +246,8 @@ class Outline(Nuisance):
         Thin layers under the skin look like one too, so more is asked of a body with many edges.
         """
         mesh, (per_cell, per_jump) = prediction.instrument.model.mesh, SETTINGS.least_outline
-        jump = np.average(largest_jumps(mesh, np.log(prediction.conductivity)), weights=mesh.areas)
-        least = max(per_cell * _resolution(mesh), per_jump * jump) * mesh.radius
+        jump = mesh.areas @ largest_jumps(mesh, np.log(prediction.conductivity)) / mesh.areas.sum()
+        least = max(per_cell * _resolution(mesh), per_jump * float(jump)) * mesh.radius
         return Warp(mesh, self) if np.linalg.norm(values) > least else None
 
 

@@ -32,8 +32,8 @@ class Settings(NamedTuple):
     outline_degree: tuple[int, int] = 4, 2  # of its polynomial, in a plane and on a solid
     warp_degree: tuple[int, int] = 4, 2
     # A held nuisance is fitted once a first look at the data gives it this size.
-    # For the coupling: always; and of the mean jump, under a filter and in a solid.
-    least_coupling: tuple[float, float, float] = 0.015, 0.15, 0.075
+    # For the coupling: always; and of the mean jump in a plane, in a solid and under a filter.
+    least_coupling: tuple[float, ...] = 0.015, 0.025, 0.075, 0.15
     least_blur: float = 0.8  # in cells
     least_shift: float = 0.12  # like the next, times the root of a cell's width; all in radii
     least_outline: tuple[float, float] = 0.055, 0.025  # or else this share of the mean jump
