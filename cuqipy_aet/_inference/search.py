@@ -228,8 +228,8 @@ class Search(Hierarchy):
 
     def _settled(self, ends: list[Estimate]) -> list[Estimate]:
         estimator = self.job.estimator
-        # A search that has ended in a wrong minimum leaves a correlated residual too.
-        suspect = estimator and all(estimator.is_correlated(self.given_residual(e)) for e in ends)
+        # Before the release, since the fit has leant on the held nuisances.
+        suspect = estimator and estimator.is_correlated(self.given_residual(ends[0]))
         ends = self.release(ends)
         if estimator and suspect:
             # The fits have absorbed most of such noise, so they start again.
