@@ -28,6 +28,6 @@ from .names import (
     short,
     standard_names,
 )  # fmt: skip
-from .options import Columns, Options, Sheets, choosing, directions, or_choose
+from .options import FRAMES, Columns, Options, Sheets, choosing, directions, or_choose
 from .outline import load_outline
 from .registry import FORMATS, TEXT, format_of, load, opened

@@ -7,7 +7,8 @@ from math import gamma
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import digest, frozen
+from .._checks import choice, digest, frozen
+from .._formats import FRAMES
 from .._guard import Guarded
 from .._types import Array
 from ._clean import clean
@@ -29,6 +30,8 @@ class Mesh(Guarded):
     groups : mapping of str to array_like, optional
         Named sets of facets, numbered like `cells`: edges (k, 2) in a plane, and triangles (k, 3)
         on a solid. `boundary.arc_by_group` and `boundary.Electrodes` take them.
+    frame : {"LPS", "RAS"}, optional
+        The patient's frame that the vertices are in. Readers turn a medical image into it.
 
     Attributes
     ----------
@@ -38,8 +41,7 @@ class Mesh(Guarded):
         For each vertex given, its index in `vertices`, or -1 if no cell uses it.
     groups : dict of str to ndarray
         The named facets, numbered like `cells`.
-    frame : str or None
-        "LPS" or "RAS" if its file says so. Readers turn an image of a patient into that frame.
+    frame
 
     Examples
     --------
@@ -49,7 +51,7 @@ class Mesh(Guarded):
     """
 
     _FIXED = ("vertices", "cells", "facets", "digest")
-    frame: str | None = None
+    _frame: str | None = None
 
     def __init__(
         self,
@@ -57,7 +59,9 @@ class Mesh(Guarded):
         cells: ArrayLike,
         *,
         groups: Mapping[str, ArrayLike] | None = None,
+        frame: str | None = None,
     ) -> None:
+        self.frame = frame
         cleaned = clean(vertices, cells)
         self.vertices = frozen(cleaned.vertices)
         self.cells = frozen(cleaned.cells)
@@ -78,6 +82,15 @@ class Mesh(Guarded):
             ends = self.vertex_map[ends]
             self.groups[str(name)] = frozen(ends[(ends >= 0).all(axis=1)])
         self.digest = digest(self.vertices, np.sort(self.cells, axis=1))
+
+    @property
+    def frame(self) -> str | None:
+        """The patient's frame that the vertices are in, if it is known."""
+        return self._frame
+
+    @frame.setter
+    def frame(self, value: str | None) -> None:
+        self._frame = None if value is None else choice(value, "frame", FRAMES)
 
     @property
     def dimension(self) -> int:

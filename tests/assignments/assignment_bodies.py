@@ -53,9 +53,12 @@ def map_case(kind, **changes):
 LEVELS = {"background": 2, "inclusion": 3, "threshold": 0.1, "level_spread": 0.5}
 CASES = {
     "Mesh": lambda: Case(
-        lambda groups=None: aet.mesh.Mesh(MESH.vertices, MESH.cells, groups=groups),
-        {"groups": {"side": MESH.facets.outer}},
-        lambda mesh: [repr(aet.boundary.arc_by_group(mesh, name)) for name in mesh.groups],
+        lambda **given: aet.mesh.Mesh(MESH.vertices, MESH.cells, **given),
+        {"groups": {"side": MESH.facets.outer}, "frame": "lps"},
+        lambda mesh: [
+            str(aet.mesh.refine(mesh).frame),
+            *(repr(aet.boundary.arc_by_group(mesh, name)) for name in mesh.groups),
+        ],
         ("vertex_map",),
     ),
     "Arc": lambda: Case(
