@@ -178,9 +178,9 @@ class Blur(Fading):
         return super().report(values, draws) | {"blur": self.width(values[1])}
 
     def freed(self, prediction: Prediction, values: Array) -> Nuisance | None:
-        """A fit takes up much of a blur, and with one input all of it, by widening its edges."""
+        """A fit takes up much of a blur by widening its edges. A body's own may be soft too."""
         width = edge_width(self._mesh, np.log(prediction.conductivity)) / self._mesh.radius
-        variance = max(values[1], 2 * width**2 * (width < SETTINGS.blur_std))
+        variance = max(values[1], 2 * width**2 * (SETTINGS.soft_edge < width < SETTINGS.blur_std))
         return (
             Blur(self._mesh, variance) if variance > SETTINGS.least_blur**2 * self._cell else None
         )

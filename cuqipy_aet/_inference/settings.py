@@ -35,6 +35,7 @@ class Settings(NamedTuple):
     # For the coupling: always; and of the mean jump in a plane, in a solid and under a filter.
     least_coupling: tuple[float, ...] = 0.015, 0.025, 0.075, 0.15
     least_blur: float = 0.8  # in cells
+    soft_edge: float = 0.018  # in radii: edges up to this width are taken for the body's own
     least_shift: float = 0.12  # like the next, times the root of a cell's width; all in radii
     least_outline: tuple[float, float] = 0.055, 0.025  # or else this share of the mean jump
     strengths: tuple[float, float] = 0.5, 100.0  # the range of the estimate
