@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._checks import evaluate
+from .._formats import listed
 from .._types import Array, Function
 from ..mesh import Mesh, Refinement, corner_matrix, facet_sizes, simplex_codes
 
@@ -47,10 +48,7 @@ def chosen_facets(mesh: Mesh, where: str | int | Function | Sequence[int] | Arra
 
 
 def _among(mesh: Mesh, vertices: Array) -> Array:
-    count, first = (
-        mesh.num_vertices,
-        ", ".join(map(str, vertices[:6])) + ", ..." * (len(vertices) > 6),
-    )
+    count, first = mesh.num_vertices, listed(vertices, 6)
     if vertices.dtype.kind not in "iuf" or not np.isin(vertices, np.arange(count)).all():
         raise ValueError(
             f"Vertices are numbered from 0 to {count - 1}, but the list is [{first}]. Subtract 1 "

@@ -57,8 +57,9 @@ def require_one_unit(table: Table, names: Iterable[str]) -> None:
 
 def _with_labels(arrays: Arrays, options: Options) -> Arrays:
     """Those of a model's cells stand for any labels by name that the file lacks."""
-    names = standard_names([*map(formats.short, arrays)], LABELS, options.columns).values()
-    if options.quantity is not LABELS or options.columns or "label" in dict(names):
+    if options.quantity is not LABELS or options.columns:
+        return arrays
+    if "label" in dict(standard_names([*map(formats.short, arrays)], LABELS).values()):
         return arrays
     if not holds_mesh(arrays, surely=True) or (model := model_of(arrays)).labels is None:
         return arrays
