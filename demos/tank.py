@@ -58,7 +58,9 @@ voltages[inputs.patterns[:, pairs].any(axis=2)] = np.nan
 result = aet.reconstruct(
     mesh, inputs, data, points=points, psf=psf, voltages=voltages, voltage_pairs=pairs
 )
-aet.plotting.plot_reconstruction(result, truth=truth).savefig(args.out / "tank.png", dpi=100)
+aet.plotting.plot_reconstruction(result, truth=truth).savefig(
+    args.out / "tank.png", dpi=100, bbox_inches="tight"
+)
 
 print(result, f"with a gain of {result.gain:.2g} and a {result.info['coupling']} coupling")
 for value in (0.25, 0.5, 1.0):
