@@ -1,37 +1,27 @@
-"""`reconstruct`: checks the request, runs the method and assembles the result."""
+"""`reconstruct` and its stages: the request, the measurements, the job and the result."""
 
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from .._checks import choice, integer, positive
+from .._checks import noise_per_pair
 from .._errors import IgnoredOption, Message, Option
-from .._inference import Prior
-from .._parallel import worker_count
+from .._inference import Job
 from .._storage import require_writable
 from .._types import Field, Levels, PathLike, Points
 from .._version import __version__
-from ..boundary import Drive, require_inputs, require_voltages
-from ..mesh import Mesh, as_mesh
+from ..boundary import Drive
+from ..mesh import Mesh
 from ..statistics import Reconstruction
-from ._instrument import Told, checked_std, coupling_kind, coupling_status
-from ._measurements import measure
-from ._methods import analytic, bayesian, make_job
-from ._settings import (
-    Running,
-    chain_lengths,
-    check_options,
-    checked_levels,
-    checked_terms,
-    require_memory,
-)
-from ._voltages import checked_voltages
-
-METHODS = ("laplace", "mcmc", "pcn", "analytic")
-PRIORS = ("auto", *sorted(Prior.kinds))
+from ._instrument import Told, coupling_status
+from ._measurements import Measurements, measure
+from ._memory import require_memory
+from ._methods import Outcome, analytic, bayesian, make_job
+from ._settings import Request, checked_terms
 
 
 def reconstruct(
@@ -152,104 +142,96 @@ def reconstruct(
     >>> aet.phantom.relative_error(problem.mesh, result.mean, problem.exactSolution) < 0.1
     True
     """
-    inputs = require_inputs(inputs, as_mesh(mesh))
-    method, prior = (
-        choice(method, "method", METHODS),
-        choice(prior, "prior", ["auto", *Prior.kinds]),
-    )
-    levels, seed = checked_levels(levels), integer(seed, "seed", 0)
-    lengths = {"num_terms": num_terms, "chains": chains, "warmup": warmup, "draws": draws}
-    set_up = {"electrode_std": electrode_std, "outline_std": outline_std}
-    check_options(method, prior, levels, checkpoint=checkpoint, **lengths, **set_up)
-    if method == "analytic":
-        _require_plain(
-            inputs, blur or psf is not None or (pixel is not None and np.any(pixel)), coupling
-        )
-    coupling = "auto" if coupling is None else coupling
-    if isinstance(coupling, str) and coupling == "free" and levels and voltages is None:
-        cause = " needs measured voltages for its overall level. Give them, or leave out "
-        raise ValueError(Message(Option("coupling", "free"), cause, Option("levels"), "."))
-    if blur is True:
-        raise ValueError("blur is a length, not True. By default it is estimated.")
-    if gain is not None:
-        positive(gain, "gain")
-    told = Told(
-        checked_voltages(inputs, voltages, voltage_std, voltage_pairs),
-        gain,
-        0.0 if blur is False else blur or None,
-        coupling_kind(inputs, coupling),
-        checked_std(inputs, electrode_std, "electrode_std"),
-        checked_std(inputs, outline_std, "outline_std"),
-        noise_std,
-        levels,
-    )
-    if method != "analytic" and (
-        levels is None or voltages is not None or inputs.guessed(1.0) is not inputs
-    ):
-        require_memory(inputs)
+    request = Request(**locals()).checked()
+    require_memory(request)
+    with threadpool_limits(1):  # small products gain little from threads, and results stay alike
+        measured = take_measurements(request)
+        job = prepare_job(request, measured)
+        result, alerts = infer(request, measured, job)
+    for alert in alerts:
+        warnings.warn(alert, stacklevel=2)
+    return result
+
+
+def make_request(mesh: Mesh, inputs: Drive, data: ArrayLike, **options: Any) -> Request:
+    """The checked request of ``reconstruct(mesh, inputs, data, **options)``."""
+    defaults = reconstruct.__kwdefaults__ or {}
+    if unknown := [name for name in options if name not in defaults]:
+        raise TypeError(f"There is no option {unknown[0]!r}. See help(aet.reconstruct) for all.")
+    return Request(mesh, inputs, data, **defaults | options).checked()
+
+
+def take_measurements(request: Request, like: Measurements | None = None) -> Measurements:
+    """The checked data and their model, which shares its set-up with that of `like`."""
+    told, coupling = request.told, request.coupling
     measured = measure(
-        inputs,
-        data,
-        points,
-        pixel,
-        blur=blur or 0.0,
-        psf=psf,
+        request.inputs,
+        request.data,
+        request.points,
+        request.pixel,
+        like,
+        blur=request.blur or 0.0,
+        psf=request.psf,
         coupling=None if isinstance(coupling, str) else coupling,
     )
-    if measured.recovered is not None and noise_std is not None:
-        cause = " has no effect on recovered power densities. Give it to recover_power_density."
-        warnings.warn(Message(Option("noise_std"), cause), IgnoredOption, stacklevel=2)
-        noise_std = None
     if measured.recovered is not None:
-        _require_signals_alone(told, psf)
-    settings: dict[str, object] = {
+        if told.noise_std is not None:
+            cause = " has no effect on recovered power densities. Give it to recover_power_density."
+            warnings.warn(Message(Option("noise_std"), cause), IgnoredOption, stacklevel=3)
+        _require_signals_alone(told, request.psf)
+    elif told.noise_std is not None:
+        noise_per_pair(told.noise_std, len(request.inputs.pairs))
+    return measured
+
+
+def prepare_job(request: Request, measured: Measurements) -> Job:
+    """What is fitted: the model and the data, with their noise and the nuisance parameters."""
+    is_analytic = request.method == "analytic"
+    exact = is_analytic or request.levels is not None
+    return replace(
+        make_job(request.inputs, measured, request.told, exact),
+        num_terms=0 if is_analytic else checked_terms(request.inputs.mesh, request.num_terms),
+        seed=request.seed,
+        n_jobs=request.n_jobs,
+        progress=request.progress,
+    )
+
+
+def infer(request: Request, measured: Measurements, job: Job) -> Outcome:
+    """The fit, its uncertainty and its check: the result, and what to warn of."""
+    settings, gain = _settings(request, measured), request.gain or 1.0
+    if request.method == "analytic":
+        result, alerts = analytic(measured, job, gain)
+    else:
+        run = request.running()
+        if run.checkpoint is not None:
+            require_writable(run.checkpoint, "checkpoints")
+        result, alerts = bayesian(measured, job, gain, request.method, request.prior, run)
+        settings |= {"num_terms": job.num_terms, "chains": run.chains, "warmup": run.warmup}
+        settings["draws"] = result.chains[0].Ns
+    info = {"coupling": coupling_status(request.told, job.held)} | result.info
+    info["warnings"] = [str(alert) for alert in alerts]
+    info["pixel"] = measured.model.range_geometry.pixel.tolist()
+    return replace(result, settings=settings, info=info), alerts
+
+
+def _settings(request: Request, measured: Measurements) -> dict[str, object]:
+    """What the result of every method records of the request."""
+    told = request.told
+    noise_std = told.noise_std if measured.recovered is None else None
+    return {
         "version": __version__,
-        "method": method,
-        "prior": "auto" if method == "analytic" else prior,
-        "levels": levels and list(levels),
-        "seed": seed,
+        "method": request.method,
+        "prior": "auto" if request.method == "analytic" else request.prior,
+        "levels": told.levels and list(told.levels),
+        "seed": request.seed,
         "noise_std": None if noise_std is None else np.ravel(noise_std).astype(float).tolist(),
-        "blur": float(blur or 0),
-        "gain": None if gain is None else float(gain),
+        "blur": float(told.blur or 0),
+        "gain": None if told.gain is None else float(told.gain),
         "coupling": told.coupling,
         "electrode_std": told.electrode_std,
         "outline_std": told.outline_std,
     }
-    with threadpool_limits(1):  # small products gain little from threads, and results stay alike
-        job = make_job(inputs, measured, told, levels is not None or method == "analytic")
-        job = replace(job, seed=seed, n_jobs=n_jobs, progress=progress)
-        if method == "analytic":
-            result, alerts = analytic(measured, job, gain or 1.0)
-        else:
-            chains, warmup = (None, None) if method == "laplace" else (chains, warmup)
-            checkpoint = None if method == "laplace" else checkpoint
-            run = Running(*chain_lengths(method, chains, warmup, draws), checkpoint)
-            worker_count(n_jobs, 1)
-            if checkpoint is not None:
-                require_writable(checkpoint, "checkpoints")
-            job = replace(job, num_terms=checked_terms(inputs.mesh, num_terms))
-            result, alerts = bayesian(measured, job, gain or 1.0, method, prior, run)
-            settings |= {"num_terms": job.num_terms, "chains": run.chains, "warmup": run.warmup}
-            settings["draws"] = result.chains[0].Ns
-    for alert in alerts:
-        warnings.warn(alert, stacklevel=2)
-    info = {"coupling": coupling_status(told, job.held)} | result.info
-    info["warnings"] = [str(alert) for alert in alerts]
-    info["pixel"] = measured.model.range_geometry.pixel.tolist()
-    return replace(result, settings=settings, info=info)
-
-
-def _require_plain(inputs: Drive, filtered: object, coupling: str | Field) -> None:
-    """Refuse what the analytic method cannot take."""
-    if filtered:
-        cause = (
-            "The analytic method takes values at points. For blur, a point spread or pixels, use "
-        )
-        raise ValueError(Message(cause, Option("method", "laplace"), "."))
-    if coupling is not None and coupling_kind(inputs, coupling) in ("free", "given"):
-        cause = "The analytic method takes the coupling as uniform. For any other, use "
-        raise ValueError(Message(cause, Option("method", "laplace"), "."))
-    require_voltages(inputs)
 
 
 def _require_signals_alone(told: Told, psf: ArrayLike | None) -> None:

@@ -1,5 +1,6 @@
 """The user's data, checked."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import newton
 
-from .._checks import coordinates, real_array
+from .._checks import coordinates, digest, real_array
 from .._types import Array, Points
 from ..acoustics import RecoveredPowerDensity
 from ..boundary import Drive
@@ -32,17 +33,23 @@ class Measurements:
     values: Array
     points: Points
     recovered: RecoveredPowerDensity | None  # if they come from signals
+    layout: str  # a digest of the points and the instrument's response, which shape the observation
 
 
 def measure(
-    inputs: Drive, data: ArrayLike, points: Points, pixel: ArrayLike | None, **response: Any
+    inputs: Drive,
+    data: ArrayLike,
+    points: Points,
+    pixel: ArrayLike | None,
+    like: Measurements | None = None,
+    **response: Any,
 ) -> Measurements:
     """Check the data against the inputs and the points. Points on a grid stand for pixels.
 
-    `response` holds the blur, the point spread and the known coupling.
+    `response` holds the blur, the point spread and the known coupling. Measurements under the same
+    inputs, as `like`, lend their equation; and their observation too, if it is the same.
     """
-    mesh = inputs.mesh
-    values = real_array(data.data if isinstance(data, NoisyData) else data, "The data")
+    mesh, values = inputs.mesh, data_values(data)
     if values.size > MAX_VALUES:
         raise ValueError(f"There are {values.size:,} data; the limit is {MAX_VALUES:,}. Thin them.")
     if points is not None and not isinstance(points, str):
@@ -51,19 +58,46 @@ def measure(
         require_coverage(mesh, points)
         if response.get("psf") is not None:
             points, values = _drop_outside(mesh, points, values)
-    model = PowerDensityModel(
-        CellField(mesh),
-        inputs.guessed(1.0),
-        points=points,
-        pixel=0.0 if pixel is None else pixel,
+    observed: dict[str, Any] = {
+        "points": points,
+        "pixel": 0.0 if pixel is None else pixel,
         **response,
-    )
+    }
+    layout = digest_of(observed)
+    if like is None:
+        model = PowerDensityModel(CellField(mesh), inputs.guessed(1.0), **observed)
+    elif layout == like.layout:
+        model = like.model.observing(like.model.range_geometry)  # with a last solution of its own
+    else:
+        model = like.model.observing(PowerDensityField(mesh, len(inputs), **observed))
     field = model.range_geometry
     values = PointwiseNoise(model, 1.0, name="y").checked_data(values)
     _require_power(field, values)
-    traced = field.location == "cells" and hasattr(data, "signal_problem")
-    recovered = data if traced and isinstance(data, RecoveredPowerDensity) else None
-    return Measurements(model, values, points, recovered)
+    recovered = traced(data) if field.location == "cells" else None
+    return Measurements(model, values, points, recovered, layout)
+
+
+def data_values(data: ArrayLike) -> Array:
+    """The data as a plain array."""
+    return real_array(data.data if isinstance(data, NoisyData) else data, "The data")
+
+
+def traced(data: ArrayLike) -> RecoveredPowerDensity | None:
+    """The data, if they were recovered from signals and still remember them."""
+    remembers = hasattr(data, "signal_problem")
+    return data if remembers and isinstance(data, RecoveredPowerDensity) else None
+
+
+def digest_of(arguments: Mapping[str, Any]) -> str:
+    """A hash of named words and numbers, whatever their types. Those that are None do not count."""
+    parts: list[object] = []
+    for name, value in sorted(arguments.items()):
+        if isinstance(value, str | bool):
+            parts += name, value
+        elif value is not None:
+            numbers = real_array(value, name)
+            parts += name, np.where(np.isnan(numbers), np.nan, numbers)  # NaN has many bit patterns
+    return digest(*parts)
 
 
 def _drop_empty(points: Array, values: Array, pairs: int) -> tuple[Array, Array]:
