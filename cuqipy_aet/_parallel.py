@@ -1,15 +1,29 @@
 """Independent pieces of one computation, through joblib and so on Dask too."""
 
-from collections.abc import Callable, Iterable
+import multiprocessing
+import os
+import threading
+import time
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import nullcontext
+from functools import cache
 from typing import TypeVar
 
 import joblib
+from joblib.parallel import get_active_backend
 from threadpoolctl import threadpool_limits
 
 from ._checks import integer
 from ._errors import Message, Option
 
 _Result = TypeVar("_Result")
+_POLL = 0.5  # seconds
+
+
+def on_cluster() -> bool:
+    """Whether joblib sends its tasks to Dask."""
+    return hasattr(get_active_backend()[0], "client")
 
 
 def worker_count(n_jobs: int, tasks: int) -> int:
@@ -34,3 +48,57 @@ def in_parallel(tasks: Iterable[Callable[[], _Result]], n_jobs: int) -> list[_Re
 def _on_one_thread(task: Callable[[], _Result]) -> _Result:
     with threadpool_limits(1):
         return task()
+
+
+def as_finished(
+    tasks: Sequence[Callable[[], _Result]], workers: int
+) -> Generator[tuple[int, _Result | None], None, None]:
+    """Each task's index and result as it finishes, on processes unless a back end was chosen.
+
+    A worker that dies takes joblib's other tasks with it. Those that may have been running are
+    repeated one at a time, and the result is None for any whose worker dies again.
+    """
+    waiting, suspects = dict(enumerate(tasks)), list[int]()
+    away = workers > 1 or on_cluster()
+    while waiting:
+        alone = bool(suspects)
+        batch = [suspects.pop(0)] if alone else list(waiting)
+        calls = [joblib.delayed(_numbered)(index, waiting[index], away) for index in batch]
+        pool = joblib.Parallel(
+            workers, return_as="generator_unordered", max_nbytes=None, batch_size=1
+        )
+        try:
+            with threadpool_limits(1):  # also for workers that are threads of this process
+                for index, result in pool(calls):
+                    del waiting[index]
+                    yield index, result
+        except Exception as error:
+            if not (isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"):
+                raise
+            if not alone:
+                suspects = list(waiting)[:workers]
+            elif waiting.pop(batch[0], None):
+                yield batch[0], None
+
+
+def _numbered(index: int, task: Callable[[], _Result], away: bool) -> tuple[int, _Result]:
+    """A task that runs `away` from its caller keeps its own pieces on its worker."""
+    if away:
+        exit_with_parent()
+    with joblib.parallel_config(backend="threading") if away else nullcontext():
+        return index, _on_one_thread(task)
+
+
+@cache
+def exit_with_parent() -> None:
+    """In one of joblib's processes, start a thread that ends it once it is an orphan."""
+    parent = multiprocessing.parent_process()
+    if os.name != "posix" or parent is None or "Loky" not in multiprocessing.current_process().name:
+        return
+
+    def watch() -> None:
+        while os.getppid() == parent.pid:
+            time.sleep(_POLL)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

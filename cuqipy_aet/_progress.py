@@ -11,8 +11,10 @@ from tqdm import tqdm
 _Result = TypeVar("_Result")
 
 
-def progress_bar(label: str, total: int, show: bool, *, initial: int = 0, line: int = 0) -> tqdm:
-    """A bar that appears once the work has lasted a second, on the given line of a terminal."""
+def progress_bar(
+    label: str, total: int, show: bool, *, initial: int = 0, line: int = 0, delay: float = 1
+) -> tqdm:
+    """A bar that appears once the work has lasted `delay` seconds, on this line of a terminal."""
     shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
     kind = tqdm
     if hasattr(shell, "kernel"):
@@ -26,7 +28,7 @@ def progress_bar(label: str, total: int, show: bool, *, initial: int = 0, line: 
         total=total,
         initial=initial,
         position=line,
-        delay=1,
+        delay=delay,
         mininterval=0.2,
         leave=False,
         disable=not show,

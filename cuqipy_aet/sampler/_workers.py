@@ -4,16 +4,15 @@ joblib kills its own worker processes on Ctrl-C. It cannot stop threads or tasks
 a Dask cluster, and nothing stops its processes when the caller is killed outright.
 """
 
-import multiprocessing
-import os
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
 from typing import cast
 
 from joblib.parallel import get_active_backend
+
+from .._parallel import exit_with_parent, on_cluster
 
 _POLL = 0.5  # seconds
 
@@ -26,7 +25,7 @@ class StopSignal:
 
     def attach(self, callback: Callable[..., object] | None) -> Callable[..., None]:
         """On the worker: a sampler's callback that calls `callback` and heeds the signal."""
-        _exit_with_parent()
+        exit_with_parent()
         checked = -float("inf")
 
         def heed(*arguments: object) -> None:
@@ -46,7 +45,7 @@ def stop_signal(workers: int) -> Iterator[StopSignal | None]:
     """A signal for joblib's active back end, set if the block fails; None without workers."""
     backend = get_active_backend()[0]
     stop: threading.Event | None = None
-    if hasattr(backend, "client"):
+    if on_cluster():
         from distributed import Event
 
         stop = cast(threading.Event, Event(client=backend.client))
@@ -62,18 +61,3 @@ def stop_signal(workers: int) -> Iterator[StopSignal | None]:
             with suppress(Exception):  # the cluster may be gone, and the first error says more
                 stop.set()
         raise
-
-
-@cache
-def _exit_with_parent() -> None:
-    """In one of joblib's processes, start a thread that ends it once it is an orphan."""
-    parent = multiprocessing.parent_process()
-    if os.name != "posix" or parent is None or "Loky" not in multiprocessing.current_process().name:
-        return
-
-    def watch() -> None:
-        while os.getppid() == parent.pid:
-            time.sleep(_POLL)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
