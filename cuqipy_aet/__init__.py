@@ -27,12 +27,17 @@ __all__ = [
     "phantom",
     "plotting",
     "reconstruct",
+    "reconstruct_series",
     "sampler",
     "solver",
     "statistics",
     "testproblem",
 ]
-_HOMES = {"Reconstruction": "statistics", "reconstruct": "_reconstruct"}  # the rest are modules
+_HOMES = {  # the rest are modules
+    "Reconstruction": "statistics",
+    "reconstruct": "_reconstruct",
+    "reconstruct_series": "_series",
+}
 
 if _typing.TYPE_CHECKING:
     from . import (
@@ -55,6 +60,7 @@ if _typing.TYPE_CHECKING:
         testproblem,
     )
     from ._reconstruct import reconstruct
+    from ._series import reconstruct_series
     from .statistics import Reconstruction
 else:
 

@@ -16,7 +16,7 @@ from ._per_electrode import (
     read_voltmeter,
     write_per_electrode,
 )
-from ._result import load_result, save_result
+from ._result import load_result, save_result, stored_settings
 from ._together import (
     Writers,
     kept_in,

@@ -86,6 +86,11 @@ def load_result(path: PathLike) -> Reconstruction:
         raise ValueError(f"{file}: {error}") from error.__cause__
 
 
+def stored_settings(path: Path) -> dict[str, Any]:
+    """The `settings` of a result file that is whole, without building its mesh or its chains."""
+    return decode(path)[0]["settings"]
+
+
 def result_bytes(result: Reconstruction) -> bytes:
     """The content of the result file."""
     if not isinstance(result, Reconstruction):
