@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import os
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -9,7 +10,7 @@ from importlib import import_module
 
 from .._startup import without_announcements
 from ._flags import build_parser, check
-from ._messages import explain, show_warning
+from ._messages import PartlyFailed, explain, show_warning
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -44,18 +45,25 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"\ncuqipy-aet: interrupted. {stop}".rstrip(), file=sys.stderr)
         return 130
     except Exception as error:
-        if args.traceback:
+        if isinstance(error, PartlyFailed):
+            _show(args, error.report)
+        elif args.traceback:
             raise
         print(f"cuqipy-aet: error: {explain(error)}", file=sys.stderr)
         return 2 if isinstance(error, argparse.ArgumentError) else 1
+    _show(args, report)
+    return 0
+
+
+def _show(args: argparse.Namespace, report: dict[str, str]) -> None:
     if not args.quiet:
         print("\n".join(f"{label:<13}{text}" for label, text in report.items()))
-    return 0
 
 
 def _load(command: str, own_process: bool) -> Callable[[argparse.Namespace], dict[str, str]]:
     """The command's work. This imports the library, which takes seconds."""
     if own_process:  # figures go to files, with or without a display
         import_module("matplotlib").use("Agg")
+        os.environ["MPLBACKEND"] = "Agg"  # for the workers of a series
     with without_announcements():
         return import_module(f"._{command}", __package__).run

@@ -15,6 +15,14 @@ _FLAGS = {  # the rest are alike
 }
 
 
+class PartlyFailed(ValueError):
+    """Some of a command's work failed. `report` is the summary of all of it."""
+
+    def __init__(self, text: str, report: dict[str, str]) -> None:
+        super().__init__(text)
+        self.report = report
+
+
 def _spell(part: Part) -> str:
     if isinstance(part, Option):
         flag = "--" + _FLAGS.get(part.name, part.name).replace("_", "-")

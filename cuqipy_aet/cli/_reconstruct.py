@@ -4,23 +4,19 @@ import warnings
 from argparse import Namespace
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any, cast
-
-import numpy as np
+from typing import Any
 
 from .. import io
 from .._checks import digest
 from .._errors import IgnoredOption
 from .._reconstruct import reconstruct
-from ..boundary import Currents, Drive
-from ..mesh import grid_spacing
-from . import _body, _drives, _fields, _instrument, _report, _shared, _source
+from ..boundary import Drive
+from . import _fields, _instrument, _report, _scan, _series, _source
 from ._flags.reconstruct import DEFAULTS
 from ._output import require_ready, write_result
-from ._reading import reading_files, table_options
+from ._reading import reading_files
 from ._resume import checkpoints
 
-_WHOLE = 0.95  # of a grid: the rest may be zero by rounding
 _UNUSED = {
     "laplace": ("chains", "warmup"),
     "analytic": ("prior", "terms", "chains", "warmup", "draws", "seed", "jobs"),
@@ -36,91 +32,37 @@ _TOLD = {
 
 
 def run(args: Namespace) -> _report.Report:
+    if args.more:
+        _warn_of_unused(args)
+        return _series.run(args)
     require_ready(args, io.output_names(args.out))
-    for name in _UNUSED.get(args.method, ()):
-        if getattr(args, name) != DEFAULTS.get(name):
-            warnings.warn(f"--{name} has no effect with --method {args.method}.", stacklevel=1)
-    if args.prior == "edges" and args.terms and args.method != "analytic":
-        warnings.warn("--terms has no effect with --prior edges.", stacklevel=1)
+    _warn_of_unused(args)
+    args = _scan.arguments_for(args, args.data)
     source = _source.find(args)
     with reading_files(args, source):
-        body = _body.load(args, source)
-        filtered = (args.psf or args.transducer) and source.kind == "scan"
-        if filtered and body.grid and body.grid.mask.mean() > _WHOLE:
-            raise ValueError(
-                "A point spread carries the signal beyond the body, so --mesh auto cannot find its "
-                "outline. Give --mesh an outline, a mask or a mesh, or write NaN around the body."
-            )
+        body = _scan.load_body(args, source)
         data, on_nodes = _fields.read_data(args, body, args.inputs)
         require_ready(args, io.output_names(args.out, data.grid))
-        driven = _load_inputs(args, body, data)
-        inputs, told = driven.inputs, _measured_voltages(args, driven.inputs)
-        told["coupling"] = _instrument.load_coupling(args, body)
-    if on_nodes and args.pixel is None:
-        args.pixel = [0.0]  # a regular mesh's vertices are no pixels
-    spacing = None
-    if args.transducer and isinstance(data.points, np.ndarray):
-        spacing = grid_spacing(data.points)
-    told["psf"] = _instrument.load_psf(args, body.mesh, args.pixel or spacing)
+        driven = _scan.load_inputs(args, body, data)
+        _scan.require_all_inputs(args, driven, data)
+        inputs, told = driven.inputs, _scan.measured_voltages(args, driven.inputs)
+        coupling = _instrument.load_coupling(args, body)
+    told |= _scan.options(args, body.mesh, data, on_nodes, coupling)
     warnings.simplefilter("ignore", IgnoredOption)  # said above, before the files were read
     with _checkpoints(args, inputs, data, told) as folder:
-        result = reconstruct(
-            inputs.mesh,
-            inputs,
-            data.values,
-            points=data.points,
-            pixel=args.pixel,
-            blur=False if args.blur == 0 else args.blur or 0.0,
-            **told,
-            voltage_std=args.voltage_std,
-            gain=args.gain,
-            electrode_std=args.electrode_std,
-            outline_std=args.outline_std,
-            levels=args.levels,
-            method=args.method,
-            prior=args.prior,
-            noise_std=args.noise_std,
-            num_terms=args.terms,
-            chains=args.chains,
-            warmup=args.warmup,
-            draws=args.draws,
-            seed=args.seed,
-            n_jobs=args.jobs,
-            checkpoint=folder,
-            progress=not args.quiet,
-        )
+        result = reconstruct(inputs.mesh, inputs, data.values, **told, checkpoint=folder)
         paths = write_result(args, result, grid=data.grid)
-    report = _report.meshing(args, body) | {"Data": _describe(driven, data)}
+    report = _report.meshing(args, body) | {"Data": _scan.describe(driven, data)}
     return report | _report.describe(result) | _report.files(paths)
 
 
-def _load_inputs(args: Namespace, body: _shared.Body, data: io.PowerDensities) -> _drives.Driven:
-    count = data.num_inputs
-    if args.inputs and args.currents == "opposite":  # whose directions depend on their number
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # said once already
-            count = max(count, _fields.read_data(args, body, None)[0].num_inputs)
-    driven = _drives.load(args, body, count)
-    if (held := len(driven.inputs)) != data.num_inputs:
-        raise ValueError(
-            f"{driven.source} holds {held} input(s), but {args.data} has the power "
-            f"densities of {data.num_inputs}. Add the missing columns, or give "
-            f"--inputs {min(held, data.num_inputs)} to use only what both have."
-        )
-    return driven
-
-
-def _measured_voltages(args: Namespace, inputs: Drive) -> dict[str, Any]:
-    if not (file := args.electrode_voltages):
-        return {}
-    electrodes = cast(Currents, inputs).electrodes  # the flag is refused without them
-    voltages, pairs = io.read_voltmeter(file, electrodes, **table_options(args))
-    if _shared.used_inputs(args, file, len(voltages)) != len(inputs):
-        raise ValueError(
-            f"{file} holds the voltages of {len(voltages)} input(s), but there are {len(inputs)}. "
-            "Give one column for each input, with NaN where nothing was measured."
-        )
-    return {"voltages": voltages[: len(inputs)], "voltage_pairs": pairs}
+def _warn_of_unused(args: Namespace) -> None:
+    for name in _UNUSED.get(args.method, ()):
+        is_used = name == "jobs" and args.more  # by the scans of a series
+        if getattr(args, name) != DEFAULTS.get(name) and not is_used:
+            warnings.warn(f"--{name} has no effect with --method {args.method}.", stacklevel=1)
+    if args.prior == "edges" and args.terms and args.method != "analytic":
+        warnings.warn("--terms has no effect with --prior edges.", stacklevel=1)
 
 
 def _checkpoints(
@@ -134,7 +76,7 @@ def _checkpoints(
         f"the mesh or the {driven}": inputs.digest,
         "the data": digest(data.values, data.points),
     } | {f"--{name.replace('_', '-')}": getattr(args, name) for name in _SHAPES_CHAINS}
-    identity |= {"--pixel": args.pixel, "--blur": args.blur or None}
+    identity |= {"--pixel": told["pixel"], "--blur": args.blur or None}
     identity |= {"--gain": args.gain, "--voltage-std": args.voltage_std}
     identity |= {"--electrode-std": args.electrode_std, "--outline-std": args.outline_std}
     for label, name in _TOLD.items():
@@ -142,13 +84,3 @@ def _checkpoints(
     if isinstance(told["coupling"], str):
         identity["--coupling"] = None if told["coupling"] == "auto" else told["coupling"]
     return checkpoints(args.out, identity, args.overwrite)
-
-
-def _describe(driven: _drives.Driven, data: io.PowerDensities) -> str:
-    """Enough to notice a file that was cut short, or inputs that are not those meant."""
-    size = len(data.values) // len(driven.inputs.pairs)
-    place = data.points if isinstance(data.points, str) else "points"
-    return (
-        f"{size:,} {'cells' if data.points is None else place}, "
-        f"{len(driven.inputs)} input(s) {driven.place}"
-    )

@@ -80,6 +80,17 @@ def describe(result: Reconstruction) -> Report:
     return report
 
 
+def in_brief(result: Reconstruction) -> str:
+    """One line for a scan of a series."""
+    parts = [f"{result.mean.min():.4g} to {result.mean.max():.4g}"]
+    parts.append(f"{result.trusted_share:.0%} trusted")
+    if "misfit_ratio" in result.info:
+        parts.append(f"misfit ratio {result.info['misfit_ratio']:.2g}")
+    if count := len(result.info["warnings"]):
+        parts.append(f"{count} warning(s)")
+    return ", ".join(parts)
+
+
 def _instrument(result: Reconstruction) -> str:
     """What each value was taken to be a mean over; empty for values at points."""
     sides, blur = result.info.get("pixel", ()), result.settings.get("blur")

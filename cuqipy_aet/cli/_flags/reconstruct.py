@@ -1,6 +1,8 @@
 """The flags of ``cuqipy-aet reconstruct``."""
 
+import os
 from argparse import ArgumentParser, Namespace
+from collections import Counter
 
 from .._messages import usage_error
 from . import body, drives, reading, shared, values
@@ -8,17 +10,20 @@ from .choices import COUPLINGS, METHODS, PRIORS
 
 PURPOSE = "recover the conductivity from a file of power densities"
 USAGE = """\
-DATA (--view SHARE | --arc-... | --voltages FILE |
+DATA [DATA ...] (--view SHARE | --arc-... | --voltages FILE |
          --electrode... --currents ...) --out DIR [options]"""
 DESCRIPTION = """\
 Recover the conductivity from power densities. DIR receives conductivity.csv
 (x, y, mean, std, trusted), reconstruction.png, conductivity.vtu and result.nc.
 Data on a grid also give conductivity.npz on that grid, and images in their format.
-Chains are saved as they run: after Ctrl-C or a kill, the same command resumes."""
+Chains are saved as they run: after Ctrl-C or a kill, the same command resumes.
+Several files of data are a series on one set-up. Each gets a folder in DIR, and
+the same command skips those that are done."""
 EXAMPLES = """\
 examples:
   cuqipy-aet reconstruct data.csv --view 1/8 --levels 4 8 --out result
   cuqipy-aet reconstruct scan.npz --mesh auto --view 1/2 --out result
+  cuqipy-aet reconstruct a.npz b.npz c.npz --mesh auto --view 1/2 --out series
   cuqipy-aet reconstruct scan.tif --mesh outline.csv --spacing 0.5 --view 1 --out result
   cuqipy-aet reconstruct data.csv --arc-degrees -45 45 --method mcmc --out result
   cuqipy-aet reconstruct scan.npz --view 1 --prior edges --blur 0.03 --out result
@@ -39,6 +44,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def check(args: Namespace) -> None:
+    files = Counter(map(os.path.abspath, [args.data, *args.more]))
+    if twice := [file for file, count in files.items() if count > 1]:
+        raise usage_error(f"{twice[0]} is given twice. Keep one.")
     drives.check(args)
     if args.voltage_std and not args.electrode_voltages:
         raise usage_error("--voltage-std needs --electrode-voltages.")
@@ -76,6 +84,14 @@ def _add_data(parser: ArgumentParser) -> None:
         help="x, y, (z,) h11 and, for more inputs, h12, h22, ...: a table (text, .gz, .xlsx), "
         "arrays (.npz, .mat, .h5), a mesh with values (.vtu, .vtk, .xdmf, .msh) or an image "
         "(.tif, .nii, .npy)",
+    )
+    parser.add_argument(
+        "more",
+        type=values.path,
+        nargs="*",
+        default=[],
+        metavar="DATA",
+        help="further scans of the same set-up",
     )
     parser.add_argument(
         "--at",
@@ -120,7 +136,8 @@ def _add_instrument(parser: ArgumentParser) -> None:
         type=values.path,
         metavar="FILE",
         help="measured under --currents: a table of U1, U2, ... with a row for each electrode, "
-        "or for each pair that the columns plus and minus name",
+        "or for each pair that the columns plus and minus name; {folder} and {stem} stand for "
+        "those of each DATA, as in {folder}/{stem}-U.csv",
     )
     add(
         "--voltage-std",
@@ -173,7 +190,7 @@ def _add_method(parser: ArgumentParser) -> None:
         ("--warmup", 0, "steps of each chain (default: 100 for mcmc, 1000 for pcn)"),
         ("--draws", 2, "default: 300 a chain for mcmc, 20000 for pcn, up to 500 for laplace"),
         ("--seed", 0, "default: 0"),
-        ("--jobs", -1, "the most fits, draws or chains at once (default: one per core)"),
+        ("--jobs", -1, "the most scans, fits, draws or chains at once (default: one per core)"),
     ):
         add(flag, type=values.whole(least), metavar="N", help=text)
     parser.set_defaults(**DEFAULTS)
