@@ -14,7 +14,7 @@ import numpy as np
 from .._types import Array
 from ..mesh import Mesh, cells_to_vertices
 from ..model import PowerDensityModel
-from ..pde import LinearSolution, QuadraticElements
+from ..pde import SparseSolution, QuadraticElements
 
 _TOLERANCE = 0.03  # of the correction itself
 _REACH = 2  # facets, to a cell's layers; more takes the gap between two tissues for their mixture
@@ -51,7 +51,7 @@ class Corrector:
             squares = np.sum(normals**2, axis=1) + (1e-9 / mesh.widths) ** 2
             across = normals * np.sqrt(np.maximum(along - series, 0) / squares)[:, None]
         power = self._elements.power(
-            cast(LinearSolution, linear), model.inputs, along, across, _TOLERANCE
+            cast(SparseSolution, linear), model.inputs, along, across, _TOLERANCE
         )
         return Correction(model.range_geometry.observe(power - linear.power), layered)
 

@@ -2,19 +2,19 @@
 
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import cuqi
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import block_diag
 
-from .._linalg import Operator
+from .._linalg import LANES, Operator, scaled
 from .._types import Array
 from ..distribution import EdgePrior
-from ..model import ConductivityModel
 from .experiment import Experiment
 from .objective import Objective
-from .operator import OperatorCurvature, PortableState, lumped
+from .operator import OperatorCurvature, PortableState, data_pulls, signs
 from .preconditioner import CellSystems
 from .settings import SETTINGS
 
@@ -42,24 +42,30 @@ class GaussianEnergy:
     def curvature(self, objective: Objective, x: Array) -> OperatorCurvature:
         state, residual = objective.linearize(x)
         weights, model = objective.weights(residual), objective.model
-        information = cell_information(objective, x, lumped(weights))
-        cut, slow, cells = len(information), self.slopes, self.systems.mesh.num_cells
-        diagonals = (information + self.anchors[:cut]).reshape(-1, cells)
-        parts = zip(diagonals, self.springs.reshape(len(diagonals), -1), strict=True)
-        inverse, *others = [self.systems.inverse(*part) for part in parts]
-        if cut < len(x):
-            columns, jumps = cast(Experiment, model).predict(x).by_nuisances, self.jumps[:, cut:]
-            weighted = weights @ columns
-            block = columns.T @ weighted
-            information = np.append(information, block.diagonal())
-            block += (jumps.T @ sp.diags(self.springs) @ jumps).toarray()
-            block = np.linalg.inv(block + np.diag(self.anchors[cut:]))
-            inverse = _Blocks([inverse, *others], block)
+        pulls, cells = data_pulls(state, weights, LANES, signs), self.systems.mesh.num_cells
+        fields = len(self.springs) // len(self.systems.mesh.facets.inner)
+        cut, information = fields * cells, np.empty(len(x))
+        information[cut:], solvers = np.mean(pulls[cut:] ** 2, axis=1), []
+        for k, springs in enumerate(self.springs.reshape(fields, -1)):
+            own = slice(k * cells, (k + 1) * cells)
+            information[own] = self.systems.information(pulls[own])
+            solvers.append(self.systems.inverse(information[own] + self.anchors[own], springs))
+        inverse, slow = solvers[0], self.slopes
+        if isinstance(model, Experiment):
+            few = {each: rows for each, rows in model.rows.items() if rows.start >= cut}
+            block = block_diag(*(each.precision(pulls[rows]) for each, rows in few.items()))
+            block += np.diag(self.anchors[cut:])
+            if self.slopes is not None:
+                tilts, d = self.tilts, self.tilts.shape[1]
+                block[-d:, -d:] += tilts.T @ scaled(self.springs, tilts)
+            inverse = _Blocks(solvers, np.linalg.inv(block))
             # Nuisances such as the gain can mimic a change of the overall level.
-            levels = 1.0 * (np.arange(len(x))[:, None] // cells == np.arange(len(diagonals)))
-            for level in levels.T:
-                level[cut:] = -block @ (weighted.T @ state.jvp(level * (np.arange(len(x)) < cut)))
-            slow = levels if slow is None else np.hstack([levels, slow])
+            levels = [slice(k * cells, (k + 1) * cells) for k in range(fields)]
+            levels += [rows.start for each, rows in few.items() if each.mimics_level]
+            units = np.zeros((len(x), len(levels)))
+            for k, rows in enumerate(levels):
+                units[rows, k] = 1
+            slow = units if slow is None else np.hstack([units, slow])
         return OperatorCurvature(
             PortableState(model, x, state),
             weights,
@@ -70,6 +76,12 @@ class GaussianEnergy:
             inverse,
             slow=slow,
         )
+
+    @property
+    def tilts(self) -> Array:
+        """The jumps that each parameter of the slope makes by itself."""
+        d = self.slopes.shape[1]
+        return self.jumps @ np.eye(len(self.mean), d, d - len(self.mean))
 
 
 class Hyperprior:
@@ -189,23 +201,6 @@ class EdgeEnergy:
         jumps, zeros = self.distribution.jumps, np.zeros(len(x))
         springs = self.distribution.costs(jumps @ x)[1]
         return GaussianEnergy(self.systems, jumps, springs, zeros, zeros).curvature(objective, x)
-
-
-def cell_information(objective: Objective, x: Array, weights: Array) -> Array:
-    """About the data's curvature by each cell's parameter, for changes a few cells wide."""
-    model = objective.model
-    if isinstance(model, Experiment):
-        found = model.predict(x)
-        inner, factors = found.instrument.model, found.instrument.factors
-        weights = weights[: inner.range_dim]  # a few voltages tell nothing of this
-        own = inner.information(weights * factors**2, found.conductivity) * found.conductivity**2
-        return np.concatenate([own, *(each.information(found, weights) for each in model.fields)])
-    if isinstance(model, ConductivityModel):
-        conductivity = model.cell_geometry.linearize(x)
-        slopes = conductivity.jvp(np.ones(len(x)))
-        return model.information(weights, conductivity.value) * slopes**2
-    noise = np.random.default_rng(0).standard_normal((len(weights), 16))
-    return np.mean(objective.linearize(x)[0].vjp(np.sqrt(weights)[:, None] * noise) ** 2, axis=1)
 
 
 class Step(NamedTuple):

@@ -77,7 +77,7 @@ class Errors(NamedTuple):
 
     def carrying(self, columns: Array) -> "Errors":
         """With further errors that all values share. Their amplitudes come first."""
-        return self._replace(columns=np.hstack([columns, self.columns]))
+        return self._replace(columns=np.vstack([columns.T, self.columns.T]).T)
 
     def blend(self, other: "Errors") -> "Errors":
         """Errors under which two fits can be compared."""
@@ -193,13 +193,13 @@ class ErrorModel:
         assert self._voltages is not None
         cut = len(found.data)
         variances, columns = self._voltages.errors(found.value[cut:], self._model.mesh)
-        contacts = SETTINGS.contact_error * found.by_contacts[:cut].sum(axis=1, keepdims=True)
+        together = np.full((len(self._model.inputs.conductances()), 1), SETTINGS.contact_error)
         return Errors(
             np.append(errors.variances, variances),
             np.append(errors.groups, errors.groups.max() + 1 + np.arange(len(variances))),
             np.pad(errors.common, (0, len(variances))),
-            sp.block_diag([errors.patterns, _none(len(variances))[0]]),
-            block_diag(contacts, columns),
+            sp.vstack([errors.patterns, sp.csr_matrix((len(variances), errors.patterns.shape[1]))]),
+            block_diag(found.along(contacts=together)[:cut].T, columns.T).T,
             errors.dof,
         )
 

@@ -4,16 +4,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import cuqi
 import numpy as np
 
-from .._linalg import Linearization, scaled
+from .._linalg import LANES, Linearization, in_blocks, scaled
 from .._types import Array
 from ..geometry import CellField, Exp, PowerDensityField
-from ..model import ConductivityModel, PowerDensityModel, VoltageModel
-from ..pde import by_displacements
+from ..model import ConductivityModel, PowerDensityModel
+from ..pde import SparseSolution, by_displacements
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,53 +40,6 @@ class Instrument:
         voltages = 0 if self.leads is None else len(self.model.inputs) * len(self.leads)
         return self.model.range_dim + voltages
 
-    @property
-    def _wired(self) -> bool:
-        return self.leads is not None
-
-    @property
-    def _voltmeter(self) -> VoltageModel:
-        return VoltageModel.beside(self.model.power_density_model)
-
-    def _through(self, leads: Any, potentials: Array) -> Array:
-        by_input = potentials.reshape(len(self.model.inputs), leads.shape[1], -1)
-        return (leads @ by_input).reshape(-1, *potentials.shape[1:])
-
-    def _record(self, data: Array, potentials: Array) -> Array:
-        """From columns of the model's values and of the flat potentials."""
-        data = np.reshape(self.factors, (-1, 1)) * data
-        return np.vstack([data, self._through(self.leads, potentials)]) if self._wired else data
-
-    def linearize(self, conductivity: Array) -> Linearization:
-        """The record, with its derivative by the conductivity on each cell."""
-        data, cut = self.model.linearize_cells(conductivity), self.model.range_dim
-        factors, leads = np.broadcast_to(self.factors, cut), self.leads
-        if np.any(self.factors != 1):
-            data = data.then(factors * data.value, *[lambda block: scaled(factors, block)] * 2)
-        if leads is None:
-            return data
-        voltages = (potentials := self._voltmeter.linearize_cells(conductivity)).then(
-            self._through(leads, potentials.value),
-            lambda block: self._through(leads, block),
-            lambda block: self._through(leads.T, block),
-        )
-        return Linearization(
-            np.append(data.value, voltages.value),
-            lambda v: np.concatenate([data.jvp(v), voltages.jvp(v)]),
-            lambda w: data.vjp(w[:cut]) + voltages.vjp(w[cut:]),
-            lambda: np.vstack([data.jacobian(), voltages.jacobian()]),
-        )
-
-    def by_contacts(self, conductivity: Array) -> Array:
-        """The record's derivative by the logarithm of each contact's conductance."""
-        potentials = self._voltmeter.by_contacts(conductivity) if self._wired else np.empty(0)
-        return self._record(self.model.by_contacts(conductivity), potentials)
-
-    def by_displacements(self, conductivity: Array, moves: Array) -> Array:
-        """The record's derivative by each displacement of the vertices."""
-        data, potentials = by_displacements(self.model.pde, conductivity, moves)
-        return self._record(data, potentials.reshape(-1, len(moves)))
-
 
 class Nuisance(ABC):
     """Some parameters, with independent normal priors of this `mean` and `std`.
@@ -99,6 +52,7 @@ class Nuisance(ABC):
     std: Array
     can_fit = True  # or else it is always held
     stays = False
+    mimics_level = False  # whether its first parameter can stand in for the level of σ
 
     def adjust(self, instrument: Instrument, values: Array) -> Instrument:
         """The instrument for these values. A nuisance that is never fitted can leave this out."""
@@ -107,6 +61,10 @@ class Nuisance(ABC):
     @abstractmethod
     def derivative(self, prediction: "Prediction", values: Array) -> Array:
         """Of the record, with a column for each parameter. Rows for voltages may be left out."""
+
+    def precision(self, pulls: Array) -> Array:
+        """About the data's curvature by these parameters, from draws that have it as covariance."""
+        return np.diag(np.mean(pulls**2, axis=1))
 
     @abstractmethod
     def report(self, values: Array, draws: Array) -> dict[str, object]:
@@ -120,65 +78,136 @@ class Nuisance(ABC):
         return None
 
 
-class CellNuisance(Nuisance):
-    """A value on each cell, whose jumps have a prior like those of log σ. It is never carried."""
+class Change(NamedTuple):
+    """Blocks of changes in the logarithms of what acts before the instrument's filter."""
+
+    conductivity: Array
+    coupling: Array | None = None
+    contacts: Array | None = None
+
+
+class InnerNuisance(Nuisance):
+    """It changes the entry `quantity` of a `Change` linearly, and so shares the solves for σ."""
+
+    quantity: str
+
+    @abstractmethod
+    def jvp(self, directions: Array) -> Array:
+        """From a block of its parameters to one of that quantity."""
+
+    @abstractmethod
+    def vjp(self, weights: Array) -> Array:
+        """The transpose of `jvp`."""
 
     def derivative(self, prediction: "Prediction", values: Array) -> Array:
-        return self.linearize(prediction).jacobian()
+        def record(block: Array) -> Array:
+            return prediction.along(**{self.quantity: self.jvp(block)})
 
-    @abstractmethod
-    def linearize(self, prediction: "Prediction") -> Linearization:
-        """The data without the voltages, and their derivative."""
+        return in_blocks(record, np.eye(len(values)), len(values), len(prediction.value))
 
-    @abstractmethod
-    def information(self, prediction: "Prediction", weights: Array) -> Array:
-        """About the curvature by each cell's value, for data of these precisions."""
+
+class CellNuisance(InnerNuisance):
+    """A value on each cell, whose jumps have a prior like those of log σ. It is never carried."""
 
 
 class Prediction:
     """What an experiment gives for one vector of parameters, with derivatives on demand."""
 
     def __init__(self, experiment: "Experiment", parameters: Array) -> None:
-        self.parameters, self._nuisances = parameters, experiment.assigned(parameters)
+        self.parameters, self._rows = parameters, experiment.rows
         self.conductivity = np.exp(parameters[: experiment.mesh.num_cells])
-        self.instrument = experiment.instrument_for(parameters)
-        self._by_cells = self.instrument.linearize(self.conductivity)
-        self.value = self._by_cells.value
-        self.data = self.value[: self.instrument.model.range_dim]  # without the voltages
-        self._fields = [each.linearize(self) for each in experiment.fields]
+        self.instrument = instrument = experiment.instrument_for(parameters)
+        model = cast(PowerDensityModel, instrument.model)
+        solution = model.power_density_model.pde.solution(self.conductivity)
+        self._solution, self.power = cast(SparseSolution, solution), solution.power
+        self._observed = model.linearize_power(self.power)
+        self.value = self._record(self._observed.value[:, None], solution.terminals[..., None])[:, 0]
+        self.data = self.value[: model.range_dim]  # without the voltages
+        self._inner = [each for each in self._rows if isinstance(each, InnerNuisance)]
+        self._outer = [each for each in self._rows if each not in self._inner]
+
+    def _record(self, data: Array, terminals: Array) -> Array:
+        """From blocks of the model's values and of the electrodes' potentials."""
+        leads, record = self.instrument.leads, np.empty((self.instrument.size, data.shape[1]))
+        np.multiply(self._factors, data, out=record[: len(data)])
+        if leads is not None:
+            record[len(data) :] = (leads @ terminals).reshape(-1, data.shape[1])
+        return record
 
     @property
-    def power(self) -> Array:
-        """σ∇u_i·∇u_j, with the shape (pairs, cells)."""
-        return self.instrument.model.power_density_model.pde.solution(self.conductivity).power
+    def _factors(self) -> Array:
+        return np.reshape(self.instrument.factors, (-1, 1))
 
-    @cached_property
-    def by_contacts(self) -> Array:
-        return self.instrument.by_contacts(self.conductivity)
+    def along(self, **blocks: Array) -> Array:
+        """How the record changes with blocks of some entries of a `Change`."""
+        if "conductivity" not in blocks:
+            width = next(iter(blocks.values())).shape[1]
+            blocks["conductivity"] = np.zeros((len(self.conductivity), width))
+        logs, coupling, contacts = Change(**blocks)
+        power, terminals = self._solution.change(scaled(self.conductivity, logs), contacts)
+        for own, change in zip(self.power, power, strict=True) if coupling is not None else ():
+            change += scaled(own, coupling)
+        return self._record(self._observed.jvp(power), terminals)
+
+    def _pull(self, weights: Array) -> Change:
+        """The transpose of `along`."""
+        cut, leads, terminals, coupling = len(self.data), self.instrument.leads, None, None
+        if leads is not None:
+            terminals = leads.T @ weights[cut:].reshape(-1, len(leads), weights.shape[1])
+        power = self._observed.vjp(self._factors * weights[:cut])
+        if any(each.quantity == "coupling" for each in self._inner):
+            coupling = np.einsum("pc,pck->ck", self.power, power)
+        cells, contacts = self._solution.pull(power, terminals)
+        return Change(scaled(self.conductivity, cells), coupling, contacts)
+
+    def by_displacements(self, moves: Array) -> Array:
+        """The record's derivative by each displacement of the vertices, as columns."""
+        rows = np.empty((len(moves), len(self.value)))
+        blocks = by_displacements(self.instrument.model.inputs, self._solution, moves)
+        for start, (power, terminals) in zip(range(0, len(moves), LANES), blocks, strict=True):
+            record = self._record(self._observed.jvp(power), terminals)
+            rows[start : start + LANES] = record.T[: len(moves) - start]
+        return rows.T
 
     def by(self, nuisances: Sequence[tuple[Nuisance, Array]]) -> Array:
         """The derivatives by these nuisances at their values, side by side."""
-        rows, parts = len(self.value), [each.derivative(self, at).T for each, at in nuisances]
-        padded = (np.pad(part, ((0, 0), (0, rows - part.shape[1]))) for part in parts)
-        return np.ascontiguousarray(np.vstack([np.empty((0, rows)), *padded])).T  # far quicker so
+        ends = np.cumsum([0, *(len(values) for _, values in nuisances)])
+        rows = np.zeros((ends[-1], len(self.value)))  # products are far quicker in this order
+        for (each, values), start in zip(nuisances, ends, strict=False):
+            columns = each.derivative(self, values)
+            rows[start : start + len(values), : len(columns)] = columns.T
+        return rows.T
 
     @cached_property
-    def by_nuisances(self) -> Array:
-        """By all that are not on cells."""
-        return self.by(self._nuisances[len(self._fields) :])
+    def _by_outer(self) -> tuple[Array, Array]:
+        """The other nuisances' parameters that have an effect, and their columns."""
+        columns = self.by([(each, self.parameters[self._rows[each]]) for each in self._outer])
+        numbers, used = np.arange(len(self.parameters)), columns.any(axis=0)
+        numbers = np.concatenate([numbers[:0], *(numbers[self._rows[e]] for e in self._outer)])
+        return numbers[used], columns if used.all() else columns.T[used].T
+
+    def _jvp(self, block: Array) -> Array:
+        inner = {each.quantity: each.jvp(block[self._rows[each]]) for each in self._inner}
+        change = self.along(conductivity=block[: len(self.conductivity)], **inner)
+        numbers, columns = self._by_outer
+        if len(numbers):
+            change += np.dot(columns, block[numbers])
+        return change
+
+    def _vjp(self, block: Array) -> Array:
+        pull, out = self._pull(block), np.zeros((len(self.parameters), block.shape[1]))
+        out[: len(self.conductivity)] = pull.conductivity
+        for each in self._inner:
+            out[self._rows[each]] = each.vjp(getattr(pull, each.quantity))
+        numbers, columns = self._by_outer
+        out[numbers] = columns.T @ block
+        return out
 
     def jvp(self, directions: Array) -> Array:
-        cuts = len(self.conductivity) * np.arange(1, len(self._fields) + 2)
-        logs, *fields, rest = np.split(directions, cuts)
-        change = self._by_cells.jvp(scaled(self.conductivity, logs))
-        for field, part in zip(self._fields, fields, strict=True):
-            change[: len(self.data)] += field.jvp(part)
-        return change + self.by_nuisances @ rest if len(rest) else change
+        return in_blocks(self._jvp, directions, len(self.parameters), len(self.value))
 
     def vjp(self, weights: Array) -> Array:
-        pull = scaled(self.conductivity, self._by_cells.vjp(weights))
-        fields = (field.vjp(weights[: len(self.data)]) for field in self._fields)
-        return np.concatenate([pull, *fields, self.by_nuisances.T @ weights])
+        return in_blocks(self._vjp, weights, len(self.value), len(self.parameters))
 
 
 class Experiment(cuqi.model.Model):
@@ -191,14 +220,15 @@ class Experiment(cuqi.model.Model):
         # The copy keeps a last solution of its own, so that each thread can have one.
         self.instrument = replace(instrument, model=model.with_geometry(model.domain_geometry))
         self.mesh, self.field = model.mesh, Exp(CellField(model.mesh), 0, 1).marking(model.inputs)
-        self._ends = np.cumsum([self.mesh.num_cells, *(len(each.mean) for each in self.nuisances)])
+        ends = np.cumsum([self.mesh.num_cells, *(len(each.mean) for each in self.nuisances)])
+        self.rows = dict(zip(self.nuisances, map(slice, ends, ends[1:]), strict=True))  # of each
         self._last: Prediction | None = None
         self.evaluations = 0  # of the forward model
-        super().__init__(self._record, instrument.size, int(self._ends[-1]))
+        super().__init__(self._record, instrument.size, int(ends[-1]))
 
     def assigned(self, parameters: Array) -> list[tuple[Nuisance, Array]]:
         """Each nuisance, with its rows of the parameters."""
-        return list(zip(self.nuisances, np.split(parameters, self._ends)[1:-1], strict=True))
+        return [(each, parameters[rows]) for each, rows in self.rows.items()]
 
     def instrument_for(self, parameters: Array) -> Instrument:
         instrument = self.instrument

@@ -31,6 +31,7 @@ class Estimate(NamedTuple):
     carried: Array | None = None  # the effects of the held nuisances, as columns
     amplitudes: Array = np.zeros(0)  # of those in deviations of their priors, and then of others
     moves: tuple[Array, ...] = ()  # the last steps
+    information: Array = np.zeros(0)  # about what the data tell of each parameter
     age: int = 0  # the steps since the end of its path
     change: float = np.inf  # the last step's mean size, where the data tell
 

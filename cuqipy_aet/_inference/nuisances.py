@@ -11,13 +11,12 @@ from typing import cast
 
 import numpy as np
 
-from .._linalg import Linearization, scaled
 from .._types import Array
 from ..boundary import Currents, Electrodes, Sliding, vertex_normals
 from ..geometry import PowerDensityField
 from ..mesh import Mesh, edge_width, largest_jumps, polynomials, smooth_cells
 from ..pde import ConductivityPDE
-from .experiment import CellNuisance, Instrument, Nuisance, Prediction
+from .experiment import CellNuisance, InnerNuisance, Instrument, Nuisance, Prediction
 from .settings import SETTINGS
 
 
@@ -33,6 +32,8 @@ def _resolution(mesh: Mesh) -> float:
 class Gain(Nuisance):
     """The logarithm of the data over the true power densities."""
 
+    mimics_level = True
+
     def __init__(self, guess: float) -> None:
         self.mean, self.std = np.log([guess]), np.array([SETTINGS.level_std])
 
@@ -46,8 +47,10 @@ class Gain(Nuisance):
         return {"gain": float(np.exp(values[0])), "gain_error": float(_rms(draws))}
 
 
-class Contacts(Nuisance):
+class Contacts(InnerNuisance):
     """The logarithms of the contacts' conductances: a part that all share, and one for each."""
+
+    quantity, mimics_level = "contacts", True
 
     def __init__(self, count: int, guess: float) -> None:
         self.mean = np.append(np.log(guess), np.zeros(count))
@@ -57,8 +60,14 @@ class Contacts(Nuisance):
     def adjust(self, instrument: Instrument, values: Array) -> Instrument:
         return replace(instrument, model=instrument.model.adjusted(np.exp(self._sums @ values)))
 
-    def derivative(self, prediction: Prediction, values: Array) -> Array:
-        return prediction.by_contacts @ self._sums
+    def jvp(self, directions: Array) -> Array:
+        return self._sums @ directions
+
+    def vjp(self, weights: Array) -> Array:
+        return self._sums.T @ weights
+
+    def precision(self, pulls: Array) -> Array:
+        return self._sums.T @ super().precision(pulls[1:]) @ self._sums
 
     def report(self, values: Array, draws: Array) -> dict[str, object]:
         return {"contact_error": _rms(self._sums @ draws, 1).tolist()}
@@ -70,36 +79,20 @@ class Coupling(CellNuisance):
     Beside a gain that is estimated it is `centred`: its mean over the body is left to the gain.
     """
 
+    quantity = "coupling"
+
     def __init__(self, mesh: Mesh, centred: bool) -> None:
         self._shares, self._centred = mesh.areas / mesh.areas.sum(), centred
         self.mean, self.std = np.zeros(mesh.num_cells), SETTINGS.coupling_std / self._shares**0.5
 
-    def _about_mean(self, values: Array) -> Array:
-        return values - self._centred * self._shares @ values
+    def jvp(self, directions: Array) -> Array:
+        return directions - self._centred * self._shares @ directions
+
+    def vjp(self, weights: Array) -> Array:
+        return weights - np.multiply.outer(self._shares, self._centred * weights.sum(axis=0))
 
     def adjust(self, instrument: Instrument, values: Array) -> Instrument:
-        return instrument.observing(instrument.field.coupled(np.exp(self._about_mean(values))))
-
-    def linearize(self, prediction: Prediction) -> Linearization:
-        field, power, size = prediction.instrument.field, prediction.power, len(prediction.data)
-        factors = np.broadcast_to(prediction.instrument.factors, size)
-
-        def jvp(directions: Array) -> Array:
-            change = np.einsum("pc,c...->pc...", power, self._about_mean(directions))
-            return scaled(factors, field.observe(change))
-
-        def vjp(weights: Array) -> Array:
-            pull = np.einsum(
-                "pc,pc...->c...", power, field.observe_adjoint(scaled(factors, weights))
-            )
-            return pull - self._centred * np.multiply.outer(self._shares, pull.sum(axis=0))
-
-        return Linearization(prediction.data, jvp, vjp, lambda: jvp(np.eye(len(self.mean))))
-
-    def information(self, prediction: Prediction, weights: Array) -> Array:
-        field, factors = prediction.instrument.field, prediction.instrument.factors
-        seen = field.around(prediction.power * field.sensitivity) * factors
-        return field.around_adjoint(weights * seen**2).sum(axis=0)
+        return instrument.observing(instrument.field.coupled(np.exp(self.jvp(values))))
 
     def report(self, values: Array, draws: Array) -> dict[str, object]:
         return {"coupling": "free"}
@@ -205,7 +198,7 @@ class Places(Nuisance):
     def derivative(self, prediction: Prediction, values: Array) -> Array:
         instrument = prediction.instrument
         moves = self._sliding.displacements(cast(Currents, instrument.model.inputs).electrodes)
-        return instrument.by_displacements(prediction.conductivity, self._radius * moves)
+        return prediction.by_displacements(self._radius * moves)
 
     def report(self, values: Array, draws: Array) -> dict[str, object]:
         distances = np.linalg.norm(values.reshape(self._count, -1), axis=1)
@@ -235,7 +228,7 @@ class Outline(Nuisance):
         self.mean, self.std = np.zeros(count), np.full(count, std / np.sqrt(count))
 
     def derivative(self, prediction: Prediction, values: Array) -> Array:
-        return prediction.instrument.by_displacements(prediction.conductivity, self.moves)
+        return prediction.by_displacements(self.moves)
 
     def report(self, values: Array, draws: Array) -> dict[str, object]:
         return {"outline_shift": float(np.linalg.norm(values))}
@@ -270,7 +263,7 @@ class Warp(Nuisance):
         self.mean = 0 * self.std
 
     def derivative(self, prediction: Prediction, values: Array) -> Array:
-        return prediction.instrument.by_displacements(prediction.conductivity, self._moves)
+        return prediction.by_displacements(self._moves)
 
     def report(self, values: Array, draws: Array) -> dict[str, object]:
         own, warp = np.split(values, [len(self._outline.mean)])

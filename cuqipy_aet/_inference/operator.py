@@ -1,5 +1,6 @@
 """A curvature that is applied but never formed, for a parameter on every cell."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,8 +14,9 @@ from .._linalg import (
     Linearization,
     Operator,
     conjugate_gradients,
-    multiply,
+    in_blocks,
     scaled,
+    spring_forces,
 )
 from .._types import Array, Random
 from ..distribution import SharedPrecision
@@ -24,6 +26,7 @@ from .curvature import Curvature, DenseCurvature, SparseMass
 _SLOW_MODES = 32  # that a sampler treats apart; each costs two solves once, and little in a step
 _MAX_DENSE = 8000  # parameters
 _VARIANCE_DRAWS = 128  # they give each deviation to 6%
+_SIGNS = 1 - 2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)  # of each byte
 
 
 def lumped(weights: Array | sp.spmatrix) -> Array:
@@ -31,6 +34,24 @@ def lumped(weights: Array | sp.spmatrix) -> Array:
     if isinstance(weights, SharedPrecision):
         return weights.own
     return np.abs(weights @ np.ones(weights.shape[0])) if sp.issparse(weights) else weights
+
+
+def signs(shape: tuple[int, int]) -> Array:
+    """White noise of ±1, which is far cheaper than normal noise. It is the same at each call."""
+    bits = np.frombuffer(np.random.default_rng(shape).bytes(shape[0] * shape[1] // 8 + 1), np.uint8)
+    return _SIGNS.take(bits, axis=0).ravel()[: shape[0] * shape[1]].reshape(shape)
+
+
+def data_pulls(
+    state: Linearization,
+    weights: Array | sp.spmatrix,
+    count: int,
+    white: Callable[[tuple[int, int]], Array],
+) -> Array:
+    """Draws that have Jᵀ W J as their covariance, as columns."""
+    if isinstance(weights, SharedPrecision):
+        return state.vjp(weights.draw(count, white))
+    return state.vjp(scaled(np.sqrt(lumped(weights)), white((len(state.value), count))))
 
 
 class PortableState:
@@ -71,7 +92,6 @@ class OperatorCurvature(Curvature):
     def state(self) -> Linearization:
         return self.linearized()
 
-    @cached_property
     def _prior(self) -> sp.csr_matrix:
         springs = self.differences.T @ sp.diags(self.stiffness) @ self.differences
         return (springs + sp.diags(self.anchors)).tocsr()
@@ -80,8 +100,15 @@ class OperatorCurvature(Curvature):
         return scaled(self.weights, data) if self.weights.ndim == 1 else self.weights @ data
 
     def apply(self, vectors: Array) -> Array:
-        by_data = self.state.vjp(self._weighted(self.state.jvp(vectors)))
-        return multiply(self._prior, vectors, by_data)
+        def product(block: Array) -> Array:
+            return self._add_prior(block, self.state.vjp(self._weighted(self.state.jvp(block))))
+
+        return in_blocks(product, vectors, len(vectors), len(vectors))
+
+    def _add_prior(self, block: Array, onto: Array | float) -> Array:
+        anchored = scaled(self.anchors, block)
+        anchored += onto
+        return spring_forces(self.differences, self.stiffness, block, anchored)
 
     def solve(self, right: Array) -> Array:
         if right.ndim == 2 and right.shape[1] > LANES:
@@ -100,7 +127,9 @@ class OperatorCurvature(Curvature):
     @cached_property
     def _slow_inverse(self) -> Array:
         assert self.slow is not None
-        return np.linalg.pinv(self.slow.T @ self.apply(self.slow), 1e-10, hermitian=True)
+        gram = self.slow.T @ self.prior_pull(self.slow)
+        change = self.state.jvp(self.slow)
+        return np.linalg.pinv(gram + change.T @ self._weighted(change), 1e-10, hermitian=True)
 
     def _with_slow(self, right: Array) -> Array:
         assert self.slow is not None
@@ -108,10 +137,7 @@ class OperatorCurvature(Curvature):
 
     def data_loads(self, count: int, rng: Random) -> Array:
         """Draws from N(0, Jᵀ W J), as columns."""
-        if isinstance(self.weights, SharedPrecision):
-            return self.state.vjp(self.weights.draw(count, rng))
-        white = rng.standard_normal((len(self.state.value), count))
-        return self.state.vjp(scaled(np.sqrt(lumped(self.weights)), white))
+        return data_pulls(self.state, self.weights, count, rng.standard_normal)
 
     def prior_loads(self, count: int, rng: Random) -> Array:
         """Draws from N(0, Dᵀ S D + A), as columns."""
@@ -123,7 +149,8 @@ class OperatorCurvature(Curvature):
 
     def prior_pull(self, vectors: Array) -> Array:
         """Dᵀ S D + A times vectors."""
-        return multiply(self._prior, vectors)
+        size = len(self.anchors)
+        return in_blocks(lambda block: self._add_prior(block, 0.0), vectors, size, size)
 
     def sparse_mass(self) -> SparseMass:
         return self._mass
@@ -136,7 +163,7 @@ class OperatorCurvature(Curvature):
         values, vectors = np.linalg.eigh(slow.T @ self.apply(slow))
         exact = self.preconditioner
         if not isinstance(exact, Inverse):  # a chain needs the very matrix of its momenta
-            exact = Inverse(self._prior + sp.diags(self.information))
+            exact = Inverse(self._prior() + sp.diags(self.information))
         return SparseMass(exact, self._momentum, slow @ (vectors / np.sqrt(values)))
 
     def _momentum(self, rng: Random) -> Array:

@@ -24,13 +24,13 @@ from ..mesh import jump_matrix, smooth_cells
 from ..model import PowerDensityModel
 from ..noise import NoiseEstimator, NoiseStructure
 from .correction import Correction, Corrector
-from .energy import cell_information, newton_step
+from .energy import newton_step
 from .errors import per_datum
 from .experiment import Experiment, Nuisance
 from .hierarchy import Estimate, Hierarchy
 from .job import Job
 from .objective import Objective
-from .operator import OperatorCurvature, lumped
+from .operator import OperatorCurvature
 from .settings import SETTINGS, Path
 
 
@@ -87,6 +87,7 @@ class Search(Hierarchy):
             shared=precision.patterns @ near + precision.columns @ wide,
             amplitudes=wide,
             moves=(*state.moves, move)[-SETTINGS.recycled :],
+            information=curvature.information,
             change=self._size_of(curvature.information, move),
         )
 
@@ -208,9 +209,7 @@ class Search(Hierarchy):
             costs = self.costs(ends)
             best, other = (ends[k] for k in np.argsort(costs))
             refuted = max(costs) > (1 + SETTINGS.refuted) * min(costs)
-            objective = self.objective(best)
-            weights = lumped(objective.weights(objective.linearize(best.x)[1]))
-            gap = self._size_of(cell_information(objective, best.x, weights), other.x - best.x)
+            gap = self._size_of(best.information, other.x - best.x)
             if not SETTINGS.agreement < gap < 0.95 * last or restarts == SETTINGS.restarts:
                 break
             starts, last = [best] if refuted else [best, other], np.inf if refuted else gap

@@ -62,6 +62,7 @@ class Settings(NamedTuple):
     correlated: float = 1.5  # the noise at the probe's end over its white part, if it is correlated
     restarts: int = 3
     path_rounding: tuple[float, float] = 0.3, 0.03  # at its first step and at its last
+    probe_passes: tuple = 1, 0, 1.0
     recycled: int = 2  # earlier steps that each solve starts from
     revisions: tuple[int, ...] = 0, 2, 4  # the steps after a path that estimate noise and strength
     settling: tuple[int, int] = 4, 30  # steps under the whole model: before comparing; at most

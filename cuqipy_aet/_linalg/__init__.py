@@ -3,7 +3,7 @@
 from .choice import require_factorisable
 from .cholesky import Analysis, Factor, Inverse, analyse
 from .conjugate import conjugate_gradients
-from .dense import combine_rows, dot_rows, gram, in_blocks, multiply
+from .dense import combine_rows, dot_rows, gram, in_blocks, multiply, scaled, spring_forces
 from .eigen import lowest_eigenpairs
-from .lanes import LANES, Lanes, add_scaled, aligned_zeros, load, store
-from .linearization import Linearization, Operator, by_column, from_derivatives, overrides, scaled
+from .lanes import LANES, Lanes, add_scaled, aligned_empty, aligned_zeros, load, store
+from .linearization import Linearization, Operator, by_column, from_derivatives, overrides

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from .._types import Array
 from .choice import choose
-from .lanes import aligned_zeros
+from .lanes import aligned_empty
 
 
 class Factor(Protocol):
@@ -46,7 +46,7 @@ class Inverse:
         self._places = np.argsort(self.order)
 
     def __call__(self, right: Array) -> Array:
-        ordered = aligned_zeros(*right.shape)
+        ordered = aligned_empty(*right.shape)
         np.take(np.asarray(right, dtype=float), self.order, axis=0, out=ordered, mode="clip")
         self.factor.solve(ordered)
         return ordered.take(self._places, axis=0)

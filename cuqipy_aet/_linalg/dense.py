@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from .._checks import real_array, require_shape
 from .._types import Array
 from . import kernels
-from .lanes import LANES
+from .lanes import LANES, aligned_empty, aligned_zeros
 
 
 def multiply(matrix: sp.spmatrix, dense: Array, onto: Array | None = None) -> Array:
     """``matrix @ dense``, added to `onto` if given; SciPy's own product is not vectorised."""
     csr, columns = matrix.tocsr(), dense.shape[1:2]
     require_shape(dense, (csr.shape[1], *columns), "The factor")
-    out = np.zeros((csr.shape[0], *columns)) if onto is None else onto
+    out = aligned_zeros(csr.shape[0], *columns) if onto is None else onto
     require_shape(out, (csr.shape[0], *columns), "The product")
     width = columns[0] if columns else 1
     if width in (1, LANES) and out.flags.carray and out.dtype == float:
@@ -28,6 +28,26 @@ def multiply(matrix: sp.spmatrix, dense: Array, onto: Array | None = None) -> Ar
         out += csr @ dense
     else:
         kernels.sparse_product(csr.indptr, csr.indices, csr.data, np.ascontiguousarray(dense), out)
+    return out
+
+
+def spring_forces(matrix: sp.csr_matrix, stiffness: Array, block: Array, onto: Array) -> Array:
+    """Add Dᵀ diag(stiffness) D times a block of 1 or `LANES` columns to `onto`, in one pass."""
+    require_shape(stiffness, matrix.shape[:1], "The stiffness")
+    for array in block, onto:
+        require_shape(array, (matrix.shape[1], LANES if block.shape[1] > 1 else 1), "The block")
+    out, lanes = np.ascontiguousarray(onto, dtype=float), (0,) * block.shape[1]
+    block = np.ascontiguousarray(block, dtype=float)
+    kernels.spring_forces(matrix.indptr, matrix.indices, matrix.data, stiffness, block, out, lanes)
+    return out
+
+
+def scaled(factors: Array, array: Array) -> Array:
+    """A vector, or each column of a matrix, times `factors`."""
+    if np.shape(array) != (len(factors), LANES):
+        return (factors if np.ndim(array) == 1 else factors[:, None]) * array
+    out = aligned_empty(*array.shape)  # NumPy is slow on such short rows
+    kernels.scale_rows(*(np.require(a, float, "CWE") for a in (factors, array)), out, (0,) * LANES)
     return out
 
 

@@ -126,6 +126,27 @@ def narrow_product(
 
 
 @compiled
+def spring_forces(
+    starts: Array, columns: Array, values: Array, stiffness: Array, x: Array, out: Array, lanes: Lanes
+) -> None:
+    """Add Dᵀ diag(stiffness) D x to `out`, for a CSR matrix D."""
+    zero = add_scaled(None, 0.0, load(x, 0, lanes))
+    for i in range(len(stiffness)):
+        stretch, first, last = zero, np.uint64(starts[i]), np.uint64(starts[i + 1])
+        for p in range(first, last):
+            stretch = add_scaled(stretch, values[p], load(x, columns[p], lanes))
+        force = add_scaled(None, stiffness[i], stretch)
+        for p in range(first, last):
+            store(out, columns[p], add_scaled(load(out, columns[p], lanes), values[p], force))
+
+
+@compiled
+def scale_rows(factors: Array, x: Array, out: Array, lanes: Lanes) -> None:
+    for i in range(len(factors)):
+        store(out, i, add_scaled(None, factors[i], load(x, i, lanes)))
+
+
+@compiled
 def sparse_product(starts: Array, columns: Array, values: Array, x: Array, out: Array) -> None:
     """Add the product of a CSR matrix and the C-ordered matrix x to `out`."""
     for i in range(out.shape[0]):

@@ -30,12 +30,19 @@ def _operation(definition: Callable[..., Typed]) -> Callable[..., Any]:
     return intrinsic(definition)
 
 
-def aligned_zeros(*shape: int) -> Array:
-    """Zeros that start on a cache line; rows that straddle two take half as long again."""
+def aligned_empty(*shape: int) -> Array:
+    """An array that starts on a cache line; rows that straddle two take half as long again."""
     size = math.prod(shape)
-    room = np.zeros(size + LANES)
+    room = np.empty(size + LANES)
     start = -room.ctypes.data // 8 % LANES
     return room[start : start + size].reshape(shape)
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """The same, of zeros."""
+    array = aligned_empty(*shape)
+    array.fill(0)
+    return array
 
 
 def in_lanes(solve: Callable[[Array, Lanes], None], right: Array, size: int) -> None:

@@ -52,11 +52,6 @@ def by_column(function: Operator) -> Operator:
     return apply
 
 
-def scaled(factors: Array, array: Array) -> Array:
-    """A vector, or each column of a matrix, times `factors`."""
-    return (factors if np.ndim(array) == 1 else factors[:, None]) * array
-
-
 def overrides(instance: object, base: type, *names: str) -> bool:
     """Whether a subclass or an assignment replaced one of these methods, which must be heeded."""
     kind, own = type(instance), vars(instance)

@@ -140,7 +140,14 @@ class SignalModel(DerivedModel):
 
     def linearize_cells(self, conductivity: Array) -> Linearization:
         """`predict`, with its derivative by the conductivity on each cell."""
-        power, operator = self._inner.linearize_cells(conductivity), self._operator
+        return self._heard(self._inner.linearize_cells(conductivity))
+
+    def linearize_power(self, power: Array) -> Linearization:
+        """The signals for power densities of shape (pairs, cells), in which they are linear."""
+        return self._heard(self._inner.linearize_power(power))
+
+    def _heard(self, power: Linearization) -> Linearization:
+        operator = self._operator
         return power.then(operator.apply(power.value), operator.apply, operator.adjoint)
 
     def by_contacts(self, conductivity: Array) -> Array:

@@ -1,5 +1,6 @@
 """Gaussian errors, of which a part is shared between the data."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import cuqi
@@ -8,8 +9,10 @@ import scipy.linalg as la
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from .._linalg import Inverse, multiply, scaled
-from .._types import Array, Random
+from .._checks import require_shape
+from .._compile import compiled
+from .._linalg import (Inverse, Lanes, add_scaled, aligned_empty, aligned_zeros, in_blocks, load, multiply, scaled, store)
+from .._types import Array
 from ._base import ResidualNoise
 
 
@@ -33,20 +36,29 @@ class SharedPrecision(LinearOperator):
         self.patterns, self.local = (
             sp.csr_matrix((len(own), 0) if each is None else each) for each in (patterns, local)
         )
-        sizes = np.sqrt(1 + self.local.power(2).T @ own)
-        self._down = sp.csr_matrix(sp.diags(own) @ self.local @ sp.diags(-1 / sizes))
-        self._up = sp.csr_matrix(-self._down.T)
+        require_shape(self.columns, (len(own), self.columns.shape[1]), "The shared errors")
+        # Each row's column of L, and its entry there in the Woodbury formula.
+        self._groups, entries = np.zeros(len(own), np.uint32), np.zeros(len(own))
+        rows = np.diff(self.local.indptr) > 0
+        self._groups[rows], entries[rows] = self.local.indices, self.local.data
+        sizes = np.sqrt(1 + np.bincount(self._groups, own * entries**2))
+        self._pulls, self._count = own * entries / sizes[self._groups], len(sizes)
 
     def _unshared(self, residual: Array) -> Array:
         """The product with the precision that leaves out the patterns."""
-        weighted = scaled(self.own, residual)
-        if not self._up.nnz:
-            return weighted
-        return multiply(self._down, multiply(self._up, residual), weighted)
+
+        def product(block: Array) -> Array:
+            out, width = aligned_empty(*block.shape), block.shape[1]
+            block, totals = np.require(block, float, "CW"), aligned_zeros(self._count, width)
+            _less_shared(self.own, self._pulls, self._groups, block, totals, out, (0,) * width)
+            return out
+
+        return in_blocks(product, residual, *self.shape)
 
     @cached_property
     def _woodbury(self) -> tuple[sp.csr_matrix, sp.csr_matrix, Inverse]:
-        weighted = sp.diags(self.own) @ self.patterns + self._down @ (self._up @ self.patterns)
+        pulls = sp.csr_matrix((self._pulls, self._groups, np.arange(len(self.own) + 1)))
+        weighted = sp.diags(self.own) @ self.patterns - pulls @ (pulls.T @ self.patterns)
         transpose = sp.csr_matrix(weighted.T)
         gram = transpose @ self.patterns + sp.identity(self.patterns.shape[1])
         return sp.csr_matrix(-weighted), transpose, Inverse(gram)
@@ -64,18 +76,21 @@ class SharedPrecision(LinearOperator):
 
     @cached_property
     def _dense(self) -> tuple[Array, Array]:
-        """R, for which the dense columns take Rᵀ R off the precision; and what whitens them."""
-        weighted = self._sparse(self.columns).T
+        """R and a small Q, for which the dense columns take Rᵀ Qᵀ Q R off the precision."""
+        weighted = np.empty(self.columns.shape[::-1])
+        for row, column in zip(weighted, self.columns.T, strict=True):
+            row[:] = self._sparse(column)
         gram = weighted @ self.columns + np.eye(len(weighted))
-        whitener = la.inv(la.cholesky(gram, lower=True))
-        return whitener @ weighted, whitener
+        return weighted, la.inv(la.cholesky(gram, lower=True))
+
+    def _of_columns(self, residual: Array) -> Array:
+        rows, whitener = self._dense
+        return whitener.T @ (whitener @ (rows @ residual))
 
     def amplitudes(self, residual: Array) -> tuple[Array, Array]:
         """The likeliest amplitudes of the patterns and of the dense columns, given a residual."""
-        of_columns, of_patterns = np.zeros(0), np.zeros(self.patterns.shape[1])
-        if self.columns.size:
-            rows, whitener = self._dense
-            of_columns = np.asarray(rows @ residual @ whitener, float)
+        of_columns = self._of_columns(residual) if self.columns.size else np.zeros(0)
+        of_patterns = np.zeros(self.patterns.shape[1])
         if self.patterns.nnz:
             of_patterns = self._of_patterns(residual - self.columns @ of_columns)
         return of_patterns, of_columns
@@ -83,19 +98,34 @@ class SharedPrecision(LinearOperator):
     def _matmat(self, residual: Array) -> Array:
         weighted = self._sparse(residual)
         if self.columns.size:
-            rows = self._dense[0]
-            weighted -= rows.T @ (rows @ residual)
+            weighted -= self._dense[0].T @ self._of_columns(residual)
         return weighted
 
     _matvec = _matmat
 
-    def draw(self, count: int, rng: Random) -> Array:
-        """Draws that have this matrix as their covariance."""
-        spread = (self.own + (self.own == 0)) ** -0.5
-        errors = scaled(spread, rng.standard_normal((len(self.own), count)))
-        for part in (self.local, self.patterns, self.columns):
-            errors += part @ rng.standard_normal((part.shape[1], count))
+    def draw(self, count: int, white: Callable[[tuple[int, int]], Array]) -> Array:
+        """Draws that have this matrix as their covariance, from a source of white noise."""
+        spread = 1 / np.sqrt(self.own + (self.own == 0))
+        errors = scaled(spread, white((len(self.own), count)))
+        for part in (self.local, self.patterns):
+            if part.nnz:
+                multiply(part, white((part.shape[1], count)), errors)
+        if self.columns.size:
+            errors += self.columns @ white((self.columns.shape[1], count))
         return self._matmat(errors)
+
+
+@compiled
+def _less_shared(
+    own: Array, pulls: Array, groups: Array, x: Array, totals: Array, out: Array, lanes: Lanes
+) -> None:
+    """Write (diag(own) − P Pᵀ) x, where row i of P has ``pulls[i]`` in the column ``groups[i]``."""
+    for i in range(len(own)):
+        total = add_scaled(load(totals, groups[i], lanes), pulls[i], load(x, i, lanes))
+        store(totals, groups[i], total)
+    for i in range(len(own)):
+        weighted = add_scaled(None, own[i], load(x, i, lanes))
+        store(out, i, add_scaled(weighted, -pulls[i], load(totals, groups[i], lanes)))
 
 
 class SharedNoise(ResidualNoise):

@@ -4,6 +4,7 @@ from copy import copy
 from typing import TypeVar
 
 import cuqi
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._linalg import Linearization
@@ -162,6 +163,16 @@ class PowerDensityModel(ConductivityModel, cuqi.model.PDEModel):
     def linearize_cells(self, conductivity: Array) -> Linearization:
         """`predict`, with its derivative by the conductivity on each cell."""
         return self.pde.linearize(conductivity)
+
+    def linearize_power(self, power: Array) -> Linearization:
+        """The data for power densities of shape (pairs, cells), in which they are linear."""
+        field = self.range_geometry
+        return Linearization(
+            field.observe(power),
+            field.observe,
+            field.observe_adjoint,
+            lambda: field.observe(np.eye(power.size).reshape(*power.shape, -1)),
+        )
 
     def information(self, weights: Array, conductivity: Array) -> Array:
         """A ripple δσ at the angles α and β to two fields adds −cos(α + β) √(h_ii h_jj) δσ/σ."""

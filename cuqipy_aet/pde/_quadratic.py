@@ -6,7 +6,6 @@ are local, so the linear system's factor and their diagonal make a good precondi
 """
 
 from itertools import combinations
-from typing import Protocol
 
 import numpy as np
 
@@ -15,20 +14,9 @@ from .._linalg import conjugate_gradients
 from .._types import Array
 from ..boundary import Drive
 from ..mesh import cell_edges, simplex_codes
+from ._solution import SparseSolution
 
 _MAX_STEPS = 60  # a dozen serve on good cells, and slivers take more
-
-
-class LinearSolution(Protocol):
-    """Nodes are those of the drive's `System`, and blocks have a column for each input."""
-
-    conductivity: Array
-
-    def nodal(self) -> Array:
-        """The potentials."""
-
-    def response(self, loads: Array) -> Array:
-        """The potentials that loads drive, which are zero on the fixed nodes."""
 
 
 class QuadraticElements:
@@ -54,7 +42,7 @@ class QuadraticElements:
         self._bubbles[:, a, b] = self._bubbles[:, b, a] = numbers[edges.reshape(mesh.num_cells, -1)]
 
     def power(
-        self, linear: LinearSolution, inputs: Drive, along: Array, across: Array, tolerance: float
+        self, linear: SparseSolution, inputs: Drive, along: Array, across: Array, tolerance: float
     ) -> Array:
         """Each pair's mean power in each cell, for the conductivity along I − across acrossᵀ.
 

@@ -5,46 +5,46 @@ Along the boundary's normal it changes the outline, along the boundary it moves 
 within the body it warps the image.
 """
 
-from typing import cast
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
 
+from .._linalg import LANES
 from .._types import Array
-from ..mesh import gradient_matrix
-from ._base import Backend
-from ._quadratic import LinearSolution
+from ..boundary import Drive
+from ._solution import SparseSolution
 
 
-def by_displacements(pde: Backend, conductivity: Array, moves: Array) -> tuple[Array, Array]:
-    """The derivatives of the observed power and of the terminals' potentials, along a last axis.
+def by_displacements(
+    inputs: Drive, solution: SparseSolution, moves: Array
+) -> Iterator[tuple[Array, Array]]:
+    """The derivatives of the power and of the terminals' potentials, as blocks of `LANES`.
 
-    `moves` has the shape (displacements, vertices, dimension).
+    `moves` has the shape (displacements, vertices, dimension). The last block is padded with zeros.
     """
-    mesh, solution = pde.inputs.mesh, cast(LinearSolution, pde.solution(conductivity))
-    nodal, gradient, d = solution.nodal(), gradient_matrix(mesh), mesh.dimension
-    moved = np.flatnonzero(moves.any(axis=(0, 2))[mesh.cells].any(axis=1))
-    corners, hats = mesh.cells[moved], mesh.gradients[moved]
-    strains = np.einsum("kcma,cmb->cabk", moves[:, corners], hats, optimize=True)
-    dilations, weights = (
-        np.einsum("caak->ck", strains),
-        (conductivity * mesh.areas)[moved, None, None],
-    )
-    onto_nodes = sp.identity(len(nodal), format="csc")[:, corners.ravel()]
-    fields = (gradient @ nodal[: mesh.num_vertices]).T.reshape(-1, d, mesh.num_cells)
-    changes, terminals = [], []
-    for field in fields[:, :, moved]:
-        turned = np.einsum("cabk,ac->cbk", strains, field)
-        flux = turned + np.einsum("cabk,bc->cak", strains, field)
-        flux -= field.T[..., None] * dilations[:, None]
-        response = solution.response(onto_nodes @ (weights * hats @ flux).reshape(-1, len(moves)))
-        changes.append((gradient @ response[: mesh.num_vertices]).reshape(d, mesh.num_cells, -1))
-        changes[-1][:, moved] -= turned.transpose(1, 0, 2)
-        terminals.append(response[mesh.num_vertices :])
-    currents = conductivity * fields
-    power = [
-        np.einsum("ac,ack->ck", currents[i], changes[j])
-        + np.einsum("ac,ack->ck", currents[j], changes[i])
-        for i, j in pde.inputs.pairs
-    ]
-    return pde.observation.observe(np.array(power)), np.array(terminals)
+    mesh = inputs.mesh
+    moved = np.flatnonzero(moves.any(axis=0)[mesh.cells].any(axis=(1, 2)))
+    corners, hats, sigma = mesh.cells[moved], mesh.gradients[moved], solution.conductivity[moved]
+    nodes, places = np.unique(corners, return_inverse=True)
+    onto_nodes = sp.identity(len(nodes), format="csc")[:, places.ravel()]
+    weighted = (sigma * mesh.areas[moved])[:, None, None] * hats
+    fields = np.einsum("cmi,cma->ica", solution.nodal()[corners], hats)
+    along = np.einsum("ica,cma->icm", fields, hats)  # ∇u·∇φ at each corner
+    for start in range(0, len(moves), LANES):
+        block = np.zeros((*mesh.vertices.shape, LANES))
+        block[..., : len(moves) - start] = moves[start : start + LANES].transpose(1, 2, 0)
+        shifts = block[corners]  # (cells, corners, dimension, lanes)
+        flat = shifts.reshape(len(moved), -1, LANES)
+        dilations = hats.reshape(len(moved), 1, -1) @ flat
+        turned, loads = [], []
+        for field, slopes in zip(fields, along, strict=True):
+            turned.append(hats.swapaxes(1, 2) @ np.einsum("ca,cmak->cmk", field, shifts))
+            flux = turned[-1] + np.einsum("cm,cmak->cak", slopes, shifts)
+            flux -= field[..., None] * dilations
+            loads.append(onto_nodes @ (weighted @ flux).reshape(-1, LANES))
+        power, terminals = solution.under(nodes, np.array(loads))
+        currents = (sigma[:, None] * fields)[:, :, None]
+        for (i, j), change in zip(inputs.pairs, power, strict=True):
+            change[moved] -= (currents[i] @ turned[j] + currents[j] @ turned[i])[:, 0]
+        yield power, terminals
