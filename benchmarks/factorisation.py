@@ -14,12 +14,12 @@ from importlib.util import find_spec
 import numpy as np
 import scipy.sparse as sp
 from _common import arguments, table
+from cuqipy_aet._linalg.cholmod import Cholmod
+from cuqipy_aet._linalg.supernodal import Supernodal
 from threadpoolctl import threadpool_limits
 
 import cuqipy_aet as aet
 from cuqipy_aet._linalg import Inverse
-from cuqipy_aet._linalg.cholmod import Cholmod
-from cuqipy_aet._linalg.supernodal import Supernodal
 
 OWN_LIMIT = 40_000  # unknowns; beyond, the analysis for flat meshes takes minutes and gigabytes
 

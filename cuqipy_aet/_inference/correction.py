@@ -14,7 +14,7 @@ import numpy as np
 from .._types import Array
 from ..mesh import Mesh, cells_to_vertices
 from ..model import PowerDensityModel
-from ..pde import SparseSolution, QuadraticElements
+from ..pde import QuadraticElements, SparseSolution
 
 _TOLERANCE = 0.03  # of the correction itself
 _REACH = 2  # facets, to a cell's layers; more takes the gap between two tissues for their mixture

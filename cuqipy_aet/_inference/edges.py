@@ -21,6 +21,7 @@ from ..statistics import Summary, share_of
 from . import guards
 from .descent import Descent
 from .energy import EdgeEnergy, GaussianEnergy, MarkovField, newton_step
+from .experiment import Experiment
 from .hierarchy import Estimate, Hierarchy
 from .job import Approximation, Check, EdgeFit, Fit, Job
 from .marginals import gaussian_summary
@@ -84,6 +85,8 @@ class CellPrior(Prior):
         value, evaluations = np.inf, 1
         for iteration in range(1, max_iterations + 1):
             curvature = cast(OperatorCurvature, objective.curvature(x))
+            limit = max(SETTINGS.step_limit)
+            curvature = replace(curvature, tolerance=SETTINGS.step_tolerance, max_steps=limit)
             x, value, gain, count = newton_step(objective, x, curvature)
             evaluations += count
             if gain < tolerance * np.sqrt(len(x)):
@@ -115,16 +118,8 @@ class CellPrior(Prior):
         model, best, held, other, steps, evaluations = find_mode(job)
         x, experiment, mesh = best.x, model.experiment, job.model.mesh
         objective, energy = model.objective(best), model.energy(best)
-        found, curvature = experiment.predict(x), guards.solving(objective, energy, x)
-        (most, soft), (share, slight) = SETTINGS.unseen_prior, SETTINGS.bias_prior
-        loose = model.energy(best._replace(strength=min(most, best.strength / 3)), soft)
-        weak = model.energy(best._replace(strength=share * best.strength), slight)
-        tasks = [partial(_draws, curvature, job.seed, k) for k in range(cls.default_draws // LANES)]
-        tasks.append(partial(guards.unseen, objective, loose, x, job.seed))
-        tasks.append(partial(guards.prior_bias, objective, weak, x))
-        with progress_bar("Uncertainty", len(tasks), job.progress) as bar:
-            ticking = (partial(Ticker(bar).after, task) for task in tasks)
-            *blocks, unseen, bias = in_parallel(ticking, job.n_jobs)
+        found, curvature = experiment.predict(x), energy.curvature(objective, x)
+        blocks, unseen, bias = _uncertainty(model, best, objective, curvature)
         draws, cells = np.hstack(blocks), slice(mesh.num_cells)
         spread = guards.pooled(mesh, draws[cells])
         regional = guards.pooled(mesh, smooth_cells(mesh, draws[cells], 4)) / spread
@@ -143,7 +138,7 @@ class CellPrior(Prior):
         return EdgeFit(
             posterior_of(objective),
             Descent(x, objective.value(x), steps, evaluations, reason),
-            Approximation(x, energy.curvature(objective, x)),
+            Approximation(x, curvature),
             _log_normal(experiment.field, x[cells], spread),
             instrument=model.instrument(best),
             noise=best.noise,
@@ -165,10 +160,11 @@ class CellPrior(Prior):
         )
 
     def draws(self, job: Job, fit: Fit, count: int) -> Array:
-        assert isinstance(fit, EdgeFit) and isinstance(self._energy, GaussianEnergy)
+        assert isinstance(fit, EdgeFit)
         x, blocks = fit.approximation.centre, [fit.draws]
         if more := range(self.default_draws // LANES, -(-count // LANES)):
-            curvature = guards.solving(self.objective(), self._energy, x)
+            rough = cast(OperatorCurvature, fit.approximation.curvature)
+            curvature = guards.solving(rough, _trends(self.posterior.model))
             blocks += in_parallel(
                 (partial(_draws, curvature, job.seed, k) for k in more), job.n_jobs
             )
@@ -186,6 +182,38 @@ class CellPrior(Prior):
     ) -> Check:
         assert isinstance(fit, EdgeFit)
         return fit.check
+
+
+def _trends(experiment: Experiment) -> Array:
+    return guards.trends(experiment.mesh, 1 + len(experiment.fields), experiment.domain_dim)
+
+
+def _uncertainty(
+    model: Hierarchy, best: Estimate, objective: Objective, curvature: OperatorCurvature
+) -> tuple[list[Array], Array, Array]:
+    """Blocks of draws, what the fit would miss of smooth bodies, and its step under a weak prior."""
+    job, smooth, mesh = model.job, _trends(model.experiment), model.experiment.mesh
+
+    def under(strength: float, rounding: float) -> tuple[Objective, OperatorCurvature]:
+        energy = model.energy(best._replace(strength=strength), rounding)
+        own = energy.curvature(objective, best.x, curvature.probes)
+        return replace(objective, prior=energy), guards.solving(own, smooth)
+
+    def unseen() -> Array:
+        most, rounding = SETTINGS.unseen_prior
+        return guards.unseen(mesh, under(min(most, best.strength / 3), rounding)[1], job.seed)
+
+    def bias() -> Array:  # flattened slopes and lost contrast
+        share, rounding = SETTINGS.bias_prior
+        weak, own = under(share * best.strength, rounding)
+        return own.solve(weak(best.x)[1])[model.cells]
+
+    drawing, count = guards.solving(curvature, smooth), CellPrior.default_draws // LANES
+    tasks = [unseen, *(partial(_draws, drawing, job.seed, k) for k in range(count)), bias]
+    with progress_bar("Uncertainty", len(tasks), job.progress) as bar:
+        ticking = (partial(Ticker(bar).after, task) for task in tasks)
+        missed, *blocks, step = in_parallel(ticking, job.n_jobs)
+    return blocks, missed, step
 
 
 def _objection(job: Job, model: Hierarchy, best: Estimate) -> str | None:

@@ -9,14 +9,21 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import block_diag
 
-from .._linalg import LANES, Operator, scaled
+from .._linalg import LANES, Operator
 from .._types import Array
 from ..distribution import EdgePrior
 from .experiment import Experiment
 from .objective import Objective
-from .operator import OperatorCurvature, PortableState, data_pulls, signs
+from .operator import OperatorCurvature, PortableState, data_pulls
 from .preconditioner import CellSystems
 from .settings import SETTINGS
+
+
+class FreeSlope(NamedTuple):
+    """The last parameters, which give the body's slope. Each array has a row for each of them."""
+
+    jumps: Array  # that it makes by itself
+    directions: Array  # along which it changes with the cells, so that no jump does
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +35,7 @@ class GaussianEnergy:
     springs: Array
     anchors: Array
     mean: Array
-    slopes: Array | None = None  # columns along which the cells change, but no jump does
+    slope: FreeSlope | None = None
 
     @property
     def spread(self) -> Array:
@@ -39,49 +46,49 @@ class GaussianEnergy:
         forces, pulls = self.springs * jumps, self.anchors * offsets
         return float(forces @ jumps + pulls @ offsets) / 2, self.jumps.T @ forces + pulls
 
-    def curvature(self, objective: Objective, x: Array) -> OperatorCurvature:
+    def curvature(
+        self, objective: Objective, x: Array, probes: Array | None = None
+    ) -> OperatorCurvature:
+        """`probes` are those of an earlier curvature that had about the same data's part."""
         state, residual = objective.linearize(x)
-        weights, model = objective.weights(residual), objective.model
-        pulls, cells = data_pulls(state, weights, LANES, signs), self.systems.mesh.num_cells
-        fields = len(self.springs) // len(self.systems.mesh.facets.inner)
-        cut, information = fields * cells, np.empty(len(x))
-        information[cut:], solvers = np.mean(pulls[cut:] ** 2, axis=1), []
-        for k, springs in enumerate(self.springs.reshape(fields, -1)):
-            own = slice(k * cells, (k + 1) * cells)
-            information[own] = self.systems.information(pulls[own])
-            solvers.append(self.systems.inverse(information[own] + self.anchors[own], springs))
-        inverse, slow = solvers[0], self.slopes
+        weights, model, mesh = objective.weights(residual), objective.model, self.systems.mesh
+        probes = data_pulls(state, weights, LANES) if probes is None else probes
+        by_field = self.springs.reshape(-1, len(mesh.facets.inner))
+        fields = [slice(k * mesh.num_cells, (k + 1) * mesh.num_cells) for k in range(len(by_field))]
+        cut, slow = fields[-1].stop, None
+        information = np.concatenate(
+            [
+                *(self.systems.information(probes[own]) for own in fields),
+                np.mean(probes[cut:] ** 2, 1),
+            ]
+        )
+        diagonal = information + self.anchors
+        inverse, *others = map(self.systems.inverse, (diagonal[own] for own in fields), by_field)
         if isinstance(model, Experiment):
             few = {each: rows for each, rows in model.rows.items() if rows.start >= cut}
-            block = block_diag(*(each.precision(pulls[rows]) for each, rows in few.items()))
-            block += np.diag(self.anchors[cut:])
-            if self.slopes is not None:
-                tilts, d = self.tilts, self.tilts.shape[1]
-                block[-d:, -d:] += tilts.T @ scaled(self.springs, tilts)
-            inverse = _Blocks(solvers, np.linalg.inv(block))
-            # Nuisances such as the gain can mimic a change of the overall level.
-            levels = [slice(k * cells, (k + 1) * cells) for k in range(fields)]
-            levels += [rows.start for each, rows in few.items() if each.mimics_level]
-            units = np.zeros((len(x), len(levels)))
-            for k, rows in enumerate(levels):
-                units[rows, k] = 1
-            slow = units if slow is None else np.hstack([units, slow])
+            block = block_diag(*(each.precision(probes[rows]) for each, rows in few.items()))
+            levels = [*fields, *(rows.start for each, rows in few.items() if each.mimics_level)]
+            slow = np.zeros((len(levels), len(x)))
+            for level, rows in zip(slow, levels, strict=True):
+                level[rows] = 1
+            if self.slope is not None:
+                tilts, d = self.slope.jumps, len(self.slope.jumps)
+                block[-d:, -d:] += (self.springs * tilts) @ tilts.T
+                slow = np.vstack([slow, self.slope.directions])
+            inverse = _Blocks(
+                [inverse, *others], np.linalg.inv(block + np.diag(self.anchors[cut:]))
+            )
         return OperatorCurvature(
             PortableState(model, x, state),
             weights,
             self.jumps,
             self.springs,
             self.anchors,
+            probes,
             information,
             inverse,
             slow=slow,
         )
-
-    @property
-    def tilts(self) -> Array:
-        """The jumps that each parameter of the slope makes by itself."""
-        d = self.slopes.shape[1]
-        return self.jumps @ np.eye(len(self.mean), d, d - len(self.mean))
 
 
 class Hyperprior:
@@ -105,7 +112,8 @@ class Hyperprior:
         self.jumps = sp.hstack(
             [sp.block_diag([*[plain] * (1 + self._fields), unused]), sloped], "csr"
         )
-        self._slopes = np.vstack([places, np.zeros((between, d)), np.eye(d)])
+        directions = np.hstack([places.T, np.zeros((d, between)), np.eye(d)])
+        self._slope = FreeSlope(sloped.T.toarray("C"), directions)
 
     def _costs(
         self, x: Array, strength: float, knee: float, rounding: float
@@ -134,12 +142,12 @@ class Hyperprior:
 
     def holding_slope(self, energy: GaussianEnergy, x: Array) -> GaussianEnergy:
         """With the slope fixed at that of x. Loose data would let it stand in for organs."""
-        held = np.arange(len(x)) >= len(x) - self._slopes.shape[1]
+        held = np.arange(len(x)) >= len(x) - len(self._slope.jumps)
         anchors, mean = np.where(held, 1e9, energy.anchors), np.where(held, x, energy.mean)
-        return replace(energy, anchors=anchors, mean=mean)
+        return replace(energy, anchors=anchors, mean=mean, slope=None)
 
     def given(self, springs: Array) -> GaussianEnergy:
-        fields = self._systems, self.jumps, springs, self._anchors, self.mean, self._slopes
+        fields = self._systems, self.jumps, springs, self._anchors, self.mean, self._slope
         return GaussianEnergy(*fields)
 
 
@@ -152,7 +160,9 @@ class _Blocks:
 
     def __call__(self, right: Array, /) -> Array:
         cut = len(right) - len(self.rest)
-        parts = zip(self.fields, np.split(right[:cut], len(self.fields)), strict=True)
+        parts = zip(
+            self.fields, right[:cut].reshape(len(self.fields), -1, *right.shape[1:]), strict=True
+        )
         return np.concatenate([*(solve(part) for solve, part in parts), self.rest @ right[cut:]])
 
 
@@ -211,10 +221,9 @@ class Step(NamedTuple):
 
 
 def newton_step(objective: Objective, x: Array, curvature: OperatorCurvature) -> Step:
-    """One inexact Gauss-Newton step, with a line search."""
+    """One Gauss-Newton step, as exact as the curvature's solves, with a line search."""
     value, gradient = objective(x)
-    tolerance, max_steps = SETTINGS.step_solve
-    step = -replace(curvature, tolerance=tolerance, max_steps=max_steps).solve(gradient)
+    step = -curvature.solve(gradient)
     for count in range(1, 13):
         # A clipped step need not descend, so it is shortened first and clipped after.
         trial = x + np.clip(2 * 0.5**count * step, -SETTINGS.longest_step, SETTINGS.longest_step)

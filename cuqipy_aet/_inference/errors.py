@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 
 from .._types import Array
 from ..distribution import SharedPrecision
-from ..mesh import cells_to_vertices, jump_matrix, vertices_to_cells
+from ..mesh import jump_matrix, smooth_cells
 from ..model import ConductivityModel, PowerDensityModel
 from ..noise import NoiseStructure, Residual, bumps
 from .experiment import Prediction
@@ -107,7 +107,7 @@ class ErrorModel:
         jumps = jump_matrix(mesh)
         around = abs(jumps).T
         around = sp.diags(1 / np.maximum(around @ np.ones(jumps.shape[0]), 1)) @ around
-        return jumps, around.tocsr(), vertices_to_cells(mesh), cells_to_vertices(mesh)
+        return jumps, around.tocsr()
 
     @cached_property
     def _rim(self) -> Array:
@@ -130,15 +130,15 @@ class ErrorModel:
         Linear elements err where a cell's power is far from the mean around its corners. A cell
         that an edge crosses errs in proportion to the jump, mostly by a factor on all its pairs.
         """
-        field, (jumps, around, down, up) = found.instrument.field, self._operators
+        field, (jumps, around) = found.instrument.field, self._operators
         power, factors = found.power, found.instrument.factors
-        gaps = np.array([np.square(pair - down @ (up @ pair)) for pair in power])
+        gaps = np.array([np.square(pair - smooth_cells(field.mesh, pair)) for pair in power])
         if field.psf is not None:
             gaps += np.square(power * self._rim)
-        gap = factors * np.sqrt(np.abs(field.around(gaps * field.sensitivity**2)))
-        jump = around @ np.abs(jumps @ np.log(found.conductivity))
-        jump, size = field.around(np.tile(jump, (len(power), 1))), factors * field.sizes(power)
-        error = np.hypot(SETTINGS.per_gap * gap, SETTINGS.per_jump * jump * size)
+        gaps = np.abs(field.around(gaps * field.sensitivity**2)) * (SETTINGS.per_gap * factors) ** 2
+        jump = field.around((around @ np.abs(jumps @ np.log(found.conductivity)))[None])
+        jump, size = np.tile(jump, len(power)), factors * field.sizes(power)
+        error = np.sqrt(gaps + (SETTINGS.per_jump * jump * size) ** 2)
         return (
             size,
             error * (_POOLED if field.location == "vertices" and not field.blur else 1),
@@ -169,7 +169,7 @@ class ErrorModel:
         """With one input, a factor on a point's values cannot be told from the conductivity."""
         everywhere, per_jump = SETTINGS.common
         several = self._model.range_geometry.num_inputs > 1
-        return several * np.hypot(everywhere, per_jump * jump) * found.data
+        return several * np.sqrt(everywhere**2 + (per_jump * jump) ** 2) * found.data
 
     def _of_power(self, found: Prediction, noise: NoiseStructure, floor: float) -> Errors:
         field, (size, error, jump) = self._model.range_geometry, self.discretisation(found)

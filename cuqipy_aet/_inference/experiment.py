@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, cast
 import cuqi
 import numpy as np
 
-from .._linalg import LANES, Linearization, in_blocks, scaled
+from .._linalg import LANES, Linearization, add_product, combine, in_blocks, scaled, spread
 from .._types import Array
 from ..geometry import CellField, Exp, PowerDensityField
 from ..model import ConductivityModel, PowerDensityModel
@@ -121,7 +121,9 @@ class Prediction:
         solution = model.power_density_model.pde.solution(self.conductivity)
         self._solution, self.power = cast(SparseSolution, solution), solution.power
         self._observed = model.linearize_power(self.power)
-        self.value = self._record(self._observed.value[:, None], solution.terminals[..., None])[:, 0]
+        self.value = self._record(self._observed.value[:, None], solution.terminals[..., None])[
+            :, 0
+        ]
         self.data = self.value[: model.range_dim]  # without the voltages
         self._inner = [each for each in self._rows if isinstance(each, InnerNuisance)]
         self._outer = [each for each in self._rows if each not in self._inner]
@@ -145,8 +147,8 @@ class Prediction:
             blocks["conductivity"] = np.zeros((len(self.conductivity), width))
         logs, coupling, contacts = Change(**blocks)
         power, terminals = self._solution.change(scaled(self.conductivity, logs), contacts)
-        for own, change in zip(self.power, power, strict=True) if coupling is not None else ():
-            change += scaled(own, coupling)
+        if coupling is not None:
+            power += spread(self.power, coupling)
         return self._record(self._observed.jvp(power), terminals)
 
     def _pull(self, weights: Array) -> Change:
@@ -156,7 +158,7 @@ class Prediction:
             terminals = leads.T @ weights[cut:].reshape(-1, len(leads), weights.shape[1])
         power = self._observed.vjp(self._factors * weights[:cut])
         if any(each.quantity == "coupling" for each in self._inner):
-            coupling = np.einsum("pc,pck->ck", self.power, power)
+            coupling = combine(self.power, power)
         cells, contacts = self._solution.pull(power, terminals)
         return Change(scaled(self.conductivity, cells), coupling, contacts)
 
@@ -191,7 +193,7 @@ class Prediction:
         change = self.along(conductivity=block[: len(self.conductivity)], **inner)
         numbers, columns = self._by_outer
         if len(numbers):
-            change += np.dot(columns, block[numbers])
+            add_product(columns, block[numbers], change)
         return change
 
     def _vjp(self, block: Array) -> Array:

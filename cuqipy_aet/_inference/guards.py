@@ -13,8 +13,6 @@ from .._errors import Message
 from .._linalg import LANES
 from .._types import Array
 from ..mesh import Mesh, largest_jumps, passes_for, polynomials, smooth_cells
-from .energy import GaussianEnergy
-from .objective import Objective
 from .operator import OperatorCurvature
 from .settings import SETTINGS
 
@@ -27,48 +25,39 @@ def pooled(mesh: Mesh, values: Array, passes: int = 4) -> Array:
     return np.sqrt(smooth_cells(mesh, squares, passes))
 
 
-def trends(energy: GaussianEnergy) -> Array:
-    """Polynomials of low degree in each field on the cells, as orthonormal columns."""
-    mesh = energy.systems.mesh
+def trends(mesh: Mesh, fields: int, size: int) -> Array:
+    """Polynomials of low degree in each of the first fields of so many parameters, as rows."""
     degree, roots = 4 if mesh.dimension == 2 else 2, np.sqrt(mesh.areas / mesh.areas.sum())[:, None]
     terms = np.linalg.qr(roots * polynomials(mesh, mesh.centroids, degree))[0] / roots
-    terms = block_diag(*[terms] * (len(energy.springs) // len(mesh.facets.inner)))
-    return np.pad(terms, ((0, len(energy.mean) - len(terms)), (0, 0)))
+    terms = block_diag(*[terms.T[1:]] * fields)  # the level is slow in any case
+    return np.pad(terms, ((0, 0), (0, size - terms.shape[1])))
 
 
-def solving(objective: Objective, energy: GaussianEnergy, x: Array) -> OperatorCurvature:
-    """The curvature, set up for solves whose smooth parts matter."""
+def solving(curvature: OperatorCurvature, smooth: Array) -> OperatorCurvature:
+    """The curvature, set up for solves whose parts along these `trends` matter."""
     tolerance, max_steps = SETTINGS.draw_solve
-    curvature = energy.curvature(objective, x).with_slow(*trends(energy).T)
-    return replace(curvature, tolerance=tolerance, max_steps=max_steps)
+    return replace(curvature.with_slow(smooth), tolerance=tolerance, max_steps=max_steps)
 
 
-def unseen(objective: Objective, loose: GaussianEnergy, x: Array, seed: int) -> Array:
+def unseen(mesh: Mesh, curvature: OperatorCurvature, seed: int) -> Array:
     """What the linearized fit would miss of smooth random bodies, as columns.
 
     The prior takes jumps for independent, whereas real bodies swell and slope over many cells, and
     hold organs where the data are blind.
     """
-    mesh, rng = loose.systems.mesh, np.random.default_rng([seed, 1])
+    rng = np.random.default_rng([seed, 1])
     places = (mesh.centroids - mesh.center) / mesh.radius
     numbers = rng.standard_normal((mesh.dimension, _WAVES)) / SETTINGS.unseen_length
     waves = np.cos(places @ numbers + rng.uniform(0, 2 * np.pi, _WAVES))
     bodies = waves @ rng.standard_normal((_WAVES, LANES)) * np.sqrt(2 / _WAVES)
-    bodies = np.pad(bodies, ((0, len(x) - mesh.num_cells), (0, 0)))
-    curvature = solving(objective, loose, x)
+    bodies = np.pad(bodies, ((0, len(curvature.anchors) - mesh.num_cells), (0, 0)))
     return curvature.solve(curvature.prior_pull(bodies))[: mesh.num_cells]
-
-
-def prior_bias(objective: Objective, weak: GaussianEnergy, x: Array) -> Array:
-    """The step that the fit would take if the prior let go: flattened slopes and lost contrast."""
-    gradient = replace(objective, prior=weak)(x)[1]
-    return solving(objective, weak, x).solve(gradient)[: weak.systems.mesh.num_cells]
 
 
 def deviations(
     mesh: Mesh, logs: Array, missed: Array, bias: Array, other: Array
 ) -> dict[str, Array]:
-    """From the fit, `unseen`, `prior_bias` and the difference to another minimum.
+    """From the fit, `unseen`, the step under a weaker prior and the difference to another minimum.
 
     Each is pooled over several cells, since its passing through zero vouches for nothing. On a
     coarse mesh they are fewer, or a blind spot would spread over the whole body.

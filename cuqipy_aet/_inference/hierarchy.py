@@ -31,6 +31,7 @@ class Estimate(NamedTuple):
     carried: Array | None = None  # the effects of the held nuisances, as columns
     amplitudes: Array = np.zeros(0)  # of those in deviations of their priors, and then of others
     moves: tuple[Array, ...] = ()  # the last steps
+    probes: Array | None = None  # of the data's curvature in the last step
     information: Array = np.zeros(0)  # about what the data tell of each parameter
     age: int = 0  # the steps since the end of its path
     change: float = np.inf  # the last step's mean size, where the data tell
@@ -54,6 +55,14 @@ class Hierarchy:
         self.prior = Hyperprior(self.experiment, job.typical)
         self.cells = slice(mesh.num_cells)  # of the parameters
         self._carried = [each for each in job.held if not isinstance(each, CellNuisance)]
+
+    def curvature(
+        self, objective: Objective, x: Array, probes: Array | None = None
+    ) -> OperatorCurvature:
+        """That of one of the objectives, with solves as rough as a step needs."""
+        curvature = cast(GaussianEnergy, objective.prior).curvature(objective, x, probes)
+        limit = self.job.by_inputs(SETTINGS.step_limit)
+        return replace(curvature, tolerance=SETTINGS.step_tolerance, max_steps=limit)
 
     def energy(self, state: Estimate, rounding: float | None = None) -> GaussianEnergy:
         """The prior, with each jump's variance as the edge prior gives it for this fit."""
@@ -112,11 +121,10 @@ class Hierarchy:
         if fields and not any(each and each.can_fit for each in asked.values()):
             wider = Hierarchy(job.freeing({each: each for each in fields}))
             x = np.insert(state.x, self.cells.stop, np.concatenate([each.mean for each in fields]))
-            state, (tolerance, max_steps) = state._replace(x=x), SETTINGS.step_solve
+            state = state._replace(x=x)
             objective = wider.objective(state, wider.energy(state, SETTINGS.path_rounding[1]))
-            curvature = cast(OperatorCurvature, objective.curvature(x))
-            curvature = replace(curvature, tolerance=tolerance, max_steps=max_steps)
-            stepped = wider.experiment.assigned(x - curvature.solve(objective(x)[1]))
+            step = wider.curvature(objective, x).solve(objective(x)[1])
+            stepped = wider.experiment.assigned(x - step)
             self.experiment.evaluations += wider.experiment.evaluations
             asked |= {each: each.freed(found, values) for each, values in stepped[: len(fields)]}
         wanted = {each: new for each, new in asked.items() if new}

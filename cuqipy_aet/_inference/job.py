@@ -83,6 +83,10 @@ class Job:
         noise = noise.over(float(np.median(factors)))
         return replace(known, model=model, data=self.data / factors, noise=noise)
 
+    def by_inputs(self, settings: tuple[int, int]) -> int:
+        """The first of two settings for one input, and the second for several."""
+        return settings[len(self.model.inputs) > 1]
+
     @property
     def has_power_densities(self) -> bool:
         """Whether the data are those, and not the acoustic signals behind them."""

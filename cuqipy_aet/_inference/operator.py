@@ -1,6 +1,6 @@
 """A curvature that is applied but never formed, for a parameter on every cell."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from .._linalg import (
     Inverse,
     Linearization,
     Operator,
+    add_product,
     conjugate_gradients,
     in_blocks,
     scaled,
@@ -36,21 +37,19 @@ def lumped(weights: Array | sp.spmatrix) -> Array:
     return np.abs(weights @ np.ones(weights.shape[0])) if sp.issparse(weights) else weights
 
 
-def signs(shape: tuple[int, int]) -> Array:
+def _signs(shape: tuple[int, int]) -> Array:
     """White noise of ±1, which is far cheaper than normal noise. It is the same at each call."""
     bits = np.frombuffer(np.random.default_rng(shape).bytes(shape[0] * shape[1] // 8 + 1), np.uint8)
     return _SIGNS.take(bits, axis=0).ravel()[: shape[0] * shape[1]].reshape(shape)
 
 
 def data_pulls(
-    state: Linearization,
-    weights: Array | sp.spmatrix,
-    count: int,
-    white: Callable[[tuple[int, int]], Array],
+    state: Linearization, weights: Array | sp.spmatrix, count: int, rng: Random | None = None
 ) -> Array:
-    """Draws that have Jᵀ W J as their covariance, as columns."""
+    """Draws from N(0, Jᵀ W J), as columns; or without a generator, rough and cheap probes."""
+    white = _signs if rng is None else rng.standard_normal
     if isinstance(weights, SharedPrecision):
-        return state.vjp(weights.draw(count, white))
+        return state.vjp(weights.draw(count, white, rough=rng is None))
     return state.vjp(scaled(np.sqrt(lumped(weights)), white((len(state.value), count))))
 
 
@@ -80,11 +79,12 @@ class OperatorCurvature(Curvature):
     differences: sp.csr_matrix
     stiffness: Array  # the diagonal of S
     anchors: Array  # the diagonal of A
+    probes: Array  # a few columns whose covariance is about Jᵀ W J
     information: Array  # a diagonal that is about Jᵀ W J, for changes a few cells wide
     preconditioner: Operator  # about the inverse of that plus the prior's part
     tolerance: float = 1e-3  # of solves
     max_steps: int = 500
-    # Columns of which the data may see far less than `information` says. A solve would stop
+    # Rows: directions of which the data may see far less than `information` says. A solve would stop
     # before it has found them, so it treats them apart.
     slow: Array | None = None
 
@@ -117,27 +117,29 @@ class OperatorCurvature(Curvature):
         inverse = self.preconditioner if self.slow is None else self._with_slow
         return conjugate_gradients(self.apply, inverse, right, self.tolerance, self.max_steps)
 
-    def with_slow(self, *vectors: Array) -> "OperatorCurvature":
+    def with_slow(self, directions: Iterable[Array]) -> "OperatorCurvature":
         """With further directions that solves treat apart."""
-        if not vectors:
-            return self
-        slow = np.column_stack(vectors if self.slow is None else [self.slow, *vectors])
-        return replace(self, slow=slow / (np.linalg.norm(slow, axis=0) + 1e-300))
+        rows = [*(() if self.slow is None else self.slow), *filter(np.any, directions)]
+        return replace(self, slow=np.array(rows)) if rows else self
 
     @cached_property
     def _slow_inverse(self) -> Array:
+        """The inverse of the curvature among the slow directions."""
         assert self.slow is not None
-        gram = self.slow.T @ self.prior_pull(self.slow)
-        change = self.state.jvp(self.slow)
-        return np.linalg.pinv(gram + change.T @ self._weighted(change), 1e-10, hermitian=True)
+        change = self.state.jvp(self.slow.T)
+        gram = self.slow @ self.prior_pull(self.slow.T) + change.T @ self._weighted(change)
+        scales = np.outer(*[np.abs(gram.diagonal()) ** -0.5] * 2)
+        return scales * np.linalg.pinv(scales * gram, 1e-10, hermitian=True)
 
     def _with_slow(self, right: Array) -> Array:
         assert self.slow is not None
-        return self.preconditioner(right) + self.slow @ (self._slow_inverse @ (self.slow.T @ right))
+        solved = self.preconditioner(right)
+        add_product(self.slow.T, self._slow_inverse @ (self.slow @ right), solved)
+        return solved
 
     def data_loads(self, count: int, rng: Random) -> Array:
         """Draws from N(0, Jᵀ W J), as columns."""
-        return data_pulls(self.state, self.weights, count, rng.standard_normal)
+        return data_pulls(self.state, self.weights, count, rng)
 
     def prior_loads(self, count: int, rng: Random) -> Array:
         """Draws from N(0, Dᵀ S D + A), as columns."""

@@ -8,8 +8,7 @@ from scipy.spatial import cKDTree
 
 from .._linalg import Inverse, Operator, analyse, multiply, scaled
 from .._types import Array
-from ..mesh import Mesh, cells_to_vertices, vertices_to_cells
-from .settings import SETTINGS
+from ..mesh import Mesh, smooth_cells, vertices_to_cells
 
 _SEPARATOR = 300  # cells across a solid; beyond this a factorisation costs more than all else
 _CLUSTER = 40  # cells at most: larger clusters cost more steps, and smaller ones a larger factor
@@ -23,23 +22,19 @@ class CellSystems:
         self.mesh = mesh
         large = mesh.num_cells ** (2 / 3) * (mesh.dimension - 2) > _SEPARATOR
         self._solver = _TwoLevel(mesh) if large else _Exact(mesh.facets.neighbours, mesh.num_cells)
-        self._down, self._up = vertices_to_cells(mesh), cells_to_vertices(mesh)
-        self._sums = (self._up @ sp.diags(1 / mesh.areas)).tocsr()
-        white = np.random.default_rng(0).standard_normal((mesh.num_cells, 64))
-        self._white = np.mean(self._echo(np.sqrt(mesh.areas)[:, None] * white), axis=1)
+        self._spread = vertices_to_cells(mesh)
+        self._sums = self._spread.T.tocsr()
+        self._shares = 1 / (self._sums.power(2) @ mesh.areas)
 
-    def _echo(self, pulls):
-        sums = multiply(self._sums, pulls)
-        for _ in range(SETTINGS.probe_passes[0]):
-            sums = multiply(self._up, multiply(self._down, sums))
-        return sums**2
+    def information(self, probes: Array) -> Array:
+        """A diagonal that acts about like the covariance of these columns, over a few cells.
 
-    def information(self, pulls: Array) -> Array:
-        """A diagonal that acts about like the covariance of these draws, over a few cells."""
-        values = self._down @ (self._echo(pulls) @ np.ones(pulls.shape[1]) / self._white)
-        for _ in range(SETTINGS.probe_passes[1]):
-            values = self._down @ (self._up @ values)
-        return SETTINGS.probe_passes[2] * self.mesh.areas * values / pulls.shape[1]
+        They are summed around each vertex before they are squared. So a thin layer, whose cells
+        steer the current together, gets more than each of its cells would by itself.
+        """
+        sums = multiply(self._sums, probes)
+        density = np.einsum("vk,vk->v", sums, sums) * self._shares / probes.shape[1]
+        return self.mesh.areas * smooth_cells(self.mesh, multiply(self._spread, density))
 
     def inverse(self, diagonal: Array, springs: Array) -> Operator:
         """A symmetric, positive definite operator that is about the inverse."""

@@ -24,13 +24,12 @@ from ..mesh import jump_matrix, smooth_cells
 from ..model import PowerDensityModel
 from ..noise import NoiseEstimator, NoiseStructure
 from .correction import Correction, Corrector
-from .energy import newton_step
+from .energy import GaussianEnergy, newton_step
 from .errors import per_datum
 from .experiment import Experiment, Nuisance
 from .hierarchy import Estimate, Hierarchy
 from .job import Job
 from .objective import Objective
-from .operator import OperatorCurvature
 from .settings import SETTINGS, Path
 
 
@@ -48,7 +47,7 @@ def find_mode(job: Job) -> Outcome:
 
     The others are then let go, since they would take up the mesh's error and blunt the result.
     """
-    along, steps, evaluations = sum(path.steps for path in SETTINGS.paths), 0, 0
+    along, steps, evaluations = _length(job, *SETTINGS.paths), 0, 0
     total = along + (len(SETTINGS.paths) + 1) * SETTINGS.settling[0]
     with progress_bar("Edges", total, job.progress) as bar:
         search = Search(job, tick := Ticker(bar))
@@ -63,6 +62,10 @@ def find_mode(job: Job) -> Outcome:
     return Outcome(search, best, list(held.items()), difference, steps + search.steps, evaluations)
 
 
+def _length(job: Job, *paths: Path) -> int:
+    return sum(job.by_inputs(path.steps) for path in paths)
+
+
 class Search(Hierarchy):
     """The way through the posteriors of one job."""
 
@@ -72,23 +75,21 @@ class Search(Hierarchy):
         self._corrector = Corrector(self.form.model) if solid else None
         self._tick, self.steps = tick, 0
 
-    def _step(self, state: Estimate, objective: Objective) -> Estimate:
-        curvature = objective.prior.curvature(objective, state.x)
-        assert isinstance(curvature, OperatorCurvature)
+    def _step(self, state: Estimate, objective: Objective, probes: Array | None = None) -> Estimate:
+        curvature = self.curvature(objective, state.x, probes)
         # What the last steps still moved is what conjugate gradients are slowest to find.
-        found = newton_step(objective, state.x, curvature.with_slow(*state.moves))
+        found = newton_step(objective, state.x, curvature.with_slow(state.moves))
         self.steps += 1
         self._tick()
-        move, residual = found.x - state.x, objective.linearize(found.x)[1]
         precision = cast(SharedPrecision, curvature.weights)
-        near, wide = precision.amplitudes(residual)
+        near, wide = precision.amplitudes(objective.linearize(found.x)[1])
         return state._replace(
             x=found.x,
             shared=precision.patterns @ near + precision.columns @ wide,
             amplitudes=wide,
-            moves=(*state.moves, move)[-SETTINGS.recycled :],
+            moves=(found.x - state.x, *state.moves)[: SETTINGS.recycled],
+            probes=curvature.probes,
             information=curvature.information,
-            change=self._size_of(curvature.information, move),
         )
 
     def _size_of(self, information: Array, difference: Array) -> float:
@@ -105,8 +106,10 @@ class Search(Hierarchy):
         state = state._replace(strength=path.strength, moves=(), age=0)
         first, last = SETTINGS.path_rounding
         shares = np.tile(shares, 1 + len(self.experiment.fields)) if np.ndim(shares) else shares
-        for count, done in enumerate(np.linspace(0, 1, path.steps)):
-            state = self.carrying(state, anew=count % 3 == 0)
+        steps = _length(self.job, path)
+        first_look = round(SETTINGS.first_look * steps)
+        for count, done in enumerate(np.linspace(0, 1, steps)):
+            state = self.carrying(state, anew=count in range(first_look, steps - 1, 3))
             if listen:
                 noise = listen.correlated(self.given_residual(state))
                 state = state._replace(noise=noise._replace(growth=0.0))
@@ -124,18 +127,28 @@ class Search(Hierarchy):
         while state.age < age:
             last = SETTINGS.path_rounding[1]
             rounding = last * (SETTINGS.rounding / last) ** min((state.age + 1) / 3, 1)
-            if state.age in SETTINGS.revisions:
-                state = self._revised(state, rounding)
-            else:
-                state = self.carrying(state, anew=False)
-            state = self._step(state, self.objective(state, self.energy(state, rounding=rounding)))
-            state = state._replace(age=state.age + 1)
+            start, (momentum, since) = state.x, SETTINGS.momentum
+            if state.age >= since:  # the variances follow the fit, so it creeps on in one direction
+                state = state._replace(x=start + momentum * state.moves[0])
+            revising = state.age in SETTINGS.revisions
+            state = self._revised(state) if revising else self.carrying(state, anew=False)
+            objective = self.objective(state, self.energy(state, rounding))
+            if revising:
+                state = self._with_strength(state, objective)
+                objective = replace(objective, prior=self.energy(state, rounding))
+            probed = revising or state.age % 2  # the data's curvature changes slowly by now
+            state = self._step(state, objective, state.probes if probed else None)
+            state = state._replace(
+                age=state.age + 1,
+                change=self._size_of(state.information, state.moves[0]),
+                moves=(state.x - start, *state.moves[1:]),
+            )
             if state.age > SETTINGS.revisions[-1] + 1 and state.change < SETTINGS.settled:
                 break
         return state
 
-    def _revised(self, state: Estimate, rounding: float) -> Estimate:
-        """With the correction, the noise and the strength estimated anew."""
+    def _revised(self, state: Estimate) -> Estimate:
+        """With the correction and the noise estimated anew."""
         state = self.carrying(state)
         if self._corrector is not None:
             found = self.experiment.predict(state.x)
@@ -146,17 +159,23 @@ class Search(Hierarchy):
             state = state._replace(correction=Correction(factors * values, layered))
         if state.age or state.noise.length:  # a path's weak prior lets the fit absorb white noise
             state = state._replace(noise=self._noise(state))
-        # MacKay's rule: the evidence is greatest where twice the prior's energy is the number of
-        # parameters that the data determine. That is tr H⁻¹JᵀWJ, here from a random probe.
-        energy = self.energy(state, rounding=rounding)
-        curvature = energy.curvature(self.objective(state, energy), state.x)
-        load = curvature.data_loads(1, np.random.default_rng(0))[:, 0]
-        tolerance, max_steps = SETTINGS.step_solve
-        solved = replace(curvature, tolerance=tolerance / 2, max_steps=max_steps).solve(load)
+        return state
+
+    def _with_strength(self, state: Estimate, objective: Objective) -> Estimate:
+        """By MacKay's rule, the evidence is greatest where twice the prior's energy is the number of
+        parameters that the data determine. That is tr H⁻¹JᵀWJ, here from a random probe.
+        """
+        energy, curvature = (
+            cast(GaussianEnergy, objective.prior),
+            self.curvature(objective, state.x),
+        )
+        solved = curvature.solve(load := curvature.probes[:, 0])
         twice = energy.springs @ (energy.jumps @ state.x) ** 2
         strength = SETTINGS.evidence_factor * state.strength * (load @ solved) / (twice + 1)
         strength = float(np.clip(strength, *SETTINGS.strengths))
-        return state._replace(strength=strength, determined=float(load @ solved))
+        return state._replace(
+            strength=strength, determined=float(load @ solved), probes=curvature.probes
+        )
 
     def _noise(self, state: Estimate) -> NoiseStructure:
         if (estimator := self.job.estimator) is None:
@@ -213,7 +232,9 @@ class Search(Hierarchy):
             if not SETTINGS.agreement < gap < 0.95 * last or restarts == SETTINGS.restarts:
                 break
             starts, last = [best] if refuted else [best, other], np.inf if refuted else gap
-            self._tick.expect(len(starts) * (SETTINGS.restart.steps + SETTINGS.settling[0]))
+            self._tick.expect(
+                len(starts) * (_length(self.job, SETTINGS.restart) + SETTINGS.settling[0])
+            )
             again = self._apart([partial(Search._restarted, state=each) for each in starts])
             ends = [best, *again][-2:]
         return self.settle(best, SETTINGS.settling[1]), other
@@ -232,7 +253,7 @@ class Search(Hierarchy):
         ends = self.release(ends)
         if estimator and suspect:
             # The fits have absorbed most of such noise, so they start again.
-            self._tick.expect(sum(path.steps for path in SETTINGS.paths))
+            self._tick.expect(_length(self.job, *SETTINGS.paths))
             probed = self.follow(SETTINGS.probe, ends[0], estimator)
             excess = probed.noise.std - SETTINGS.correlated * probed.noise.white
             large = np.median((excess / probed.noise.std)[estimator.measured]) > 0

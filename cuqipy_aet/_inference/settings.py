@@ -6,7 +6,7 @@ from typing import NamedTuple
 class Path(NamedTuple):
     """A continuation: the data start loose and tighten, under a prior that is held."""
 
-    steps: int
+    steps: tuple[int, int]  # with one input, which has far more wrong minima, and with several
     looseness: float  # the relative error that the data are allowed at first
     strength: float
     knee: float
@@ -56,21 +56,29 @@ class Settings(NamedTuple):
     contact_error: float = 0.3
 
     # The search. Folded anatomy needs a weak prior on the way, and thin shells a guided one.
-    paths: tuple[Path, ...] = Path(8, 1.0, 2.0, 1.0, False), Path(11, 1.0, 10.0, 0.1, True)
-    restart: Path = Path(5, 0.3, 7.0, 0.1, True)  # from the better end, if the two disagree
-    probe: Path = Path(6, 0.1, 10.0, 0.1, False)  # estimates correlated noise at each step
+    paths: tuple[Path, ...] = (
+        Path((8, 7), 1.0, 2.0, 1.0, False),
+        Path((11, 7), 1.0, 10.0, 0.1, True),
+    )
+    restart: Path = Path((5, 5), 0.3, 7.0, 0.1, True)  # from the better end, if the two disagree
+    probe: Path = Path((6, 6), 0.1, 10.0, 0.1, False)  # estimates correlated noise at each step
     correlated: float = 1.5  # the noise at the probe's end over its white part, if it is correlated
     restarts: int = 3
     path_rounding: tuple[float, float] = 0.3, 0.03  # at its first step and at its last
-    probe_passes: tuple = 1, 0, 1.0
-    recycled: int = 2  # earlier steps that each solve starts from
+    recycled: int = 3  # earlier steps that each solve starts from
+    momentum: tuple[float, int] = (
+        0.9,
+        2,
+    )  # its share of the last move; the steps after a path without
+    first_look: float = 0.5  # the share of a path before held nuisances are carried
     revisions: tuple[int, ...] = 0, 2, 4  # the steps after a path that estimate noise and strength
     settling: tuple[int, int] = 4, 30  # steps under the whole model: before comparing; at most
     settled: float = 0.001  # the mean step, where the data tell, at which the search ends
     agreement: float = 0.04  # likewise, the mean difference of two searches that agree
     longest_step: float = 1.5
-    step_solve: tuple[float, int] = 0.1, 25  # the tolerance and the most conjugate gradients
-    draw_solve: tuple[float, int] = 0.03, 60
+    step_tolerance: float = 0.1  # of conjugate gradients
+    step_limit: tuple[int, int] = 20, 10  # on their number: with one input, and with several
+    draw_solve: tuple[float, int] = 0.06, 40  # the same two for the uncertainty
 
     # The guards.
     refuted: float = 0.1  # a minimum whose cost is higher by this share is not searched from again

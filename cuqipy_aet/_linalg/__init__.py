@@ -1,9 +1,20 @@
 """Sparse symmetric positive definite systems, products with tall matrices, and derivatives."""
 
-from .choice import require_factorisable
 from .cholesky import Analysis, Factor, Inverse, analyse
 from .conjugate import conjugate_gradients
-from .dense import combine_rows, dot_rows, gram, in_blocks, multiply, scaled, spring_forces
+from .dense import (
+    add_product,
+    combine,
+    combine_rows,
+    dot_rows,
+    gram,
+    in_blocks,
+    multiply,
+    scaled,
+    spread,
+    spring_forces,
+)
 from .eigen import lowest_eigenpairs
 from .lanes import LANES, Lanes, add_scaled, aligned_empty, aligned_zeros, load, store
 from .linearization import Linearization, Operator, by_column, from_derivatives, overrides
+from .ordering import require_factorisable

@@ -13,20 +13,26 @@ from .lanes import LANES, aligned_empty, aligned_zeros
 
 
 def multiply(matrix: sp.spmatrix, dense: Array, onto: Array | None = None) -> Array:
-    """``matrix @ dense``, added to `onto` if given; SciPy's own product is not vectorised."""
-    csr, columns = matrix.tocsr(), dense.shape[1:2]
-    require_shape(dense, (csr.shape[1], *columns), "The factor")
-    out = aligned_zeros(csr.shape[0], *columns) if onto is None else onto
-    require_shape(out, (csr.shape[0], *columns), "The product")
+    """``matrix @ dense``, added to `onto` if given; SciPy's own product is not vectorised.
+
+    Where rows are short and of varied length, a COO matrix is the quickest.
+    """
+    columns = dense.shape[1:2]
+    require_shape(dense, (matrix.shape[1], *columns), "The factor")
+    out = aligned_zeros(matrix.shape[0], *columns) if onto is None else onto
+    require_shape(out, (matrix.shape[0], *columns), "The product")
     width = columns[0] if columns else 1
     if width in (1, LANES) and out.flags.carray and out.dtype == float:
-        block = np.ascontiguousarray(dense, dtype=float).reshape(-1, width)
-        kernels.narrow_product(
-            csr.indptr, csr.indices, csr.data, block, out.reshape(-1, width), (0,) * width
-        )
+        flat = np.require(dense, float, "CW").ravel(), out.ravel(), (0,) * width
+        if matrix.format == "coo":
+            kernels.listed_product(matrix.row, matrix.col, matrix.data, *flat)
+        else:
+            csr = matrix.tocsr()
+            kernels.narrow_product(csr.indptr, csr.indices, csr.data, *flat)
     elif not columns:
-        out += csr @ dense
+        out += matrix @ dense
     else:
+        csr = matrix.tocsr()
         kernels.sparse_product(csr.indptr, csr.indices, csr.data, np.ascontiguousarray(dense), out)
     return out
 
@@ -44,11 +50,37 @@ def spring_forces(matrix: sp.csr_matrix, stiffness: Array, block: Array, onto: A
 
 def scaled(factors: Array, array: Array) -> Array:
     """A vector, or each column of a matrix, times `factors`."""
-    if np.shape(array) != (len(factors), LANES):
-        return (factors if np.ndim(array) == 1 else factors[:, None]) * array
-    out = aligned_empty(*array.shape)  # NumPy is slow on such short rows
-    kernels.scale_rows(*(np.require(a, float, "CWE") for a in (factors, array)), out, (0,) * LANES)
+    if np.shape(array) == (len(factors), LANES):  # NumPy is slow on such short rows
+        return spread(factors[None], array)[0]
+    return (factors if np.ndim(array) == 1 else factors[:, None]) * array
+
+
+def spread(weights: Array, block: Array) -> Array:
+    """A block of 1 or `LANES` columns times each row of weights, along a new first axis."""
+    require_shape(block, (weights.shape[1], LANES if block.shape[1] > 1 else 1), "The block")
+    out = aligned_empty(len(weights), *block.shape)
+    given = (np.require(each, float, "CW") for each in (weights, block.ravel()))
+    kernels.spread(*given, out.ravel(), (0,) * block.shape[1])
     return out
+
+
+def combine(weights: Array, blocks: Array) -> Array:
+    """The transpose of `spread`."""
+    require_shape(blocks, (*weights.shape, LANES if blocks.shape[2] > 1 else 1), "The blocks")
+    out = aligned_empty(*blocks.shape[1:])
+    given = (np.require(each, float, "CW") for each in (weights, blocks.ravel()))
+    kernels.combine(*given, out.ravel(), (0,) * blocks.shape[2])
+    return out
+
+
+def add_product(columns: Array, factors: Array, onto: Array) -> None:
+    """Add ``columns @ factors`` in place, for a few columns that are each contiguous."""
+    if onto.shape[1:] != (LANES,) or not (onto.flags.carray and columns.flags.f_contiguous):
+        onto += columns * factors if factors.size == onto.ndim - 1 == 1 else columns @ factors
+        return
+    require_shape(columns, (len(onto), len(factors)), "The columns")
+    require_shape(factors, (len(factors), LANES), "The factors")
+    kernels.add_product(columns.T, np.array(factors, float).ravel(), onto.ravel(), (0,) * LANES)
 
 
 def in_blocks(function: Callable[[Array], Array], given: ArrayLike, size: int, rows: int) -> Array:
@@ -57,6 +89,8 @@ def in_blocks(function: Callable[[Array], Array], given: ArrayLike, size: int, r
     require_shape(array, (size, *array.shape[1:2]), "The directions")
     if array.ndim == 1 or array.shape[1] in (1, LANES):
         return function(array.reshape(size, -1)).reshape(rows, *array.shape[1:])
+    if 0 < array.shape[1] <= LANES // 2:  # a block costs as much as this many single columns
+        return np.array([function(column[:, None].copy())[:, 0] for column in array.T]).T
     count = -(-array.shape[1] // LANES)
     blocks, out = np.zeros((count, max(size, rows), LANES)), np.empty((rows, array.shape[1]))
     kernels.exchange(np.require(array, requirements=["C", "W"]), blocks, True)

@@ -1,10 +1,4 @@
-"""Compiled loops: the sparse Cholesky factorisation L Lᵀ, and products with a float32 matrix.
-
-L is stored by columns (`starts`, `rows`, `values`), each with its diagonal first. A supernode is
-a run of columns that share their rows below the run. Treating it as a dense block makes the
-factorisation about four times faster than QDLDL's, which goes column by column.
-Indices are unsigned, which spares Numba its check for negative ones and lets it vectorise.
-"""
+"""Compiled products with sparse matrices and with tall ones. They check no shapes; `dense` does."""
 
 import numpy as np
 
@@ -12,113 +6,13 @@ from .._compile import compiled
 from .._types import Array
 from .lanes import Lanes, add_scaled, load, store
 
-_ZERO, _ONE, _TWO, _THREE, _FOUR = (np.uint64(k) for k in range(5))
-
-
-@compiled
-def find_targets(starts: Array, rows: Array, supernodes: Array, targets: Array) -> None:
-    """List where in `values` each entry of each supernode's update belongs."""
-    count = 0
-    for s in range(len(supernodes) - 1):
-        below, end = starts[supernodes[s + 1] - _ONE] + _ONE, starts[supernodes[s + 1]]
-        for i in range(below, end):
-            p = starts[rows[i]]
-            for r in range(i, end):
-                while rows[p] != rows[r]:
-                    p += _ONE
-                targets[count] = p
-                count += 1
-
-
-@compiled
-def factorize(starts: Array, values: Array, supernodes: Array, targets: Array, work: Array) -> bool:
-    """Overwrite the lower triangle in `values` by L; False if it is not positive definite."""
-    q = _ZERO
-    for s in range(len(supernodes) - 1):
-        first, last = supernodes[s], supernodes[s + 1]
-        for j in range(first, last):  # factorise the supernode's own columns
-            top = starts[j]
-            length = starts[j + _ONE] - top
-            k = first
-            while k + _FOUR <= j:
-                p0, p1 = starts[k + _ONE] - length, starts[k + _TWO] - length
-                p2, p3 = starts[k + _THREE] - length, starts[k + _FOUR] - length
-                a0, a1, a2, a3 = values[p0], values[p1], values[p2], values[p3]
-                for r in range(length):
-                    half = a0 * values[p0 + r] + a1 * values[p1 + r]
-                    values[top + r] -= half + a2 * values[p2 + r] + a3 * values[p3 + r]
-                k += _FOUR
-            while k < j:
-                k += _ONE
-                p0 = starts[k] - length
-                a0 = values[p0]
-                for r in range(length):
-                    values[top + r] -= a0 * values[p0 + r]
-            if not 0 < values[top] < np.inf:
-                return False
-            scale = 1 / np.sqrt(values[top])
-            for r in range(length):
-                values[top + r] *= scale
-        # Subtract B Bᵀ from later columns, where B is the block below the supernode.
-        width, height = last - first, starts[last] - starts[last - _ONE] - _ONE
-        p0, p2 = starts[first + _ONE] - height, starts[last] - height
-        if width == _ONE:
-            for i in range(height):
-                a0 = values[p0 + i]
-                for r in range(i, height):
-                    values[targets[q]] -= a0 * values[p0 + r]
-                    q += _ONE
-        elif width <= _THREE:
-            p1 = starts[first + _TWO] - height
-            for i in range(height):
-                a0, a1 = values[p0 + i], values[p1 + i]
-                a2 = values[p2 + i] if width == _THREE else 0.0
-                for r in range(i, height):
-                    half = a0 * values[p0 + r] + a1 * values[p1 + r]
-                    values[targets[q]] -= half + a2 * values[p2 + r]
-                    q += _ONE
-        elif height:
-            block = work[0, : width * height].reshape((np.int64(width), np.int64(height)))
-            product = work[1, : height * height].reshape((np.int64(height), np.int64(height)))
-            for k in range(width):
-                p0 = starts[first + k + _ONE] - height
-                for r in range(height):
-                    block[k, r] = values[p0 + r]
-            np.dot(block.T, block, product)
-            for i in range(height):
-                for r in range(i, height):
-                    values[targets[q]] -= product[i, r]
-                    q += _ONE
-    return True
-
-
-@compiled
-def solve(starts: Array, rows: Array, values: Array, x: Array, lanes: Lanes) -> None:
-    """Overwrite each of the columns of x by the solution of L Lᵀ y = x."""
-    for j in range(len(starts) - 1):
-        pivot = add_scaled(None, 1 / values[starts[j]], load(x, j, lanes))
-        store(x, j, pivot)
-        for p in range(starts[j] + _ONE, starts[j + 1]):
-            store(x, rows[p], add_scaled(load(x, rows[p], lanes), -values[p], pivot))
-    for j in range(len(starts) - 2, -1, -1):
-        # Two sums, so that neither waits for the other; the newest rows come last.
-        even, p = load(x, j, lanes), starts[j + 1] - _ONE
-        odd = add_scaled(None, 0.0, even)
-        while p > starts[j] + _ONE:
-            even = add_scaled(even, -values[p], load(x, rows[p], lanes))
-            odd = add_scaled(odd, -values[p - _ONE], load(x, rows[p - _ONE], lanes))
-            p -= _TWO
-        if p > starts[j]:
-            even = add_scaled(even, -values[p], load(x, rows[p], lanes))
-        store(x, j, add_scaled(None, 1 / values[starts[j]], add_scaled(even, 1.0, odd)))
-
 
 @compiled
 def narrow_product(
     starts: Array, columns: Array, values: Array, x: Array, out: Array, lanes: Lanes
 ) -> None:
     """`sparse_product`, for as many columns as lanes."""
-    for i in range(len(out)):
+    for i in range(len(starts) - 1):
         total = load(out, i, lanes)
         for p in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
             total = add_scaled(total, values[p], load(x, columns[p], lanes))
@@ -127,7 +21,13 @@ def narrow_product(
 
 @compiled
 def spring_forces(
-    starts: Array, columns: Array, values: Array, stiffness: Array, x: Array, out: Array, lanes: Lanes
+    starts: Array,
+    columns: Array,
+    values: Array,
+    stiffness: Array,
+    x: Array,
+    out: Array,
+    lanes: Lanes,
 ) -> None:
     """Add Dᵀ diag(stiffness) D x to `out`, for a CSR matrix D."""
     zero = add_scaled(None, 0.0, load(x, 0, lanes))
@@ -141,9 +41,42 @@ def spring_forces(
 
 
 @compiled
-def scale_rows(factors: Array, x: Array, out: Array, lanes: Lanes) -> None:
-    for i in range(len(factors)):
-        store(out, i, add_scaled(None, factors[i], load(x, i, lanes)))
+def listed_product(
+    rows: Array, columns: Array, values: Array, x: Array, out: Array, lanes: Lanes
+) -> None:
+    """The same for a COO matrix. One long loop has no ends of rows to mispredict."""
+    for p in range(len(values)):
+        term = load(x, columns[p], lanes)
+        store(out, rows[p], add_scaled(load(out, rows[p], lanes), values[p], term))
+
+
+@compiled
+def spread(weights: Array, block: Array, out: Array, lanes: Lanes) -> None:
+    count = weights.shape[1]
+    for k in range(len(weights)):
+        for i in range(count):
+            store(out, k * count + i, add_scaled(None, weights[k, i], load(block, i, lanes)))
+
+
+@compiled
+def combine(weights: Array, blocks: Array, out: Array, lanes: Lanes) -> None:
+    count = weights.shape[1]
+    for i in range(count):
+        store(out, i, add_scaled(None, weights[0, i], load(blocks, i, lanes)))
+    for k in range(1, len(weights)):
+        for i in range(count):
+            term = load(blocks, k * count + i, lanes)
+            store(out, i, add_scaled(load(out, i, lanes), weights[k, i], term))
+
+
+@compiled
+def add_product(rows: Array, factors: Array, out: Array, lanes: Lanes) -> None:
+    """Add ``rows.T @ factors``, for a few hundred rows of `out` at a time."""
+    for start in range(0, rows.shape[1], 256):
+        for k in range(len(rows)):
+            factor = load(factors, k, lanes)
+            for i in range(np.uint64(start), np.uint64(min(start + 256, rows.shape[1]))):
+                store(out, i, add_scaled(load(out, i, lanes), rows[k, i], factor))
 
 
 @compiled

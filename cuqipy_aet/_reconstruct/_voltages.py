@@ -1,5 +1,7 @@
 """The voltages that the user measured, checked, and the uniform body that fits them."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
@@ -116,11 +118,17 @@ def uniform_fit(model: PowerDensityModel, voltages: Voltages, count: int) -> tup
         conductivity = float(start * np.exp(logs[0]))
         return conductivity, conductivity * float(np.exp(logs[1]))
 
-    def residual(logs: Array) -> Array:
-        conductivity, factor = unpacked(logs)
-        adjusted = model.adjusted(np.full(count, factor)) if count else model
-        misfit = (_predicted(adjusted, conductivity, voltages) - given) / errors
-        return np.append(misfit, logs[1] / 2)
+    @cache
+    def at_unit_conductivity(log: float) -> Array:
+        contacts = np.full(len(model.inputs.conductances()), np.exp(log))
+        return _predicted(model.adjusted(contacts), 1.0, voltages)
 
-    found = least_squares(residual, [0.0, 0.0], bounds=(-20, 20), diff_step=1e-4, ftol=1e-3)
+    def residual(
+        logs: Array,
+    ) -> Array:  # to scale σ and the contacts alike only scales the voltages
+        conductivity = unpacked(logs)[0]
+        predicted = at_unit_conductivity(logs[1] if count else -np.log(conductivity)) / conductivity
+        return np.append((predicted - given) / errors, logs[1] / 2)
+
+    found = least_squares(residual, [0.0, 0.0], bounds=(-20, 20), diff_step=1e-4, ftol=1e-2)
     return unpacked(found.x)

@@ -11,7 +11,19 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._checks import require_shape
 from .._compile import compiled
-from .._linalg import (Inverse, Lanes, add_scaled, aligned_empty, aligned_zeros, in_blocks, load, multiply, scaled, store)
+from .._linalg import (
+    Inverse,
+    Lanes,
+    add_product,
+    add_scaled,
+    aligned_empty,
+    aligned_zeros,
+    in_blocks,
+    load,
+    multiply,
+    scaled,
+    store,
+)
 from .._types import Array
 from ._base import ResidualNoise
 
@@ -98,20 +110,25 @@ class SharedPrecision(LinearOperator):
     def _matmat(self, residual: Array) -> Array:
         weighted = self._sparse(residual)
         if self.columns.size:
-            weighted -= self._dense[0].T @ self._of_columns(residual)
+            add_product(self._dense[0].T, -self._of_columns(residual), weighted)
         return weighted
 
     _matvec = _matmat
 
-    def draw(self, count: int, white: Callable[[tuple[int, int]], Array]) -> Array:
-        """Draws that have this matrix as their covariance, from a source of white noise."""
-        spread = 1 / np.sqrt(self.own + (self.own == 0))
-        errors = scaled(spread, white((len(self.own), count)))
+    def draw(
+        self, count: int, white: Callable[[tuple[int, int]], Array], rough: bool = False
+    ) -> Array:
+        """Draws that have this matrix as their covariance, from a source of white noise.
+
+        `rough` ones leave out the dense columns, and so are too large in those few directions.
+        """
+        errors = scaled(1 / np.sqrt(self.own + (self.own == 0)), white((len(self.own), count)))
         for part in (self.local, self.patterns):
             if part.nnz:
                 multiply(part, white((part.shape[1], count)), errors)
-        if self.columns.size:
-            errors += self.columns @ white((self.columns.shape[1], count))
+        if rough:
+            return self._sparse(errors)
+        add_product(self.columns, white((self.columns.shape[1], count)), errors)
         return self._matmat(errors)
 
 

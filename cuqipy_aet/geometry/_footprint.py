@@ -20,7 +20,7 @@ from ._kernels import Convolution, gaussian
 _FINEST = 0.7  # of the blur: a finer grid adds cost, and a coarser one aliasing of over 1%
 _MAX_PIXELS = 100_000_000
 _MAX_SPLITS = 24  # of a facet's edges, for the points that tell which pixels it crosses
-Stage: TypeAlias = sp.csr_matrix | Convolution
+Stage: TypeAlias = sp.spmatrix | Convolution
 
 
 def checked_blur(mesh: Mesh, blur: float) -> float:
@@ -59,7 +59,8 @@ class Footprint:
     """
 
     def __init__(self, stages: Sequence[Stage] = (), bypass: sp.csr_matrix | None = None) -> None:
-        self._stages, self._bypass = stages, bypass
+        self._stages = [each if isinstance(each, Convolution) else each.tocoo() for each in stages]
+        self._bypass = bypass
 
     def __call__(self, pairs: Array) -> Array:
         """From shape (pairs, cells) to (pairs, points); a further axis holds several of either."""
@@ -68,11 +69,8 @@ class Footprint:
 
     @cached_property
     def adjoint(self) -> "Footprint":
-        stages = [
-            each.T if isinstance(each, Convolution) else each.T.tocsr()
-            for each in self._stages[::-1]
-        ]
-        return Footprint(stages, None if self._bypass is None else self._bypass.T.tocsr())
+        bypass = None if self._bypass is None else self._bypass.T.tocsr()
+        return Footprint([each.T for each in self._stages[::-1]], bypass)
 
 
 def _each_pair(pairs: Array, stage: Stage) -> Array:

@@ -1,8 +1,11 @@
 """Finite-element matrices: linear (P1) functions on vertices, constants on cells."""
 
+from functools import lru_cache
+
 import numpy as np
 import scipy.sparse as sp
 
+from .._linalg import multiply
 from .._types import Array
 from ._mesh import Mesh
 
@@ -65,10 +68,15 @@ def jump_matrix(mesh: Mesh) -> sp.csr_matrix:
 
 def smooth_cells(mesh: Mesh, values: Array, passes: int = 1) -> Array:
     """Average cell values with their neighbours', over about √passes cells."""
-    down, up = vertices_to_cells(mesh), cells_to_vertices(mesh)
+    down, up = _smoothers(mesh)
     for _ in range(passes):
-        values = down @ (up @ values)
+        values = multiply(down, multiply(up, values))
     return values
+
+
+@lru_cache(2)
+def _smoothers(mesh: Mesh) -> tuple[sp.csr_matrix, sp.csr_matrix]:
+    return vertices_to_cells(mesh), cells_to_vertices(mesh)
 
 
 def passes_for(mesh: Mesh, length: float) -> float:

@@ -1,7 +1,8 @@
 """Compiled passes over the cells, in any dimension. They check no shapes; callers do.
 
 `corners` has a row of nodes for each corner. Blocks are contiguous, with one number per lane for
-each cell or node.
+each cell or node. Potential j has the row ``origins[j] + step * n`` of `nodal` for node n.
+The cells go in chunks, so that the sums over pairs are vectorised and stay in the cache.
 """
 
 import numpy as np
@@ -10,87 +11,75 @@ from .._compile import compiled
 from .._linalg import Lanes, add_scaled, load, store
 from .._types import Array
 
-
-@compiled
-def gather(corners: Array, nodal: Array, step: int, out: Array, lanes: Lanes) -> None:
-    """Write the differences from each cell's first corner to its others.
-
-    Of the rows of `nodal`, every `step`-th belongs to a node.
-    """
-    cells = corners.shape[1]
-    for a in range(len(corners) - 1):
-        for c in range(cells):
-            first, other = corners[0, c] * step, corners[a + 1, c] * step
-            rise = add_scaled(load(nodal, other, lanes), -1.0, load(nodal, first, lanes))
-            store(out, a * cells + c, rise)
+_CHUNK = 128
 
 
 @compiled
 def add_rises(
-    corners: tuple[Array, ...],
+    corners: Array,
     nodal: Array,
-    step: int,
+    origins: Array,
+    step: np.uint64,
     weights: Array,
-    other: Array | None,
-    other_step: int,
-    other_weights: Array | None,
+    terms: Array,
     out: Array,
     lanes: Lanes,
 ) -> None:
-    """`gather` and then `combine`, for one or two potentials. A tuple unrolls the loop."""
-    for c in range(len(corners[0])):
-        first, total = load(nodal, corners[0][c] * step, lanes), load(out, c, lanes)
-        for a in range(len(corners) - 1):
-            rise = add_scaled(load(nodal, corners[a + 1][c] * step, lanes), -1.0, first)
-            total = add_scaled(total, weights[a, c], rise)
-        if other is not None and other_weights is not None:
-            first = load(other, corners[0][c] * other_step, lanes)
-            for a in range(len(corners) - 1):
-                rise = add_scaled(load(other, corners[a + 1][c] * other_step, lanes), -1.0, first)
-                total = add_scaled(total, other_weights[a, c], rise)
-        store(out, c, total)
+    """A term (i, j, k) adds to ``out[k]`` the rises of potential j, weighted by ``weights[i]``.
+
+    The rises are the differences from each cell's first corner to its others.
+    """
+    d, cells = weights.shape[1:]
+    rises = np.empty(len(origins) * d * _CHUNK * len(lanes))
+    for start in range(0, cells, _CHUNK):
+        count, s = np.uint64(min(_CHUNK, cells - start)), np.uint64(start)
+        for j in range(len(origins)):
+            for a in range(d):
+                origin, row = origins[j], np.uint64((j * d + a) * _CHUNK)
+                for c in range(count):
+                    first = load(nodal, origin + step * corners[0, s + c], lanes)
+                    other = load(nodal, origin + step * corners[a + 1, s + c], lanes)
+                    store(rises, row + c, add_scaled(other, -1.0, first))
+        for t in range(len(terms)):
+            i, j, onto = terms[t, 0], terms[t, 1], np.uint64(terms[t, 2] * cells + start)
+            for a in range(d):
+                row = np.uint64((j * d + a) * _CHUNK)
+                for c in range(count):
+                    rise, total = load(rises, row + c, lanes), load(out, onto + c, lanes)
+                    store(out, onto + c, add_scaled(total, weights[i, a, s + c], rise))
 
 
 @compiled
 def add_loads(
-    corners: tuple[Array, ...],
-    weights: Array,
-    blocks: Array,
-    terms: Array,
+    corners: Array,
     nodal: Array,
-    step: int,
+    origins: Array,
+    step: np.uint64,
+    weights: Array,
+    terms: Array,
+    blocks: Array,
     lanes: Lanes,
 ) -> None:
-    """Add the transpose of `add_rises`; a term (i, k) pairs ``weights[i]`` with ``blocks[k]``."""
-    cells = len(corners[0])
-    for c in range(cells):
-        first = corners[0][c] * step
-        rest = load(nodal, first, lanes)
-        for a in range(len(corners) - 1):
-            flux = add_scaled(None, 0.0, load(blocks, terms[0, 1] * cells + c, lanes))
-            for t in range(len(terms)):
-                i, k = np.uint64(terms[t, 0]), terms[t, 1]
-                flux = add_scaled(flux, weights[i, a, c], load(blocks, k * cells + c, lanes))
-            other = corners[a + 1][c] * step
-            store(nodal, other, add_scaled(load(nodal, other, lanes), 1.0, flux))
-            rest = add_scaled(rest, -1.0, flux)
-        store(nodal, first, rest)
-
-
-@compiled
-def combine(weights: Array, blocks: Array, out: Array, lanes: Lanes) -> None:
-    """Add Σ_a weights[a] · blocks[a], cell by cell."""
-    cells = weights.shape[1]
-    for a in range(len(weights)):
-        for c in range(cells):
-            term = load(blocks, a * cells + c, lanes)
-            store(out, c, add_scaled(load(out, c, lanes), weights[a, c], term))
-
-
-@compiled
-def spread(weights: Array, block: Array, out: Array, lanes: Lanes) -> None:
-    """Write the transpose of `combine`."""
-    cells = weights.shape[1]
-    for a in range(len(weights)):
-        for c in range(cells):
-            store(out, a * cells + c, add_scaled(None, weights[a, c], load(block, c, lanes)))
+    """The transpose of `add_rises`: it adds to `nodal`."""
+    d, cells = weights.shape[1:]
+    fluxes = np.empty(len(origins) * d * _CHUNK * len(lanes))
+    for start in range(0, cells, _CHUNK):
+        count, s = np.uint64(min(_CHUNK, cells - start)), np.uint64(start)
+        for row in range(len(fluxes)):
+            fluxes[row] = 0.0
+        for t in range(len(terms)):
+            i, j, given = terms[t, 0], terms[t, 1], np.uint64(terms[t, 2] * cells + start)
+            for a in range(d):
+                onto = np.uint64((j * d + a) * _CHUNK)
+                for c in range(count):
+                    value, total = load(blocks, given + c, lanes), load(fluxes, onto + c, lanes)
+                    store(fluxes, onto + c, add_scaled(total, weights[i, a, s + c], value))
+        for j in range(len(origins)):
+            for a in range(d):
+                origin, own = origins[j], np.uint64((j * d + a) * _CHUNK)
+                for c in range(count):
+                    flux = load(fluxes, own + c, lanes)
+                    first = origin + step * corners[0, s + c]
+                    other = origin + step * corners[a + 1, s + c]
+                    store(nodal, other, add_scaled(load(nodal, other, lanes), 1.0, flux))
+                    store(nodal, first, add_scaled(load(nodal, first, lanes), -1.0, flux))

@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._checks import require_shape
-from .._linalg import Factor, Lanes, aligned_empty, aligned_zeros
+from .._linalg import Factor, Lanes, aligned_zeros, combine, spread
 from .._types import Array
-from ._kernels import add_loads, add_rises, combine, gather, spread
+from ._kernels import add_loads, add_rises
 
 
 class Elements(NamedTuple):
@@ -29,35 +29,50 @@ class Elements(NamedTuple):
     touched: Array  # the free nodes that contacts act on
     contacts: sp.csr_matrix  # their rows of each contact's matrix, one contact below the other
 
-    def slopes(self, potentials: Array) -> tuple[Array, Array]:
-        """The rises of each u to the other corners, and ∇u·∇φ_a; (potentials, dimension, cells)."""
-        rises, couplings = np.zeros((2, len(potentials), *self.metric.shape[1:], 1))
-        for potential, rise, coupling in zip(potentials, rises, couplings, strict=True):
-            gather(self.corners, np.ascontiguousarray(potential), 1, rise, (0,))
-            for metric, out in zip(self.metric, coupling, strict=True):
-                combine(metric, rise, out, (0,))
-        return rises[..., 0], couplings[..., 0]
+    def couplings(self, potentials: Array) -> Array:
+        """∇u·∇φ_a for each row of potentials, with the shape (potentials, dimension, cells)."""
+        count, d = len(potentials), len(self.metric)
+        out = np.zeros((count, d, len(self.areas)))
+        terms = np.array([(a, j, j * d + a) for j in range(count) for a in range(d)])
+        add_rises(self.corners, *_rows(potentials), self.metric, terms, out.ravel(), (0,))
+        return out
 
-    def products(self, rises: Array, couplings: Array) -> Array:
+    def products(self, potentials: Array, couplings: Array) -> Array:
         """∇u_i·∇u_j, shape (pairs, cells)."""
-        products = np.zeros((len(self.pairs), len(self.areas), 1))
-        for (i, j), out in zip(self.pairs, products, strict=True):
-            combine(couplings[i], rises[j, ..., None], out, (0,))
-        return products[..., 0]
+        out = np.zeros((len(self.pairs), len(self.areas)))
+        terms = _pair_terms(len(potentials))[::2].copy()
+        add_rises(self.corners, *_rows(potentials), couplings, terms, out.ravel(), (0,))
+        return out
+
+
+def _rows(potentials: Array) -> tuple[Array, Array, np.uint64]:
+    """Rows of potentials, as the kernels take them."""
+    origins = np.arange(0, potentials.size, potentials.shape[1], np.uint64)
+    return potentials.ravel(), origins, np.uint64(1)
+
+
+@cache
+def _pair_terms(inputs: int) -> Array:
+    """(i, j, k) and (j, i, k) for each pair k."""
+    pairs = enumerate(combinations_with_replacement(range(inputs), 2))
+    return np.array([term for k, (i, j) in pairs for term in ((i, j, k), (j, i, k))])
+
+
+@cache
+def _own_terms(inputs: int) -> Array:
+    return np.array([(i, i, 0) for i in range(inputs)])
 
 
 class _Responses:
     """A block of loads for each input, which become potentials. Single columns share a solve."""
 
     def __init__(self, inputs: int, nodes: int, lanes: Lanes) -> None:
-        self._step = inputs if len(lanes) == 1 else 1
-        self._blocks = aligned_zeros(inputs // self._step, nodes, self._step * len(lanes))
-        by_input = self._blocks.reshape(-1, nodes, self._step, len(lanes)).swapaxes(1, 2)
-        self.values = by_input.reshape(inputs, nodes, len(lanes))  # a view
-
-    def of(self, k: int) -> tuple[Array, int]:
-        """Where the values of one input begin, and the step between their rows."""
-        return self._blocks[k // self._step].ravel()[k % self._step :], self._step
+        single = len(lanes) == 1
+        step = next((n for n in (1, 2, 4) if n >= inputs), inputs) if single else 1
+        self._blocks = aligned_zeros(1 if single else inputs, nodes, step * len(lanes))
+        self.values = self._blocks.T[:inputs] if single else self._blocks  # (inputs, nodes, lanes)
+        origins = np.arange(inputs, dtype=np.uint64) * np.uint64(1 if single else nodes)
+        self.flat = self._blocks.ravel(), origins, np.uint64(step)  # as the kernels take them
 
     def solve(self, factor: Factor, unknowns: int) -> None:
         for block in self._blocks:
@@ -79,11 +94,11 @@ class SparseSolution:
         self._elements, self._conductances, self._factor = elements, conductances, factor
         self.conductivity, self.potentials = conductivity, potentials
         self.terminals = potentials[:, elements.terminals]
-        self._rises, self._couplings = elements.slopes(potentials)
+        self._couplings = elements.couplings(potentials)
 
     @cached_property
     def _products(self) -> Array:
-        return self._elements.products(self._rises, self._couplings)
+        return self._elements.products(self.potentials, self._couplings)
 
     @cached_property
     def power(self) -> Array:
@@ -114,8 +129,11 @@ class SparseSolution:
     def _by_cell(self) -> Array:
         elements = self._elements
         units = np.arange(elements.unknowns)[:, None] == elements.terminals
-        rises = elements.slopes(self._solved(units).T)[0]
-        return np.einsum("iac,lac->ilc", -elements.areas * self._couplings, rises)
+        driven, shape = self._solved(units).T, self.terminals.shape
+        out = np.zeros((*shape, len(elements.areas)))
+        terms = np.array([(i, j, k) for k, (i, j) in enumerate(np.ndindex(shape))])
+        add_rises(elements.corners, *_rows(driven), self._scaled[0], terms, out.ravel(), (0,))
+        return out
 
     @cached_property
     def _contact_loads(self) -> tuple[sp.csr_matrix, sp.csr_matrix]:
@@ -134,10 +152,8 @@ class SparseSolution:
         """Solve, and add what the potentials change to `out`. Those at the terminals come second."""
         elements, currents, lanes = self._elements, self._scaled[1], (0,) * out.shape[-1]
         responses.solve(self._factor, elements.unknowns)
-        corners = tuple(elements.corners)
-        for (i, j), change in zip(elements.pairs, out, strict=True):
-            terms = (*responses.of(j), currents[i], *responses.of(i), currents[j])
-            add_rises(corners, *terms, change, lanes)
+        terms = _pair_terms(len(currents))
+        add_rises(elements.corners, *responses.flat, currents, terms, out.ravel(), lanes)
         return out, responses.values[:, elements.terminals]
 
     def under(self, nodes: Array, loads: Array) -> tuple[Array, Array]:
@@ -151,33 +167,28 @@ class SparseSolution:
         """How `power` and `terminals` change with σ, and with the contacts' log conductances."""
         elements, lanes = self._elements, (0,) * directions.shape[-1]
         require_shape(directions, (len(self.conductivity), len(lanes)), "The directions")
-        block = np.ascontiguousarray(directions, dtype=float)[None]
-        responses, corners = _Responses(*self.potentials.shape, lanes), tuple(elements.corners)
-        for i in range(len(self.potentials)):
-            terms = np.array([[i, 0]])
-            add_loads(corners, self._scaled[0], block, terms, *responses.of(i), lanes)
+        block, terms = np.require(directions, float, "CW"), _own_terms(len(self.potentials))
+        responses = _Responses(*self.potentials.shape, lanes)
+        add_loads(elements.corners, *responses.flat, self._scaled[0], terms, block.ravel(), lanes)
         if contacts is not None:
             loads = self._contact_loads[0] @ contacts
-            responses.values[:, elements.touched] += loads.reshape(-1, len(elements.touched), len(lanes))
-        out = aligned_empty(*self._products.shape, len(lanes))
-        spread(self._products, block[0], out, lanes)
-        return self._power_change(responses, out)
+            responses.values[:, elements.touched] += loads.reshape(
+                -1, len(elements.touched), len(lanes)
+            )
+        return self._power_change(responses, spread(self._products, block))
 
     def pull(self, weights: Array, terminals: Array | None = None) -> tuple[Array, Array]:
         """The transpose of `change`."""
         elements, (loads, currents), lanes = self._elements, self._scaled, (0,) * weights.shape[-1]
         require_shape(weights, (*self._products.shape, len(lanes)), "The weights")
-        blocks = np.ascontiguousarray(weights, dtype=float)
-        responses, corners = _Responses(*self.potentials.shape, lanes), tuple(elements.corners)
-        for i, terms in enumerate(_partners(len(loads))):
-            add_loads(corners, currents, blocks, terms, *responses.of(i), lanes)
+        blocks, terms = np.require(weights, float, "CW"), _pair_terms(len(loads))
+        responses = _Responses(*self.potentials.shape, lanes)
+        add_loads(elements.corners, *responses.flat, currents, terms, blocks.ravel(), lanes)
         if terminals is not None:
             responses.values[:, elements.terminals] += terminals
         responses.solve(self._factor, elements.unknowns)
-        out = aligned_zeros(len(self.conductivity), len(lanes))
-        combine(self._products, blocks, out, lanes)
-        for i, load in enumerate(loads):
-            add_rises(corners, *responses.of(i), load, None, 0, None, out, lanes)
+        out, terms = combine(self._products, blocks), _own_terms(len(loads))
+        add_rises(elements.corners, *responses.flat, loads, terms, out.ravel(), lanes)
         touched = responses.values[:, elements.touched].reshape(-1, len(lanes))
         return out, self._contact_loads[1] @ touched if len(touched) else touched
 
@@ -186,13 +197,3 @@ class SparseSolution:
 
     def vjp(self, weights: Array) -> Array:
         return self.pull(weights)[0]
-
-
-@cache
-def _partners(inputs: int) -> list[Array]:
-    """For each input, rows of another input and the number of their pair; its own pair twice."""
-    terms: list[list[tuple[int, int]]] = [[] for _ in range(inputs)]
-    for k, (i, j) in enumerate(combinations_with_replacement(range(inputs), 2)):
-        terms[j].append((i, k))
-        terms[i].append((j, k))
-    return [np.array(each) for each in terms]

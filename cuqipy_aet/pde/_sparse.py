@@ -99,7 +99,9 @@ class ConductivityPDE(Backend, cuqi.pde.PDE):
             self._place,
             self._place[mesh.num_vertices :],
             touched,
-            sp.vstack([sp.csr_matrix((0, len(order))), *(each[touched] for each in contacts)], "csr"),
+            sp.vstack(
+                [sp.csr_matrix((0, len(order))), *(each[touched] for each in contacts)], "csr"
+            ),
         )
 
     def adjusted(self, factors: Array) -> "ConductivityPDE":
@@ -149,7 +151,7 @@ class ConductivityPDE(Backend, cuqi.pde.PDE):
         require_shape(given, (len(self.inputs), count), "The potentials")
         potentials = np.zeros_like(self._known)
         potentials[:, self._place[:count]] = given
-        products = self._elements.products(*self._elements.slopes(potentials))
+        products = self._elements.products(potentials, self._elements.couplings(potentials))
         return self.observation.observe(self.solution().conductivity * products)
 
     def __repr__(self) -> str:

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from cuqipy_aet._linalg.supernodal import Supernodal
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cuqipy_aet as aet
 from cuqipy_aet._linalg import cholmod
-from cuqipy_aet._linalg.supernodal import Supernodal
 from cuqipy_aet.geometry import MaternKL, _modes
 from cuqipy_aet.mesh import mass_matrix
 

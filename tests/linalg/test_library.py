@@ -7,13 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from cuqipy_aet._linalg.supernodal import Supernodal
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cuqipy_aet as aet
 from cuqipy_aet._linalg import Inverse, analyse, choice, cholmod, require_factorisable
-from cuqipy_aet._linalg.supernodal import Supernodal
 from cuqipy_aet.mesh import mass_matrix, stiffness_matrix
 
 library = pytest.mark.skipif(not cholmod.installed(), reason="needs the extra 3d")
