@@ -52,6 +52,9 @@ class Nuisance(ABC):
     std: Array
     can_fit = True  # or else it is always held
     stays = False
+    rank = (
+        2  # of those that the data ask for, the lowest are freed: the others may stand in for them
+    )
     mimics_level = False  # whether its first parameter can stand in for the level of σ
 
     def adjust(self, instrument: Instrument, values: Array) -> Instrument:
@@ -76,6 +79,10 @@ class Nuisance(ABC):
         `values` are those that a fit without it asks for, to first order.
         """
         return None
+
+    def suspected(self) -> "Nuisance":
+        """What to hold in place of this one, once the data have shown the set-up to be inexact."""
+        return self
 
 
 class Change(NamedTuple):
@@ -108,6 +115,8 @@ class InnerNuisance(Nuisance):
 
 class CellNuisance(InnerNuisance):
     """A value on each cell, whose jumps have a prior like those of log σ. It is never carried."""
+
+    rank = 1
 
 
 class Prediction:

@@ -57,12 +57,16 @@ class Hierarchy:
         self._carried = [each for each in job.held if not isinstance(each, CellNuisance)]
 
     def curvature(
-        self, objective: Objective, x: Array, probes: Array | None = None
+        self, objective: Objective, state: Estimate, probes: Array | None = None
     ) -> OperatorCurvature:
-        """That of one of the objectives, with solves as rough as a step needs."""
-        curvature = cast(GaussianEnergy, objective.prior).curvature(objective, x, probes)
-        limit = self.job.by_inputs(SETTINGS.step_limit)
-        return replace(curvature, tolerance=SETTINGS.step_tolerance, max_steps=limit)
+        """That of one of the objectives, with solves as rough as a step needs.
+
+        They grow longer with each field on the cells, and when a fit is slow to settle.
+        """
+        curvature = cast(GaussianEnergy, objective.prior).curvature(objective, state.x, probes)
+        late = np.clip(state.age / SETTINGS.settling[0], 1, 2)
+        limit = self.job.by_inputs(SETTINGS.step_limit) * (late + len(self.experiment.fields))
+        return replace(curvature, tolerance=SETTINGS.step_tolerance, max_steps=round(limit))
 
     def energy(self, state: Estimate, rounding: float | None = None) -> GaussianEnergy:
         """The prior, with each jump's variance as the edge prior gives it for this fit."""
@@ -107,28 +111,33 @@ class Hierarchy:
         return [(e, e.mean + e.std * part) for e, part in zip(self._carried, parts, strict=False)]
 
     def asked(self, ends: list[Estimate]) -> dict[Nuisance, Nuisance]:
-        """The held nuisances that the data ask for, each with the one to fit in its place.
+        """The carried nuisances that the data ask for, each with the one to fit in its place.
 
         What one search explains without them is no evidence, so all must ask. The last gives sizes.
         """
         asked: dict[Nuisance, Nuisance | None] = {}
         for state in ends:
-            found, job = self.experiment.predict(state.x), self.job
+            found = self.experiment.predict(state.x)
             for each, values in self.held(state):
                 asked[each] = asked.get(each, each) and each.freed(found, values)
-        fields = [each for each in job.held if isinstance(each, CellNuisance)]
-        # A field would stand in for the few parameters, and first-order ones for the field.
-        if fields and not any(each and each.can_fit for each in asked.values()):
-            wider = Hierarchy(job.freeing({each: each for each in fields}))
-            x = np.insert(state.x, self.cells.stop, np.concatenate([each.mean for each in fields]))
-            state = state._replace(x=x)
-            objective = wider.objective(state, wider.energy(state, SETTINGS.path_rounding[1]))
-            step = wider.curvature(objective, x).solve(objective(x)[1])
-            stepped = wider.experiment.assigned(x - step)
-            self.experiment.evaluations += wider.experiment.evaluations
-            asked |= {each: each.freed(found, values) for each, values in stepped[: len(fields)]}
-        wanted = {each: new for each, new in asked.items() if new}
-        return {each: new for each, new in wanted.items() if new.can_fit} or wanted
+        return {each: new for each, new in asked.items() if new}
+
+    def asked_fields(self, state: Estimate) -> dict[Nuisance, Nuisance]:
+        """The same of the held fields. They would take up whatever a fit has not yet settled."""
+        found = self.experiment.predict(state.x)
+        fields = (each for each in self.job.held if isinstance(each, CellNuisance))
+        asked = {each: each.freed(found, self._one_step(each, state)) for each in fields}
+        return {each: new for each, new in asked.items() if new}
+
+    def _one_step(self, field: Nuisance, state: Estimate) -> Array:
+        """The values that a held field would take in one step, if it were freed."""
+        wider = Hierarchy(self.job.freeing({field: field}))
+        rows = wider.experiment.rows[field]
+        state = state._replace(x=(x := np.insert(state.x, rows.start, field.mean)))
+        objective = wider.objective(state, wider.energy(state, SETTINGS.path_rounding[1]))
+        step = wider.curvature(objective, state._replace(age=0)).solve(objective(x)[1])
+        self.experiment.evaluations += wider.experiment.evaluations
+        return (x - step)[rows]
 
     def objective(
         self, state: Estimate, energy: GaussianEnergy | None = None, floor: float | None = None

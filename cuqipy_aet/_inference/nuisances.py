@@ -141,6 +141,8 @@ class Fading(Nuisance):
 class Blur(Fading):
     """A Gaussian blur that was not told: its fading, and its variance in squared radii."""
 
+    rank = 0
+
     def __init__(self, mesh: Mesh, guess: float = 0.0) -> None:
         self._mesh, self._cell = mesh, float(np.median(mesh.widths) / mesh.radius) ** 2
         self.mean = np.append(Fading.mean * (guess > 0), guess)
@@ -218,7 +220,7 @@ class Outline(Nuisance):
     can_fit = False
 
     def __init__(self, mesh: Mesh, std: float, stays: bool = False) -> None:
-        self.stays = stays
+        self._mesh, self.stays = mesh, stays
         rim, d = mesh.boundary_vertices, mesh.dimension
         terms = polynomials(mesh, mesh.vertices[rim], degree := SETTINGS.outline_degree[d - 2])
         count = terms.shape[1] - comb(degree - 2 + d, d)  # as many as a sphere has harmonics
@@ -234,23 +236,28 @@ class Outline(Nuisance):
         return {"outline_shift": float(np.linalg.norm(values))}
 
     def freed(self, prediction: Prediction, values: Array) -> Nuisance | None:
-        """An outline that is off in the image may be the image's fault.
+        """An outline that is off in the image may be the image's fault."""
+        return Warp(self._mesh, self) if np.linalg.norm(values) > _least_shift(prediction) else None
 
-        Thin layers under the skin look like one too, so more is asked of a body with many edges.
-        """
-        mesh, (per_cell, per_jump) = prediction.instrument.model.mesh, SETTINGS.least_outline
-        jump = mesh.areas @ largest_jumps(mesh, np.log(prediction.conductivity)) / mesh.areas.sum()
-        least = max(per_cell * _resolution(mesh), per_jump * float(jump)) * mesh.radius
-        return Warp(mesh, self) if np.linalg.norm(values) > least else None
+    def suspected(self) -> Nuisance:
+        """A warp may leave the outline nearly in place. It costs too much to look for always."""
+        return self if self.stays else Warp(self._mesh, self, stays=False)
+
+
+def _least_shift(prediction: Prediction) -> float:
+    """Thin layers under the skin look like a shift, so more is asked of a body with many edges."""
+    mesh, (per_cell, per_jump) = prediction.instrument.model.mesh, SETTINGS.least_outline
+    jump = mesh.areas @ largest_jumps(mesh, np.log(prediction.conductivity)) / mesh.areas.sum()
+    return max(per_cell * _resolution(mesh), per_jump * float(jump)) * mesh.radius
 
 
 class Warp(Nuisance):
     """An outline's terms, and then those of a smooth displacement of the whole image."""
 
-    can_fit, stays = False, True
+    can_fit = False
 
-    def __init__(self, mesh: Mesh, outline: Outline) -> None:
-        d, self._outline = mesh.dimension, outline
+    def __init__(self, mesh: Mesh, outline: Outline, stays: bool = True) -> None:
+        d, self._outline, self.stays = mesh.dimension, outline, stays
         degree = SETTINGS.warp_degree[d - 2]
         degrees = np.repeat(range(degree + 1), [comb(k + d - 1, k) for k in range(degree + 1)])
         shapes = np.linalg.qr(polynomials(mesh, mesh.vertices, degree))[0].T
@@ -267,7 +274,15 @@ class Warp(Nuisance):
 
     def report(self, values: Array, draws: Array) -> dict[str, object]:
         own, warp = np.split(values, [len(self._outline.mean)])
-        return self._outline.report(own, draws) | {"warp": float(np.linalg.norm(warp))}
+        found = self._outline.report(own, draws)
+        return found | {"warp": float(np.linalg.norm(warp))} if self.stays else found
+
+    def freed(self, prediction: Prediction, values: Array) -> Nuisance | None:
+        """Its inner terms take up whatever the fit has not yet explained, so they do not count."""
+        shift = np.linalg.norm(values[: len(self._outline.mean)])
+        if self.stays or shift < SETTINGS.least_warped * _least_shift(prediction):
+            return None
+        return Warp(prediction.instrument.model.mesh, self._outline)
 
 
 class Slope(Nuisance):

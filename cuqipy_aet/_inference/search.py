@@ -26,7 +26,7 @@ from ..noise import NoiseEstimator, NoiseStructure
 from .correction import Correction, Corrector
 from .energy import GaussianEnergy, newton_step
 from .errors import per_datum
-from .experiment import Experiment, Nuisance
+from .experiment import CellNuisance, Experiment, Nuisance
 from .hierarchy import Estimate, Hierarchy
 from .job import Job
 from .objective import Objective
@@ -47,15 +47,23 @@ def find_mode(job: Job) -> Outcome:
 
     The others are then let go, since they would take up the mesh's error and blunt the result.
     """
-    along, steps, evaluations = _length(job, *SETTINGS.paths), 0, 0
-    total = along + (len(SETTINGS.paths) + 1) * SETTINGS.settling[0]
-    with progress_bar("Edges", total, job.progress) as bar:
-        search = Search(job, tick := Ticker(bar))
-        while asked := search.asked(ends := search.from_uniform(job.noise)):
+    steps, evaluations, settling = 0, 0, SETTINGS.settling[0]
+    with progress_bar("Edges", settling, job.progress) as bar:
+        while True:
+            search = Search(job, Ticker(bar))
+            ends = search.from_uniform(job.noise)
+            looked, asked = search.held(ends[-1]), search.asked(ends)
+            if not asked:
+                ends = search.settled(search.released(ends))
+                asked = search.asked_fields(ends[0])
+            elif all(each.rank > CellNuisance.rank for each in asked):
+                asked |= search.asked_fields(search.settled(ends[-1:])[0])
+            if not asked:
+                break
             steps, evaluations = steps + search.steps, evaluations + search.experiment.evaluations
-            search = Search(job := job.freeing(asked), tick)
-            tick.expect(along)
-        looked = search.held(ends[-1])
+            first = min(each.rank for each in asked)
+            job = job.freeing({each: asked[each] for each in asked if each.rank == first})
+            job = replace(job, held=tuple(each.suspected() for each in job.held))
         best, other = search.finish(ends)
     evaluations += search.experiment.evaluations
     held, difference = dict([*looked, *search.held(best)]), (other.x - best.x)[search.cells]
@@ -76,7 +84,7 @@ class Search(Hierarchy):
         self._tick, self.steps = tick, 0
 
     def _step(self, state: Estimate, objective: Objective, probes: Array | None = None) -> Estimate:
-        curvature = self.curvature(objective, state.x, probes)
+        curvature = self.curvature(objective, state, probes)
         # What the last steps still moved is what conjugate gradients are slowest to find.
         found = newton_step(objective, state.x, curvature.with_slow(state.moves))
         self.steps += 1
@@ -140,7 +148,7 @@ class Search(Hierarchy):
             state = self._step(state, objective, state.probes if probed else None)
             state = state._replace(
                 age=state.age + 1,
-                change=self._size_of(state.information, state.moves[0]),
+                change=self._size_of(state.information, state.x - start),
                 moves=(state.x - start, *state.moves[1:]),
             )
             if state.age > SETTINGS.revisions[-1] + 1 and state.change < SETTINGS.settled:
@@ -167,7 +175,7 @@ class Search(Hierarchy):
         """
         energy, curvature = (
             cast(GaussianEnergy, objective.prior),
-            self.curvature(objective, state.x),
+            self.curvature(objective, state),
         )
         solved = curvature.solve(load := curvature.probes[:, 0])
         twice = energy.springs @ (energy.jumps @ state.x) ** 2
@@ -223,7 +231,7 @@ class Search(Hierarchy):
 
     def finish(self, ends: list[Estimate]) -> tuple[Estimate, Estimate]:
         """Search again from the better of the paths' ends while they disagree. It comes first."""
-        ends, last = self._settled(ends), np.inf
+        last = np.inf
         for restarts in range(SETTINGS.restarts + 1):
             costs = self.costs(ends)
             best, other = (ends[k] for k in np.argsort(costs))
@@ -243,25 +251,34 @@ class Search(Hierarchy):
         return self.settle(self.follow(SETTINGS.restart, state), SETTINGS.settling[0])
 
     def from_uniform(self, noise: NoiseStructure) -> list[Estimate]:
+        """The ends of both paths."""
         start = Estimate(self.prior.mean, noise)
-        return self._apart([partial(Search.follow, path=p, state=start) for p in SETTINGS.paths])
+        self._tick.expect(_length(self.job, *SETTINGS.paths))
+        ends = self._apart([partial(Search.follow, path=p, state=start) for p in SETTINGS.paths])
+        if self._corrector is None:
+            return ends
+        # Guided edges look like thin tissues, so the first path decides.
+        layered = self._corrector.has_layers(ends[0].x[self.cells])
+        return [each._replace(correction=Correction(0.0, layered)) for each in ends]
 
-    def _settled(self, ends: list[Estimate]) -> list[Estimate]:
+    def released(self, ends: list[Estimate]) -> list[Estimate]:
+        """The paths' ends without the held nuisances; or new ones, if the noise is correlated."""
         estimator = self.job.estimator
         # Before the release, since the fit has leant on the held nuisances.
         suspect = estimator and estimator.is_correlated(self.given_residual(ends[0]))
         ends = self.release(ends)
         if estimator and suspect:
             # The fits have absorbed most of such noise, so they start again.
-            self._tick.expect(_length(self.job, *SETTINGS.paths))
             probed = self.follow(SETTINGS.probe, ends[0], estimator)
             excess = probed.noise.std - SETTINGS.correlated * probed.noise.white
             large = np.median((excess / probed.noise.std)[estimator.measured]) > 0
             if large and estimator.is_correlated(self.given_residual(probed)):
-                ends = self.from_uniform(probed.noise)
-        if self._corrector is not None:  # guided edges look like thin tissues, so the first decides
-            layered = self._corrector.has_layers(ends[0].x[self.cells])
-            ends = [each._replace(correction=Correction(0.0, layered)) for each in ends]
+                return self.from_uniform(probed.noise)
+        return ends
+
+    def settled(self, ends: list[Estimate]) -> list[Estimate]:
+        """After as many steps under the whole model as it takes to compare them."""
+        self._tick.expect(len(ends) * SETTINGS.settling[0])
         return self._apart(
             [partial(Search.settle, state=e, age=SETTINGS.settling[0]) for e in ends]
         )

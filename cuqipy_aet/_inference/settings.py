@@ -38,6 +38,7 @@ class Settings(NamedTuple):
     soft_edge: float = 0.018  # in radii: edges up to this width are taken for the body's own
     least_shift: float = 0.12  # like the next, times the root of a cell's width; all in radii
     least_outline: tuple[float, float] = 0.055, 0.025  # or else this share of the mean jump
+    least_warped: float = 0.7  # of that, while a warp is carried too
     strengths: tuple[float, float] = 0.5, 100.0  # the range of the estimate
     evidence_factor: float = 1.5  # on MacKay's estimate, which takes mesh error for detail
 
@@ -73,7 +74,7 @@ class Settings(NamedTuple):
     first_look: float = 0.5  # the share of a path before held nuisances are carried
     revisions: tuple[int, ...] = 0, 2, 4  # the steps after a path that estimate noise and strength
     settling: tuple[int, int] = 4, 30  # steps under the whole model: before comparing; at most
-    settled: float = 0.001  # the mean step, where the data tell, at which the search ends
+    settled: float = 0.003  # the mean step, where the data tell, at which the search ends
     agreement: float = 0.04  # likewise, the mean difference of two searches that agree
     longest_step: float = 1.5
     step_tolerance: float = 0.1  # of conjugate gradients
