@@ -191,7 +191,7 @@ def _trends(experiment: Experiment) -> Array:
 def _uncertainty(
     model: Hierarchy, best: Estimate, objective: Objective, curvature: OperatorCurvature
 ) -> tuple[list[Array], Array, Array]:
-    """Blocks of draws, what the fit would miss of smooth bodies, and its step under a weak prior."""
+    """Blocks of draws, what the fit would miss of smooth bodies, and a weak prior's step."""
     job, smooth, mesh = model.job, _trends(model.experiment), model.experiment.mesh
 
     def under(strength: float, rounding: float) -> tuple[Objective, OperatorCurvature]:

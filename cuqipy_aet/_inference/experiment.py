@@ -52,9 +52,7 @@ class Nuisance(ABC):
     std: Array
     can_fit = True  # or else it is always held
     stays = False
-    rank = (
-        2  # of those that the data ask for, the lowest are freed: the others may stand in for them
-    )
+    rank = 2  # of those that are asked for, the lowest is freed: the others may stand in for it
     mimics_level = False  # whether its first parameter can stand in for the level of σ
 
     def adjust(self, instrument: Instrument, values: Array) -> Instrument:

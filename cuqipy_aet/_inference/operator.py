@@ -84,8 +84,8 @@ class OperatorCurvature(Curvature):
     preconditioner: Operator  # about the inverse of that plus the prior's part
     tolerance: float = 1e-3  # of solves
     max_steps: int = 500
-    # Rows: directions of which the data may see far less than `information` says. A solve would stop
-    # before it has found them, so it treats them apart.
+    # Rows: directions of which the data may see far less than `information` says. A solve would
+    # stop before it has found them, so it treats them apart.
     slow: Array | None = None
 
     @property

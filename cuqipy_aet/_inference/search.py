@@ -170,8 +170,10 @@ class Search(Hierarchy):
         return state
 
     def _with_strength(self, state: Estimate, objective: Objective) -> Estimate:
-        """By MacKay's rule, the evidence is greatest where twice the prior's energy is the number of
-        parameters that the data determine. That is tr H⁻¹JᵀWJ, here from a random probe.
+        """With the prior's strength by MacKay's rule.
+
+        The evidence is greatest where twice the prior's energy is the number of parameters that
+        the data determine. That is tr H⁻¹JᵀWJ, here from a random probe.
         """
         energy, curvature = (
             cast(GaussianEnergy, objective.prior),

@@ -67,10 +67,7 @@ class Settings(NamedTuple):
     restarts: int = 3
     path_rounding: tuple[float, float] = 0.3, 0.03  # at its first step and at its last
     recycled: int = 3  # earlier steps that each solve starts from
-    momentum: tuple[float, int] = (
-        0.9,
-        2,
-    )  # its share of the last move; the steps after a path without
+    momentum: tuple[float, int] = 0.9, 2  # its share of the last move, and the step it starts at
     first_look: float = 0.5  # the share of a path before held nuisances are carried
     revisions: tuple[int, ...] = 0, 2, 4  # the steps after a path that estimate noise and strength
     settling: tuple[int, int] = 4, 30  # steps under the whole model: before comparing; at most

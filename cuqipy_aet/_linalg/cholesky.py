@@ -61,18 +61,18 @@ class Analysis:
         _rows_below(graph[self.order][:, self.order], owners, starts[:-1] + widths, stored)
         offsets = np.cumsum([0, *(widths * (widths + below))])
         self._layout = panels.Layout(*np.array([firsts, starts, offsets], np.uint64), stored)
-        self._owners, self._room = owners.astype(np.uint32), int(below.max())
+        self._owners, self._room = owners.astype(np.uint32), int(below.max()) + 8
         self._places = panels.find_places(*self._layout, self._owners)
         low, high = np.sort(np.argsort(self.order)[[rows, columns],], axis=0)
-        self._positions = self._layout.positions(high, low)
+        self._positions = self._layout.positions(high, low).astype(np.uint64)
 
     def factorize(self, entries: Array) -> Factor:
         """The factor for these entries of the pattern; a LinAlgError unless it is definite."""
         require_shape(entries, self._positions.shape, "The entries")
-        values = np.zeros(int(self._layout.offsets[-1]))
-        values[self._positions] = entries
-        work = np.empty((2, self._room * _WIDEST[1]))
-        if not panels.factorize(*self._layout, self._owners, self._places, values, *work):
+        values = np.empty(int(self._layout.offsets[-1]) + 8)
+        work = aligned_empty(self._room * _WIDEST[1]), aligned_empty(self._room * 4)
+        given = self._positions, np.require(entries, float, "CW")
+        if not panels.factorize(*self._layout, self._owners, self._places, *given, values, *work):
             raise np.linalg.LinAlgError("The matrix is not positive definite.")
         return Factor(self._layout, values)
 

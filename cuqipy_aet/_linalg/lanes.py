@@ -1,7 +1,7 @@
 """A few numbers in one processor register, for compiled loops.
 
 Numba vectorises long loops only. Sparse solves for a handful of right-hand sides consist of very
-short ones, and run several times faster when written with these three operations. The number of
+short ones, and run several times faster when written with these operations. The number of
 lanes is the length of a tuple, and so known when the loop is compiled. Nothing checks bounds.
 """
 
@@ -83,24 +83,36 @@ def _pointer(
     signature: Signature,
     args: Values,
     vector: ir.Type,
+    by_rows: bool = True,
 ) -> ir.Value:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     row = context.cast(builder, args[1], signature.args[1], types.intp)
-    start = builder.gep(data, [builder.mul(row, row.type(getattr(vector, "count", 1)))])
+    start = builder.gep(
+        data, [builder.mul(row, row.type(getattr(vector, "count", 1) if by_rows else 1))]
+    )
     return builder.bitcast(start, vector.as_pointer())
+
+
+def _loading(array: types.Array, index: types.Type, lanes: types.UniTuple, by_rows: bool) -> Typed:
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
+        vector = context.get_value_type(signature.return_type)
+        return builder.load(_pointer(context, builder, signature, args, vector, by_rows), align=8)
+
+    return _Register(len(lanes))(array, index, lanes), build
 
 
 @_operation
 def load(typing: object, array: types.Array, row: types.Type, lanes: types.UniTuple) -> Typed:
     """A row of a contiguous array that has ``len(lanes)`` numbers in each."""
+    return _loading(array, row, lanes, True)
 
-    def build(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
-    ) -> ir.Value:
-        vector = context.get_value_type(signature.return_type)
-        return builder.load(_pointer(context, builder, signature, args, vector), align=8)
 
-    return _Register(len(lanes))(array, row, lanes), build
+@_operation
+def load_from(typing: object, array: types.Array, at: types.Type, lanes: types.UniTuple) -> Typed:
+    """As many numbers of a flat array, from any position on."""
+    return _loading(array, at, lanes, False)
 
 
 @_operation

@@ -47,10 +47,10 @@ def adjacency(rows: Array, columns: Array) -> sp.csr_matrix:
 
 def sparse_order(graph: sp.csr_matrix) -> Array:
     """Nested dissection if METIS is installed and the graph is not flat; else minimum degree."""
-    if graph.shape[0] > _SMALL and has_metis():
-        # A wider stencil thickens the separators. Among triangles a vertex has six neighbours.
-        if _separator(graph) > _FLAT_SEPARATOR * np.sqrt(graph.nnz / 6) > 0:
-            return nested_dissection(graph)
+    # A wider stencil thickens the separators. Among triangles a vertex has six neighbours.
+    flat = _FLAT_SEPARATOR * np.sqrt(graph.nnz / 6)
+    if graph.shape[0] > _SMALL and has_metis() and _separator(graph) > flat > 0:
+        return nested_dissection(graph)
     return minimum_degree(graph)
 
 

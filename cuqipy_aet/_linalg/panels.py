@@ -12,10 +12,10 @@ import numpy as np
 
 from .._compile import compiled
 from .._types import Array
-from .lanes import Lanes, add_scaled, load, store
+from .lanes import Lanes, add_scaled, load, load_from, store
 
-_ZERO, _ONE, _TWO, _THREE, _FOUR = (np.uint64(k) for k in range(5))
-_SMALL = np.uint64(700)  # entries of a block, up to which a call of BLAS costs more than it saves
+_ZERO, _ONE, _TWO, _THREE, _FOUR, _EIGHT = map(np.uint64, (0, 1, 2, 3, 4, 8))
+_TILE = (0,) * 8
 
 
 class Layout(NamedTuple):
@@ -66,7 +66,7 @@ def follow_rows(
 
 
 def find_places(firsts: Array, starts: Array, offsets: Array, rows: Array, owners: Array) -> Array:
-    """For each panel and each later one that it updates, the places of its rows among that one's."""
+    """For each panel and each later one that it updates, where its rows are among that one's."""
     starts, size = starts.astype(np.int64), len(owners)
     panel = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     target = owners[rows].astype(np.int64)
@@ -86,11 +86,20 @@ def factorize(
     rows: Array,
     owners: Array,
     places: Array,
+    positions: Array,
+    entries: Array,
     values: Array,
-    below: Array,
+    packed: Array,
     update: Array,
 ) -> bool:
-    """Overwrite the lower triangle in `values` by L; False if it is not positive definite."""
+    """Write L to `values`, for entries at these positions; False unless they are positive definite.
+
+    `values` has eight more numbers at its end.
+    """
+    for p in range(len(values)):
+        values[p] = 0.0
+    for p in range(len(entries)):
+        values[positions[p]] = entries[p]
     q = _ZERO
     for s in range(len(firsts) - 1):
         width, height, base = firsts[s + 1] - firsts[s], starts[s + 1] - starts[s], offsets[s]
@@ -115,42 +124,45 @@ def factorize(
             values[top] = scale = 1 / np.sqrt(values[top])
             for r in range(_ONE, length):
                 values[top + r] *= scale
-        # Subtract B Bᵀ from later panels, where B is the block below the panel's own rows.
-        count, own, i = height - width, starts[s] + width, _ZERO
-        dense = width > _FOUR and count * width > _SMALL
-        if dense:
-            for k in range(width):
-                for r in range(count):
-                    below[r * width + k] = values[base + k * height + width + r]
-        while i < count:  # the rows from i to before `end` are columns of one target
-            target, index, end = owners[rows[own + i]], q - i, i
-            while end < count and owners[rows[own + end]] == target:
-                end += _ONE
-            stride, left, q = starts[target + _ONE] - starts[target], count - i, q + count - i
-            origin = offsets[target] - firsts[target] * stride
-            if dense:
-                block = below[i * width : count * width].reshape((np.int64(left), np.int64(width)))
-                product = update[: (end - i) * left].reshape((np.int64(end - i), np.int64(left)))
-                np.dot(block[: end - i], block.T, product)
-                for c in range(i, end):
-                    column, line = origin + rows[own + c] * stride, (c - i) * left - i
-                    for r in range(c, count):
-                        values[column + places[index + r]] -= update[line + r]
-            k = width if dense else _ZERO
-            while k < width:  # four columns of B at a time, with a factor of 0 on any past its end
-                p0, more = base + k * height + width, width - k - _ONE
-                p1, p2 = p0 + min(_ONE, more) * height, p0 + min(_TWO, more) * height
-                p3 = p0 + min(_THREE, more) * height
-                for c in range(i, end):
-                    column = origin + rows[own + c] * stride
-                    a0, a1 = values[p0 + c], values[p1 + c] * (more > _ZERO)
-                    a2, a3 = values[p2 + c] * (more > _ONE), values[p3 + c] * (more > _TWO)
-                    for r in range(c, count):
-                        half = a0 * values[p0 + r] + a1 * values[p1 + r]
-                        rest = a2 * values[p2 + r] + a3 * values[p3 + r]
-                        values[column + places[index + r]] -= half + rest
-                k += _FOUR
-            i = end
+        # Subtract B Bᵀ from later panels, where B is the block below the panel's own rows. It is
+        # packed in tiles of eight rows, and gives four columns of the product at a time.
+        count, own = height - width, starts[s] + width
+        tiles = (count + _EIGHT - _ONE) // _EIGHT
+        for k in range(width):
+            p0 = base + k * height + width
+            for t in range(tiles):  # the last tile takes some values beyond, which stay unused
+                store(packed, t * width + k, load_from(values, p0 + t * _EIGHT, _TILE))
+        target, index, origin, stride = np.uint64(s), _ZERO, _ZERO, _ZERO
+        for i in range(count):
+            if i % _FOUR == 0:
+                for t in range(i // _EIGHT, tiles):
+                    p0, tile = (
+                        i // _EIGHT * width * _EIGHT + i % _EIGHT,
+                        load(packed, t * width, _TILE),
+                    )
+                    u0, u1 = (
+                        add_scaled(None, packed[p0], tile),
+                        add_scaled(None, packed[p0 + _ONE], tile),
+                    )
+                    u2 = add_scaled(None, packed[p0 + _TWO], tile)
+                    u3 = add_scaled(None, packed[p0 + _THREE], tile)
+                    for k in range(_ONE, width):
+                        p0, tile = p0 + _EIGHT, load(packed, t * width + k, _TILE)
+                        u0 = add_scaled(u0, packed[p0], tile)
+                        u1 = add_scaled(u1, packed[p0 + _ONE], tile)
+                        u2 = add_scaled(u2, packed[p0 + _TWO], tile)
+                        u3 = add_scaled(u3, packed[p0 + _THREE], tile)
+                    store(update, t, u0)
+                    store(update, tiles + t, u1)
+                    store(update, _TWO * tiles + t, u2)
+                    store(update, _THREE * tiles + t, u3)
+            if owners[rows[own + i]] != target:
+                target, index, q = np.uint64(owners[rows[own + i]]), q - i, q + count - i
+                stride = starts[target + _ONE] - starts[target]
+                origin = offsets[target] - firsts[target] * stride
+            column, line = origin + rows[own + i] * stride, i % _FOUR * tiles * _EIGHT
+            for r in range(i, count):
+                values[column + places[index + r]] -= update[line + r]
     return True
 
 

@@ -123,9 +123,8 @@ def uniform_fit(model: PowerDensityModel, voltages: Voltages, count: int) -> tup
         contacts = np.full(len(model.inputs.conductances()), np.exp(log))
         return _predicted(model.adjusted(contacts), 1.0, voltages)
 
-    def residual(
-        logs: Array,
-    ) -> Array:  # to scale σ and the contacts alike only scales the voltages
+    def residual(logs: Array) -> Array:
+        """To scale σ and the contacts alike only scales the voltages."""
         conductivity = unpacked(logs)[0]
         predicted = at_unit_conductivity(logs[1] if count else -np.log(conductivity)) / conductivity
         return np.append((predicted - given) / errors, logs[1] / 2)

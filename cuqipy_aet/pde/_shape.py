@@ -8,9 +8,9 @@ within the body it warps the image.
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.sparse as sp
 
-from .._linalg import LANES
+from .._compile import compiled
+from .._linalg import LANES, Lanes, add_scaled, aligned_zeros, load, store
 from .._types import Array
 from ..boundary import Drive
 from ._solution import SparseSolution
@@ -23,28 +23,62 @@ def by_displacements(
 
     `moves` has the shape (displacements, vertices, dimension). The last block is padded with zeros.
     """
-    mesh = inputs.mesh
-    moved = np.flatnonzero(moves.any(axis=0)[mesh.cells].any(axis=(1, 2)))
-    corners, hats, sigma = mesh.cells[moved], mesh.gradients[moved], solution.conductivity[moved]
-    nodes, places = np.unique(corners, return_inverse=True)
-    onto_nodes = sp.identity(len(nodes), format="csc")[:, places.ravel()]
-    weighted = (sigma * mesh.areas[moved])[:, None, None] * hats
-    fields = np.einsum("cmi,cma->ica", solution.nodal()[corners], hats)
-    along = np.einsum("ica,cma->icm", fields, hats)  # ∇u·∇φ at each corner
+    mesh, pairs = inputs.mesh, np.array(inputs.pairs)
+    moved = np.flatnonzero(moves.any(axis=(0, 2))[mesh.cells].any(axis=1))
+    corners, hats = mesh.cells[moved], mesh.gradients[moved]
+    fields = np.einsum("cmi,cma->cia", solution.nodal()[corners], hats, order="C")
+    cells = moved, corners, hats, fields, solution.conductivity[moved], mesh.areas[moved], pairs
     for start in range(0, len(moves), LANES):
-        block = np.zeros((*mesh.vertices.shape, LANES))
+        block = aligned_zeros(*mesh.vertices.shape, LANES)
         block[..., : len(moves) - start] = moves[start : start + LANES].transpose(1, 2, 0)
-        shifts = block[corners]  # (cells, corners, dimension, lanes)
-        flat = shifts.reshape(len(moved), -1, LANES)
-        dilations = hats.reshape(len(moved), 1, -1) @ flat
-        turned, loads = [], []
-        for field, slopes in zip(fields, along, strict=True):
-            turned.append(hats.swapaxes(1, 2) @ np.einsum("ca,cmak->cmk", field, shifts))
-            flux = turned[-1] + np.einsum("cm,cmak->cak", slopes, shifts)
-            flux -= field[..., None] * dilations
-            loads.append(onto_nodes @ (weighted @ flux).reshape(-1, LANES))
-        power, terminals = solution.under(nodes, np.array(loads))
-        currents = (sigma[:, None] * fields)[:, :, None]
-        for (i, j), change in zip(inputs.pairs, power, strict=True):
-            change[moved] -= (currents[i] @ turned[j] + currents[j] @ turned[i])[:, 0]
-        yield power, terminals
+        loads = aligned_zeros(len(inputs), mesh.num_vertices, LANES)
+        power = aligned_zeros(len(pairs), mesh.num_cells, LANES)
+        _strain(*cells, block, loads, power, (0,) * LANES)
+        yield solution.under(loads, power)
+
+
+@compiled
+def _strain(
+    moved: Array,
+    corners: Array,
+    hats: Array,
+    fields: Array,
+    conductivity: Array,
+    areas: Array,
+    pairs: Array,
+    shifts: Array,
+    loads: Array,
+    power: Array,
+    lanes: Lanes,
+) -> None:
+    """Add the loads of the changed stiffness, and the power's change under unchanged potentials."""
+    inputs, d = fields.shape[1:]
+    strain, turned = np.empty(d * d * len(lanes)), np.empty(inputs * d * len(lanes))
+    zero = add_scaled(None, 0.0, load(shifts, 0, lanes))
+    for c in range(len(moved)):
+        dilation = zero
+        for a in range(d):
+            for b in range(d):  # ∂V_a / ∂x_b
+                total = zero
+                for m in range(d + 1):
+                    shift = load(shifts, corners[c, m] * d + a, lanes)
+                    total = add_scaled(total, hats[c, m, b], shift)
+                store(strain, a * d + b, total)
+            dilation = add_scaled(dilation, 1.0, load(strain, a * d + a, lanes))
+        for i in range(inputs):
+            for b in range(d):
+                turn, flux = zero, add_scaled(None, -fields[c, i, b], dilation)
+                for a in range(d):
+                    turn = add_scaled(turn, fields[c, i, a], load(strain, a * d + b, lanes))
+                    flux = add_scaled(flux, fields[c, i, a], load(strain, b * d + a, lanes))
+                store(turned, i * d + b, turn)
+                flux = add_scaled(None, conductivity[c] * areas[c], add_scaled(flux, 1.0, turn))
+                for m in range(d + 1):
+                    row = i * loads.shape[1] + corners[c, m]
+                    store(loads, row, add_scaled(load(loads, row, lanes), hats[c, m, b], flux))
+        for k in range(len(pairs)):
+            i, j, total = pairs[k, 0], pairs[k, 1], zero
+            for b in range(d):
+                total = add_scaled(total, fields[c, i, b], load(turned, j * d + b, lanes))
+                total = add_scaled(total, fields[c, j, b], load(turned, i * d + b, lanes))
+            store(power, k * power.shape[1] + moved[c], add_scaled(None, -conductivity[c], total))

@@ -149,19 +149,21 @@ class SparseSolution:
         return -self._elements.areas * self._couplings, self.conductivity * self._couplings
 
     def _power_change(self, responses: _Responses, out: Array) -> tuple[Array, Array]:
-        """Solve, and add what the potentials change to `out`. Those at the terminals come second."""
+        """Solve, and add what the potentials change to `out`. The terminals' come second."""
         elements, currents, lanes = self._elements, self._scaled[1], (0,) * out.shape[-1]
         responses.solve(self._factor, elements.unknowns)
         terms = _pair_terms(len(currents))
         add_rises(elements.corners, *responses.flat, currents, terms, out.ravel(), lanes)
         return out, responses.values[:, elements.terminals]
 
-    def under(self, nodes: Array, loads: Array) -> tuple[Array, Array]:
-        """How `power` and `terminals` change under each input's block of loads on these nodes."""
-        lanes = (0,) * loads.shape[-1]
-        responses = _Responses(*self.potentials.shape, lanes)
-        responses.values[:, self._elements.places[nodes]] = loads
-        return self._power_change(responses, aligned_zeros(*self._products.shape, len(lanes)))
+    def under(self, loads: Array, direct: Array) -> tuple[Array, Array]:
+        """How `power` and `terminals` change under each input's block of loads on the vertices.
+
+        The change of the power is added to `direct`.
+        """
+        responses = _Responses(*self.potentials.shape, (0,) * loads.shape[-1])
+        responses.values[:, self._elements.places[: loads.shape[1]]] = loads
+        return self._power_change(responses, direct)
 
     def change(self, directions: Array, contacts: Array | None = None) -> tuple[Array, Array]:
         """How `power` and `terminals` change with σ, and with the contacts' log conductances."""
