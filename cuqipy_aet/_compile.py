@@ -14,14 +14,16 @@ from ._storage import atomic_write
 from ._version import __version__
 
 _FAST_MATH = ("arcp", "contract", "reassoc")
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile with Numba on first use, and keep the machine code on disk unless it is a closure."""
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return _interpreted(function)
-    dispatcher = numba.njit(fastmath=set(_FAST_MATH), **_OPTIONS)(function)
+    # Counting references takes much of the time to compile, and only new arrays need it.
+    allocates = bool({"empty", "zeros"} & set(function.__code__.co_names))
+    dispatcher = numba.njit(fastmath=set(_FAST_MATH), _nrt=allocates, **_OPTIONS)(function)
     if function.__closure__ is None:
         # Without a writable folder, or if Numba's internals change, each process compiles anew.
         with suppress(Exception):

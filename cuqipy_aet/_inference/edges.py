@@ -193,11 +193,12 @@ def _uncertainty(
 ) -> tuple[list[Array], Array, Array]:
     """Blocks of draws, what the fit would miss of smooth bodies, and a weak prior's step."""
     job, smooth, mesh = model.job, _trends(model.experiment), model.experiment.mesh
+    drawing, count = guards.solving(curvature, smooth), CellPrior.default_draws // LANES
 
     def under(strength: float, rounding: float) -> tuple[Objective, OperatorCurvature]:
         energy = model.energy(best._replace(strength=strength), rounding)
         own = energy.curvature(objective, best.x, curvature.probes)
-        return replace(objective, prior=energy), guards.solving(own, smooth)
+        return replace(objective, prior=energy), guards.solving(own, smooth, drawing)
 
     def unseen() -> Array:
         most, rounding = SETTINGS.unseen_prior
@@ -208,7 +209,6 @@ def _uncertainty(
         weak, own = under(share * best.strength, rounding)
         return own.solve(weak(best.x)[1])[model.cells]
 
-    drawing, count = guards.solving(curvature, smooth), CellPrior.default_draws // LANES
     tasks = [unseen, *(partial(_draws, drawing, job.seed, k) for k in range(count)), bias]
     with progress_bar("Uncertainty", len(tasks), job.progress) as bar:
         ticking = (partial(Ticker(bar).after, task) for task in tasks)

@@ -128,24 +128,24 @@ class Prediction:
         solution = model.power_density_model.pde.solution(self.conductivity)
         self._solution, self.power = cast(SparseSolution, solution), solution.power
         self._observed = model.linearize_power(self.power)
-        self.value = self._record(self._observed.value[:, None], solution.terminals[..., None])[
-            :, 0
-        ]
+        record = self._record(self._observed.value[:, None], solution.terminals[..., None])
+        self.value = record[:, 0].copy()
         self.data = self.value[: model.range_dim]  # without the voltages
         self._inner = [each for each in self._rows if isinstance(each, InnerNuisance)]
         self._outer = [each for each in self._rows if each not in self._inner]
 
     def _record(self, data: Array, terminals: Array) -> Array:
         """From blocks of the model's values and of the electrodes' potentials."""
-        leads, record = self.instrument.leads, np.empty((self.instrument.size, data.shape[1]))
-        np.multiply(self._factors, data, out=record[: len(data)])
-        if leads is not None:
-            record[len(data) :] = (leads @ terminals).reshape(-1, data.shape[1])
-        return record
+        data, leads = self._times_factors(data), self.instrument.leads
+        if leads is None:
+            return data
+        return np.concatenate([data, (leads @ terminals).reshape(-1, data.shape[1])])
 
-    @property
-    def _factors(self) -> Array:
-        return np.reshape(self.instrument.factors, (-1, 1))
+    def _times_factors(self, block: Array) -> Array:
+        factors = self.instrument.factors
+        if np.ndim(factors):
+            return scaled(cast(Array, factors), block)
+        return block if factors == 1 else factors * block
 
     def along(self, **blocks: Array) -> Array:
         """How the record changes with blocks of some entries of a `Change`."""
@@ -163,7 +163,7 @@ class Prediction:
         cut, leads, terminals, coupling = len(self.data), self.instrument.leads, None, None
         if leads is not None:
             terminals = leads.T @ weights[cut:].reshape(-1, len(leads), weights.shape[1])
-        power = self._observed.vjp(self._factors * weights[:cut])
+        power = self._observed.vjp(self._times_factors(weights[:cut]))
         if any(each.quantity == "coupling" for each in self._inner):
             coupling = combine(self.power, power)
         cells, contacts = self._solution.pull(power, terminals)

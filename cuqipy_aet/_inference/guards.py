@@ -33,10 +33,16 @@ def trends(mesh: Mesh, fields: int, size: int) -> Array:
     return np.pad(terms, ((0, 0), (0, size - terms.shape[1])))
 
 
-def solving(curvature: OperatorCurvature, smooth: Array) -> OperatorCurvature:
-    """The curvature, set up for solves whose parts along these `trends` matter."""
-    tolerance, max_steps = SETTINGS.draw_solve
-    return replace(curvature.with_slow(smooth), tolerance=tolerance, max_steps=max_steps)
+def solving(
+    curvature: OperatorCurvature, smooth: Array, like: OperatorCurvature | None = None
+) -> OperatorCurvature:
+    """The curvature, set up for solves whose parts along these `trends` matter.
+
+    `like` is an earlier result, for the same data and trends under another prior.
+    """
+    (tolerance, max_steps), curvature = SETTINGS.draw_solve, curvature.with_slow(smooth)
+    known = (like or curvature).slow_data_curvature()
+    return replace(curvature, tolerance=tolerance, max_steps=max_steps, among_slow=known)
 
 
 def unseen(mesh: Mesh, curvature: OperatorCurvature, seed: int) -> Array:

@@ -87,6 +87,7 @@ class OperatorCurvature(Curvature):
     # Rows: directions of which the data may see far less than `information` says. A solve would
     # stop before it has found them, so it treats them apart.
     slow: Array | None = None
+    among_slow: Array | None = None  # Jᵀ W J, if it is known already
 
     @property
     def state(self) -> Linearization:
@@ -120,16 +121,26 @@ class OperatorCurvature(Curvature):
     def with_slow(self, directions: Iterable[Array]) -> "OperatorCurvature":
         """With further directions that solves treat apart."""
         rows = [*(() if self.slow is None else self.slow), *filter(np.any, directions)]
-        return replace(self, slow=np.array(rows)) if rows else self
+        return replace(self, slow=np.array(rows), among_slow=None) if rows else self
 
     @cached_property
     def _slow_inverse(self) -> Array:
         """The inverse of the curvature among the slow directions."""
         assert self.slow is not None
-        change = self.state.jvp(self.slow.T)
-        gram = self.slow @ self.prior_pull(self.slow.T) + change.T @ self._weighted(change)
+        gram = self.slow @ self.prior_pull(self.slow.T) + self.slow_data_curvature()
         scales = np.outer(*[np.abs(gram.diagonal()) ** -0.5] * 2)
         return scales * np.linalg.pinv(scales * gram, 1e-10, hermitian=True)
+
+    def slow_data_curvature(self) -> Array:
+        """Jᵀ W J among the slow directions."""
+        assert self.slow is not None
+        if self.among_slow is not None:
+            return self.among_slow
+        count, width = len(self.slow), 1 if len(self.slow) <= LANES // 2 else LANES
+        padded = np.pad(self.slow, ((0, -count % width), (0, 0)))  # whole blocks need no copies
+        changes = [self.state.jvp(rows.T.copy()) for rows in np.split(padded, len(padded) // width)]
+        gram = np.block([[b.T @ a for a in changes] for b in map(self._weighted, changes)])
+        return gram[:count, :count]
 
     def _with_slow(self, right: Array) -> Array:
         assert self.slow is not None

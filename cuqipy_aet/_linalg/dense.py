@@ -13,28 +13,49 @@ from .lanes import LANES, aligned_empty, aligned_zeros
 
 
 def multiply(matrix: sp.spmatrix, dense: Array, onto: Array | None = None) -> Array:
-    """``matrix @ dense``, added to `onto` if given; SciPy's own product is not vectorised.
-
-    Where rows are short and of varied length, a COO matrix is the quickest.
-    """
-    columns = dense.shape[1:2]
-    require_shape(dense, (matrix.shape[1], *columns), "The factor")
-    out = aligned_zeros(matrix.shape[0], *columns) if onto is None else onto
-    require_shape(out, (matrix.shape[0], *columns), "The product")
-    width = columns[0] if columns else 1
-    if width in (1, LANES) and out.flags.carray and out.dtype == float:
-        flat = np.require(dense, float, "CW").ravel(), out.ravel(), (0,) * width
-        if matrix.format == "coo":
-            kernels.listed_product(matrix.row, matrix.col, matrix.data, *flat)
-        else:
-            csr = matrix.tocsr()
-            kernels.narrow_product(csr.indptr, csr.indices, csr.data, *flat)
-    elif not columns:
-        out += matrix @ dense
+    """``matrix @ dense``, added to `onto` if given; SciPy's own product is not vectorised."""
+    csr, columns = matrix.tocsr(), dense.shape[1:2]
+    require_shape(dense, (csr.shape[1], *columns), "The factor")
+    if onto is None and not columns:
+        return csr @ dense
+    out = aligned_zeros(csr.shape[0], *columns) if onto is None else onto
+    require_shape(out, (csr.shape[0], *columns), "The product")
+    parts = csr.indptr, csr.indices, csr.data
+    if columns == (LANES,) and out.flags.carray and out.dtype == float:
+        flat = np.require(dense, float, "CW").ravel()
+        kernels.narrow_product(*parts, flat, out.ravel(), True, (0,) * LANES)
+    elif not columns or columns[0] < LANES:  # not worth compiling
+        out += csr @ dense
     else:
-        csr = matrix.tocsr()
-        kernels.sparse_product(csr.indptr, csr.indices, csr.data, np.ascontiguousarray(dense), out)
+        kernels.sparse_product(*parts, np.ascontiguousarray(dense), out)
     return out
+
+
+class EachRow:
+    """Applies a sparse matrix to each row of an array; a further axis holds several of each."""
+
+    def __init__(self, matrix: sp.spmatrix) -> None:
+        self._csr = csr = sp.csr_matrix(matrix)
+        self._rows = np.repeat(np.arange(csr.shape[0], dtype=np.uint32), np.diff(csr.indptr))
+
+    @property
+    def T(self) -> "EachRow":
+        return EachRow(self._csr.T)
+
+    def __call__(self, rows: Array) -> Array:
+        csr, columns = self._csr, rows.shape[2:]
+        require_shape(rows, (len(rows), csr.shape[1], *columns), "The factors")
+        if columns in ((), (1,)):
+            out = np.zeros((len(rows), csr.shape[0]))
+            flat = np.require(rows.reshape(len(rows), -1), float, "CW")
+            kernels.listed_product(self._rows, csr.indices, csr.data, flat, out)
+            return out.reshape(*out.shape, *columns)
+        if columns != (LANES,):
+            return np.array([multiply(csr, row) for row in rows])
+        out, parts = aligned_empty(len(rows), csr.shape[0], LANES), (csr.indptr, csr.indices)
+        for row, onto in zip(np.require(rows, float, "CW"), out, strict=True):
+            kernels.narrow_product(*parts, csr.data, row.ravel(), onto.ravel(), False, (0,) * LANES)
+        return out
 
 
 def spring_forces(matrix: sp.csr_matrix, stiffness: Array, block: Array, onto: Array) -> Array:
@@ -58,6 +79,8 @@ def scaled(factors: Array, array: Array) -> Array:
 def spread(weights: Array, block: Array) -> Array:
     """A block of 1 or `LANES` columns times each row of weights, along a new first axis."""
     require_shape(block, (weights.shape[1], LANES if block.shape[1] > 1 else 1), "The block")
+    if block.shape[1] == 1:
+        return (weights * block[:, 0])[..., None]
     out = aligned_empty(len(weights), *block.shape)
     given = (np.require(each, float, "CW") for each in (weights, block.ravel()))
     kernels.spread(*given, out.ravel(), (0,) * block.shape[1])
@@ -67,6 +90,8 @@ def spread(weights: Array, block: Array) -> Array:
 def combine(weights: Array, blocks: Array) -> Array:
     """The transpose of `spread`."""
     require_shape(blocks, (*weights.shape, LANES if blocks.shape[2] > 1 else 1), "The blocks")
+    if blocks.shape[2] == 1:
+        return np.einsum("ki,ki->i", weights, blocks[..., 0])[:, None]
     out = aligned_empty(*blocks.shape[1:])
     given = (np.require(each, float, "CW") for each in (weights, blocks.ravel()))
     kernels.combine(*given, out.ravel(), (0,) * blocks.shape[2])
@@ -89,9 +114,12 @@ def in_blocks(function: Callable[[Array], Array], given: ArrayLike, size: int, r
     require_shape(array, (size, *array.shape[1:2]), "The directions")
     if array.ndim == 1 or array.shape[1] in (1, LANES):
         return function(array.reshape(size, -1)).reshape(rows, *array.shape[1:])
-    if 0 < array.shape[1] <= LANES // 2:  # a block costs as much as this many single columns
-        return np.array([function(column[:, None].copy())[:, 0] for column in array.T]).T
-    count = -(-array.shape[1] // LANES)
+    if array.shape[1] <= LANES // 2:  # a block costs as much as this many single columns
+        results = [function(column[:, None].copy()) for column in array.T]
+        return np.reshape(results, (-1, rows)).T
+    if (count := -(-array.shape[1] // LANES)) < 4:  # not worth compiling
+        blocks = np.hsplit(np.pad(array, ((0, 0), (0, -array.shape[1] % LANES))), count)
+        return np.hstack([function(block.copy()) for block in blocks])[:, : array.shape[1]]
     blocks, out = np.zeros((count, max(size, rows), LANES)), np.empty((rows, array.shape[1]))
     kernels.exchange(np.require(array, requirements=["C", "W"]), blocks, True)
     for block in blocks:

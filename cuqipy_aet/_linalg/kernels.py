@@ -4,16 +4,16 @@ import numpy as np
 
 from .._compile import compiled
 from .._types import Array
-from .lanes import Lanes, add_scaled, load, store
+from .lanes import Lanes, add_scaled, blank, load, store
 
 
 @compiled
 def narrow_product(
-    starts: Array, columns: Array, values: Array, x: Array, out: Array, lanes: Lanes
+    starts: Array, columns: Array, values: Array, x: Array, out: Array, add: bool, lanes: Lanes
 ) -> None:
-    """`sparse_product`, for as many columns as lanes."""
+    """`sparse_product`, for as many columns as lanes. Unless it is to `add`, it overwrites."""
     for i in range(len(starts) - 1):
-        total = load(out, i, lanes)
+        total = load(out, i, lanes) if add else blank(lanes)
         for p in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
             total = add_scaled(total, values[p], load(x, columns[p], lanes))
         store(out, i, total)
@@ -30,9 +30,8 @@ def spring_forces(
     lanes: Lanes,
 ) -> None:
     """Add Dᵀ diag(stiffness) D x to `out`, for a CSR matrix D."""
-    zero = add_scaled(None, 0.0, load(x, 0, lanes))
     for i in range(len(stiffness)):
-        stretch, first, last = zero, np.uint64(starts[i]), np.uint64(starts[i + 1])
+        stretch, first, last = blank(lanes), np.uint64(starts[i]), np.uint64(starts[i + 1])
         for p in range(first, last):
             stretch = add_scaled(stretch, values[p], load(x, columns[p], lanes))
         force = add_scaled(None, stiffness[i], stretch)
@@ -41,13 +40,17 @@ def spring_forces(
 
 
 @compiled
-def listed_product(
-    rows: Array, columns: Array, values: Array, x: Array, out: Array, lanes: Lanes
-) -> None:
-    """The same for a COO matrix. One long loop has no ends of rows to mispredict."""
-    for p in range(len(values)):
-        term = load(x, columns[p], lanes)
-        store(out, rows[p], add_scaled(load(out, rows[p], lanes), values[p], term))
+def listed_product(rows: Array, columns: Array, values: Array, x: Array, out: Array) -> None:
+    """Add the product of a COO matrix and each row of x. It has no ends of rows to mispredict."""
+    for k in range(0, len(x) - 2, 3):
+        for p in range(len(values)):
+            row, column, value = rows[p], np.uint64(columns[p]), values[p]
+            out[k, row] += value * x[k, column]
+            out[np.uint64(k + 1), row] += value * x[np.uint64(k + 1), column]
+            out[np.uint64(k + 2), row] += value * x[np.uint64(k + 2), column]
+    for k in range(len(x) - len(x) % 3, len(x)):
+        for p in range(len(values)):
+            out[k, rows[p]] += values[p] * x[k, np.uint64(columns[p])]
 
 
 @compiled

@@ -52,7 +52,7 @@ def in_lanes(solve: Callable[[Array, Lanes], None], right: Array, size: int) -> 
     for k in range(0, columns.shape[1], LANES):
         part = columns[:, k : k + LANES]
         count = part.shape[1]
-        width = next(width for width in (1, 2, 4, LANES) if width >= count)
+        width = next(width for width in (2, 4, LANES) if width >= count)  # 1 is no quicker
         if width == count and part.flags.carray and part.dtype == float:
             solve(part, (0,) * width)
         else:
@@ -113,6 +113,18 @@ def load(typing: object, array: types.Array, row: types.Type, lanes: types.UniTu
 def load_from(typing: object, array: types.Array, at: types.Type, lanes: types.UniTuple) -> Typed:
     """As many numbers of a flat array, from any position on."""
     return _loading(array, at, lanes, False)
+
+
+@_operation
+def blank(typing: object, lanes: types.UniTuple) -> Typed:
+    """As many zeros as lanes."""
+
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
+        return context.get_value_type(signature.return_type)(None)
+
+    return _Register(len(lanes))(lanes), build
 
 
 @_operation

@@ -12,7 +12,7 @@ from scipy.signal import convolve
 
 from .._checks import positive, real_array
 from .._errors import Message, Option
-from .._linalg import aligned_zeros, multiply
+from .._linalg import EachRow
 from .._types import Array
 from ..mesh import Grid, Mesh, even_rule, overlaps
 from ._kernels import Convolution, gaussian
@@ -20,7 +20,7 @@ from ._kernels import Convolution, gaussian
 _FINEST = 0.7  # of the blur: a finer grid adds cost, and a coarser one aliasing of over 1%
 _MAX_PIXELS = 100_000_000
 _MAX_SPLITS = 24  # of a facet's edges, for the points that tell which pixels it crosses
-Stage: TypeAlias = sp.spmatrix | Convolution
+Stage: TypeAlias = sp.spmatrix | EachRow | Convolution
 
 
 def checked_blur(mesh: Mesh, blur: float) -> float:
@@ -58,28 +58,18 @@ class Footprint:
     A `bypass` takes cells' values straight to points that the stages leave out.
     """
 
-    def __init__(self, stages: Sequence[Stage] = (), bypass: sp.csr_matrix | None = None) -> None:
-        self._stages = [each if isinstance(each, Convolution) else each.tocoo() for each in stages]
-        self._bypass = bypass
+    def __init__(self, stages: Sequence[Stage] = (), bypass: Stage | None = None) -> None:
+        self._stages = [EachRow(each) if sp.issparse(each) else each for each in stages]
+        self._bypass = EachRow(bypass) if sp.issparse(bypass) else bypass
 
     def __call__(self, pairs: Array) -> Array:
         """From shape (pairs, cells) to (pairs, points); a further axis holds several of either."""
-        values = reduce(_each_pair, self._stages, pairs)
-        return values if self._bypass is None else values + _each_pair(pairs, self._bypass)
+        values = reduce(lambda values, stage: stage(values), self._stages, pairs)
+        return values if self._bypass is None else values + self._bypass(pairs)
 
     @cached_property
     def adjoint(self) -> "Footprint":
-        bypass = None if self._bypass is None else self._bypass.T.tocsr()
-        return Footprint([each.T for each in self._stages[::-1]], bypass)
-
-
-def _each_pair(pairs: Array, stage: Stage) -> Array:
-    if isinstance(stage, Convolution):
-        return stage(pairs)
-    out = aligned_zeros(len(pairs), stage.shape[0], *pairs.shape[2:])
-    for pair, onto in zip(pairs, out, strict=True):
-        multiply(stage, pair, onto)
-    return out
+        return Footprint([each.T for each in self._stages[::-1]], self._bypass and self._bypass.T)
 
 
 def on_grid(points: Array, pixel: Array) -> bool:

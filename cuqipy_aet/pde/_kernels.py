@@ -1,21 +1,49 @@
 """Compiled passes over the cells, in any dimension. They check no shapes; callers do.
 
 `corners` has a row of nodes for each corner. Blocks are contiguous, with one number per lane for
-each cell or node. Potential j has the row ``origins[j] + step * n`` of `nodal` for node n.
-The cells go in chunks, so that the sums over pairs are vectorised and stay in the cache.
+each cell or node. The cells go in chunks, so that the sums over pairs are vectorised and stay in
+the cache.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from .._compile import compiled
-from .._linalg import Lanes, add_scaled, load, store
+from .._linalg import Lanes, add_scaled, aligned_empty, load, store
 from .._types import Array
 
 _CHUNK = 128
 
 
+class Potentials(NamedTuple):
+    """Potential j has the row ``origins[j] + step * n`` of `nodal` for node n."""
+
+    nodal: Array
+    origins: Array
+    step: np.uint64
+    width: int  # the number of lanes
+
+
+def add_rises(corners: Array, of: Potentials, weights: Array, terms: Array, out: Array) -> None:
+    """A term (i, j, k) adds to ``out[k]`` the rises of potential j, weighted by ``weights[i]``.
+
+    The rises are the differences from each cell's first corner to its others.
+    """
+    work = aligned_empty(len(of.origins) * weights.shape[1] * _CHUNK * of.width)
+    _add_rises(corners, *of[:3], weights, terms, out.ravel(), work, (0,) * of.width)
+
+
+def add_loads(
+    corners: Array, onto: Potentials, weights: Array, terms: Array, blocks: Array
+) -> None:
+    """The transpose of `add_rises`."""
+    work = aligned_empty(len(onto.origins) * weights.shape[1] * _CHUNK * onto.width)
+    _add_loads(corners, *onto[:3], weights, terms, blocks.ravel(), work, (0,) * onto.width)
+
+
 @compiled
-def add_rises(
+def _add_rises(
     corners: Array,
     nodal: Array,
     origins: Array,
@@ -23,14 +51,10 @@ def add_rises(
     weights: Array,
     terms: Array,
     out: Array,
+    rises: Array,
     lanes: Lanes,
 ) -> None:
-    """A term (i, j, k) adds to ``out[k]`` the rises of potential j, weighted by ``weights[i]``.
-
-    The rises are the differences from each cell's first corner to its others.
-    """
-    d, cells = weights.shape[1:]
-    rises = np.empty(len(origins) * d * _CHUNK * len(lanes))
+    d, cells = weights.shape[1], weights.shape[2]
     for start in range(0, cells, _CHUNK):
         count, s = np.uint64(min(_CHUNK, cells - start)), np.uint64(start)
         for j in range(len(origins)):
@@ -50,7 +74,7 @@ def add_rises(
 
 
 @compiled
-def add_loads(
+def _add_loads(
     corners: Array,
     nodal: Array,
     origins: Array,
@@ -58,11 +82,10 @@ def add_loads(
     weights: Array,
     terms: Array,
     blocks: Array,
+    fluxes: Array,
     lanes: Lanes,
 ) -> None:
-    """The transpose of `add_rises`: it adds to `nodal`."""
-    d, cells = weights.shape[1:]
-    fluxes = np.empty(len(origins) * d * _CHUNK * len(lanes))
+    d, cells = weights.shape[1], weights.shape[2]
     for start in range(0, cells, _CHUNK):
         count, s = np.uint64(min(_CHUNK, cells - start)), np.uint64(start)
         for row in range(len(fluxes)):

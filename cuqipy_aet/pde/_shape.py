@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._compile import compiled
-from .._linalg import LANES, Lanes, add_scaled, aligned_zeros, load, store
+from .._linalg import LANES, Lanes, add_scaled, aligned_zeros, blank, load, store
 from .._types import Array
 from ..boundary import Drive
 from ._solution import SparseSolution
@@ -28,12 +28,13 @@ def by_displacements(
     corners, hats = mesh.cells[moved], mesh.gradients[moved]
     fields = np.einsum("cmi,cma->cia", solution.nodal()[corners], hats, order="C")
     cells = moved, corners, hats, fields, solution.conductivity[moved], mesh.areas[moved], pairs
+    work = np.empty((2, max(len(inputs), mesh.dimension) * mesh.dimension * LANES))
     for start in range(0, len(moves), LANES):
         block = aligned_zeros(*mesh.vertices.shape, LANES)
         block[..., : len(moves) - start] = moves[start : start + LANES].transpose(1, 2, 0)
         loads = aligned_zeros(len(inputs), mesh.num_vertices, LANES)
         power = aligned_zeros(len(pairs), mesh.num_cells, LANES)
-        _strain(*cells, block, loads, power, (0,) * LANES)
+        _strain(*cells, block, loads, power, *work, (0,) * LANES)
         yield solution.under(loads, power)
 
 
@@ -49,12 +50,13 @@ def _strain(
     shifts: Array,
     loads: Array,
     power: Array,
+    strain: Array,
+    turned: Array,
     lanes: Lanes,
 ) -> None:
     """Add the loads of the changed stiffness, and the power's change under unchanged potentials."""
     inputs, d = fields.shape[1:]
-    strain, turned = np.empty(d * d * len(lanes)), np.empty(inputs * d * len(lanes))
-    zero = add_scaled(None, 0.0, load(shifts, 0, lanes))
+    zero = blank(lanes)
     for c in range(len(moved)):
         dilation = zero
         for a in range(d):

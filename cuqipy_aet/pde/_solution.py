@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from .._checks import require_shape
 from .._linalg import Factor, Lanes, aligned_zeros, combine, spread
 from .._types import Array
-from ._kernels import add_loads, add_rises
+from ._kernels import Potentials, add_loads, add_rises
 
 
 class Elements(NamedTuple):
@@ -34,21 +34,21 @@ class Elements(NamedTuple):
         count, d = len(potentials), len(self.metric)
         out = np.zeros((count, d, len(self.areas)))
         terms = np.array([(a, j, j * d + a) for j in range(count) for a in range(d)])
-        add_rises(self.corners, *_rows(potentials), self.metric, terms, out.ravel(), (0,))
+        add_rises(self.corners, _rows(potentials), self.metric, terms, out)
         return out
 
     def products(self, potentials: Array, couplings: Array) -> Array:
         """∇u_i·∇u_j, shape (pairs, cells)."""
         out = np.zeros((len(self.pairs), len(self.areas)))
         terms = _pair_terms(len(potentials))[::2].copy()
-        add_rises(self.corners, *_rows(potentials), couplings, terms, out.ravel(), (0,))
+        add_rises(self.corners, _rows(potentials), couplings, terms, out)
         return out
 
 
-def _rows(potentials: Array) -> tuple[Array, Array, np.uint64]:
+def _rows(potentials: Array) -> Potentials:
     """Rows of potentials, as the kernels take them."""
     origins = np.arange(0, potentials.size, potentials.shape[1], np.uint64)
-    return potentials.ravel(), origins, np.uint64(1)
+    return Potentials(potentials.ravel(), origins, np.uint64(1), 1)
 
 
 @cache
@@ -68,11 +68,11 @@ class _Responses:
 
     def __init__(self, inputs: int, nodes: int, lanes: Lanes) -> None:
         single = len(lanes) == 1
-        step = next((n for n in (1, 2, 4) if n >= inputs), inputs) if single else 1
+        step = next((n for n in (2, 4) if n >= inputs), inputs) if single else 1
         self._blocks = aligned_zeros(1 if single else inputs, nodes, step * len(lanes))
         self.values = self._blocks.T[:inputs] if single else self._blocks  # (inputs, nodes, lanes)
         origins = np.arange(inputs, dtype=np.uint64) * np.uint64(1 if single else nodes)
-        self.flat = self._blocks.ravel(), origins, np.uint64(step)  # as the kernels take them
+        self.flat = Potentials(self._blocks.ravel(), origins, np.uint64(step), len(lanes))
 
     def solve(self, factor: Factor, unknowns: int) -> None:
         for block in self._blocks:
@@ -132,7 +132,7 @@ class SparseSolution:
         driven, shape = self._solved(units).T, self.terminals.shape
         out = np.zeros((*shape, len(elements.areas)))
         terms = np.array([(i, j, k) for k, (i, j) in enumerate(np.ndindex(shape))])
-        add_rises(elements.corners, *_rows(driven), self._scaled[0], terms, out.ravel(), (0,))
+        add_rises(elements.corners, _rows(driven), self._scaled[0], terms, out)
         return out
 
     @cached_property
@@ -150,10 +150,10 @@ class SparseSolution:
 
     def _power_change(self, responses: _Responses, out: Array) -> tuple[Array, Array]:
         """Solve, and add what the potentials change to `out`. The terminals' come second."""
-        elements, currents, lanes = self._elements, self._scaled[1], (0,) * out.shape[-1]
+        elements, currents = self._elements, self._scaled[1]
         responses.solve(self._factor, elements.unknowns)
         terms = _pair_terms(len(currents))
-        add_rises(elements.corners, *responses.flat, currents, terms, out.ravel(), lanes)
+        add_rises(elements.corners, responses.flat, currents, terms, out)
         return out, responses.values[:, elements.terminals]
 
     def under(self, loads: Array, direct: Array) -> tuple[Array, Array]:
@@ -171,7 +171,7 @@ class SparseSolution:
         require_shape(directions, (len(self.conductivity), len(lanes)), "The directions")
         block, terms = np.require(directions, float, "CW"), _own_terms(len(self.potentials))
         responses = _Responses(*self.potentials.shape, lanes)
-        add_loads(elements.corners, *responses.flat, self._scaled[0], terms, block.ravel(), lanes)
+        add_loads(elements.corners, responses.flat, self._scaled[0], terms, block)
         if contacts is not None:
             loads = self._contact_loads[0] @ contacts
             responses.values[:, elements.touched] += loads.reshape(
@@ -185,12 +185,12 @@ class SparseSolution:
         require_shape(weights, (*self._products.shape, len(lanes)), "The weights")
         blocks, terms = np.require(weights, float, "CW"), _pair_terms(len(loads))
         responses = _Responses(*self.potentials.shape, lanes)
-        add_loads(elements.corners, *responses.flat, currents, terms, blocks.ravel(), lanes)
+        add_loads(elements.corners, responses.flat, currents, terms, blocks)
         if terminals is not None:
             responses.values[:, elements.terminals] += terminals
         responses.solve(self._factor, elements.unknowns)
         out, terms = combine(self._products, blocks), _own_terms(len(loads))
-        add_rises(elements.corners, *responses.flat, loads, terms, out.ravel(), lanes)
+        add_rises(elements.corners, responses.flat, loads, terms, out)
         touched = responses.values[:, elements.touched].reshape(-1, len(lanes))
         return out, self._contact_loads[1] @ touched if len(touched) else touched
 
