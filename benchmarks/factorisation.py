@@ -5,7 +5,7 @@ cells     the edge prior's matrix on that box, which couples neighbouring cells
 
 Times are those of the processor, on one thread. The last column adds up 80 factorisations, 1,000
 solves with 3 right-hand sides and 500 with 8. Libraries that are not installed are left out; to
-see all: pip install "cuqipy_aet[3d]" pypardiso python-mumps pyamg
+see all: pip install "cuqipy_aet[3d]" cvxopt pypardiso python-mumps pyamg
 """
 
 import time
@@ -14,14 +14,10 @@ from importlib.util import find_spec
 import numpy as np
 import scipy.sparse as sp
 from _common import arguments, table
-from cuqipy_aet._linalg.cholmod import Cholmod
-from cuqipy_aet._linalg.supernodal import Supernodal
 from threadpoolctl import threadpool_limits
 
 import cuqipy_aet as aet
-from cuqipy_aet._linalg import Inverse
-
-OWN_LIMIT = 40_000  # unknowns; beyond, the analysis for flat meshes takes minutes and gigabytes
+from cuqipy_aet._linalg import Analysis, Inverse
 
 
 def vertices(mesh):
@@ -37,20 +33,17 @@ def cells(mesh):
 
 
 # Each candidate analyses a matrix and returns what factorises it, which returns what solves.
-def ours(kind):
-    def analyse(matrix):
-        lower = sp.tril(matrix, format="coo")
-        analysis = kind(lower.row, lower.col)
-        return lambda: Inverse(lower.data, analysis)
-
-    return analyse
+def ours(matrix):
+    lower = sp.tril(matrix, format="coo")
+    analysis = Analysis(lower.row, lower.col)
+    return lambda: Inverse(lower.data, analysis)
 
 
-def cvxopt_alone(matrix):
+def cholmod(matrix):
     import cvxopt.cholmod
 
     lower = sp.tril(matrix, format="coo")
-    order = cvxopt.matrix(Cholmod(lower.row, lower.col).order)
+    order = cvxopt.matrix(Analysis(lower.row, lower.col).order)
     given = cvxopt.spmatrix(lower.data, lower.row.astype(np.int64), lower.col.astype(np.int64))
     factor = cvxopt.cholmod.symbolic(given, p=order)
 
@@ -108,12 +101,11 @@ def multigrid(matrix):
 
 
 CANDIDATES = {
-    "CHOLMOD and METIS, our solve (chosen)": ("cvxopt pymetis", ours(Cholmod)),
-    "CHOLMOD and METIS, CVXOPT's solve": ("cvxopt pymetis", cvxopt_alone),
+    "ours, with METIS": ("pymetis", ours),
+    "CHOLMOD from CVXOPT, with METIS": ("cvxopt pymetis", cholmod),
     "MKL Pardiso": ("pypardiso", pardiso),
     "MUMPS": ("mumps", mumps),
     "PyAMG, to 1e-8": ("pyamg", multigrid),
-    "our kernel for flat meshes": ("", ours(Supernodal)),
 }
 
 
@@ -144,7 +136,7 @@ def measure(analyse, matrix):
 def rows(system, divisions):
     small, matrix = system(aet.mesh.box(4)), system(aet.mesh.box(divisions))
     for name, (modules, analyse) in CANDIDATES.items():
-        if all(map(find_spec, modules.split())) and (modules or matrix.shape[0] <= OWN_LIMIT):
+        if all(map(find_spec, modules.split())):
             measure(analyse, small)  # imports and compiles
             yield name, f"{matrix.shape[0]:,}", *measure(analyse, matrix)
 

@@ -23,7 +23,8 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         return _interpreted(function)
     # Counting references takes much of the time to compile, and only new arrays need it.
     allocates = bool({"empty", "zeros"} & set(function.__code__.co_names))
-    dispatcher = numba.njit(fastmath=set(_FAST_MATH), _nrt=allocates, **_OPTIONS)(function)
+    options: dict[str, Any] = _OPTIONS | {"_nrt": allocates}
+    dispatcher = numba.njit(fastmath=set(_FAST_MATH), **options)(function)
     if function.__closure__ is None:
         # Without a writable folder, or if Numba's internals change, each process compiles anew.
         with suppress(Exception):

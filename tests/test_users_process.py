@@ -14,7 +14,7 @@ import tifffile
 
 import cuqipy_aet as aet
 from cuqipy_aet._formats.files import LIBRARIES
-from cuqipy_aet._linalg import cholmod
+from cuqipy_aet._linalg import ordering
 
 UNTOUCHED = """
 import os, sys
@@ -69,8 +69,8 @@ def test_a_problem_keeps_its_data_when_its_prior_has_no_samples():
 
 
 def test_an_older_pymetis_gives_the_order(monkeypatch):
-    graph = cholmod.adjacency(*sp.triu(aet.mesh.mass_matrix(aet.mesh.box(3))).nonzero())
-    expected, new = cholmod._dissection(graph), sys.modules["pymetis"]
+    graph = ordering.adjacency(*sp.triu(aet.mesh.mass_matrix(aet.mesh.box(3))).nonzero())
+    expected, new = ordering.nested_dissection(graph), sys.modules["pymetis"]
 
     def nested_dissection(adjacency=None, xadj=None, adjncy=None):
         return new.nested_dissection(new.CSRAdjacency(xadj, adjncy))
@@ -78,7 +78,7 @@ def test_an_older_pymetis_gives_the_order(monkeypatch):
     monkeypatch.setitem(
         sys.modules, "pymetis", types.SimpleNamespace(nested_dissection=nested_dissection)
     )
-    assert np.array_equal(cholmod._dissection(graph), expected)
+    assert np.array_equal(ordering.nested_dissection(graph), expected)
 
 
 def test_a_library_that_is_too_old_is_named_if_it_fails(tmp_path, monkeypatch):

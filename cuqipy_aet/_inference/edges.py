@@ -1,5 +1,6 @@
 """The edge prior: log σ on every cell, for any number of tissues."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
@@ -209,7 +210,11 @@ def _uncertainty(
         weak, own = under(share * best.strength, rounding)
         return own.solve(weak(best.x)[1])[model.cells]
 
-    tasks = [unseen, *(partial(_draws, drawing, job.seed, k) for k in range(count)), bias]
+    tasks: list[Callable[[], Array]] = [
+        unseen,
+        *(partial(_draws, drawing, job.seed, k) for k in range(count)),
+        bias,
+    ]
     with progress_bar("Uncertainty", len(tasks), job.progress) as bar:
         ticking = (partial(Ticker(bar).after, task) for task in tasks)
         missed, *blocks, step = in_parallel(ticking, job.n_jobs)

@@ -16,6 +16,6 @@ from .dense import (
     spring_forces,
 )
 from .eigen import lowest_eigenpairs
-from .lanes import LANES, Lanes, add_scaled, aligned_empty, aligned_zeros, blank, load, store
+from .lanes import LANES, Lanes, add_scaled, aligned_empty, aligned_zeros, blank, load, plain, store
 from .linearization import Linearization, Operator, by_column, from_derivatives, overrides
 from .ordering import require_factorisable

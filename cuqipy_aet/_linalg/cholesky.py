@@ -17,7 +17,7 @@ from scipy.sparse import csgraph
 from .._checks import digest, require_shape
 from .._types import Array
 from . import panels
-from .lanes import aligned_empty, in_lanes
+from .lanes import aligned_empty, in_lanes, plain
 from .ordering import adjacency, sparse_order
 
 _ZEROS = 24, 0.05  # that a panel may store: up to this many to be four wide, and this share
@@ -60,9 +60,10 @@ class Analysis:
         stored[(starts - firsts)[owners] + own] = own
         _rows_below(graph[self.order][:, self.order], owners, starts[:-1] + widths, stored)
         offsets = np.cumsum([0, *(widths * (widths + below))])
-        self._layout = panels.Layout(*np.array([firsts, starts, offsets], np.uint64), stored)
+        firsts, starts, offsets = np.array([firsts, starts, offsets], np.uint64)
+        self._layout = panels.Layout(firsts, starts, offsets, stored)
         self._owners, self._room = owners.astype(np.uint32), int(below.max()) + 8
-        self._places = panels.find_places(*self._layout, self._owners)
+        self._places = self._layout.places(owners)
         low, high = np.sort(np.argsort(self.order)[[rows, columns],], axis=0)
         self._positions = self._layout.positions(high, low).astype(np.uint64)
 
@@ -71,7 +72,7 @@ class Analysis:
         require_shape(entries, self._positions.shape, "The entries")
         values = np.empty(int(self._layout.offsets[-1]) + 8)
         work = aligned_empty(self._room * _WIDEST[1]), aligned_empty(self._room * 4)
-        given = self._positions, np.require(entries, float, "CW")
+        given = self._positions, plain(entries)
         if not panels.factorize(*self._layout, self._owners, self._places, *given, values, *work):
             raise np.linalg.LinAlgError("The matrix is not positive definite.")
         return Factor(self._layout, values)

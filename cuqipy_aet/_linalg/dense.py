@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._checks import real_array, require_shape
 from .._types import Array
 from . import kernels
-from .lanes import LANES, aligned_empty, aligned_zeros
+from .lanes import LANES, aligned_empty, aligned_zeros, plain
 
 
 def multiply(matrix: sp.spmatrix, dense: Array, onto: Array | None = None) -> Array:
@@ -22,7 +22,7 @@ def multiply(matrix: sp.spmatrix, dense: Array, onto: Array | None = None) -> Ar
     require_shape(out, (csr.shape[0], *columns), "The product")
     parts = csr.indptr, csr.indices, csr.data
     if columns == (LANES,) and out.flags.carray and out.dtype == float:
-        flat = np.require(dense, float, "CW").ravel()
+        flat = plain(dense).ravel()
         kernels.narrow_product(*parts, flat, out.ravel(), True, (0,) * LANES)
     elif not columns or columns[0] < LANES:  # not worth compiling
         out += csr @ dense
@@ -47,13 +47,13 @@ class EachRow:
         require_shape(rows, (len(rows), csr.shape[1], *columns), "The factors")
         if columns in ((), (1,)):
             out = np.zeros((len(rows), csr.shape[0]))
-            flat = np.require(rows.reshape(len(rows), -1), float, "CW")
+            flat = plain(rows.reshape(len(rows), -1))
             kernels.listed_product(self._rows, csr.indices, csr.data, flat, out)
             return out.reshape(*out.shape, *columns)
         if columns != (LANES,):
             return np.array([multiply(csr, row) for row in rows])
         out, parts = aligned_empty(len(rows), csr.shape[0], LANES), (csr.indptr, csr.indices)
-        for row, onto in zip(np.require(rows, float, "CW"), out, strict=True):
+        for row, onto in zip(plain(rows), out, strict=True):
             kernels.narrow_product(*parts, csr.data, row.ravel(), onto.ravel(), False, (0,) * LANES)
         return out
 
@@ -82,7 +82,7 @@ def spread(weights: Array, block: Array) -> Array:
     if block.shape[1] == 1:
         return (weights * block[:, 0])[..., None]
     out = aligned_empty(len(weights), *block.shape)
-    given = (np.require(each, float, "CW") for each in (weights, block.ravel()))
+    given = (plain(each) for each in (weights, block.ravel()))
     kernels.spread(*given, out.ravel(), (0,) * block.shape[1])
     return out
 
@@ -93,7 +93,7 @@ def combine(weights: Array, blocks: Array) -> Array:
     if blocks.shape[2] == 1:
         return np.einsum("ki,ki->i", weights, blocks[..., 0])[:, None]
     out = aligned_empty(*blocks.shape[1:])
-    given = (np.require(each, float, "CW") for each in (weights, blocks.ravel()))
+    given = (plain(each) for each in (weights, blocks.ravel()))
     kernels.combine(*given, out.ravel(), (0,) * blocks.shape[2])
     return out
 
@@ -118,10 +118,10 @@ def in_blocks(function: Callable[[Array], Array], given: ArrayLike, size: int, r
         results = [function(column[:, None].copy()) for column in array.T]
         return np.reshape(results, (-1, rows)).T
     if (count := -(-array.shape[1] // LANES)) < 4:  # not worth compiling
-        blocks = np.hsplit(np.pad(array, ((0, 0), (0, -array.shape[1] % LANES))), count)
-        return np.hstack([function(block.copy()) for block in blocks])[:, : array.shape[1]]
+        parts = np.hsplit(np.pad(array, ((0, 0), (0, -array.shape[1] % LANES))), count)
+        return np.hstack([function(part.copy()) for part in parts])[:, : array.shape[1]]
     blocks, out = np.zeros((count, max(size, rows), LANES)), np.empty((rows, array.shape[1]))
-    kernels.exchange(np.require(array, requirements=["C", "W"]), blocks, True)
+    kernels.exchange(plain(array), blocks, True)
     for block in blocks:
         block[:rows] = function(block[:size])
     kernels.exchange(out, blocks, False)

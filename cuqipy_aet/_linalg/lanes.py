@@ -45,6 +45,11 @@ def aligned_zeros(*shape: int) -> Array:
     return array
 
 
+def plain(array: Array) -> Array:
+    """As contiguous, writable doubles. Any other kind of array would have loops compiled anew."""
+    return np.require(array, float, ["C", "W"])
+
+
 def in_lanes(solve: Callable[[Array, Lanes], None], right: Array, size: int) -> None:
     """Let a compiled solve overwrite a vector or any matrix, a few columns at a time."""
     require_shape(right, (size, *right.shape[1:2]), "The right-hand side")

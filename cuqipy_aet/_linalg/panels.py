@@ -39,6 +39,20 @@ class Layout(NamedTuple):
         within = np.searchsorted(codes, panel * self.size + rows) - starts[panel]
         return offsets[panel] + (columns - firsts[panel]) * heights[panel] + within
 
+    def places(self, owners: Array) -> Array:
+        """For each panel and each that it updates, where its rows are among the latter's."""
+        starts, rows, size = self.starts.astype(np.int64), self.rows, self.size
+        panel = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+        target = owners[rows]
+        begins = np.flatnonzero((target != panel) & (np.diff(target, prepend=-1) != 0))
+        lengths = starts[panel[begins] + 1] - begins
+        sources = np.repeat(begins - np.cumsum(lengths) + lengths, lengths) + np.arange(
+            lengths.sum()
+        )
+        target = np.repeat(target[begins], lengths)
+        found = np.searchsorted(panel * size + rows, target * size + rows[sources])
+        return (found - starts[target]).astype(np.uint32)
+
 
 @compiled
 def follow_rows(
@@ -63,19 +77,6 @@ def follow_rows(
                 if len(out):
                     out[ends[s]] = i
                 seen[s], ends[s], s = i, ends[s] + 1, parents[s]
-
-
-def find_places(firsts: Array, starts: Array, offsets: Array, rows: Array, owners: Array) -> Array:
-    """For each panel and each later one that it updates, where its rows are among that one's."""
-    starts, size = starts.astype(np.int64), len(owners)
-    panel = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-    target = owners[rows].astype(np.int64)
-    begins = np.flatnonzero((target != panel) & (np.diff(target, prepend=-1) != 0))
-    lengths = starts[panel[begins] + 1] - begins
-    sources = np.repeat(begins - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
-    target = np.repeat(target[begins], lengths)
-    found = np.searchsorted(panel * size + rows, target * size + rows[sources])
-    return (found - starts[target]).astype(np.uint32)
 
 
 @compiled
@@ -128,10 +129,10 @@ def factorize(
         # packed in tiles of eight rows, and gives four columns of the product at a time.
         count, own = height - width, starts[s] + width
         tiles = (count + _EIGHT - _ONE) // _EIGHT
-        for k in range(width):
-            p0 = base + k * height + width
+        for m in range(width):
+            p0 = base + m * height + width
             for t in range(tiles):  # the last tile takes some values beyond, which stay unused
-                store(packed, t * width + k, load_from(values, p0 + t * _EIGHT, _TILE))
+                store(packed, t * width + m, load_from(values, p0 + t * _EIGHT, _TILE))
         target, index, origin, stride = np.uint64(s), _ZERO, _ZERO, _ZERO
         for i in range(count):
             if i % _FOUR == 0:
@@ -146,8 +147,8 @@ def factorize(
                     )
                     u2 = add_scaled(None, packed[p0 + _TWO], tile)
                     u3 = add_scaled(None, packed[p0 + _THREE], tile)
-                    for k in range(_ONE, width):
-                        p0, tile = p0 + _EIGHT, load(packed, t * width + k, _TILE)
+                    for m in range(_ONE, width):
+                        p0, tile = p0 + _EIGHT, load(packed, t * width + m, _TILE)
                         u0 = add_scaled(u0, packed[p0], tile)
                         u1 = add_scaled(u1, packed[p0 + _ONE], tile)
                         u2 = add_scaled(u2, packed[p0 + _TWO], tile)

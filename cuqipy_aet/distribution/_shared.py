@@ -21,6 +21,7 @@ from .._linalg import (
     in_blocks,
     load,
     multiply,
+    plain,
     scaled,
     store,
 )
@@ -61,7 +62,7 @@ class SharedPrecision(LinearOperator):
 
         def product(block: Array) -> Array:
             out, width = aligned_empty(*block.shape), block.shape[1]
-            block, totals = np.require(block, float, "CW"), aligned_zeros(self._count, width)
+            block, totals = plain(block), aligned_zeros(self._count, width)
             _less_shared(self.own, self._pulls, self._groups, block, totals, out, (0,) * width)
             return out
 

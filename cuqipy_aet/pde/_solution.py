@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._checks import require_shape
-from .._linalg import Factor, Lanes, aligned_zeros, combine, spread
+from .._linalg import Factor, Lanes, aligned_zeros, combine, plain, spread
 from .._types import Array
 from ._kernels import Potentials, add_loads, add_rises
 
@@ -66,8 +66,8 @@ def _own_terms(inputs: int) -> Array:
 class _Responses:
     """A block of loads for each input, which become potentials. Single columns share a solve."""
 
-    def __init__(self, inputs: int, nodes: int, lanes: Lanes) -> None:
-        single = len(lanes) == 1
+    def __init__(self, potentials: Array, lanes: Lanes) -> None:
+        (inputs, nodes), single = potentials.shape, len(lanes) == 1
         step = next((n for n in (2, 4) if n >= inputs), inputs) if single else 1
         self._blocks = aligned_zeros(1 if single else inputs, nodes, step * len(lanes))
         self.values = self._blocks.T[:inputs] if single else self._blocks  # (inputs, nodes, lanes)
@@ -161,7 +161,7 @@ class SparseSolution:
 
         The change of the power is added to `direct`.
         """
-        responses = _Responses(*self.potentials.shape, (0,) * loads.shape[-1])
+        responses = _Responses(self.potentials, (0,) * loads.shape[-1])
         responses.values[:, self._elements.places[: loads.shape[1]]] = loads
         return self._power_change(responses, direct)
 
@@ -169,8 +169,8 @@ class SparseSolution:
         """How `power` and `terminals` change with σ, and with the contacts' log conductances."""
         elements, lanes = self._elements, (0,) * directions.shape[-1]
         require_shape(directions, (len(self.conductivity), len(lanes)), "The directions")
-        block, terms = np.require(directions, float, "CW"), _own_terms(len(self.potentials))
-        responses = _Responses(*self.potentials.shape, lanes)
+        block, terms = plain(directions), _own_terms(len(self.potentials))
+        responses = _Responses(self.potentials, lanes)
         add_loads(elements.corners, responses.flat, self._scaled[0], terms, block)
         if contacts is not None:
             loads = self._contact_loads[0] @ contacts
@@ -183,8 +183,8 @@ class SparseSolution:
         """The transpose of `change`."""
         elements, (loads, currents), lanes = self._elements, self._scaled, (0,) * weights.shape[-1]
         require_shape(weights, (*self._products.shape, len(lanes)), "The weights")
-        blocks, terms = np.require(weights, float, "CW"), _pair_terms(len(loads))
-        responses = _Responses(*self.potentials.shape, lanes)
+        blocks, terms = plain(weights), _pair_terms(len(loads))
+        responses = _Responses(self.potentials, lanes)
         add_loads(elements.corners, responses.flat, currents, terms, blocks)
         if terminals is not None:
             responses.values[:, elements.terminals] += terminals

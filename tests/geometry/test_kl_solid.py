@@ -1,10 +1,11 @@
+from collections import OrderedDict
+
 import numpy as np
 import pytest
-from cuqipy_aet._linalg.supernodal import Supernodal
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cuqipy_aet as aet
-from cuqipy_aet._linalg import cholmod
+from cuqipy_aet._linalg import cholesky, ordering
 from cuqipy_aet.geometry import MaternKL, _modes
 from cuqipy_aet.mesh import mass_matrix
 
@@ -61,12 +62,13 @@ def test_the_field_is_the_same_in_any_unit_and_from_the_cache(tmp_path, monkeypa
     assert_array_equal(MaternKL(mesh, 9, cache=tmp_path).basis.modes, modes)
 
 
-@pytest.mark.skipif(not cholmod.installed(), reason="needs the extra 3d")
+@pytest.mark.skipif(not ordering.has_metis(), reason="needs the extra 3d")
 @BOUNDARIES
-def test_multiple_eigenvalues_get_the_same_modes_from_both_factorisations(monkeypatch, boundary):
+def test_multiple_eigenvalues_get_the_same_modes_from_both_orders(monkeypatch, boundary):
     fields = []
-    for kind in (Supernodal, cholmod.Cholmod):
-        monkeypatch.setattr("cuqipy_aet._linalg.cholesky.choose", kind)
+    for order in (ordering.minimum_degree, ordering.nested_dissection):
+        monkeypatch.setattr(cholesky, "sparse_order", order)
+        monkeypatch.setattr(cholesky, "_analyses", OrderedDict())
         fields.append(MaternKL(aet.mesh.box(9), 20, boundary=boundary, cache=False))
     assert np.diff(fields[0].laplace_eigenvalues).min() < 1e-8
     assert_allclose(fields[0].basis.modes, fields[1].basis.modes, atol=1e-5)

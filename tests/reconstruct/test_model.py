@@ -92,13 +92,25 @@ def test_the_derivative_by_the_outline_and_a_warp_is_that_of_moving_the_mesh():
     move[MESH.facets.outer[shares.any(axis=0)]] = 0  # a contact that stretches would conduct better
     assert move[MESH.boundary_vertices].any()
 
-    def record(step):
+    def predicted(step):
         mesh = aet.mesh.Mesh(MESH.vertices + step * move, MESH.cells)
         moved = inputs.through(aet.boundary.Electrodes(mesh, shares, 0.1))
-        return instrument(moved).linearize(BODY.on(MESH)).value
+        return Experiment(instrument(moved)).predict(np.log(BODY.on(MESH)))
 
-    found = instrument(inputs).by_displacements(BODY.on(MESH), move[None])[:, 0]
-    assert_allclose(found, (record(1e-6) - record(-1e-6)) / 2e-6, atol=1e-5 * np.abs(found).max())
+    found = predicted(0).by_displacements(np.arange(11)[:, None, None] * move)
+    expected = (predicted(1e-6).value - predicted(-1e-6).value) / 2e-6
+    assert_allclose(found, np.outer(expected, range(11)), atol=1e-4 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("count", [3, 8, 13, 40])
+def test_blocks_of_directions_give_what_their_columns_give(count):
+    model, rng = experiment("all"), np.random.default_rng(count)
+    state = model.linearize(0.3 * rng.standard_normal(model.domain_dim))
+    for product, size in (state.jvp, model.domain_dim), (state.vjp, model.range_dim):
+        block = rng.standard_normal((size, count))
+        assert_allclose(
+            product(block), np.transpose([product(each) for each in block.T]), atol=1e-9
+        )
 
 
 def test_the_prior_is_proper_and_its_parabolas_lie_above_it():
