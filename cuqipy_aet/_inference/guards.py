@@ -4,6 +4,7 @@ Each stands against one way in which the model or the search can be wrong. It is
 log σ on every cell, which widens the intervals, or an objection to the whole fit.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._errors import Message
 from .._linalg import LANES
 from .._types import Array
 from ..mesh import Mesh, largest_jumps, passes_for, polynomials, smooth_cells
+from .experiment import Nuisance
 from .operator import OperatorCurvature
 from .settings import SETTINGS
 
@@ -95,6 +97,16 @@ def warp_objection(mesh: Mesh, warp: float, suspects: str) -> str | None:
     cause = (
         f"The model does not fit the data unless the image is warped by {warp / mesh.radius:.0%} "
         "of the body's radius. Check the pixels' positions and the speed of sound. "
+    )
+    return Message(cause, suspects)
+
+
+def freed_objection(freed: Iterable[Nuisance], suspects: str) -> str:
+    """For a fit that trusts nothing. Enough nuisances explain any data, even of a wrong input."""
+    names = ", ".join(type(each).__name__.lower() for each in freed)
+    cause = (
+        f"The model does not fit the data without further unknowns ({names}), and with them the "
+        "data determine no cell. "
     )
     return Message(cause, suspects)
 

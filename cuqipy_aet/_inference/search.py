@@ -53,11 +53,13 @@ def find_mode(job: Job) -> Outcome:
             search = Search(job, Ticker(bar))
             ends = search.from_uniform(job.noise)
             looked, asked = search.held(ends[-1]), search.asked(ends)
+            if asked and all(each.rank > CellNuisance.rank for each in asked):
+                # These take up what a path has left unexplained, so a settled fit must ask too.
+                (settled,) = search.settled(ends[-1:])
+                asked = search.asked([settled, *ends]) | search.asked_fields(settled)
             if not asked:
                 ends = search.settled(search.released(ends))
                 asked = search.asked_fields(ends[0])
-            elif all(each.rank > CellNuisance.rank for each in asked):
-                asked |= search.asked_fields(search.settled(ends[-1:])[0])
             if not asked:
                 break
             steps, evaluations = steps + search.steps, evaluations + search.experiment.evaluations

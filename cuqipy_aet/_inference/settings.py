@@ -76,7 +76,7 @@ class Settings(NamedTuple):
     longest_step: float = 1.5
     step_tolerance: float = 0.1  # of conjugate gradients
     step_limit: tuple[int, int] = 20, 10  # on their number: with one input, and with several
-    draw_solve: tuple[float, int] = 0.06, 40  # the same two for the uncertainty
+    draw_solve: tuple[float, int] = 0.06, 25  # the same two for the uncertainty
 
     # The guards.
     refuted: float = 0.1  # a minimum whose cost is higher by this share is not searched from again

@@ -10,6 +10,7 @@ from .._types import Array
 from ..statistics import Summary
 from .choice import DECISIVE
 from .gaussian import GaussianPrior
+from .guards import freed_objection
 from .job import EdgeFit, Fit, Job
 from .levels import LevelSetPrior
 from .objective import poor_fit_message
@@ -41,6 +42,8 @@ def judge(
             objection or prior.objection(summary, check, centre) or _levels_objection(job, fit)
         )
     objection = objection or (edges.objection if edges else None)
+    if objection is None and edges is not None and edges.freed and not trusted.any():
+        objection = freed_objection(edges.freed, job.suspects)
     if objection is None:
         return Verdict(trusted, check.systematic, check.misfit_ratio, None)
     # Under a wrong model, the result may be off by as much as all its contrast.

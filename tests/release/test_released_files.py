@@ -111,16 +111,17 @@ def test_chains_of_a_changed_posterior_go_on_with_every_step_kept(path, unfinish
         new, count = read_checkpoint(f"out/checkpoints/chain-{k}.npz"), len(old.samples)
         assert_array_equal(np.array(new.samples)[:count, : len(old.samples[0])], old.samples)
         assert new.warmup_end[0] >= count
-    last = before[-1].state["current_point"]
-    assert_array_equal(
-        new.state["current_point"][: len(last)], last
-    )  # the second has not moved yet
+    if len(before) > 1:  # the second has not moved yet
+        last = before[-1].state["current_point"]
+        assert_array_equal(new.state["current_point"][: len(last)], last)
 
     status, rest = files.run_command(unfinished[0], 100)
-    assert (status, len(rest)) == (0, 2 * (6 + 10) - 3)
+    length = 6 + int(unfinished[0].partition("--draws ")[2].split()[0])
+    assert (status, len(rest)) == (0, len(before) * length - 3)
     assert f"{sum(len(each.samples) for each in before)} earlier steps" in capsys.readouterr().err
     draws = aet.io.load_result("out/result.nc").samples.samples
-    assert_array_equal(draws.T, np.vstack([rest[3:13], rest[19:]])[:, : len(draws)])
+    steps = np.vstack([first, rest]).reshape(len(before), length, -1)
+    assert_array_equal(draws.T, np.vstack(steps[:, 6:])[:, : len(draws)])
 
 
 @each("run-*", carried=False)
