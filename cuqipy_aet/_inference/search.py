@@ -137,11 +137,12 @@ class Search(Hierarchy):
         while state.age < age:
             last = SETTINGS.path_rounding[1]
             rounding = last * (SETTINGS.rounding / last) ** min((state.age + 1) / 3, 1)
+            if revising := state.age in SETTINGS.revisions:
+                state = self._revised(state)
             start, (momentum, since) = state.x, SETTINGS.momentum
             if state.age >= since:  # the variances follow the fit, so it creeps on in one direction
                 state = state._replace(x=start + momentum * state.moves[0])
-            revising = state.age in SETTINGS.revisions
-            state = self._revised(state) if revising else self.carrying(state, anew=False)
+            state = self.carrying(state, anew=revising)
             objective = self.objective(state, self.energy(state, rounding))
             if revising:
                 state = self._with_strength(state, objective)
@@ -159,7 +160,6 @@ class Search(Hierarchy):
 
     def _revised(self, state: Estimate) -> Estimate:
         """With the correction and the noise estimated anew."""
-        state = self.carrying(state)
         if self._corrector is not None:
             found = self.experiment.predict(state.x)
             model, factors = found.instrument.model, found.instrument.factors
@@ -181,6 +181,8 @@ class Search(Hierarchy):
             cast(GaussianEnergy, objective.prior),
             self.curvature(objective, state),
         )
+        if state.age == SETTINGS.revisions[-1]:  # a short solve counts too few
+            curvature = replace(curvature, max_steps=2 * curvature.max_steps)
         solved = curvature.solve(load := curvature.probes[:, 0])
         twice = energy.springs @ (energy.jumps @ state.x) ** 2
         strength = SETTINGS.evidence_factor * state.strength * (load @ solved) / (twice + 1)
