@@ -165,7 +165,7 @@ class CellPrior(Prior):
         x, blocks = fit.approximation.centre, [fit.draws]
         if more := range(self.default_draws // LANES, -(-count // LANES)):
             rough = cast(OperatorCurvature, fit.approximation.curvature)
-            curvature = guards.solving(rough, _trends(self.posterior.model))
+            curvature = guards.solving(job, rough, _trends(self.posterior.model))
             blocks += in_parallel(
                 (partial(_draws, curvature, job.seed, k) for k in more), job.n_jobs
             )
@@ -194,12 +194,12 @@ def _uncertainty(
 ) -> tuple[list[Array], Array, Array]:
     """Blocks of draws, what the fit would miss of smooth bodies, and a weak prior's step."""
     job, smooth, mesh = model.job, _trends(model.experiment), model.experiment.mesh
-    drawing, count = guards.solving(curvature, smooth), CellPrior.default_draws // LANES
+    drawing, count = guards.solving(job, curvature, smooth), CellPrior.default_draws // LANES
 
     def under(strength: float, rounding: float) -> tuple[Objective, OperatorCurvature]:
         energy = model.energy(best._replace(strength=strength), rounding)
         own = energy.curvature(objective, best.x, curvature.probes)
-        return replace(objective, prior=energy), guards.solving(own, smooth, drawing)
+        return replace(objective, prior=energy), guards.solving(job, own, smooth, drawing)
 
     def unseen() -> Array:
         most, rounding = SETTINGS.unseen_prior

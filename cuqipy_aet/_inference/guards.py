@@ -15,6 +15,7 @@ from .._linalg import LANES
 from .._types import Array
 from ..mesh import Mesh, largest_jumps, passes_for, polynomials, smooth_cells
 from .experiment import Nuisance
+from .job import Job
 from .operator import OperatorCurvature
 from .settings import SETTINGS
 
@@ -36,13 +37,14 @@ def trends(mesh: Mesh, fields: int, size: int) -> Array:
 
 
 def solving(
-    curvature: OperatorCurvature, smooth: Array, like: OperatorCurvature | None = None
+    job: Job, curvature: OperatorCurvature, smooth: Array, like: OperatorCurvature | None = None
 ) -> OperatorCurvature:
     """The curvature, set up for solves whose parts along these `trends` matter.
 
     `like` is an earlier result, for the same data and trends under another prior.
     """
-    (tolerance, max_steps), curvature = SETTINGS.draw_solve, curvature.with_slow(smooth)
+    tolerance, max_steps = SETTINGS.draw_tolerance, job.by_inputs(SETTINGS.draw_limit)
+    curvature = curvature.with_slow(smooth)
     known = (like or curvature).slow_data_curvature()
     return replace(curvature, tolerance=tolerance, max_steps=max_steps, among_slow=known)
 

@@ -76,7 +76,8 @@ class Settings(NamedTuple):
     longest_step: float = 1.5
     step_tolerance: float = 0.1  # of conjugate gradients
     step_limit: tuple[int, int] = 20, 10  # on their number: with one input, and with several
-    draw_solve: tuple[float, int] = 0.06, 25  # the same two for the uncertainty
+    draw_tolerance: float = 0.03  # the same two for the uncertainty
+    draw_limit: tuple[int, int] = 50, 25
 
     # The guards.
     refuted: float = 0.1  # a minimum whose cost is higher by this share is not searched from again
