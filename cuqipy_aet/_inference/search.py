@@ -9,6 +9,7 @@ remains of their difference is a guard.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
@@ -23,6 +24,7 @@ from ..distribution import SharedPrecision
 from ..mesh import jump_matrix, smooth_cells
 from ..model import PowerDensityModel
 from ..noise import NoiseEstimator, NoiseStructure
+from ..pde import ConductivityError
 from .correction import Correction, Corrector
 from .energy import GaussianEnergy, newton_step
 from .errors import per_datum
@@ -47,8 +49,8 @@ def find_mode(job: Job) -> Outcome:
 
     The others are then let go, since they would take up the mesh's error and blunt the result.
     """
-    steps, evaluations, settling = 0, 0, SETTINGS.settling[0]
-    with progress_bar("Edges", settling, job.progress) as bar:
+    steps, evaluations = 0, 0
+    with progress_bar("Edges", SETTINGS.settling[0], job.progress) as bar:
         while True:
             search = Search(job, Ticker(bar))
             ends = search.from_uniform(job.noise)
@@ -139,10 +141,7 @@ class Search(Hierarchy):
             rounding = last * (SETTINGS.rounding / last) ** min((state.age + 1) / 3, 1)
             if revising := state.age in SETTINGS.revisions:
                 state = self._revised(state)
-            start, (momentum, since) = state.x, SETTINGS.momentum
-            if state.age >= since:  # the variances follow the fit, so it creeps on in one direction
-                state = state._replace(x=start + momentum * state.moves[0])
-            state = self.carrying(state, anew=revising)
+            start, state = state.x, self.carrying(self._with_momentum(state), anew=revising)
             objective = self.objective(state, self.energy(state, rounding))
             if revising:
                 state = self._with_strength(state, objective)
@@ -156,6 +155,15 @@ class Search(Hierarchy):
             )
             if state.age > SETTINGS.revisions[-1] + 1 and state.change < SETTINGS.settled:
                 break
+        return state
+
+    def _with_momentum(self, state: Estimate) -> Estimate:
+        """Further along its last move. Short solves leave a fit creeping on in one direction."""
+        share, since = SETTINGS.momentum
+        if state.age >= since:
+            with suppress(ConductivityError), np.errstate(over="ignore"):
+                ahead = self.experiment.predict(state.x + share * state.moves[0])
+                return state._replace(x=ahead.parameters)
         return state
 
     def _revised(self, state: Estimate) -> Estimate:
@@ -177,10 +185,7 @@ class Search(Hierarchy):
         The evidence is greatest where twice the prior's energy is the number of parameters that
         the data determine. That is tr H⁻¹JᵀWJ, here from a random probe.
         """
-        energy, curvature = (
-            cast(GaussianEnergy, objective.prior),
-            self.curvature(objective, state),
-        )
+        energy, curvature = cast(GaussianEnergy, objective.prior), self.curvature(objective, state)
         if state.age == SETTINGS.revisions[-1]:  # a short solve counts too few
             curvature = replace(curvature, max_steps=2 * curvature.max_steps)
         solved = curvature.solve(load := curvature.probes[:, 0])

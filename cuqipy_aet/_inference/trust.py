@@ -42,7 +42,7 @@ def judge(
             objection or prior.objection(summary, check, centre) or _levels_objection(job, fit)
         )
     objection = objection or (edges.objection if edges else None)
-    if objection is None and edges is not None and edges.freed and not trusted.any():
+    if objection is None and edges is not None and len(edges.freed) > 1 and not trusted.any():
         objection = freed_objection(edges.freed, job.suspects)
     if objection is None:
         return Verdict(trusted, check.systematic, check.misfit_ratio, None)

@@ -2,7 +2,11 @@
 
 from .cholesky import Analysis, Factor, Inverse, analyse
 from .conjugate import conjugate_gradients
-from .dense import (
+from .eigen import lowest_eigenpairs
+from .lanes import LANES, Lanes, add_scaled, aligned_empty, aligned_zeros, blank, load, plain, store
+from .linearization import Linearization, Operator, by_column, from_derivatives, overrides
+from .ordering import require_factorisable
+from .products import (
     EachRow,
     add_product,
     combine,
@@ -15,7 +19,3 @@ from .dense import (
     spread,
     spring_forces,
 )
-from .eigen import lowest_eigenpairs
-from .lanes import LANES, Lanes, add_scaled, aligned_empty, aligned_zeros, blank, load, plain, store
-from .linearization import Linearization, Operator, by_column, from_derivatives, overrides
-from .ordering import require_factorisable

@@ -7,7 +7,7 @@ from scipy.sparse.linalg import eigsh
 
 from .._types import Array
 from .cholesky import Inverse
-from .dense import multiply
+from .products import multiply
 
 _BLOCK = 8  # above the multiplicities that symmetric domains give
 _TOLERANCE = 1e-9

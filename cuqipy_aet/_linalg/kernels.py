@@ -1,4 +1,4 @@
-"""Compiled products with sparse matrices and with tall ones. They check no shapes; `dense` does."""
+"""Compiled products with sparse or tall matrices. They check no shapes; `products` does."""
 
 import numpy as np
 

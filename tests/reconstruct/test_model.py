@@ -20,6 +20,7 @@ from cuqipy_aet._inference import (
 )
 from cuqipy_aet._inference.energy import Hyperprior
 from cuqipy_aet._inference.nuisances import Prediction, Slope
+from cuqipy_aet._inference.preconditioner import CellSystems
 
 MESH = aet.mesh.unit_disc(5)
 BODY = aet.phantom.Phantom(2, [aet.phantom.Inclusion(0.3, 0.2, 0.4, 4)])
@@ -124,6 +125,15 @@ def test_the_prior_is_proper_and_its_parabolas_lie_above_it():
     for offset in rng.standard_normal((10, len(x))) * np.geomspace(1e-3, 1, 10)[:, None]:
         rise = prior.cost(x + offset, 5.0, 0.05) - prior.cost(x, 5.0, 0.05)
         assert energy.energy(x + offset)[0] - energy.energy(x)[0] >= rise - 1e-9
+
+
+@pytest.mark.parametrize("mesh", [aet.mesh.unit_disc(12), aet.mesh.ball(4)], ids=["disc", "ball"])
+def test_probes_give_the_information_of_cells_and_more_to_those_that_act_together(mesh):
+    graded = aet.mesh.Mesh(mesh.vertices * np.exp(0.4 * mesh.vertices[:, :1]), mesh.cells)
+    systems, expected = CellSystems(graded), 7 * graded.areas
+    white = np.random.default_rng(0).standard_normal((mesh.num_cells, 2000))
+    assert_allclose(systems.information(np.sqrt(expected)[:, None] * white), expected, rtol=0.2)
+    assert (systems.information(np.sqrt(expected)[:, None] * white[0]) > 1.5 * expected).all()
 
 
 @cache

@@ -78,7 +78,7 @@ def test_exact_data_ask_for_no_further_unknown():
 
 def test_a_coupling_that_is_not_told_is_found():
     assert_right(coupled(), 0.05, 0.5)
-    assert coupled().info["coupling"] == "free"
+    assert coupled().info["coupling"] == "free" and "warp" not in coupled().info
     found = coupled().gain * coupled().coupling
     assert log_error(MESH, found, GAIN * coupling(*MESH.centroids.T)) < 0.05
 
@@ -124,6 +124,7 @@ def test_a_blur_that_is_not_told_is_estimated():
     result = reconstruct(*scan(blur=0.07))
     assert_right(result, 0.06, 0.4)
     assert result.info["blur"] == pytest.approx(0.07, rel=0.15)
+    assert result.coupling is None and "warp" not in result.info
 
 
 def test_misplaced_electrodes_are_found():
@@ -142,6 +143,18 @@ def test_a_wrong_outline_is_measured_and_carried_into_the_intervals():
     assert result.info["outline_shift"] == pytest.approx(0.03 / np.sqrt(2), rel=0.4)
     assert log_error(mesh, result.mean, BODY.on(mesh)) < 0.05
     assert result.trusted_share > 0.4
+
+
+def test_a_warped_image_is_measured_and_carried_into_the_intervals():
+    x, y = POINTS.T
+    shift = 0.03 * np.column_stack([np.sin(2 * y + 0.5), np.cos(3 * x)])
+    inside = np.hypot(*(POINTS + shift).T) < 0.98
+    true = drive(FINE, 2, 0.1)
+    data = aet.testproblem.simulate(FINE, BODY, true, points=(POINTS + shift)[inside], pixel=PIXEL)
+    data += 0.01 * np.median(np.abs(data)) * np.random.default_rng(0).standard_normal(data.shape)
+    result = reconstruct(GAIN * data, scan()[1], points=POINTS[inside])
+    assert result.info["warp"] == pytest.approx(0.03, rel=0.6)
+    assert_right(result, 0.08, 0.1)
 
 
 def test_differences_without_the_driving_pairs_and_whole_currents_in_a_slab():

@@ -1,4 +1,8 @@
-"""Products with tall, dense matrices such as Jacobians."""
+"""Products of sparse or tall matrices with vectors and with blocks of `LANES` columns.
+
+These check the shapes for the loops in `kernels`. Where NumPy or SciPy is as quick, they serve, so
+that a first call has less to compile.
+"""
 
 from collections.abc import Callable
 
@@ -24,7 +28,7 @@ def multiply(matrix: sp.spmatrix, dense: Array, onto: Array | None = None) -> Ar
     if columns == (LANES,) and out.flags.carray and out.dtype == float:
         flat = plain(dense).ravel()
         kernels.narrow_product(*parts, flat, out.ravel(), True, (0,) * LANES)
-    elif not columns or columns[0] < LANES:  # not worth compiling
+    elif not columns or columns[0] < LANES:
         out += csr @ dense
     else:
         kernels.sparse_product(*parts, np.ascontiguousarray(dense), out)
@@ -63,8 +67,7 @@ def spring_forces(matrix: sp.csr_matrix, stiffness: Array, block: Array, onto: A
     require_shape(stiffness, matrix.shape[:1], "The stiffness")
     for array in block, onto:
         require_shape(array, (matrix.shape[1], LANES if block.shape[1] > 1 else 1), "The block")
-    out, lanes = np.ascontiguousarray(onto, dtype=float), (0,) * block.shape[1]
-    block = np.ascontiguousarray(block, dtype=float)
+    block, out, lanes = plain(block), plain(onto), (0,) * block.shape[1]
     kernels.spring_forces(matrix.indptr, matrix.indices, matrix.data, stiffness, block, out, lanes)
     return out
 
@@ -101,7 +104,7 @@ def combine(weights: Array, blocks: Array) -> Array:
 def add_product(columns: Array, factors: Array, onto: Array) -> None:
     """Add ``columns @ factors`` in place, for a few columns that are each contiguous."""
     if onto.shape[1:] != (LANES,) or not (onto.flags.carray and columns.flags.f_contiguous):
-        onto += columns * factors if factors.size == onto.ndim - 1 == 1 else columns @ factors
+        onto += columns * factors if factors.shape == (1, 1) else columns @ factors  # far quicker
         return
     require_shape(columns, (len(onto), len(factors)), "The columns")
     require_shape(factors, (len(factors), LANES), "The factors")
@@ -117,7 +120,7 @@ def in_blocks(function: Callable[[Array], Array], given: ArrayLike, size: int, r
     if array.shape[1] <= LANES // 2:  # a block costs as much as this many single columns
         results = [function(column[:, None].copy()) for column in array.T]
         return np.reshape(results, (-1, rows)).T
-    if (count := -(-array.shape[1] // LANES)) < 4:  # not worth compiling
+    if (count := -(-array.shape[1] // LANES)) < 4:
         parts = np.hsplit(np.pad(array, ((0, 0), (0, -array.shape[1] % LANES))), count)
         return np.hstack([function(part.copy()) for part in parts])[:, : array.shape[1]]
     blocks, out = np.zeros((count, max(size, rows), LANES)), np.empty((rows, array.shape[1]))
