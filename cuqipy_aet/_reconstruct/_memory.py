@@ -11,8 +11,9 @@ from ..boundary import Drive
 from ._settings import Request
 
 MAX_MEMORY = 20.0  # GB
-# Bytes on each cell, as measured with two workers: for a triangle or a tetrahedron, and each pair.
+# The bytes that count against that limit: for a triangle or a tetrahedron, and for each pair on it.
 _PER_CELL, _PER_PAIR = {2: 2000, 3: 5000}, 600
+_FURTHER = {2: 2700, 3: 0}  # on each cell, that a fit on one thread takes beyond those
 _PER_PROCESS = 0.4  # GB, for a worker's libraries and compiled code
 
 _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
@@ -34,13 +35,14 @@ def require_memory(request: Request) -> None:
     if _fits_edges(request):
         free, holder = min([*_shared_room(), *_own_room()])
         cause = f"only {free:.2g} GB are free {holder}"
-        _require(request.inputs, free, cause, "Make room, or use")
+        _require(request.inputs, _needed(request.inputs), free, cause, "Make room, or use")
 
 
 def require_limit(request: Request) -> None:
     """Refuse at once a fit under the edge prior that is past the limit on any machine."""
     if _fits_edges(request):
-        _require(request.inputs, MAX_MEMORY, f"the limit is {MAX_MEMORY:.0f} GB", "Use")
+        cause = f"the limit is {MAX_MEMORY:.0f} GB"
+        _require(request.inputs, _counted(request.inputs), MAX_MEMORY, cause, "Use")
 
 
 def workers_that_fit(inputs: Drive, workers: int) -> int:
@@ -56,14 +58,19 @@ def _fits_edges(request: Request) -> bool:
     return request.method != "analytic" and (request.levels is None or calibrates)
 
 
-def _needed(inputs: Drive) -> float:
-    """The memory of a fit under the edge prior, in GB."""
+def _counted(inputs: Drive) -> float:
+    """The GB of a fit under the edge prior that count against the limit."""
     mesh = inputs.mesh
     return mesh.num_cells * (_PER_CELL[mesh.dimension] + _PER_PAIR * len(inputs.pairs)) / 1e9
 
 
-def _require(inputs: Drive, room: float, cause: str, remedy: str) -> None:
-    if (needed := _needed(inputs)) > room:
+def _needed(inputs: Drive) -> float:
+    """About the least memory of such a fit, in GB."""
+    return _counted(inputs) + inputs.mesh.num_cells * _FURTHER[inputs.mesh.dimension] / 1e9
+
+
+def _require(inputs: Drive, needed: float, room: float, cause: str, remedy: str) -> None:
+    if needed > room:
         raise TooLarge(
             f"{inputs.mesh.num_cells:,} cells with {len(inputs)} input(s) need about "
             f"{needed:{'.0f' if needed >= 10 else '.2g'}} GB of memory; {cause}. {remedy} a "

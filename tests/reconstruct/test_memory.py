@@ -38,7 +38,7 @@ def refusal(call=aet.reconstruct, **options):
 @pytest.mark.parametrize("call", [aet.reconstruct, aet.reconstruct_series])
 def test_the_machines_free_memory_counts(machine, call):
     machine(0.5)
-    assert "need about 0.98 GB of memory; only 0.5 GB are free on this machine" in refusal(call)
+    assert "need about 1 GB of memory; only 0.5 GB are free on this machine" in refusal(call)
     assert "The data have shape" in refusal(call, levels=(4, 8))
     machine(2)
     assert "The data have shape" in refusal(call)
