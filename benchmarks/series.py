@@ -46,7 +46,9 @@ def timed(files, jobs):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="two small scans and one round")
-    rings, count, rounds = (8, 2, 1) if parser.parse_args().quick else (50, 8, 3)
+    parser.add_argument("--rounds", type=int, default=3)
+    args = parser.parse_args()
+    rings, count, rounds = (8, 2, 1) if args.quick else (50, 8, args.rounds)
     with tempfile.TemporaryDirectory() as folder:
         # Bodies differ in their cost, so one is repeated. Without a folder no result is reused.
         files = [write_scan(Path(folder), rings, 0)] * count

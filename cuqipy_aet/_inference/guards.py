@@ -44,6 +44,8 @@ def solving(
     `like` is an earlier result, for the same data and trends under another prior.
     """
     tolerance, max_steps = SETTINGS.draw_tolerance, job.by_inputs(SETTINGS.draw_limit)
+    if job.model.power_density_model.range_geometry.psf is not None:
+        tolerance, max_steps = SETTINGS.filtered_solve
     curvature = curvature.with_slow(smooth)
     known = (like or curvature).slow_data_curvature()
     return replace(curvature, tolerance=tolerance, max_steps=max_steps, among_slow=known)

@@ -78,6 +78,9 @@ class Settings(NamedTuple):
     step_limit: tuple[int, int] = 20, 10  # on their number: with one input, and with several
     draw_tolerance: float = 0.03  # the same two for the uncertainty
     draw_limit: tuple[int, int] = 50, 25
+    # Both again, behind a point spread. It hides whole tissues' levels from the data, though not
+    # from the preconditioner, so a solve seems done long before it has found their variance.
+    filtered_solve: tuple[float, int] = 0.003, 50
 
     # The guards.
     refuted: float = 0.1  # a minimum whose cost is higher by this share is not searched from again
