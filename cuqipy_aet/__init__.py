@@ -7,7 +7,7 @@ Each is imported on first use, so that the command line can answer without CUQIp
 import importlib as _importlib
 import typing as _typing
 
-from . import _startup
+from ._util import startup as _startup
 from ._version import __version__
 
 __all__ = [
@@ -36,7 +36,7 @@ __all__ = [
 _HOMES = {  # the rest are modules
     "Reconstruction": "statistics",
     "reconstruct": "_reconstruct",
-    "reconstruct_series": "_series",
+    "reconstruct_series": "_reconstruct",
 }
 
 if _typing.TYPE_CHECKING:
@@ -59,8 +59,7 @@ if _typing.TYPE_CHECKING:
         statistics,
         testproblem,
     )
-    from ._reconstruct import reconstruct
-    from ._series import reconstruct_series
+    from ._reconstruct import reconstruct, reconstruct_series
     from .statistics import Reconstruction
 else:
 

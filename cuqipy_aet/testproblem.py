@@ -9,10 +9,9 @@ import cuqi
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import choice, integer, positive
-from ._fields import cell_values
-from ._guard import Guarded
-from ._types import Array, Field, Function, PathLike, Points
+from ._util.checks import choice, integer, positive
+from ._util.guard import Guarded
+from ._util.types import Array, Field, Function, PathLike, Points
 from .boundary import Drive, limited_view, require_inputs
 from .distribution import L1Noise, L2Noise, PointwiseNoise
 from .geometry import (
@@ -23,6 +22,7 @@ from .geometry import (
     MaternKL,
     PowerDensityField,
     Sigmoid,
+    cell_values,
 )
 from .io import read_conductivity
 from .mesh import Mesh, Refinement, locate, unit_disc

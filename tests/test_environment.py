@@ -31,7 +31,7 @@ assert cuqi.samples.Samples(np.random.default_rng(0).normal(size=(2, 99))).compu
 assert arviz.preview
 """
 KERNELS = """
-from cuqipy_aet._compile import compiled
+from cuqipy_aet._util.compile import compiled
 
 @compiled
 def inner(x):

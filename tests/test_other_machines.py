@@ -10,7 +10,7 @@ import pytest
 import tqdm.std
 
 import cuqipy_aet as aet
-from cuqipy_aet import _progress
+from cuqipy_aet._util import progress as _progress
 
 
 class NarrowNumPy:

@@ -13,8 +13,8 @@ import h5py
 import numpy as np
 from scipy.io import loadmat
 
-from .._errors import Unsupported
-from .._types import Array
+from .._util.errors import Unsupported
+from .._util.types import Array
 from .content import Arrays, Form
 from .files import check_unpacked, head, parsing
 from .hdf5 import load_hdf5

@@ -12,8 +12,8 @@ import h5py
 import meshio
 import numpy as np
 
-from .._errors import Unsupported
-from .._types import Array
+from .._util.errors import Unsupported
+from .._util.types import Array
 from .content import Blocks, Groups, MeshArrays, Named
 from .files import beside, check_unpacked, unpacked
 from .groups import by_label, dimension_of, from_meshio, labelled_groups

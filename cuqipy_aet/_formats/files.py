@@ -10,8 +10,8 @@ from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
 
-from .._errors import MeshMismatch, Message, TooLarge, Unsupported, message_of
-from .._types import PathLike
+from .._util.errors import MeshMismatch, Message, TooLarge, Unsupported, message_of
+from .._util.types import PathLike
 
 MAX_FILE_BYTES = 1_000_000_000
 MAX_UNPACKED_BYTES = 2_000_000_000

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._types import Array
+from .._util.types import Array
 from .content import MeshArrays
 from .files import decode
 from .groups import by_label, dimension_of

@@ -3,7 +3,7 @@
 import meshio
 import numpy as np
 
-from .._types import Array
+from .._util.types import Array
 from .content import Blocks, Groups, MeshArrays, Named
 
 VOLUMES = ("tetra", "hexahedron", "voxel", "wedge", "pyramid", "polyhedron")

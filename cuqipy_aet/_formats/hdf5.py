@@ -11,8 +11,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .._errors import TooLarge
-from .._types import Array
+from .._util.errors import TooLarge
+from .._util.types import Array
 from .content import Arrays, Form, Named
 from .files import check_unpacked, decode, head, parsing, row_limit
 from .options import Options

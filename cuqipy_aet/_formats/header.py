@@ -9,7 +9,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
-from .._errors import Message
+from .._util.errors import Message
 from .files import HEAD_BYTES, check_rows, decode, unpacked
 from .names import Quantity, standard_names
 from .options import Options, or_choose

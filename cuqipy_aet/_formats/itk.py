@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import Unsupported
-from .._types import Array
+from .._util.errors import Unsupported
+from .._util.types import Array
 from .content import Form, Image, in_one_unit
 from .files import beside, check_image, decode, head, library, parsing
 from .names import LABELS

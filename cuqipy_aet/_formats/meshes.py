@@ -18,8 +18,8 @@ from urllib.parse import unquote
 
 import meshio
 
-from .._checks import MAX_CELLS, check_size
-from .._errors import TooLarge, Unsupported
+from .._util.checks import MAX_CELLS, check_size
+from .._util.errors import TooLarge, Unsupported
 from .content import MeshArrays
 from .fenics import add_markers, read_xdmf
 from .files import HEAD_BYTES, decode, library, parsing, unpacked

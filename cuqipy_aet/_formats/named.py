@@ -7,8 +7,8 @@ from itertools import product
 
 import numpy as np
 
-from .._errors import Message, Option
-from .._types import Array
+from .._util.errors import Message, Option
+from .._util.types import Array
 from .content import Arrays, Form, Image, Named, Table
 from .files import check_rows
 from .names import Name, called, could_be, listed, pair_names, short, standard_name, standard_names

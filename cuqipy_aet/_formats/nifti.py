@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import Unsupported
-from .._types import Array
+from .._util.errors import Unsupported
+from .._util.types import Array
 from .content import Form, Image
 from .files import check_image, head, library, parsing
 from .options import Options

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import choice, positive, real_array
-from .._errors import Advice, Message, Option
-from .._types import Array
+from .._util.checks import choice, positive, real_array
+from .._util.errors import Advice, Message, Option
+from .._util.types import Array
 from .names import CONDUCTIVITY, POWER, Quantity, standard_name
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from typing import cast
 
 import numpy as np
 
-from .._checks import real_array
+from .._util.checks import real_array
 from .content import Arrays, Table
 from .files import check_rows
 from .header import DELIMITERS, Header, read_lines, split

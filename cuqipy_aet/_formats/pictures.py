@@ -15,8 +15,8 @@ import numpy as np
 from PIL.PngImagePlugin import PngImageFile
 from PIL.TiffImagePlugin import TiffImageFile
 
-from .._errors import Message, Option, Unsupported
-from .._types import Array
+from .._util.errors import Message, Option, Unsupported
+from .._util.types import Array
 from .content import Form, Image, in_one_unit
 from .files import check_image, check_unpacked, library, parsing
 from .names import LABELS

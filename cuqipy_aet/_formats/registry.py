@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy.io import savemat
 
-from .._errors import IgnoredOption, Message, Option
-from .._types import PathLike
+from .._util.errors import IgnoredOption, Message, Option
+from .._util.types import PathLike
 from . import arrays, hdf5, itk, nifti, pictures
 from .content import Arrays, Image, MeshArrays, Table
 from .files import head, reading

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._checks import check_size
-from .._types import Array
+from .._util.checks import check_size
+from .._util.types import Array
 from .content import MeshArrays
 from .files import beside, decode, parsing
 from .groups import by_label

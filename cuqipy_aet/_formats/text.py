@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import Message, Option
-from .._types import Array
+from .._util.errors import Message, Option
+from .._util.types import Array
 from .content import Table
 from .header import Header, find_header, read_lines, split
 from .names import Quantity, standard_name

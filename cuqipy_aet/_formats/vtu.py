@@ -13,8 +13,8 @@ from xml.etree.ElementTree import Element, fromstring
 
 import numpy as np
 
-from .._errors import Unsupported
-from .._types import Array
+from .._util.errors import Unsupported
+from .._util.types import Array
 from .content import Blocks, MeshArrays, Named
 from .files import check_unpacked
 from .groups import as_facets, dimension_of, labelled_groups

@@ -9,7 +9,7 @@ from itertools import repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._errors import Message, Option, TooLarge, Unsupported, message_of
+from .._util.errors import Message, Option, TooLarge, Unsupported, message_of
 from .content import Table
 from .files import check_rows, check_unpacked, library, parsing
 from .header import DELIMITERS, Header, NoHeader, find_header

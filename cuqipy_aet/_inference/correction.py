@@ -11,7 +11,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from .._types import Array
+from .._util.types import Array
 from ..mesh import Mesh, cells_to_vertices
 from ..model import PowerDensityModel
 from ..pde import QuadraticElements, SparseSolution

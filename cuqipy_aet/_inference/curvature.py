@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg as la
 
 from .._linalg import Linearization, Operator
-from .._types import Array, Random
+from .._util.types import Array, Random
 
 
 class SparseMass(NamedTuple):

@@ -12,9 +12,9 @@ from scipy.optimize import minimize_scalar
 from scipy.special import ndtri
 
 from .._linalg import LANES
-from .._parallel import in_parallel
-from .._progress import Ticker, progress_bar
-from .._types import Array
+from .._util.parallel import in_parallel
+from .._util.progress import Ticker, progress_bar
+from .._util.types import Array
 from ..distribution import EdgePrior
 from ..geometry import MeshGeometry
 from ..mesh import patch_means, smooth_cells

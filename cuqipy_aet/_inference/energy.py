@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.linalg import block_diag
 
 from .._linalg import LANES, Operator
-from .._types import Array
+from .._util.types import Array
 from ..distribution import EdgePrior
 from .experiment import Experiment
 from .objective import Objective

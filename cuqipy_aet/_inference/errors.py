@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import block_diag
 
-from .._types import Array
+from .._util.types import Array
 from ..distribution import SharedPrecision
 from ..mesh import jump_matrix, smooth_cells
 from ..model import ConductivityModel, PowerDensityModel

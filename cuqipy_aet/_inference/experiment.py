@@ -10,7 +10,7 @@ import cuqi
 import numpy as np
 
 from .._linalg import LANES, Linearization, add_product, combine, in_blocks, scaled, spread
-from .._types import Array
+from .._util.types import Array
 from ..geometry import CellField, Exp, PowerDensityField
 from ..model import ConductivityModel, PowerDensityModel
 from ..pde import SparseSolution, by_displacements

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
 from .._linalg import gram
-from .._types import Array
+from .._util.types import Array
 from ..geometry import Exp, MaternKL
 from ..statistics import Summary
 from .curvature import DenseCurvature

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._errors import Message
 from .._linalg import LANES
-from .._types import Array
+from .._util.errors import Message
+from .._util.types import Array
 from ..mesh import Mesh, largest_jumps, passes_for, polynomials, smooth_cells
 from .experiment import Nuisance
 from .job import Job

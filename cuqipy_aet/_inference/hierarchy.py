@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from .._types import Array
+from .._util.types import Array
 from ..distribution import SharedNoise
 from ..noise import NoiseStructure, Residual
 from .correction import Correction

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import cuqi
 import numpy as np
 
-from .._types import Array, Levels
+from .._util.types import Array, Levels
 from ..distribution import PointwiseNoise, ResidualNoise
 from ..geometry import MaternKL, MeshGeometry
 from ..model import ConductivityModel, PowerDensityModel

@@ -9,9 +9,9 @@ import cuqi
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._checks import weighted_quantile
 from .._linalg import overrides
-from .._types import Array, Levels
+from .._util.checks import weighted_quantile
+from .._util.types import Array, Levels
 from ..geometry import Sigmoid
 from ..mesh import cells_to_vertices, gradient_matrix
 from ..model import ConductivityModel

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._linalg import overrides
-from .._types import Array
+from .._util.types import Array
 from ..geometry import FieldMap, MeshGeometry, on_cells
 from ..statistics import Summary, share_of, summarize
 from .job import Approximation

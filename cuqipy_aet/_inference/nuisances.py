@@ -11,7 +11,7 @@ from typing import cast
 
 import numpy as np
 
-from .._types import Array
+from .._util.types import Array
 from ..boundary import Currents, Electrodes, Sliding, vertex_normals
 from ..geometry import PowerDensityField
 from ..mesh import Mesh, edge_width, largest_jumps, polynomials, smooth_cells

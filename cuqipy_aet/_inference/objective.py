@@ -8,10 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._checks import real_array
-from .._errors import Message
 from .._linalg import Linearization
-from .._types import Array
+from .._util.checks import real_array
+from .._util.errors import Message
+from .._util.types import Array
 from ..distribution import ResidualNoise, SharedPrecision, residual_of
 from ..model import linearize
 from ..pde import ConductivityError

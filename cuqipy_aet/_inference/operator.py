@@ -19,7 +19,7 @@ from .._linalg import (
     scaled,
     spring_forces,
 )
-from .._types import Array, Random
+from .._util.types import Array, Random
 from ..distribution import SharedPrecision
 from ..model import linearize
 from .curvature import Curvature, DenseCurvature, SparseMass

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
+from .._util.types import Array
 from ..distribution import PointwiseNoise
 from ..geometry import PowerDensityField
 from ..mesh import corner_matrix

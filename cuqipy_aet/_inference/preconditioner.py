@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.spatial import cKDTree
 
 from .._linalg import Inverse, Operator, analyse, multiply, scaled
-from .._types import Array
+from .._util.types import Array
 from ..mesh import Mesh, smooth_cells, vertices_to_cells
 
 _SEPARATOR = 300  # cells across a solid; beyond this a factorisation costs more than all else

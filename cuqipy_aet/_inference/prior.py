@@ -8,8 +8,8 @@ from typing import ClassVar
 import cuqi
 import numpy as np
 
-from .._progress import progress_bar
-from .._types import Array, Levels
+from .._util.progress import progress_bar
+from .._util.types import Array, Levels
 from ..distribution import as_misfit
 from ..mesh import smooth_cells
 from ..model import ConductivityModel

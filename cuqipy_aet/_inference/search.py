@@ -17,9 +17,9 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from .._parallel import in_parallel
-from .._progress import Ticker, progress_bar
-from .._types import Array
+from .._util.parallel import in_parallel
+from .._util.progress import Ticker, progress_bar
+from .._util.types import Array
 from ..distribution import SharedPrecision
 from ..mesh import jump_matrix, smooth_cells
 from ..model import PowerDensityModel

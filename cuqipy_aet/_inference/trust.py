@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from .._types import Array
+from .._util.types import Array
 from ..statistics import Summary
 from .choice import DECISIVE
 from .gaussian import GaussianPrior

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._linalg import Linearization, gram
-from .._types import Array
+from .._util.types import Array
 from ..geometry import Sigmoid
 from .curvature import DenseCurvature
 from .descent import descend

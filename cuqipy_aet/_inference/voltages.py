@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
+from .._util.types import Array
 from ..mesh import Mesh
 from .settings import SETTINGS
 

@@ -5,7 +5,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 from scipy.sparse.linalg import eigsh
 
-from .._types import Array
+from .._util.types import Array
 from .cholesky import Inverse
 from .products import multiply
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._compile import compiled
-from .._types import Array
+from .._util.compile import compiled
+from .._util.types import Array
 from .lanes import Lanes, add_scaled, blank, load, store
 
 

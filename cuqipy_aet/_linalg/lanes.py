@@ -16,8 +16,8 @@ from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import intrinsic, models, register_model
 
-from .._checks import require_shape
-from .._types import Array
+from .._util.checks import require_shape
+from .._util.types import Array
 
 Lanes = tuple[int, ...]
 Values = tuple[ir.Value, ...]

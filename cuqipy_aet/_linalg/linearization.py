@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._guard import record
-from .._types import Array
+from .._util.guard import record
+from .._util.types import Array
 
 Operator = Callable[[Array], Array]  # takes a vector, or a matrix of them as columns
 

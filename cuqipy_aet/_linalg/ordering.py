@@ -14,9 +14,9 @@ import qdldl
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
-from .._binding import import_bound, is_global
-from .._errors import TooLarge
-from .._types import Array
+from .._util.errors import TooLarge
+from .._util.startup import import_bound, is_global
+from .._util.types import Array
 
 _SMALL = 2000  # unknowns; any order will do
 _FLAT_SEPARATOR = 1.5  # times √n, with a margin

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import compiled
-from .._types import Array
+from .._util.compile import compiled
+from .._util.types import Array
 from .lanes import Lanes, add_scaled, load, load_from, store
 
 _ZERO, _ONE, _TWO, _THREE, _FOUR, _EIGHT = map(np.uint64, (0, 1, 2, 3, 4, 8))

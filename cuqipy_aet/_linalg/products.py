@@ -10,8 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._checks import real_array, require_shape
-from .._types import Array
+from .._util.checks import real_array, require_shape
+from .._util.types import Array
 from . import kernels
 from .lanes import LANES, aligned_empty, aligned_zeros, plain
 

@@ -7,7 +7,7 @@ import cuqi
 import numpy as np
 
 from .._inference import EdgeFit, Fit, Job, Observations, Prior, calibrate, choose, prior_of
-from .._types import Array, Levels
+from .._util.types import Array, Levels
 from ..distribution import L1Noise
 from ..geometry import PAPER_THRESHOLD, MaternKL, Sigmoid
 from ..sampler import PCN, ChainSampler, LaplaceHMC, run_chains

@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import choice, positive
-from .._errors import Message, Option, Part
 from .._inference import (
     SETTINGS,
     Blur,
@@ -19,7 +17,9 @@ from .._inference import (
     Places,
     Voltages,
 )
-from .._types import Field, Levels
+from .._util.checks import choice, positive
+from .._util.errors import Message, Option, Part
+from .._util.types import Field, Levels
 from ..boundary import Currents, Drive
 from ..mesh import REFINE
 from ..model import PowerDensityModel

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from .._checks import noise_per_pair
-from .._errors import IgnoredOption, Message, Option
 from .._inference import Job
-from .._storage import require_writable
-from .._types import Field, Levels, PathLike, Points
+from .._util.checks import noise_per_pair
+from .._util.errors import IgnoredOption, Message, Option
+from .._util.storage import require_writable
+from .._util.types import Field, Levels, PathLike, Points
 from .._version import __version__
 from ..boundary import Drive
 from ..mesh import Mesh

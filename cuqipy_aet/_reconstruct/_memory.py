@@ -6,7 +6,7 @@ from pathlib import Path, PurePosixPath
 
 import psutil
 
-from .._errors import TooLarge
+from .._util.errors import TooLarge
 from ..boundary import Drive
 from ._settings import Request
 

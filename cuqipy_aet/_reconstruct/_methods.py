@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import noise_per_pair
-from .._errors import Message, Option
 from .._inference import (
     EdgeFit,
     ErrorModel,
@@ -19,7 +17,9 @@ from .._inference import (
     judge,
     widened,
 )
-from .._types import Array
+from .._util.checks import noise_per_pair
+from .._util.errors import Message, Option
+from .._util.types import Array
 from ..boundary import Drive
 from ..mesh import REFINE
 from ..noise import NoiseEstimator, NoiseStructure

@@ -16,7 +16,6 @@ import cuqi
 import numpy as np
 import scipy.sparse as sp
 
-from .._checks import digest
 from .._inference import (
     CellPrior,
     EdgeFit,
@@ -30,8 +29,9 @@ from .._inference import (
     posterior_of,
     prior_of,
 )
-from .._storage import atomic_write
-from .._types import Array
+from .._util.checks import digest
+from .._util.storage import atomic_write
+from .._util.types import Array
 from ..distribution import SharedNoise, SharedPrecision
 from ..geometry import FieldMap
 from ..noise import NoiseStructure

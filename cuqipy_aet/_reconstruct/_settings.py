@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import choice, integer, positive
-from .._errors import Advice, IgnoredOption, Message, Option
-from .._fields import cell_values
 from .._inference import Prior
-from .._parallel import worker_count
-from .._types import Field, Levels, PathLike, Points
+from .._util.checks import choice, integer, positive
+from .._util.errors import Advice, IgnoredOption, Message, Option
+from .._util.parallel import worker_count
+from .._util.types import Field, Levels, PathLike, Points
 from ..boundary import Drive, require_inputs, require_voltages
-from ..geometry import unknowns
+from ..geometry import cell_values, unknowns
 from ..mesh import Mesh, as_mesh
 from ._instrument import Told, checked_std, coupling_kind
 from ._voltages import checked_voltages

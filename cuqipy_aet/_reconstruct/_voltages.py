@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
-from .._checks import positive, real_array
-from .._errors import Advice, Message, Option
 from .._inference import Voltages
-from .._types import Array
+from .._util.checks import positive, real_array
+from .._util.errors import Advice, Message, Option
+from .._util.types import Array
 from ..boundary import Drive
 from ..model import PowerDensityModel, VoltageModel
 

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._checks import number, real_array
-from .._types import Array
+from .._util.checks import number, real_array
+from .._util.types import Array
 from ..mesh import Mesh
 from ._waves import Waves
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg as la
 
 from .._linalg import gram
-from .._types import Array
+from .._util.types import Array
 from ..geometry import PowerDensityField
 from ..model import PowerDensityModel
 from ._models import SignalModel, SignalOperator, require_cell_model

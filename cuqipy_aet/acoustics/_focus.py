@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from .._checks import positive, real_array
-from .._errors import Message, Option
-from .._types import Array
+from .._util.checks import positive, real_array
+from .._util.errors import Message, Option
+from .._util.types import Array
 
 _WIDTH = np.sqrt(8 * np.log(2))  # of a Gaussian at half its height, in deviations
 _REACH = 4.0  # deviations of the envelope that are kept

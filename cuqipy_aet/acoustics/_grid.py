@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._compile import compiled
-from .._types import Array
+from .._util.compile import compiled
+from .._util.types import Array
 
 _D1, _D2, _D3 = 75 / 64, -25 / 384, 3 / 640
 COURANT_LIMIT = 1 / (np.sqrt(2) * (_D1 - _D2 + _D3))  # of c Δt / Δx

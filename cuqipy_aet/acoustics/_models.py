@@ -8,9 +8,9 @@ import cuqi
 import numpy as np
 import scipy.sparse as sp
 
-from .._guard import Guarded
 from .._linalg import Linearization
-from .._types import Array, Field
+from .._util.guard import Guarded
+from .._util.types import Array, Field
 from ..geometry import PowerDensityField
 from ..mesh import Mesh, as_mesh
 from ..model import DerivedModel, PowerDensityModel

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import frozen, noise_per_pair
-from .._types import Array
+from .._util.checks import frozen, noise_per_pair
+from .._util.types import Array
 from ..geometry import PowerDensityField, local_size
 from ..mesh import Mesh, as_mesh
 from ._arguments import Pressure, as_coupling, as_pressure, as_signals, count_inputs

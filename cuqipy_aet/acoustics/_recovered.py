@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._guard import Guarded
-from .._types import Array
+from .._util.guard import Guarded
+from .._util.types import Array
 from ..model import PowerDensityModel
 from ._evidence import Evidence, SignalProblem
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._checks import number
-from .._types import Array, Field
+from .._util.checks import number
+from .._util.types import Array, Field
 from ..boundary import Drive, require_inputs
 from ..mesh import Mesh, as_mesh, gradient_matrix
 from ..pde import ConductivityError, ConductivityPDE

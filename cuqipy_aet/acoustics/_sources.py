@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import coordinates, frozen, integer, positive, real_array
-from .._types import Array
+from .._util.checks import coordinates, frozen, integer, positive, real_array
+from .._util.types import Array
 from ..mesh import Mesh, as_mesh
 
 RICKER_DELAY = 1.25  # periods from t = 0, where the wavelet is 6e-6 of its peak, to the peak

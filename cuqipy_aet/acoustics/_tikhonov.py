@@ -13,7 +13,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from .._linalg import Inverse
-from .._types import Array
+from .._util.types import Array
 from ..mesh import Mesh, facet_sizes, jump_matrix
 
 MAX_RANK = 5000

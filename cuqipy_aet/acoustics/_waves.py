@@ -7,11 +7,11 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._checks import coordinates, evaluate, frozen, positive
-from .._errors import Message
-from .._guard import Guarded
 from .._linalg import multiply
-from .._types import Array, Function
+from .._util.checks import coordinates, evaluate, frozen, positive
+from .._util.errors import Message
+from .._util.guard import Guarded
+from .._util.types import Array, Function
 from ..mesh import REFINE, Mesh
 from ._grid import COURANT_LIMIT, Grid, march
 from ._sources import RICKER_BAND, RICKER_DELAY, Source, as_sources, planar, ricker

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import frozen, number, radians, real_array
-from .._errors import Advice, Message, Part
-from .._guard import Guarded
-from .._types import Array
+from .._util.checks import frozen, number, radians, real_array
+from .._util.errors import Advice, Message, Part
+from .._util.guard import Guarded
+from .._util.types import Array
 from ..mesh import REFINE, Mesh, as_mesh, cell_edges
 from ._facets import chosen_facets
 from ._perimeter import NO_ENDS, crossing, outline_points, path_distances, perimeter_shares

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import integer, positive, radians, real_array
-from .._errors import Advice
-from .._types import Array
+from .._util.checks import integer, positive, radians, real_array
+from .._util.errors import Advice
+from .._util.types import Array
 from ..mesh import Mesh
 from ._arc import require_planar
 from ._electrodes import MAX_ELECTRODES, Electrodes

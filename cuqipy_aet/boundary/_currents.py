@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._checks import digest, frozen, positive, real_array
-from .._errors import Message, Option
-from .._types import Array
+from .._util.checks import digest, frozen, positive, real_array
+from .._util.errors import Message, Option
+from .._util.types import Array
 from ..mesh import Mesh, Refinement
 from ._drive import MAX_INPUTS, Conditions, Drive, System
 from ._electrodes import Electrodes, require_electrodes

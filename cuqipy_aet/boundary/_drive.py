@@ -8,8 +8,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._guard import Guarded
-from .._types import Array
+from .._util.guard import Guarded
+from .._util.types import Array
 from ..mesh import Mesh, Refinement
 
 MAX_INPUTS = 64

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import frozen, real_array
-from .._errors import Message, Option
-from .._guard import Guarded
-from .._types import Array, Function
+from .._util.checks import frozen, real_array
+from .._util.errors import Message, Option
+from .._util.guard import Guarded
+from .._util.types import Array, Function
 from ..mesh import REFINE, Mesh, as_mesh
 from ._facets import chosen_facets, facet_centres, outer_sizes
 from ._perimeter import NO_ENDS

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from .._checks import evaluate
 from .._formats import listed
-from .._types import Array, Function
+from .._util.checks import evaluate
+from .._util.types import Array, Function
 from ..mesh import Mesh, Refinement, corner_matrix, facet_sizes, simplex_codes
 
 

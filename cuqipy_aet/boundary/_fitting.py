@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from scipy.spatial import cKDTree
 
-from .._types import Array
+from .._util.types import Array
 from ..mesh import Mesh
 from ._arc import Arc
 from ._electrodes import Electrodes

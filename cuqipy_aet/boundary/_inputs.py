@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._checks import digest, evaluate, frozen, integer, number, real_array
-from .._errors import Advice, Message, Option
-from .._types import Array, Function
+from .._util.checks import digest, evaluate, frozen, integer, number, real_array
+from .._util.errors import Advice, Message, Option
+from .._util.types import Array, Function
 from ..mesh import REFINE, Mesh, Refinement, as_mesh
 from ._arc import Arc, arc_by_angle, require_planar
 from ._drive import MAX_INPUTS, Conditions, Drive, System, Voltages, require_inputs

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._types import Array
+from .._util.types import Array
 from ..mesh import Mesh, even_rule
 from ._electrodes import Electrodes
 from ._facets import facet_centres

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._checks import integer, number
-from .._types import Array
+from .._util.checks import integer, number
+from .._util.types import Array
 from ._currents import Currents
 from ._electrodes import Electrodes, require_electrodes
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._checks import frozen
-from .._types import Array
+from .._util.checks import frozen
+from .._util.types import Array
 from ..mesh import Mesh
 
 NO_ENDS = frozen(np.empty((0, 2)))

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from .._checks import integer, positive, radians, real_array
-from .._errors import Advice, Message
-from .._types import Array
+from .._util.checks import integer, positive, radians, real_array
+from .._util.errors import Advice, Message
+from .._util.types import Array
 from ..mesh import Mesh, as_mesh
 from ._electrodes import MAX_ELECTRODES, Electrodes
 from ._facets import outer_sizes

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from .. import io, mesh
-from .._errors import Message, message_of
-from .._types import Array
+from .._util.errors import Message, message_of
+from .._util.types import Array
 from ..boundary import Arc, Electrodes, mesh_to_fit
 from ..mesh import Mesh
 from . import _arcs, _electrodes

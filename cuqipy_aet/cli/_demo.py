@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import phantom
 from .._reconstruct import reconstruct
-from .._types import Array
+from .._util.types import Array
 from ..io import output_names, write_columns, write_together
 from ..mesh import Mesh, unit_disc
 from ..plotting import plot_summary

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from .. import io
-from .._errors import MeshMismatch, Message, message_of
-from .._types import Array, Function
+from .._util.errors import MeshMismatch, Message, message_of
+from .._util.types import Array, Function
 from ._flags.choices import RINGS
 from ._reading import Options, image_options, model_options
 from ._shared import Body

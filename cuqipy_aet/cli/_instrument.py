@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import io
-from .._errors import Message, message_of
-from .._fields import cell_values
-from .._types import Array, Function
+from .._util.errors import Message, message_of
+from .._util.types import Array, Function
 from ..acoustics import point_spread
 from ..boundary import Currents, Drive, Sliding
+from ..geometry import cell_values
 from ..mesh import Mesh, polynomials
 from ._fields import read_onto
 from ._messages import usage_error

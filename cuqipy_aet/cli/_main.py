@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from importlib import import_module
 
-from .._startup import without_announcements
+from .._util.startup import without_announcements
 from ._flags import build_parser, check
 from ._messages import PartlyFailed, explain, show_warning
 

@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from .._errors import Advice, Message, Option, Part, message_of
+from .._util.errors import Advice, Message, Option, Part, message_of
 
 _FLAGS = {  # the rest are alike
     "columns": "column",

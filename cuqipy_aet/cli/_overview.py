@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import boundary, phantom
 from .._reconstruct import reconstruct
-from .._types import Array
+from .._util.types import Array
 from ..geometry import PowerDensityField
 from ..io import write_together
 from ..mesh import Mesh, unit_disc

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .. import phantom
-from .._types import Array, Function, Levels
+from .._util.types import Array, Function, Levels
 from ..boundary import loop_edges
 from ..mesh import Mesh, even_rule
 from ..phantom import Phantom

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import io
-from .._errors import IgnoredOption, Message, Option, message_of
+from .._util.errors import IgnoredOption, Message, Option, message_of
 from ._flags import given
 from ._flags.choices import CENTER
 from ._source import Source, field_file, is_field_file

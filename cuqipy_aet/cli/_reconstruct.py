@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import io
-from .._checks import digest
-from .._errors import IgnoredOption
 from .._reconstruct import reconstruct
+from .._util.checks import digest
+from .._util.errors import IgnoredOption
 from ..boundary import Drive
 from . import _fields, _instrument, _report, _scan, _series, _source
 from ._flags.reconstruct import DEFAULTS

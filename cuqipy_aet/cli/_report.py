@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._types import Array
+from .._util.types import Array
 from ..io import pair_name
 from ..mesh import cell_edges
 from ..statistics import Reconstruction

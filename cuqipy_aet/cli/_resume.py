@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .._storage import atomic_write
+from .._util.storage import atomic_write
 from ..io import require_free
 
 _RECORD = "run.json"

@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from .. import io
-from .._types import Array
+from .._util.types import Array
 from ..boundary import Currents, Drive
 from ..mesh import Mesh, grid_spacing
 from . import _body, _drives, _fields, _instrument, _shared

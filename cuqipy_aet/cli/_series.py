@@ -13,11 +13,10 @@ from pathlib import Path
 from typing import cast
 
 from .. import io, mesh
-from .._checks import digest
-from .._errors import IgnoredOption
-from .._reconstruct import make_request
-from .._series import Finished, Scan, run_series
-from .._storage import require_writable
+from .._reconstruct import Finished, Scan, make_request, run_series
+from .._util.checks import digest
+from .._util.errors import IgnoredOption
+from .._util.storage import require_writable
 from ..statistics import Reconstruction
 from . import _fields, _instrument, _report, _scan, _source
 from ._messages import PartlyFailed, explain, show_warning

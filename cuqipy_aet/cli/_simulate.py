@@ -11,10 +11,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .. import io
-from .._fields import cell_values
-from .._types import Array, Function, Points
+from .._util.types import Array, Function, Points
 from ..boundary import Currents, Drive
-from ..geometry import CellField, PowerDensityField
+from ..geometry import CellField, PowerDensityField, cell_values
 from ..io import write_columns, write_per_electrode, write_together
 from ..mesh import Mesh, Refinement, grid_spacing, locate
 from ..model import VoltageModel

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._fields import cell_values
-from .._types import Array, Function
+from .._util.types import Array, Function
+from ..geometry import cell_values
 from ..io import is_unnamed
 from ._fields import read_conductivity
 from ._flags import given

@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._checks import random_source, real_array
-from .._guard import Guarded
-from .._types import Array, Random
+from .._util.checks import random_source, real_array
+from .._util.guard import Guarded
+from .._util.types import Array, Random
 from ..geometry import PowerDensityField
 from ..model import is_unsolved, linearize
 from ..pde import ConductivityError

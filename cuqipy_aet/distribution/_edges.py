@@ -4,9 +4,9 @@ import cuqi
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import positive, real_array, require_shape
-from .._guard import Guarded
-from .._types import Array
+from .._util.checks import positive, real_array, require_shape
+from .._util.guard import Guarded
+from .._util.types import Array
 from ..geometry import MeshGeometry
 from ..mesh import facet_sizes, jump_matrix
 

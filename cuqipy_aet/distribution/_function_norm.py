@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._linalg import Inverse
-from .._types import Array, Random
+from .._util.types import Array, Random
 from ..geometry import PowerDensityField
 from ..mesh import mass_root
 from ._base import ResidualNoise, Variable

@@ -4,7 +4,7 @@ import cuqi
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Array
+from .._util.types import Array
 from ._base import ResidualNoise
 
 

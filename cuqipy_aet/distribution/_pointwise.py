@@ -5,8 +5,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaln
 
-from .._checks import positive, real_array
-from .._types import Array, Random
+from .._util.checks import positive, real_array
+from .._util.types import Array, Random
 from ..geometry import PowerDensityField, local_size
 from ..noise import estimate_std
 from ._base import ResidualNoise, Variable

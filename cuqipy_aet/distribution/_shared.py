@@ -9,8 +9,6 @@ import scipy.linalg as la
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from .._checks import require_shape
-from .._compile import compiled
 from .._linalg import (
     Inverse,
     Lanes,
@@ -25,7 +23,9 @@ from .._linalg import (
     scaled,
     store,
 )
-from .._types import Array
+from .._util.checks import require_shape
+from .._util.compile import compiled
+from .._util.types import Array
 from ._base import ResidualNoise
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._checks import real_array
-from .._types import Array
+from .._util.checks import real_array
+from .._util.types import Array
 from ..mesh import Mesh, as_mesh, same_cells
 from ._load import load_dolfin
 from ._transfer import transferred_means

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._storage import require_writable
+from .._util.storage import require_writable
 
 _INSTALL = """On Debian or Ubuntu:
     sudo apt-get install --no-install-recommends python3-dolfin python3-venv

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._types import Array
+from .._util.types import Array
 from ..mesh import Location, Mesh, as_mesh, locate, require_inside
 from ._load import load_dolfin
 

@@ -10,14 +10,14 @@ import numpy as np
 from matplotlib.collections import Collection
 from numpy.typing import ArrayLike
 
-from .._checks import digest, real_array, require_shape
-from .._guard import Guarded
 from .._linalg import Linearization, from_derivatives, overrides
-from .._types import Array
-from .._upstream import register_identity_geometry
+from .._util.checks import digest, real_array, require_shape
+from .._util.guard import Guarded
+from .._util.types import Array
+from .._util.upstream import register_identity_geometry
 from ..boundary import Drive
 from ..mesh import Mesh, as_mesh
-from ..plotting import draw_field, panels
+from ._drawing import draw_field, panels
 
 _Geometry = TypeVar("_Geometry", bound="KeyedGeometry")
 _MAX_DENSE_PARAMETERS = 8000

@@ -11,12 +11,12 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._checks import digest
-from .._fields import cell_values
-from .._types import Array
+from .._util.checks import digest
+from .._util.types import Array
 from ..fenics import assemble_sparse, entity_dofs, load_dolfin
 from ..mesh import Mesh, as_mesh
 from ._base import MeshGeometry
+from ._cell_values import cell_values
 
 if TYPE_CHECKING:
     import dolfin

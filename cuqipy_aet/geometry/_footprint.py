@@ -10,10 +10,10 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from scipy.signal import convolve
 
-from .._checks import positive, real_array
-from .._errors import Message, Option
 from .._linalg import EachRow
-from .._types import Array
+from .._util.checks import positive, real_array
+from .._util.errors import Message, Option
+from .._util.types import Array
 from ..mesh import Grid, Mesh, even_rule, overlaps
 from ._kernels import Convolution, gaussian
 

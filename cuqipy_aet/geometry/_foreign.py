@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._linalg import by_column
-from .._types import Array
-from .._upstream import is_identity_geometry
+from .._util.types import Array
+from .._util.upstream import is_identity_geometry
 from ..mesh import Mesh, as_mesh
 from ._base import MeshGeometry
 from ._fenics_view import FEniCSGeometryView

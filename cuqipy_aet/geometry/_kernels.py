@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from scipy import fft
 from scipy.optimize import brentq
 
-from .._checks import frozen, real_array
-from .._errors import Message, Option
-from .._types import Array
+from .._util.checks import frozen, real_array
+from .._util.errors import Message, Option
+from .._util.types import Array
 
 _REACH = 4.0  # deviations of a Gaussian that are kept
 _MAX_KERNEL = 20_000_000  # values

@@ -10,10 +10,10 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 from scipy.special import betaincinv
 
-from .._checks import choice, fraction, frozen, integer, positive
-from .._errors import Message, Option
 from .._linalg import combine_rows, dot_rows, multiply
-from .._types import Array, PathLike
+from .._util.checks import choice, fraction, frozen, integer, positive
+from .._util.errors import Message, Option
+from .._util.types import Array, PathLike
 from ..mesh import REFINE, Mesh, as_mesh, facet_sizes, vertices_to_cells
 from ._base import MeshGeometry
 from ._modes import laplace_modes, unknowns

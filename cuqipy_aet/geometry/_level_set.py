@@ -7,9 +7,9 @@ import cuqi
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import number, positive
 from .._linalg import Linearization, overrides
-from .._types import Array
+from .._util.checks import number, positive
+from .._util.types import Array
 from ._maps import FieldMap
 
 PAPER_THRESHOLD = 0.25  # gives the boundary the background's value, as the paper intends

@@ -10,9 +10,9 @@ import cuqi
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import digest, number, positive
 from .._linalg import Linearization, overrides, scaled
-from .._types import Array
+from .._util.checks import digest, number, positive
+from .._util.types import Array
 from ..mesh import Mesh
 from ._base import MeshGeometry
 from ._foreign import on_cells

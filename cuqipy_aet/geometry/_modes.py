@@ -9,10 +9,10 @@ import numpy as np
 import platformdirs
 from threadpoolctl import threadpool_limits
 
-from .._checks import digest
 from .._linalg import lowest_eigenpairs, require_factorisable
-from .._storage import atomic_write
-from .._types import Array, PathLike
+from .._util.checks import digest
+from .._util.storage import atomic_write
+from .._util.types import Array, PathLike
 from ..mesh import Mesh, mass_matrix, stiffness_matrix
 
 _CACHE_VERSION = 1

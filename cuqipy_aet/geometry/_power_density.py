@@ -11,11 +11,10 @@ from matplotlib.collections import Collection
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from .._checks import choice, coordinates, digest, frozen, integer, real_array
-from .._errors import Message, Option
-from .._fields import cell_values
-from .._types import Array, Field, Points
-from .._upstream import register_identity_geometry
+from .._util.checks import choice, coordinates, digest, frozen, integer, real_array
+from .._util.errors import Message, Option
+from .._util.types import Array, Field, Points
+from .._util.upstream import register_identity_geometry
 from ..mesh import (
     Mesh,
     as_mesh,
@@ -27,8 +26,9 @@ from ..mesh import (
     require_inside,
     vertex_areas,
 )
-from ..plotting import draw_field, panels
 from ._base import KeyedGeometry
+from ._cell_values import cell_values
+from ._drawing import draw_field, panels
 from ._footprint import Footprint, Raster, checked_blur, checked_pixel, on_grid
 from ._kernels import checked_psf, typical_response
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._errors import Advice, Message
-from .._types import Array
+from .._util.errors import Advice, Message
+from .._util.types import Array
 from ..boundary import Arc, Inputs, loop_edges
 from ..mesh import Mesh, facet_sizes
 

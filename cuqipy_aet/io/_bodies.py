@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _formats as formats
 from .._formats import CONDUCTIVITY, LABELS, OUTLINE, POWER, Arrays, Named, Options, format_of
-from .._types import Array
+from .._util.types import Array
 from ..mesh import holds_mesh
 from ._places import find_grid
 from ._tables import load_table

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
 from .. import _formats as formats
-from .._checks import frozen
-from .._checks import number as finite
-from .._errors import Message, Option
 from .._formats import CONDUCTIVITY, LABELS, Columns, Options, Sheets, Table, listed, opened
-from .._types import Array, PathLike
+from .._util.checks import frozen
+from .._util.checks import number as finite
+from .._util.errors import Message, Option
+from .._util.types import Array, PathLike
 from ..mesh import Mesh, as_mesh
 from ._cover import covering_pixels, require_covered
 from ._places import by_count, coordinates, find_grid, hinting, match

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._errors import MeshMismatch, Message, Option
-from .._types import Array
+from .._util.errors import MeshMismatch, Message, Option
+from .._util.types import Array
 from ..mesh import Mesh, PixelGrid, steps
 from ._overlay import blank, border, joined, overlay, rim_of
 

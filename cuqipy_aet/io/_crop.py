@@ -8,8 +8,8 @@ background reaching in; or show no edge anywhere, and frame the mesh.
 import numpy as np
 from scipy import ndimage
 
-from .._errors import MeshMismatch, Message, Option, message_of
-from .._types import Array
+from .._util.errors import MeshMismatch, Message, Option, message_of
+from .._util.types import Array
 from ..mesh import Location, Mesh, PixelGrid, locate, require_inside, steps
 from ._overlay import Overlay, blank, border, joined, overlay
 

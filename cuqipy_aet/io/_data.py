@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _formats as formats
-from .._checks import frozen, integer
-from .._errors import Message, Option
 from .._formats import POWER, Columns, Options, Sheets, Table, listed, opened
-from .._guard import record
-from .._types import Array, PathLike
+from .._util.checks import frozen, integer
+from .._util.errors import Message, Option
+from .._util.guard import record
+from .._util.types import Array, PathLike
 from ..mesh import Mesh, PixelGrid, as_mesh
 from ._places import by_count, by_position, hinting
 from ._tables import load_table

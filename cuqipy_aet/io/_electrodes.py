@@ -6,9 +6,9 @@ from typing import cast
 import numpy as np
 
 from .. import boundary
-from .._errors import MeshMismatch, Message, Option
 from .._formats import ELECTRODES, Arrays, Options, Sheets, Table, format_of, load, opened
-from .._types import Array, PathLike
+from .._util.errors import MeshMismatch, Message, Option
+from .._util.types import Array, PathLike
 from ..boundary import Electrodes
 from ..mesh import Mesh, as_mesh, holds_mesh, model_of, refine, simplex_codes
 from ._numbered import FULL_TURN, SPELLINGS, in_order, note_skipped, unit_of_angles

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import coordinates
 from .._formats import FORMATS, stored_text
-from .._types import Array
+from .._util.checks import coordinates
+from .._util.types import Array
 from ..mesh import Mesh, PixelGrid, grid_of_points, masked, meshgrids
 from ..statistics import Reconstruction
 from ._overlay import pixel_means

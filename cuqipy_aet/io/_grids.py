@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _formats as formats
-from .._checks import real_array
-from .._errors import Advice, MeshMismatch, Message, Option
 from .._formats import Arrays, Form, Image, Options, Table, directions, row_limit
-from .._types import Array
+from .._util.checks import real_array
+from .._util.errors import Advice, MeshMismatch, Message, Option
+from .._util.types import Array
 from ..mesh import (
     PixelGrid,
     axis_of,

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import Advice, Message
 from .._formats import CONDUCTIVITY, LABELS, POWER, Columns, Options, Sheets, Table, opened
-from .._types import Array, PathLike
+from .._util.errors import Advice, Message
+from .._util.types import Array, PathLike
 from ..mesh import PixelGrid, is_flat, masked
 from ._conductivity import Values, label_entries, label_values
 from ._overlay import blank, border, joined

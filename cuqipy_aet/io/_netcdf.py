@@ -10,9 +10,9 @@ import h5netcdf
 import h5py
 import numpy as np
 
-from .._checks import digest
 from .._formats import parsing
-from .._types import Array
+from .._util.checks import digest
+from .._util.types import Array
 
 FORMAT = "cuqipy_aet result"
 VERSION = 3

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._errors import Message, Option
 from .._formats import Options, Quantity, Table, last_input, listed
-from .._types import Array
+from .._util.errors import Message, Option
+from .._util.types import Array
 
 FULL_TURN = {"degrees": 360.0, "radians": 2 * np.pi}
 SPELLINGS = dict.fromkeys(["deg", "degree", "degrees", "°"], "degrees") | dict.fromkeys(

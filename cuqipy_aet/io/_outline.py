@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._formats import OUTLINE, Options, Sheets, Table, load_outline, opened
-from .._types import Array, PathLike
+from .._util.types import Array, PathLike
 from ..mesh import encloses, is_flat
 from ._tables import require_one_unit
 

@@ -7,7 +7,7 @@ import meshio
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Field, PathLike
+from .._util.types import Array, Field, PathLike
 from ..boundary import Drive
 from ..mesh import PixelGrid
 from ..plotting import plot_reconstruction

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .._types import Array
+from .._util.types import Array
 from ..mesh import Mesh, PixelGrid, even_rule, locate, steps
 
 # An outline in a scan and that of its mesh may differ by these many pixels, or this share of the

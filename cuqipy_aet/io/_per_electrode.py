@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from .._formats import CURRENTS, MEASURED, Options, Quantity, Sheets, Table, opened
-from .._types import Array, PathLike
+from .._util.types import Array, PathLike
 from ..boundary import MAX_INPUTS, Currents, Electrodes
 from ._numbered import in_order, note_skipped, numbered_columns
 from ._tables import load_table

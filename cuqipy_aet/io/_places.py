@@ -6,10 +6,10 @@ from contextlib import contextmanager
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._checks import frozen
-from .._errors import Advice, MeshMismatch, Message, Option, Part, message_of
 from .._formats import Options, Table
-from .._types import Array
+from .._util.checks import frozen
+from .._util.errors import Advice, MeshMismatch, Message, Option, Part, message_of
+from .._util.types import Array
 from ..mesh import (
     Mesh,
     PixelGrid,

@@ -7,9 +7,9 @@ from typing import Any
 import cuqi
 import numpy as np
 
-from .._checks import frozen
-from .._storage import atomic_write
-from .._types import Array, PathLike
+from .._util.checks import frozen
+from .._util.storage import atomic_write
+from .._util.types import Array, PathLike
 from ..boundary import Drive
 from ..geometry import CellField, FieldMap, MaternKL, MeshGeometry
 from ..mesh import Mesh

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from .. import _formats as formats
-from .._errors import Message, Option
 from .._formats import LABELS, Arrays, Image, MeshArrays, Options, Table, listed, standard_names
+from .._util.errors import Message, Option
 from ..mesh import holds_mesh, located_values, model_of
 from ._grids import from_arrays, from_image
 

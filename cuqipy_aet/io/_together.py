@@ -14,8 +14,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
-from .._errors import Message, Option
-from .._storage import ABANDONED, atomic_write, flush, locked, require_writable
+from .._util.errors import Message, Option
+from .._util.storage import ABANDONED, atomic_write, flush, locked, require_writable
 
 Writers = Mapping[str, Callable[[Path], object]]  # by file name
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._errors import Message, Option
 from .._formats import APPLIED, Options, Sheets, Table, last_input, opened, reading
-from .._types import Array, PathLike
+from .._util.errors import Message, Option
+from .._util.types import Array, PathLike
 from ..boundary import MAX_INPUTS, Arc, Inputs
 from ..mesh import Mesh, as_mesh
 from ._along import (

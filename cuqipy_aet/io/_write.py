@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import choice, coordinates, real_array
 from .._formats import pair_names
-from .._storage import atomic_write
-from .._types import Array, PathLike
+from .._util.checks import choice, coordinates, real_array
+from .._util.storage import atomic_write
+from .._util.types import Array, PathLike
 from ..boundary import Arc, Inputs, require_inputs
 from ..mesh import Mesh, as_mesh
 from ._together import require_free

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from .._checks import choice, real_array
-from .._errors import Message, TooLarge
-from .._types import Array
+from .._util.checks import choice, real_array
+from .._util.errors import Message, TooLarge
+from .._util.types import Array
 from ._grid import OFF_GRID
 from ._pixels import axis_of, fitting_orders, undecided_order
 from ._sizes import SIZE

@@ -8,8 +8,8 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from .._checks import check_size, real_array
-from .._types import Array
+from .._util.checks import check_size, real_array
+from .._util.types import Array
 from ._cracks import require_no_crack
 from ._simplex import Facets, cell_edges, find_facets, signed_areas
 

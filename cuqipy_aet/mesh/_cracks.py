@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._types import Array
+from .._util.types import Array
 
 _NEAREST = 8  # faces, among which one that lies against a face is sought
 _TOUCHING = 1e-6  # of a face's size; an insulating slit is wider

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
+from .._util.types import Array
 from ._loops import area, counted, nearest_share, steps
 
 _FEWEST_EDGES = 12  # around a loop, however small: with fewer, a round hole loses its area

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._checks import check_size, integer
-from .._types import Array
+from .._util.checks import check_size, integer
+from .._util.types import Array
 from ._mesh import Mesh
 
 

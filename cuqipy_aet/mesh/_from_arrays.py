@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import check_size, frozen, real_array
-from .._errors import Message, Option
 from .._formats import Arrays, Named, by_label, short
-from .._types import Array
+from .._util.checks import check_size, frozen, real_array
+from .._util.errors import Message, Option
+from .._util.types import Array
 from ._clean import is_flat
 from ._from_blocks import from_blocks, higher_order
 from ._mesh import Mesh

@@ -6,9 +6,9 @@ its cells agree. A cell's own first corner is then joined to the faces that do n
 
 import numpy as np
 
-from .._checks import check_size
 from .._formats import VOLUMES, Blocks, Groups, as_facets, dimension_of
-from .._types import Array
+from .._util.checks import check_size
+from .._util.types import Array
 from ._mesh import Mesh
 from ._simplex import signed_areas, simplex_codes
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Array
+from .._util.types import Array
 from ._mesh import Mesh
 
 OFF_GRID = 0.03  # of the spacing: allows for rounded coordinates

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from .._types import Array
+from .._util.types import Array
 from ._body import Body
 
 _WALL = 0.7  # an outermost layer with this share of the third one's voxels is a flat side

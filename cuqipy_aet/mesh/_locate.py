@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import cKDTree
 
-from .._errors import MeshMismatch, Message, Option
-from .._types import Array
+from .._util.errors import MeshMismatch, Message, Option
+from .._util.types import Array
 from ._mesh import Mesh
 from ._operators import cells_to_vertices, corner_matrix
 

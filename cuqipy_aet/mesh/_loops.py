@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._types import Array
+from .._util.types import Array
 
 _PAIRS = 500_000  # of edges that are compared at a time
 

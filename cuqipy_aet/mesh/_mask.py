@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import binary_erosion
 from scipy.spatial import cKDTree
 
-from .._errors import Message, TooLarge
-from .._types import Array
+from .._util.errors import Message, TooLarge
+from .._util.types import Array
 from ._body import Body, as_body, one_piece, without_pinholes
 from ._level_set import LevelSet
 from ._locate import locate

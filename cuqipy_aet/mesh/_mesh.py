@@ -7,10 +7,10 @@ from math import gamma
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import choice, digest, frozen
 from .._formats import FRAMES
-from .._guard import Guarded
-from .._types import Array
+from .._util.checks import choice, digest, frozen
+from .._util.guard import Guarded
+from .._util.types import Array
 from ._clean import clean
 from ._simplex import Facets, hat_gradients, signed_areas
 

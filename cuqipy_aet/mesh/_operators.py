@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._linalg import multiply
-from .._types import Array
+from .._util.types import Array
 from ._mesh import Mesh
 
 

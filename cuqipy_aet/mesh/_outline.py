@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import coordinates, real_array
-from .._errors import TooLarge
-from .._types import Array
+from .._util.checks import coordinates, real_array
+from .._util.errors import TooLarge
+from .._util.types import Array
 from ._curve import loop_size, way_along
 from ._loops import Contact, area, encloses, find_contact, planar, steps
 from ._mesh import Mesh

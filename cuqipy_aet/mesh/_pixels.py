@@ -5,11 +5,11 @@ from itertools import permutations
 
 import numpy as np
 
-from .._checks import frozen
-from .._errors import Message, Option
 from .._formats import Form
-from .._guard import record
-from .._types import Array
+from .._util.checks import frozen
+from .._util.errors import Message, Option
+from .._util.guard import record
+from .._util.types import Array
 from ._grid import OFF_GRID, grid_spacing
 
 

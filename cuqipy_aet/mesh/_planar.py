@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import coordinates, frozen, real_array
-from .._errors import Message
-from .._types import Array
+from .._util.checks import coordinates, frozen, real_array
+from .._util.errors import Message
+from .._util.types import Array
 from ._curve import Curve, smoothed
 from ._loops import encloses, find_contact, planar
 from ._mesh import Mesh

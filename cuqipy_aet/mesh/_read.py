@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from .._formats import MESH, Arrays, MeshArrays, Named, Options, load, opened, parsing
-from .._types import Array, PathLike
+from .._util.types import Array, PathLike
 from ._from_arrays import Model, from_arrays
 from ._from_blocks import from_blocks, origins
 from ._mesh import Mesh

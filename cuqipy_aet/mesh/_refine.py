@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._checks import MAX_CELLS, frozen, integer
-from .._errors import Advice, Message, TooLarge
-from .._types import Array
+from .._util.checks import MAX_CELLS, frozen, integer
+from .._util.errors import Advice, Message, TooLarge
+from .._util.types import Array
 from ._mesh import Mesh, as_mesh
 from ._simplex import cell_edges, simplex_codes
 

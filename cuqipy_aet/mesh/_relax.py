@@ -5,7 +5,7 @@ from math import factorial
 
 import numpy as np
 
-from .._types import Array
+from .._util.types import Array
 from ._simplex import cell_edges, hat_gradients, signed_areas
 
 _GOOD = {2: 0.85, 3: 0.5}  # a cell may lose quality down to this, for its neighbours' sake

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._checks import MAX_CELLS, positive
-from .._errors import Advice, Message, TooLarge
+from .._util.checks import MAX_CELLS, positive
+from .._util.errors import Advice, Message, TooLarge
 
 MAX_HOLES = 1000
 SIZE = Advice("size", "--mesh-size")

@@ -7,8 +7,8 @@ from math import prod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_size, frozen, integer, positive, real_array
-from .._types import Array
+from .._util.checks import check_size, frozen, integer, positive, real_array
+from .._util.types import Array
 from ._disc import unit_disc
 from ._mesh import Mesh
 

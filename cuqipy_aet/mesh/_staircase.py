@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
-from .._errors import TooLarge
-from .._types import Array
+from .._util.errors import TooLarge
+from .._util.types import Array
 from ._loops import area, find_contact
 from ._sizes import MAX_HOLES
 

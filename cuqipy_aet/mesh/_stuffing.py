@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from .._types import Array
+from .._util.types import Array
 from ._level_set import LevelSet
 from ._relax import amid_neighbours, moved, quality, without_slivers
 from ._simplex import cell_edges, find_facets, simplex_codes

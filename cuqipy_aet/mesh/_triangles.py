@@ -7,8 +7,8 @@ from typing import Any, cast
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._errors import TooLarge
-from .._types import Array
+from .._util.errors import TooLarge
+from .._util.types import Array
 from ._loops import counted, planar, steps
 from ._relax import amid_neighbours, moved
 

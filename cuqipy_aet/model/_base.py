@@ -9,10 +9,10 @@ import cuqi
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import frozen, real_array, require_shape
-from .._guard import Guarded
 from .._linalg import Linearization, from_derivatives, overrides
-from .._types import Array, Field
+from .._util.checks import frozen, real_array, require_shape
+from .._util.guard import Guarded
+from .._util.types import Array, Field
 from ..boundary import Drive
 from ..geometry import CellField, MeshGeometry
 from ..mesh import Mesh, smooth_cells

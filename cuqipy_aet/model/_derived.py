@@ -5,8 +5,8 @@ from typing import TypeVar
 
 import cuqi
 
-from .._types import Array
-from .._upstream import is_identity_geometry
+from .._util.types import Array
+from .._util.upstream import is_identity_geometry
 from ..boundary import Drive
 from ..geometry import MeshGeometry
 from ._base import ConductivityModel

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._linalg import Linearization
-from .._types import Array, Field, Points
+from .._util.types import Array, Field, Points
 from ..boundary import Drive, require_inputs
 from ..geometry import MeshGeometry, PowerDensityField, on_cells
 from ..mesh import same_cells

@@ -6,7 +6,7 @@ import cuqi
 import numpy as np
 
 from .._linalg import Linearization
-from .._types import Array, Field
+from .._util.types import Array, Field
 from ..boundary import Drive, require_inputs
 from ._derived import DerivedModel
 from ._power_density import PowerDensityModel

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse.linalg import eigsh
 
-from .._checks import choice, positive
 from .._linalg import Inverse
-from .._types import Array
+from .._util.checks import choice, positive
+from .._util.types import Array
 from ..geometry import PowerDensityField, as_field
 
 

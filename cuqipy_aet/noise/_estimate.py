@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.stats import chi2
 
-from .._types import Array
+from .._util.types import Array
 from ..geometry import PowerDensityField, as_field
 
 _MAX_PATCHES = 4000

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import choice, positive
-from .._guard import record
-from .._types import Array, Seed
+from .._util.checks import choice, positive
+from .._util.guard import record
+from .._util.types import Array, Seed
 from ..geometry import PowerDensityField, as_field
 
 

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from scipy.optimize import nnls
 from scipy.spatial import cKDTree
 
-from .._types import Array
+from .._util.types import Array
 from ..geometry import PowerDensityField, pair_sizes
 from ..mesh import Grid
 from ._estimate import Patches, calm_variance, measured_together, patch_size, rounding_step

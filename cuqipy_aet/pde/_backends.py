@@ -1,6 +1,6 @@
 """The choice of a back end."""
 
-from .._checks import choice
+from .._util.checks import choice
 from ..boundary import Drive
 from ._base import Backend
 from ._sparse import ConductivityPDE

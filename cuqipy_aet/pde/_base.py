@@ -6,12 +6,11 @@ from typing import ClassVar, Protocol, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._fields import cell_values
-from .._guard import Guarded
 from .._linalg import Linearization, from_derivatives, in_blocks, overrides
-from .._types import Array, Field, Points
+from .._util.guard import Guarded
+from .._util.types import Array, Field, Points
 from ..boundary import Drive, require_inputs
-from ..geometry import PowerDensityField
+from ..geometry import PowerDensityField, cell_values
 
 _Backend = TypeVar("_Backend", bound="Backend")
 _MAX_CONTRAST = 1e12

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, cast
 
-from .._checks import integer
-from .._types import Array, Field, Points
+from .._util.checks import integer
+from .._util.types import Array, Field, Points
 from ..boundary import Drive
 from ..fenics import load_dolfin
 from ._base import Backend

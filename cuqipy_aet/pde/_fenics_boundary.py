@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.sparse as sp
 
-from .._errors import Message
-from .._types import Array
+from .._util.errors import Message
+from .._util.types import Array
 from ..boundary import Drive, Voltages
 from ..fenics import assemble_sparse, assign, entity_dofs, entity_numbers, load_dolfin
 from ..mesh import REFINE

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Array
+from .._util.types import Array
 from ..boundary import Drive
 from ..fenics import assemble_sparse, assign, entity_dofs, load_dolfin, to_dolfin
 from ._fenics_boundary import BoundaryTerms

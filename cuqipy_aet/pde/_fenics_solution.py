@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from .._types import Array
+from .._util.types import Array
 from ._fenics_forms import Forms
 
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import compiled
 from .._linalg import Lanes, add_scaled, aligned_empty, load, store
-from .._types import Array
+from .._util.compile import compiled
+from .._util.types import Array
 
 _CHUNK = 128
 

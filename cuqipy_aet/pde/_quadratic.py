@@ -9,9 +9,9 @@ from itertools import combinations
 
 import numpy as np
 
-from .._compile import compiled
 from .._linalg import conjugate_gradients
-from .._types import Array
+from .._util.compile import compiled
+from .._util.types import Array
 from ..boundary import Drive
 from ..mesh import cell_edges, simplex_codes
 from ._solution import SparseSolution

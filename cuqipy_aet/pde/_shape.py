@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._compile import compiled
 from .._linalg import LANES, Lanes, add_scaled, aligned_zeros, blank, load, store
-from .._types import Array
+from .._util.compile import compiled
+from .._util.types import Array
 from ..boundary import Drive
 from ._solution import SparseSolution
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._checks import require_shape
 from .._linalg import Factor, Lanes, aligned_zeros, combine, plain, spread
-from .._types import Array
+from .._util.checks import require_shape
+from .._util.types import Array
 from ._kernels import Potentials, add_loads, add_rises
 
 

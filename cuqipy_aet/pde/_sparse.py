@@ -6,10 +6,10 @@ import cuqi
 import numpy as np
 import scipy.sparse as sp
 
-from .._checks import require_shape
-from .._errors import Message
 from .._linalg import analyse, in_blocks, require_factorisable
-from .._types import Array, Field, Points
+from .._util.checks import require_shape
+from .._util.errors import Message
+from .._util.types import Array, Field, Points
 from ..boundary import Drive
 from ..mesh import REFINE
 from ._base import Backend

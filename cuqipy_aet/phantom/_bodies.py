@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._types import Seed
+from .._util.types import Seed
 from ..mesh import Mesh, as_mesh, locate
 from ._shapes import Inclusion, Phantom
 

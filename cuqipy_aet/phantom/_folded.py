@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import positive, real_array
-from .._types import Array, Function, Seed
+from .._util.checks import positive, real_array
+from .._util.types import Array, Function, Seed
 
 _SCALP, _SKULL, _FLUID, _GREY, _WHITE = 0.465, 0.01, 1.65, 0.276, 0.126  # S/m
 _WAVES = 40

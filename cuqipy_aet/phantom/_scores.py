@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import number, real_array
-from .._types import Array
+from .._util.checks import number, real_array
+from .._util.types import Array
 from ..mesh import Mesh, as_mesh
 
 

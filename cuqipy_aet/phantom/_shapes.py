@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from .._checks import positive, radians, real_array
-from .._guard import record
-from .._types import Array
+from .._util.checks import positive, radians, real_array
+from .._util.guard import record
+from .._util.types import Array
 from ..mesh import Mesh, as_mesh
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from .._types import Array, Function, Seed
+from .._util.types import Array, Function, Seed
 
 
 def solid(seed: Seed = None) -> Function:

@@ -1,7 +1,6 @@
 """Figures of fields, inputs and results."""
 
 from ._cases import plot_cases
-from ._draw import draw_field, panels
 from ._fields import plot_field
 from ._inputs import plot_inputs
 from ._panels import conductivity_style

@@ -1,21 +1,16 @@
 """Several reconstructions of known planar bodies in one figure, a row for each."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure, SubFigure
 
-from .._types import Array
-from ._draw import draw_field
+from .._util.types import Array
+from ..geometry import draw_field
+from ..statistics import Reconstruction
 from ._panels import UNTRUSTED, Panel, conductivity_style, relative_deviation
-
-if TYPE_CHECKING:
-    from ..statistics import Reconstruction
 
 _ROW = 11.2, 2.75  # inches
 _GRID = {"left": 0, "right": 0.95, "bottom": 0, "top": 0.8, "wspace": 0.24}  # alike in all rows

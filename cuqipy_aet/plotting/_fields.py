@@ -7,12 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from numpy.typing import ArrayLike
 
-from .._checks import real_array
-from .._fields import cell_values
-from .._types import Field
+from .._util.checks import real_array
+from .._util.types import Field
 from ..boundary import Drive, require_inputs
+from ..geometry import cell_values, draw_field, panels
 from ..mesh import Mesh, as_mesh
-from ._draw import draw_field, panels
 
 
 def plot_field(

@@ -7,11 +7,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
-from .._types import Array
+from .._util.types import Array
 from ..boundary import Drive, arc_by_length, require_inputs
+from ..geometry import add_colorbar, draw_sides, panels
 from ..mesh import facet_sizes
-from ._draw import add_colorbar, panels
-from ._surface import draw_sides
 
 _MAX_LEGEND = 12  # inputs; a longer legend would hide the plot
 _MAX_SURFACES = 3  # inputs; more would be too small to read

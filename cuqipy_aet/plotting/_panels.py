@@ -1,16 +1,12 @@
 """The panels of a result's figure: what each shows, and on which colour scale."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.colors import LogNorm, Normalize
 
-from .._types import Array
-
-if TYPE_CHECKING:
-    from ..statistics import Reconstruction
+from .._util.types import Array
+from ..statistics import Reconstruction
 
 UNTRUSTED = "0.85"  # a grey
 _HIGH_CONTRAST = 5.0  # of σ: beyond it, poor conductors look alike on a linear scale

@@ -1,8 +1,6 @@
 """Figures of posterior statistics and of reconstructions."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,11 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
-from .._fields import cell_values
-from .._types import Field
+from .._util.types import Field
 from ..boundary import Drive
+from ..geometry import cell_values, checked_point, draw_field, draw_sides, slice_sizes
 from ..mesh import Mesh
-from ._draw import draw_field
+from ..statistics import Reconstruction, Summary
 from ._panels import (
     UNTRUSTED,
     Panel,
@@ -25,11 +23,6 @@ from ._panels import (
     data_panels,
     deviation_panels,
 )
-from ._slices import checked_point, slice_sizes
-from ._surface import draw_sides
-
-if TYPE_CHECKING:
-    from ..statistics import Reconstruction, Summary
 
 
 def plot_summary(

@@ -10,10 +10,10 @@ import cuqi
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from .._checks import digest, integer, positive
-from .._errors import OtherRun
-from .._storage import remove_leftovers, require_writable
-from .._types import Array, PathLike
+from .._util.checks import digest, integer, positive
+from .._util.errors import OtherRun
+from .._util.storage import remove_leftovers, require_writable
+from .._util.types import Array, PathLike
 from ._checkpoint import Checkpoint, as_json, read, write
 from ._stepper import Stepper
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from .._storage import atomic_write
-from .._types import Array, PathLike
+from .._util.storage import atomic_write
+from .._util.types import Array, PathLike
 
 _FORMAT = "cuqipy_aet checkpoint"
 _VERSION = 1

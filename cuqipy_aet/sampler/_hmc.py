@@ -7,8 +7,8 @@ import cuqi
 import numpy as np
 import scipy.linalg as la
 
-from .._checks import fraction, integer, positive
-from .._types import Array
+from .._util.checks import fraction, integer, positive
+from .._util.types import Array
 from ..solver import LaplaceApproximation
 from ._chain import ChainSampler
 from ._motion import Glide, Motion, Rotation

@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from .._inference import SparseMass
-from .._types import Array
+from .._util.types import Array
 
 
 class Motion(Protocol):

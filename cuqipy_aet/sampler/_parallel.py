@@ -7,10 +7,10 @@ import cuqi
 import joblib
 from threadpoolctl import threadpool_limits
 
-from .._checks import integer
-from .._parallel import worker_count
-from .._storage import require_writable
-from .._types import Array, PathLike
+from .._util.checks import integer
+from .._util.parallel import worker_count
+from .._util.storage import require_writable
+from .._util.types import Array, PathLike
 from ._chain import ChainSampler
 from ._workers import StopSignal, stop_signal
 

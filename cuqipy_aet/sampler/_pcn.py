@@ -5,8 +5,8 @@ from typing import Any
 import cuqi
 import numpy as np
 
-from .._checks import fraction, positive
 from .._inference import GaussianPrior
+from .._util.checks import fraction, positive
 from ._chain import ChainSampler
 
 

@@ -9,13 +9,13 @@ import cuqi
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import digest, integer, real_array
-from .._errors import IgnoredOption, Message, Option
-from .._guard import Guarded
 from .._inference import prior_of
-from .._progress import progress_bar
-from .._storage import atomic_write, require_writable
-from .._types import Array, PathLike, Seed
+from .._util.checks import digest, integer, real_array
+from .._util.errors import IgnoredOption, Message, Option
+from .._util.guard import Guarded
+from .._util.progress import progress_bar
+from .._util.storage import atomic_write, require_writable
+from .._util.types import Array, PathLike, Seed
 from ..pde import ConductivityError
 from ._checkpoint import as_json
 

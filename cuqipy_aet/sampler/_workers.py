@@ -12,7 +12,7 @@ from typing import cast
 
 from joblib.parallel import get_active_backend
 
-from .._parallel import exit_with_parent, on_cluster
+from .._util.parallel import exit_with_parent, on_cluster
 
 _POLL = 0.5  # seconds
 

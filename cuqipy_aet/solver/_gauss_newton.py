@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from .._checks import integer, positive
 from .._inference import SETTINGS, poor_fit_message, prior_of
+from .._util.checks import integer, positive
 from ..statistics import ConvergenceWarning
 
 

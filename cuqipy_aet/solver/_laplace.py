@@ -5,10 +5,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from .._checks import random_source
-from .._guard import Guarded
 from .._inference import Approximation, Curvature, prior_of
-from .._types import Array, Random
+from .._util.checks import random_source
+from .._util.guard import Guarded
+from .._util.types import Array, Random
 from ..statistics import Summary
 from ._gauss_newton import GaussNewton
 

@@ -8,9 +8,9 @@ import arviz
 import cuqi
 import numpy as np
 
-from .._checks import number
-from .._guard import record
-from .._types import Array
+from .._util.checks import number
+from .._util.guard import record
+from .._util.types import Array
 
 Chains: TypeAlias = cuqi.samples.Samples | Sequence[cuqi.samples.Samples]
 _MAX_RHAT, _MIN_ESS = 1.05, 100

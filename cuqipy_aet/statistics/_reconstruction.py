@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from .._checks import evaluate
-from .._guard import record
-from .._types import Array, Function
+from .._util.checks import evaluate
+from .._util.guard import record
+from .._util.types import Array, Function
 from ..boundary import Drive
 from ..mesh import Mesh
 from ._diagnostics import Diagnostics

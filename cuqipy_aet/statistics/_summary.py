@@ -8,12 +8,11 @@ import arviz
 import cuqi
 import numpy as np
 
-from .._checks import choice
-from .._fields import cell_values
-from .._guard import record
-from .._progress import progress_bar
-from .._types import Array
-from ..geometry import LevelSet, MeshGeometry, on_cells, wraps_fenics
+from .._util.checks import choice
+from .._util.guard import record
+from .._util.progress import progress_bar
+from .._util.types import Array
+from ..geometry import LevelSet, MeshGeometry, cell_values, on_cells, wraps_fenics
 from ._diagnostics import Chains, ConvergenceWarning, Diagnostics, as_chains, diagnose, share_of
 
 _BATCH_VALUES = 2_000_000  # field values in memory at once

@@ -13,7 +13,7 @@ import pytest
 
 import cuqipy_aet as aet
 from cuqipy_aet import _reconstruct
-from cuqipy_aet._errors import Message, Option
+from cuqipy_aet._util.errors import Message, Option
 from cuqipy_aet.cli import _body
 from cuqipy_aet.cli._flags import choices
 from cuqipy_aet.cli._messages import explain

@@ -18,8 +18,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import cuqipy_aet as aet
-from cuqipy_aet import _series
-from cuqipy_aet._reconstruct import _measurements, _memory
+from cuqipy_aet._reconstruct import _measurements, _memory, _series
 from cuqipy_aet.phantom import Inclusion, Phantom
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # the mesh is very coarse
@@ -260,7 +259,7 @@ def test_a_dead_worker_costs_only_the_scan_that_kills_it(monkeypatch):
 SCRIPT = """
 import time
 import numpy as np, cuqipy_aet as aet
-from cuqipy_aet import _series
+from cuqipy_aet._reconstruct import _series
 
 def finish(scan, *arguments):
     time.sleep(600 * (scan.name == "scan-3"))

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import cuqipy_aet as aet
 from cuqipy_aet._inference.preconditioner import CellSystems
-from cuqipy_aet._progress import Ticker, progress_bar
+from cuqipy_aet._util.progress import Ticker, progress_bar
 from cuqipy_aet.mesh import jump_matrix
 
 VOLTAGES = [lambda x, y, z: x, lambda x, y, z: y, lambda x, y, z: z]

@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import cuqipy_aet as aet
-from cuqipy_aet._storage import atomic_write
+from cuqipy_aet._util.storage import atomic_write
 from cuqipy_aet.sampler import PCN, LaplaceHMC
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "checkpoint-v1.npz"

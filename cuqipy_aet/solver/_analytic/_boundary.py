@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._checks import coordinates, evaluate, real_array
-from ..._types import Array, Field
+from ..._util.checks import coordinates, evaluate, real_array
+from ..._util.types import Array, Field
 from ...boundary import Inputs, require_flat, require_voltages
 from ...mesh import Mesh, as_mesh, cells_to_vertices
 from ...pde import ConductivityPDE

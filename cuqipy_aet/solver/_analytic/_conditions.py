@@ -7,9 +7,9 @@ import numpy as np
 from scipy.signal import find_peaks
 from scipy.spatial import ConvexHull
 
-from ..._errors import Advice, Message, Option
-from ..._guard import record
-from ..._types import Array, Field
+from ..._util.errors import Advice, Message, Option
+from ..._util.guard import record
+from ..._util.types import Array, Field
 from ...boundary import Inputs, require_flat, require_inputs, require_voltages
 from ...mesh import Mesh, as_mesh, gradient_matrix
 from ...pde import ConductivityPDE

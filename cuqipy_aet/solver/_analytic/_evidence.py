@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._types import Array
+from ..._util.types import Array
 from ...geometry import PowerDensityField
 from ...mesh import cells_to_vertices, smooth_cells, vertices_to_cells
 from ._fit import VertexFit

@@ -5,7 +5,7 @@ import qdldl
 import scipy.sparse as sp
 from scipy.spatial import cKDTree
 
-from ..._types import Array
+from ..._util.types import Array
 from ...geometry import PowerDensityField
 from ...mesh import (
     Mesh,

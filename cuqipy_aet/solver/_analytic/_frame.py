@@ -14,7 +14,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._types import Array
+from ..._util.types import Array
 from ...mesh import Mesh
 
 _MAX_CONDITION = 1e10

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..._types import Array
+from ..._util.types import Array
 from ...mesh import Mesh, gradient_matrix, stiffness_matrix
 from ._fit import solve_positive
 

@@ -4,9 +4,9 @@ from itertools import combinations
 
 import numpy as np
 
-from ..._checks import integer
-from ..._errors import Message
-from ..._types import Array
+from ..._util.checks import integer
+from ..._util.errors import Message
+from ..._util.types import Array
 from ...boundary import Inputs
 from ._conditions import HARMONICS, check_critical_points, check_winding, dependent
 

@@ -5,9 +5,9 @@ from typing import TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import choice, noise_per_pair, positive
-from ..._errors import Advice, Message
-from ..._types import Array, Field, Points
+from ..._util.checks import choice, noise_per_pair, positive
+from ..._util.errors import Advice, Message
+from ..._util.types import Array, Field, Points
 from ...boundary import Drive, require_voltages
 from ...geometry import PowerDensityField
 from ...mesh import Mesh, as_mesh, require_coverage, vertices_to_cells

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._types import Array
+from ..._util.types import Array
 from ...mesh import cells_to_vertices, vertices_to_cells
 from ._boundary import from_data
 from ._evidence import Evidence

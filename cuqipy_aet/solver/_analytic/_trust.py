@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 
-from ..._checks import weighted_quantile
-from ..._errors import Advice, Message
-from ..._types import Array
+from ..._util.checks import weighted_quantile
+from ..._util.errors import Advice, Message
+from ..._util.types import Array
 from ...mesh import smooth_cells
 from .._gauss_newton import ModelFitWarning
 from ._evidence import Evidence

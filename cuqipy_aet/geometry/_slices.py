@@ -8,8 +8,8 @@ from matplotlib.collections import Collection, LineCollection, PolyCollection
 from matplotlib.tri import Triangulation
 from numpy.typing import ArrayLike
 
-from .._checks import real_array
-from .._types import Array
+from .._util.checks import real_array
+from .._util.types import Array
 from ..mesh import Mesh, grid_spacing
 from ._cut import cut
 from ._surface import View, draw_surface

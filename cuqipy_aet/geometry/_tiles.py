@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._types import Array
+from .._util.types import Array
 
 _GAP = 0.1, 0.2  # between columns and between rows, as shares of the largest view
 

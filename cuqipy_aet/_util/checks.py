@@ -8,8 +8,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from ._errors import Advice, Message, Option, TooLarge
-from ._types import Array, Function, Random
+from .errors import Advice, Message, Option, TooLarge
+from .types import Array, Function, Random
 
 MAX_VERTICES = 2_000_000
 MAX_CELLS = 4_000_000

@@ -15,7 +15,20 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
-from ._binding import is_global
+
+def is_global(symbol: str) -> bool:
+    """Whether a library with this symbol would take the place of a module's own copy."""
+    return hasattr(os, "RTLD_DEEPBIND") and hasattr(ctypes.CDLL(None), symbol)
+
+
+def import_bound(module: str) -> None:
+    """Import a compiled module bound to its own libraries. This upsets preloaded allocators."""
+    flags = sys.getdlopenflags()
+    sys.setdlopenflags(os.RTLD_NOW | os.RTLD_LOCAL | os.RTLD_DEEPBIND)
+    try:
+        import_module(module)
+    finally:
+        sys.setdlopenflags(flags)
 
 
 def _bind_h5py() -> None:

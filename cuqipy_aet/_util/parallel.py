@@ -14,8 +14,8 @@ import joblib
 from joblib.parallel import get_active_backend
 from threadpoolctl import threadpool_limits
 
-from ._checks import integer
-from ._errors import Message, Option
+from .checks import integer
+from .errors import Message, Option
 
 _Result = TypeVar("_Result")
 _POLL = 0.5  # seconds

@@ -13,7 +13,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from matplotlib.tri import Triangulation
 from numpy.typing import ArrayLike
 
-from .._types import Array
+from .._util.types import Array
 from ..boundary import Drive
 from ..mesh import Grid, Mesh, grid_spacing
 from ._slices import checked_point, draw_slices

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
+from .._util.types import Array
 
 # By the number of corners, and how many of them lie below the plane, which come first: the pieces
 # of the cut, with the two ends of the edge on which each of their corners lies.

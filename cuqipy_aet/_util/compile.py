@@ -9,9 +9,9 @@ from typing import Any
 
 import numba
 
-from ._checks import digest
-from ._storage import atomic_write
-from ._version import __version__
+from .._version import __version__
+from .checks import digest
+from .storage import atomic_write
 
 _FAST_MATH = ("arcp", "contract", "reassoc")
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ._types import PathLike
+from .types import PathLike
 
 ABANDONED = 3600  # seconds after which nobody is still writing a temporary file
 

@@ -16,32 +16,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from . import io
-from ._checks import coordinates
-from ._errors import Message, Option, message_of
-from ._parallel import as_finished, on_cluster, worker_count
-from ._progress import progress_bar
-from ._reconstruct import (
-    Measurements,
-    Request,
-    data_values,
-    digest_of,
-    infer,
-    make_request,
-    prepare_job,
-    require_limit,
-    require_memory,
-    take_measurements,
-    traced,
-    workers_that_fit,
-)
-from ._storage import remove_leftovers
-from ._types import PathLike
-from ._version import __version__
-from .boundary import Drive
-from .mesh import Mesh
-from .noise import NoisyData
-from .statistics import Reconstruction
+from .. import io
+from .._util.checks import coordinates
+from .._util.errors import Message, Option, message_of
+from .._util.parallel import as_finished, on_cluster, worker_count
+from .._util.progress import progress_bar
+from .._util.storage import remove_leftovers
+from .._util.types import PathLike
+from .._version import __version__
+from ..boundary import Drive
+from ..mesh import Mesh
+from ..noise import NoisyData
+from ..statistics import Reconstruction
+from ._main import infer, make_request, prepare_job, take_measurements
+from ._measurements import Measurements, data_values, digest_of, traced
+from ._memory import require_limit, require_memory, workers_that_fit
+from ._settings import Request
 
 RESULT = "result.nc"
 _DIGEST = "request"  # its key in the settings of a stored result

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ._checks import evaluate, real_array
-from ._types import Array, Field
-from .fenics import cell_means
-from .mesh import Mesh
+from .._util.checks import evaluate, real_array
+from .._util.types import Array, Field
+from ..fenics import cell_means
+from ..mesh import Mesh
 
 
 def cell_values(mesh: Mesh, field: Field, name: str = "The conductivity") -> Array:

@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgb
 from matplotlib.patheffects import withStroke
 
-from .._types import Array
+from .._util.types import Array
 from ..mesh import Mesh, cell_edges, simplex_codes
 from ._tiles import arrange, caption
 
