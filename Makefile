@@ -2,7 +2,7 @@
 MAKEFLAGS += --no-print-directory
 BIN := .venv/bin
 
-.PHONY: demo test test-lowest test-newest
+.PHONY: demo test test-seeds test-lowest test-newest
 .NOTPARALLEL:
 
 # Reconstruct the paper's phantom and a chest, and draw both in out/demo/demo.png.
@@ -22,6 +22,12 @@ test:
 	$(BIN)/lint-imports
 	.ci/check-wheel
 	$(BIN)/pytest -n 2 --require-fenics
+
+# The statistical tests, each with twenty seeds.
+test-seeds:
+	@.ci/venv-fenics
+	@.ci/install 3d,fenics,formats,dask,test
+	$(BIN)/pytest -n 2 --require-fenics --seeds 20
 
 # The tests that need no FEniCS, in an environment of their own: the oldest supported Python with
 # the lowest declared versions, or the newest Python at hand with the newest versions.

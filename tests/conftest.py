@@ -18,6 +18,31 @@ def pytest_addoption(parser):
     parser.addoption(
         "--require-fenics", action="store_true", help="fail, rather than skip, without dolfin"
     )
+    parser.addoption(
+        "--seeds", type=int, help="run only the statistical tests, each with this many seeds"
+    )
+
+
+@pytest.fixture(scope="module")
+def seed(request):
+    """A statistical test draws all its noise and its chains from this seed."""
+    return request.param
+
+
+def is_statistical(test):
+    listed = any("seed" in mark.args[0] for mark in test.iter_markers("parametrize"))
+    return "seed" in test.fixturenames and not listed
+
+
+def pytest_generate_tests(metafunc):
+    if is_statistical(metafunc.definition):
+        seeds = range(metafunc.config.getoption("--seeds") or 1)
+        metafunc.parametrize("seed", seeds, indirect=True, ids="seed{}".format)
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--seeds"):
+        items[:] = filter(is_statistical, items)
 
 
 def pytest_runtest_setup(item):
