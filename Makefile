@@ -2,7 +2,7 @@
 MAKEFLAGS += --no-print-directory
 BIN := .venv/bin
 
-.PHONY: demo test test-seeds test-lowest test-newest
+.PHONY: demo docs test test-seeds test-lowest test-newest
 .NOTPARALLEL:
 
 # Reconstruct the paper's phantom and a chest, and draw both in out/demo/demo.png.
@@ -11,6 +11,14 @@ demo:
 	@.ci/venv-plain
 	@.ci/install
 	$(BIN)/cuqipy-aet demo --overview --out out/demo --overwrite
+
+# Build the manual in out/docs. Any warning is an error.
+docs:
+	@.ci/venv-plain
+	@.ci/install docs
+	rm -rf out/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs out/docs
+	@echo "Open out/docs/index.html"
 
 # Every check, FEniCS included. Installs Debian's FEniCS if it is missing.
 test:
