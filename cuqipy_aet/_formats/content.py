@@ -2,16 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._util.errors import Unsupported
 from .._util.types import Array
 from .names import listed
-
-if TYPE_CHECKING:
-    from ..mesh import PixelGrid
 
 Blocks = list[tuple[str, Array]]  # meshio's name of the cell type, and zero-based cells
 Groups = dict[str, Array]  # edges; or faces of four corners, where a triangle repeats its last
@@ -44,7 +41,6 @@ class Table:
     heading: str = "the file"  # where the names stand, for messages
     notes: list[str] = field(default_factory=list)  # for the reader to warn of
     skipped: list[str] = field(default_factory=list)  # numbers under names that we do not know
-    grid: "PixelGrid | None" = None  # of which the rows are the pixels, in C order
     words: dict[str, list[str]] = field(default_factory=dict)  # columns that are kept as text
     names: dict[str, int] = field(default_factory=dict)  # that the file gives to its labels
     row: str = "line"  # what `lines` count

@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from importlib import import_module
 from itertools import islice
@@ -124,7 +125,9 @@ def _decoded(stored: Array, attributes: Mapping[Any, Any]) -> Array:
     if "_Unsigned" in packing:
         packing["_Unsigned"] = _text(packing["_Unsigned"])
     packed = xarray.Dataset({"values": ("entry", stored.ravel(), packing)})
-    values = xarray.decode_cf(packed)["values"].to_numpy().reshape(stored.shape)
+    with warnings.catch_warnings():  # a fill value beside a missing value is usual, and no fault
+        warnings.filterwarnings("ignore", ".*multiple fill values", xarray.SerializationWarning)
+        values = xarray.decode_cf(packed)["values"].to_numpy().reshape(stored.shape)
     ends = attributes.get("valid_min", -np.inf), attributes.get("valid_max", np.inf)
     low, high = attributes.get("valid_range", ends)
     outside = (stored < low) | (stored > high)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Mapping
 from numbers import Integral
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +11,6 @@ from .._util.checks import choice, positive, real_array
 from .._util.errors import Advice, Message, Option
 from .._util.types import Array
 from .names import CONDUCTIVITY, POWER, Quantity, standard_name
-
-if TYPE_CHECKING:
-    from ..mesh import Mesh
 
 Columns = Mapping[str, str | int]
 Sheets = str | tuple[str, ...] | None  # of several names, the one that has such a table counts
@@ -42,7 +38,6 @@ class Options:
     def __init__(
         self,
         quantity: Quantity,
-        mesh: "Mesh | None" = None,
         decimal: str | None = None,
         sheet: Sheets = None,
         length_scale: float = 1.0,
@@ -56,7 +51,7 @@ class Options:
         angle_unit: str | None = None,
         variable: str | None = None,
     ) -> None:
-        self.quantity, self.mesh, self.sheet, self.variable = quantity, mesh, sheet, variable
+        self.quantity, self.sheet, self.variable = quantity, sheet, variable
         self.decimal = _one_of(decimal, "decimal", (".", ","))
         self.frame = _one_of(frame, "frame", FRAMES)
         self.at = _one_of(at, "at", ("cells", "vertices"))
@@ -66,15 +61,9 @@ class Options:
         self.spacing, self.origin = _checked_spacing(spacing), _checked_origin(origin)
         self.axes = _checked_axes(axes)
         self.used: set[str] = set()  # the options that had an effect
-
-    @property
-    def dimension(self) -> int | None:
-        """The number of coordinates, if the mesh or an option tells it."""
-        if self.mesh is not None:
-            return self.mesh.dimension
         sizes = [np.size(each) for each in (self.spacing, self.origin) if each is not None]
         sizes.append(len(_SIGNED.findall(self.axes or "")))
-        return max(sizes) if max(sizes) > 1 else None
+        self.dimension = max(sizes) if max(sizes) > 1 else None
 
     def needless(self) -> dict[str, str]:
         """The options that were given but not used, each with the reason."""

@@ -15,12 +15,11 @@ import numpy as np
 from .._util.checks import real_array
 from .content import Arrays, Table
 from .files import check_rows
-from .header import DELIMITERS, Header, read_lines, split
 from .names import OUTLINE, short, standard_names
 from .options import Options
 from .registry import TEXT, format_of, load
-from .text import MISSING, Numbers
-from .workbook import outline_lines
+from .text import DELIMITERS, MISSING, Header, Numbers, read_lines, split
+from .xlsx import outline_lines
 
 _NUMBER = re.compile(r"\s*[-+−]?[.,]?\d[\d.,' \xa0\u202f]*(?:[eE][-+−]?\d+)?\s*")
 _COMMENT = re.compile(r"\s*(?:[#%](?![A-Z/0]+[!?]|N/A)|```)")  # not a spreadsheet's error

@@ -13,15 +13,15 @@ from scipy.io import savemat
 
 from .._util.errors import IgnoredOption, Message, Option
 from .._util.types import PathLike
-from . import arrays, hdf5, itk, nifti, pictures
+from . import hdf5, nifti, nrrd_metaimage, numpy_matlab, tiff_png
 from .content import Arrays, Image, MeshArrays, Table
 from .files import head, reading
-from .meshes import load_mesh
+from .meshio_files import load_mesh
 from .names import CONDUCTIVITY, MESH, POWER, Quantity, listed
 from .options import Options
 from .tetgen import load_tetgen
 from .text import load_text
-from .workbook import load_workbook
+from .xlsx import load_workbook
 
 Content = Table | Arrays | Image | MeshArrays
 _Noted = TypeVar("_Noted", bound=Any)  # something with a list of notes
@@ -47,16 +47,17 @@ _BARE = {  # whose values are not read
     "wkt": ".wkt", "tecplot": ".dat",  # which is a text table to every other reader
 }  # fmt: skip
 _BY_SUFFIXES = {
-    ".npz": Format("arrays", arrays.load_npz),
-    ".mat": Format("arrays", arrays.load_mat, lambda path, named, _: savemat(path, named)),
+    ".npz": Format("arrays", numpy_matlab.load_npz),
+    ".mat": Format("arrays", numpy_matlab.load_mat, lambda path, named, _: savemat(path, named)),
     ".h5 .hdf5 .hdf .nxs": Format("arrays", hdf5.load_hdf5, hdf5.save_hdf5),
     ".nc .nc4": Format("arrays", hdf5.load_hdf5, hdf5.save_netcdf),
-    ".npy": Format("array", arrays.load_npy, lambda path, values, _: np.save(path, values)),
-    ".nii .nii.gz": Format("image", nifti.load_nifti, nifti.save_nifti),
-    ".nrrd .nhdr": Format("image", itk.load_nrrd, itk.save_nrrd),
-    ".mha .mhd": Format("image", itk.load_metaimage, itk.save_metaimage),
-    ".tif .tiff": Format("image", pictures.load_tiff, pictures.save_tiff),
-    ".png": Format("picture", pictures.load_png),
+    ".npy": Format("array", numpy_matlab.load_npy, lambda path, values, _: np.save(path, values)),
+    ".nii": Format("image", nifti.load_nifti, nifti.save_nifti),
+    ".nii.gz": Format("image", nifti.load_nifti, nifti.save_nifti),
+    ".nrrd .nhdr": Format("image", nrrd_metaimage.load_nrrd, nrrd_metaimage.save_nrrd),
+    ".mha .mhd": Format("image", nrrd_metaimage.load_metaimage, nrrd_metaimage.save_metaimage),
+    ".tif .tiff": Format("image", tiff_png.load_tiff, tiff_png.save_tiff),
+    ".png": Format("picture", tiff_png.load_png),
     **{ends: Format("mesh", partial(load_mesh, kind)) for kind, ends in _MESHIO.items()},
     ".node .ele": Format("mesh", load_tetgen),
     **{ends: Format("bare mesh", partial(load_mesh, kind)) for kind, ends in _BARE.items()},
@@ -65,6 +66,8 @@ _BY_SUFFIXES = {
 }
 FORMATS = {suffix: each for suffixes, each in _BY_SUFFIXES.items() for suffix in suffixes.split()}
 TEXT = FORMATS[".gz"]  # under any other suffix too
+# A format is written under the first of its suffixes.
+WRITABLE = {suffixes.split()[0]: each for suffixes, each in _BY_SUFFIXES.items() if each.save}
 
 _XML = rb"(?:\xef\xbb\xbf)?\s*(?:<[?!][^>]*>\s*)*"
 _OFFICE = "a workbook or another office document"

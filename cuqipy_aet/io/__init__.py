@@ -2,31 +2,31 @@
 
 from .._formats import MAX_ROWS, pair_name
 from ..mesh import PixelGrid
-from ._bodies import body_kind, carries_mesh, is_mesh_file, is_unnamed, is_workbook, placement
 from ._conductivity import read_conductivity
-from ._data import PowerDensities, read_data, read_psf
-from ._electrodes import read_electrodes
-from ._masks import read_grid, read_mask, read_support
-from ._outline import read_outline
-from ._outputs import OUTPUTS, output_names, write_outputs
-from ._per_electrode import (
+from ._currents_and_voltages import (
     read_currents,
     read_electrode_voltages,
     read_voltage_differences,
     read_voltmeter,
     write_per_electrode,
 )
+from ._electrodes import read_electrodes
+from ._file_kinds import body_kind, carries_mesh, is_mesh_file, is_unnamed, is_workbook, placement
+from ._inputs import arc_nodes, read_inputs, tied_to, write_inputs
+from ._masks import read_grid, read_mask, read_support
+from ._outline import read_outline
+from ._outputs import OUTPUTS, output_names, write_mesh, write_outputs
+from ._power_densities import PowerDensities, read_data, read_psf, write_data
 from ._result import load_result, save_result, stored_settings
-from ._together import (
+from ._safe_writing import (
     Writers,
     kept_in,
     require_free,
     require_unlocked,
     spare_folder,
+    write_columns,
     write_together,
 )
-from ._voltages import read_inputs, tied_to
-from ._write import arc_nodes, write_columns, write_data, write_inputs, write_mesh
 
 __all__ = [
     "PixelGrid",

@@ -10,15 +10,16 @@ from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
 from .. import _formats as formats
-from .._formats import CONDUCTIVITY, LABELS, Columns, Options, Sheets, Table, listed, opened
+from .._formats import CONDUCTIVITY, LABELS, Columns, Options, Sheets, Table, listed
 from .._util.checks import frozen
 from .._util.checks import number as finite
 from .._util.errors import Message, Option
 from .._util.types import Array, PathLike
 from ..mesh import Mesh, as_mesh
 from ._cover import covering_pixels, require_covered
-from ._places import by_count, coordinates, find_grid, hinting, match
-from ._tables import load_table
+from ._grids import GridTable
+from ._positions import by_count, find_grid, hinting, match, row_points
+from ._tables import open_table
 
 Values = Mapping[int | str, float] | PathLike
 Entries = list[tuple[str, float, str]]  # a label as it is written, its conductivity and its place
@@ -86,17 +87,28 @@ def read_conductivity(
     >>> sigma([0, 0.7], [0, 0.7])
     array([4., 8.])
     """
-    mesh, placing = as_mesh(mesh), (length_scale, axes, columns, spacing, origin, frame)
+    mesh = as_mesh(mesh)
     quantity = CONDUCTIVITY if values is None else LABELS
-    options = Options(quantity, mesh, decimal, sheet, *placing, variable=variable)
+    options = Options(
+        quantity,
+        decimal,
+        sheet,
+        length_scale,
+        axes,
+        columns,
+        spacing,
+        origin,
+        frame,
+        variable=variable,
+    )
     entries = label_entries(values, options)
-    with opened(path, options, load_table) as table, hinting(table, mesh, options):
+    with open_table(path, options, mesh) as table, hinting(table, mesh, options):
         note_unit(table, "conductivity")
         return _placed(table, mesh, options.length_scale, label_values(entries, table), fill)
 
 
 def _placed(
-    table: Table, mesh: Mesh, length_scale: float, known: dict[float, float] | None, fill: bool
+    table: GridTable, mesh: Mesh, length_scale: float, known: dict[float, float] | None, fill: bool
 ) -> Array | Callable[..., Array]:
     raw = sigma = table.columns["conductivity" if known is None else "label"]
     if known is not None:
@@ -115,7 +127,7 @@ def _placed(
     given = np.flatnonzero(~np.isnan(raw))
     if not given.size:
         raise ValueError("Every value is empty or NaN. Export the file again.")
-    points = coordinates(table, mesh, given, length_scale)
+    points = row_points(table, mesh, given, length_scale)
     if fill:
         rows = np.flatnonzero(~np.isnan(raw) & (sigma != 0) & ((raw != 0) | (sigma > 0)))
         if not rows.size:
@@ -167,9 +179,9 @@ def label_entries(values: Values | None, options: Options) -> Entries | None:
     if not isinstance(values, str | os.PathLike):
         raise TypeError("values must map labels to conductivities, or be the path of a table.")
     sheet = (options.sheet,) if isinstance(options.sheet, str) else options.sheet
-    own = Options(formats.TISSUES, None, options.decimal, sheet)
+    own = Options(formats.TISSUES, options.decimal, sheet)
     own.used |= {"decimal", "sheet"}  # they may be meant for the file of labels
-    with opened(values, own, load_table) as table:
+    with open_table(values, own) as table:
         columns = {name: [*map(repr, each.tolist())] for name, each in table.columns.items()}
         if not (labels := (columns | table.words).get("label") or table.words.get("tissue")):
             raise ValueError(f"There is no column label in {table.heading}. Add it, or rename one.")

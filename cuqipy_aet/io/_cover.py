@@ -6,7 +6,7 @@ from scipy.spatial import cKDTree
 from .._util.errors import MeshMismatch, Message, Option
 from .._util.types import Array
 from ..mesh import Mesh, PixelGrid, steps
-from ._overlay import blank, border, joined, overlay, rim_of
+from ._pixels_on_mesh import blank, border, joined, overlay, rim_of
 
 _WIDEST = 8  # times the mesh: a wider image is in other units
 _GAP = 2.5  # times the distance between scattered values: no part of the body is farther from one

@@ -11,7 +11,7 @@ from scipy import ndimage
 from .._util.errors import MeshMismatch, Message, Option, message_of
 from .._util.types import Array
 from ..mesh import Location, Mesh, PixelGrid, locate, require_inside, steps
-from ._overlay import Overlay, blank, border, joined, overlay
+from ._pixels_on_mesh import Overlay, blank, border, joined, overlay
 
 _STRAYS = 0.05  # of the pixels along the outline: this many may be hot, dead or noisy
 _CONTINUED = 0.6  # of the signal within: a blurred edge has fallen below this beyond the rim

@@ -1,5 +1,6 @@
 """Read where the electrodes are."""
 
+from functools import partial
 from pathlib import Path
 from typing import cast
 
@@ -11,9 +12,16 @@ from .._util.errors import MeshMismatch, Message, Option
 from .._util.types import Array, PathLike
 from ..boundary import Electrodes
 from ..mesh import Mesh, as_mesh, holds_mesh, model_of, refine, simplex_codes
-from ._numbered import FULL_TURN, SPELLINGS, in_order, note_skipped, unit_of_angles
-from ._places import coordinates
-from ._tables import load_table, require_one_unit
+from ._positions import row_points
+from ._tables import (
+    FULL_TURN,
+    SPELLINGS,
+    in_order,
+    load_table,
+    note_skipped,
+    require_one_unit,
+    unit_of_angles,
+)
 
 _SHARES = {"share": 1.0, "shares": 1.0, "%": 100.0, "percent": 100.0}  # the whole perimeter
 _LENGTHS = ("m", "cm", "mm", "um", "μm")
@@ -54,8 +62,8 @@ def read_electrodes(
     Electrodes(3, contact impedance unknown)
     """
     mesh = as_mesh(mesh)
-    options = Options(ELECTRODES, mesh, decimal, sheet, angle_unit=angle_unit, variable=variable)
-    with opened(path, options, _load) as table:
+    options = Options(ELECTRODES, decimal, sheet, angle_unit=angle_unit, variable=variable)
+    with opened(path, options, partial(_load, mesh=mesh)) as table:
         if "facets" in table.columns:
             rows, placed = np.arange(len(table)), Electrodes(mesh, table.columns["facets"])
         else:
@@ -65,13 +73,13 @@ def read_electrodes(
         return placed.with_impedance(_impedance(table, rows))
 
 
-def _load(file: Path, options: Options) -> Table:
+def _load(file: Path, options: Options, mesh: Mesh) -> Table:
     """Of an EIDORS model, each electrode's row holds its share of all boundary facets."""
-    mesh, named = as_mesh(options.mesh), format_of(file).gives == "arrays"
+    named = format_of(file).gives == "arrays"
     arrays = cast(Arrays, load(file, options)) if named else Arrays()
     model = model_of(arrays) if holds_mesh(arrays, surely=True) else None
     if not (model and model.contacts and "electrode1" in model.mesh.groups):
-        return load_table(file, options)
+        return load_table(file, options, mesh)
     own, contacts = model.mesh, model.contacts
     while own.num_cells < mesh.num_cells:
         own = refine(own)
@@ -107,7 +115,7 @@ def _placed(table: Table, mesh: Mesh, rows: Array, options: Options) -> Electrod
         if unit in SPELLINGS | _SHARES:
             raise ValueError(f"Beside x and y the {size} must be a length, not in {unit!r}.")
         require_one_unit(table, ["x", *sizes])
-        points = coordinates(table, mesh, rows, 1)[rows]
+        points = row_points(table, mesh, rows, 1)[rows]
         return boundary.electrodes_at(mesh, points, widths, *heights)
     if place == "angle":
         own = unit_of_angles(table, centres, options)

@@ -1,16 +1,17 @@
 """Where an array's pixels lie: by its x and y, by its file, or by a spacing, origin and axes."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import _formats as formats
-from .._formats import Arrays, Form, Image, Options, Table, directions, row_limit
+from .._formats import Form, Image, Options, Table, directions, row_limit
 from .._util.checks import real_array
 from .._util.errors import Advice, MeshMismatch, Message, Option
 from .._util.types import Array
 from ..mesh import (
+    Mesh,
     PixelGrid,
     axis_of,
     fitting_orders,
@@ -20,7 +21,7 @@ from ..mesh import (
     undecided_order,
     whole_grid,
 )
-from ._overlay import blank
+from ._pixels_on_mesh import blank
 
 _CLEARLY = 4  # times as many voxels outside the body rule an order out
 _TRIED = 20_000  # voxels; enough to find the sides on which an order leaves the body
@@ -38,28 +39,14 @@ _WAYS = {
 }
 
 
-def from_image(image: Image, options: Options) -> Table:
-    """Pages are quantities, which `columns` may pick by their numbers from 1."""
-    table = formats.pages_of(image, options)
-    names = list(table.columns)
-    if image.pages.ndim > 2 and "x" not in names:
-        table.grid = _place(table, image, options)
-    _flatten(table, image.pages.shape[1:])
-    for name in names if tuple(image.scaling) != (0, 1) else ():
-        table.columns[name] = np.polyval(image.scaling[::-1], table.columns[name])
-    return table
+@dataclass
+class GridTable(Table):
+    """A table whose rows may be the pixels of a grid, in C order."""
+
+    grid: PixelGrid | None = None
 
 
-def from_arrays(arrays: Arrays, options: Options) -> Table:
-    """The known arrays as columns."""
-    table, values, form, order = formats.columns_of(arrays, options)
-    if values.ndim > 1:
-        table.grid = _grid(table, values, order, form, options)
-    _flatten(table, values.shape)
-    return table
-
-
-def _flatten(table: Table, shape: tuple[int, ...]) -> None:
+def flatten(table: GridTable, shape: tuple[int, ...]) -> None:
     """Turn arrays of this shape into columns of floats, with the centres of the table's grid."""
     for name, column in table.columns.items():
         if column.shape != shape:
@@ -83,7 +70,7 @@ def _flatten(table: Table, shape: tuple[int, ...]) -> None:
             )
 
 
-def _thinned(table: Table, grid: PixelGrid) -> PixelGrid:
+def _thinned(table: GridTable, grid: PixelGrid) -> PixelGrid:
     """Keep every few pixels, most along the finest axes, so that the rest are within the limit."""
     shape, sides = np.array(grid.mask.shape), steps(grid)
     strides = np.ones(len(shape), int)
@@ -100,19 +87,19 @@ def _thinned(table: Table, grid: PixelGrid) -> PixelGrid:
     return whole_grid(centres, grid.axes, grid.length_scale, form)
 
 
-def _require_rank(shape: tuple[int, ...], options: Options) -> None:
+def _require_rank(shape: tuple[int, ...], mesh: Mesh | None) -> None:
     """Refuse voxels on a planar mesh."""
-    if options.mesh is not None and len(shape) > options.mesh.dimension:
+    if mesh is not None and len(shape) > mesh.dimension:
         raise MeshMismatch(
             f"The values are three-dimensional, with shape {shape}, but the mesh is planar. Give "
             "a mesh of tetrahedra, or keep one slice."
         )
 
 
-def _place(table: Table, image: Image, options: Options) -> PixelGrid:
+def grid_of_image(table: GridTable, image: Image, options: Options, mesh: Mesh | None) -> PixelGrid:
     """Place pixels by the options, and by their file where the options say nothing."""
     shape, form = image.pages.shape[1:], image.form
-    _require_rank(shape, options)
+    _require_rank(shape, mesh)
     if (axes := options.axes or image.axes) is None:
         lacking = options.spacing is None and not any(image.sides)
         also = (" Also give ", Option("spacing"), ".") * lacking
@@ -124,7 +111,7 @@ def _place(table: Table, image: Image, options: Options) -> PixelGrid:
     for (name, sign), zero in zip(signs.items(), image.zero or (), strict=False):
         origin[name] = -sides[name] * zero if sign > 0 else sides[name] * zero - lengths[name]
     own = form.frame if options.axes is None else None
-    frame = own and (options.frame or getattr(options.mesh, "frame", None) or own)
+    frame = own and (options.frame or (mesh and mesh.frame) or own)
     for name, have, want in zip(sorted(signs), own or "", frame or "", strict=False):
         if have != want:
             signs[name] *= -1
@@ -178,13 +165,18 @@ def _by_coordinate(values: Array, dimension: int, option: str) -> dict[str, floa
     return dict(zip("xyz", np.broadcast_to(values, dimension).tolist(), strict=False))
 
 
-def _grid(
-    table: Table, values: Array, order: str | None, form: Form, options: Options
+def grid_of_arrays(
+    table: GridTable,
+    values: Array,
+    order: str | None,
+    form: Form,
+    options: Options,
+    mesh: Mesh | None,
 ) -> PixelGrid | None:
     """The grid of an array, whose `order` the file may state; None if it is turned or curved."""
     columns, shape, names = table.columns, values.shape, "xyz"[: values.ndim]
     if not columns.keys() & set(names) and options.spacing is not None:
-        return _place(table, Image(values[None], form, order), options)
+        return grid_of_image(table, Image(values[None], form, order), options, mesh)
     if not columns.keys() >= set(names):
         cause = (
             f"The values form a grid of shape {shape}, which needs arrays {', '.join(names[:-1])} "
@@ -208,14 +200,14 @@ def _grid(
             cause = "The file's x and y say in which direction they run. Give only their order: "
             raise ValueError(Message(cause, Option("axes", order), "."))
         options.used.add("axes")
-    _require_rank(shape, options)
+    _require_rank(shape, mesh)
     centres = [real_array(columns.pop(name), name) for name in names]
     fitting = fitting_orders([(each, None) for each in centres], shape, order)
     if len(shape) == 3 and not all(np.isfinite(each).all() for each in centres):
         raise ValueError("The axes x, y and z must be finite. Give the centre of every voxel.")
     if len(fitting) > 1 and len(shape) == 3:
-        fitting = [_order_of_body(table, centres, fitting, options)]
-    elif len(fitting) > 1 and options.mesh is None:
+        fitting = [_order_of_body(table, centres, fitting, options.length_scale, mesh)]
+    elif len(fitting) > 1 and mesh is None:
         text = (
             "The grid is square, so its shape does not tell the order of the indices. The value "
             "[j, i] is taken to lie at (x[i], y[j]). Give "
@@ -225,16 +217,22 @@ def _grid(
     return whole_grid(centres, fitting[-1], options.length_scale, form)
 
 
-def _order_of_body(table: Table, centres: list[Array], orders: list[str], options: Options) -> str:
+def _order_of_body(
+    table: GridTable,
+    centres: list[Array],
+    orders: list[str],
+    length_scale: float,
+    mesh: Mesh | None,
+) -> str:
     """The only order of the voxels that leaves no value outside, or far fewer than any other."""
-    if options.mesh is None:
+    if mesh is None:
         raise undecided_order(f"The voxels' indices could be in the order {' or '.join(orders)}.")
     filled, outside = ~blank(table.stack(table.columns)), {}
     rows = np.random.default_rng(0).permutation(np.flatnonzero(filled))[:_TRIED]
     for order in orders:
         indices = dict(zip(order, np.unravel_index(rows, filled.shape), strict=True))
         points = np.column_stack([each[indices[k]] for k, each in zip("xyz", centres, strict=True)])
-        outside[order] = np.sum(locate(options.mesh, options.length_scale * points).cells < 0)
+        outside[order] = np.sum(locate(mesh, length_scale * points).cells < 0)
     inside = [order for order in orders if outside[order] <= _CLEARLY * min(outside.values())]
     if len(inside) > 1 and min(outside.values()):
         cause = "Values lie outside the mesh in every order of the voxels' indices"

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._formats import CONDUCTIVITY, LABELS, POWER, Columns, Options, Sheets, Table, opened
+from .._formats import CONDUCTIVITY, LABELS, POWER, Columns, Options, Sheets
 from .._util.errors import Advice, Message
 from .._util.types import Array, PathLike
 from ..mesh import PixelGrid, is_flat, masked
 from ._conductivity import Values, label_entries, label_values
-from ._overlay import blank, border, joined
-from ._places import find_grid
-from ._tables import load_table
+from ._grids import GridTable
+from ._pixels_on_mesh import blank, border, joined
+from ._positions import find_grid
+from ._tables import open_table
 
 _MOST_LABELS = 64  # more values than this are likelier shades of grey
 _AS_MESH = Advice("", " as --mesh FILE")
@@ -53,9 +54,8 @@ def read_grid(
     >>> aet.io.read_grid("scan.npz")
     PixelGrid(12 of 5 x 6 along yx)
     """
-    placing = length_scale, axes, columns, spacing, origin, frame
-    options = Options(POWER, None, decimal, sheet, *placing)
-    with opened(path, options, load_table) as table:
+    options = Options(POWER, decimal, sheet, length_scale, axes, columns, spacing, origin, frame)
+    with open_table(path, options) as table:
         grid, images = _images(table, options)
         if (empty := blank(images)).all():
             raise ValueError("Every value is zero, empty or NaN, so the scan shows no body.")
@@ -103,9 +103,8 @@ def read_mask(
     >>> aet.io.read_mask("mask.npy", spacing=0.5, origin="center", axes="image").centres[1]
     array([ 1. ,  0.5,  0. , -0.5, -1. ])
     """
-    placing = length_scale, axes, columns, spacing, origin, frame
-    options = Options(LABELS, None, decimal, sheet, *placing)
-    with opened(path, options, load_table) as table:
+    options = Options(LABELS, decimal, sheet, length_scale, axes, columns, spacing, origin, frame)
+    with open_table(path, options) as table:
         grid, images = _images(table, options)
         if not (mask := ~blank(images)).any():
             raise ValueError("The mask is empty: every pixel is zero or NaN. Mark the body with 1.")
@@ -129,7 +128,7 @@ def read_support(path: PathLike, values: Values | None, **given: Any) -> PixelGr
     """
     options = Options(CONDUCTIVITY if values is None else LABELS, **given)
     entries = label_entries(values, options)
-    with opened(path, options, load_table) as table:
+    with open_table(path, options) as table:
         grid, (image,) = _images(table, options)
         known = {0.0: 0.0} | (label_values(entries, table) or {})
         mask = ~(np.isnan(image) | np.isin(image, [k for k, value in known.items() if value == 0]))
@@ -138,7 +137,7 @@ def read_support(path: PathLike, values: Values | None, **given: Any) -> PixelGr
     return masked(grid, np.flatnonzero(mask))
 
 
-def _images(table: Table, options: Options) -> tuple[PixelGrid, Array]:
+def _images(table: GridTable, options: Options) -> tuple[PixelGrid, Array]:
     """The grid, and an image of each quantity with NaN where the table has no row."""
     values = table.stack(filter(options.quantity.is_value, table.columns))
     scan = None

@@ -34,7 +34,7 @@ def read_outline(
     >>> round(float(aet.mesh.from_outline(points, 0.5, holes=holes).areas.sum()), 6)
     4.0
     """
-    options = Options(OUTLINE, None, decimal, sheet, length_scale)
+    options = Options(OUTLINE, decimal, sheet, length_scale)
     with opened(path, options, load_outline) as table:
         require_one_unit(table, "xy")
         outline, *holes = (options.length_scale * loop for loop in _loops(table))

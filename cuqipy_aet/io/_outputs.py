@@ -1,5 +1,6 @@
 """The folder of results: a table, a figure, a file for ParaView and the result file."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -7,17 +8,22 @@ import meshio
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._formats import WRITABLE, stored_text
+from .._util.checks import coordinates
 from .._util.types import Array, Field, PathLike
 from ..boundary import Drive
-from ..mesh import PixelGrid
+from ..mesh import Mesh, PixelGrid, grid_of_points, masked, meshgrids
 from ..plotting import plot_reconstruction
 from ..statistics import Reconstruction
-from ._gridded import as_grid, grid_files, grid_writers, stale_files
+from ._pixels_on_mesh import pixel_means
 from ._result import FIELDS, result_bytes
-from ._together import Writers, require_free, write_together
-from ._write import write_columns
+from ._safe_writing import Writers, require_free, write_columns, write_together
 
 OUTPUTS = ("conductivity.csv", "conductivity.vtu", "result.nc", "reconstruction.png")
+_GRID_FORMAT, _GRID_VERSION = "cuqipy_aet grid", 1
+_ARCHIVE = "conductivity.npz"
+_GRID_FIELDS = ("mean", "std", "trusted")
+_SLIVER = 0.02  # of a pixel's part of the body: an untrusted cell that covers less does not count
 
 
 def write_outputs(
@@ -61,8 +67,8 @@ def write_outputs(
     ['conductivity.csv', 'conductivity.vtu', 'result.nc', 'reconstruction.png']
     """
     content, folder = result_bytes(result), Path(folder).expanduser()
-    gridded = {} if grid is None else grid_writers(result, as_grid(grid, result.mesh))
-    stale = [name for name in stale_files(folder) if name not in gridded]
+    gridded = {} if grid is None else _grid_writers(result, _as_grid(grid, result.mesh))
+    stale = [name for name in _stale_files(folder) if name not in gridded]
     require_free(folder, [*OUTPUTS, *gridded, *stale], overwrite)
     table, cells, whole, figure = OUTPUTS
     columns = {"mean": result.mean, "std": result.std, "trusted": result.trusted.astype(int)}
@@ -79,8 +85,8 @@ def write_outputs(
 
 def output_names(folder: Path, grid: PixelGrid | None = None) -> list[str]:
     """The files that `write_outputs` would write or remove."""
-    gridded = [] if grid is None else grid_files(grid.form.suffix)
-    return list(dict.fromkeys([*OUTPUTS, *gridded, *stale_files(folder)]))
+    gridded = [] if grid is None else _grid_files(grid.form.suffix)
+    return list(dict.fromkeys([*OUTPUTS, *gridded, *_stale_files(folder)]))
 
 
 def _on_vertices(inputs: Drive) -> dict[str, Array]:
@@ -104,3 +110,68 @@ def _write_vtu(path: Path, result: Reconstruction) -> None:
         point_data=_on_vertices(result.inputs),
         cell_data={name: [values] for name, values in fields.items() if values is not None},
     ).write(path, "vtu")
+
+
+def _as_grid(grid: PixelGrid | ArrayLike, mesh: Mesh) -> PixelGrid:
+    """The grid itself, or the one that points lie on."""
+    if not isinstance(grid, PixelGrid):
+        found = grid_of_points(coordinates(grid, mesh.dimension, "grid"))
+        if found is None:
+            raise ValueError("grid must be data.grid, or points that lie on a grid along x and y.")
+        return masked(*found)
+    if len(grid.axes) != mesh.dimension:
+        raise ValueError(f"grid has the axes {grid.axes}, but the mesh has {mesh.dimension}.")
+    return grid
+
+
+def _grid_files(suffix: str) -> list[str]:
+    """The files of an answer to data that came in this format."""
+    if suffix not in WRITABLE:
+        return [_ARCHIVE]
+    parts = (
+        ["grid"] if WRITABLE[suffix].gives == "arrays" else _GRID_FIELDS
+    )  # an image holds one field
+    return [_ARCHIVE, *(f"conductivity-{part}{suffix}" for part in parts)]
+
+
+def _stale_files(folder: Path) -> list[str]:
+    """The gridded files of an earlier result. A conductivity.npz may be the user's own."""
+    names = [name for suffix in WRITABLE for name in _grid_files(suffix)[1:]]
+    ours = stored_text(folder / _ARCHIVE, "format") == _GRID_FORMAT
+    return [_ARCHIVE] * ours + [name for name in names if (folder / name).is_file()]
+
+
+def _grid_writers(result: Reconstruction, grid: PixelGrid) -> Writers:
+    """The writers of `_grid_files`."""
+    coupling = [] if result.coupling is None else [result.coupling]
+    fields = np.array([result.mean, result.std, ~result.trusted, *coupling], dtype=float)
+    mean, std, untrusted, *coupling = pixel_means(result.mesh, grid, fields)
+    if np.isnan(untrusted).all():
+        raise ValueError("No pixel of grid lies in the result's mesh. Give the grid of its data.")
+    form = grid.form
+    arrays: dict[str, Array] = {
+        **dict(zip("xyz", meshgrids(grid) if form.meshgrids else grid.centres, strict=False)),
+        "mean": mean,
+        "std": std,
+        "trusted": untrusted <= _SLIVER,  # and so False outside the body
+        **dict(zip(["coupling"], coupling, strict=False)),
+        "axes": np.array(grid.axes),
+        "length_scale": np.array(grid.length_scale),
+        "format": np.array(_GRID_FORMAT),
+        "format_version": np.array(_GRID_VERSION),
+    }
+    writers: list[Callable[[Path], object]] = [lambda path: np.savez_compressed(path, **arrays)]
+    if (known := WRITABLE.get(form.suffix)) and (save := known.save):
+        parts: list[object] = (
+            [arrays] if known.gives == "arrays" else [arrays[k] for k in _GRID_FIELDS]
+        )
+        if known.gives == "image":
+            parts = [arrays[k].astype("u1" if k == "trusted" else "f4") for k in _GRID_FIELDS]
+        writers += [partial(lambda part, path: save(path, part, form), part) for part in parts]
+    return dict(zip(_grid_files(form.suffix), writers, strict=True))
+
+
+def write_mesh(path: Path, mesh: Mesh) -> None:
+    """Write a mesh with its groups as an NPZ file, which `mesh.read` gives back exactly."""
+    groups = {f"group_{name}": facets for name, facets in mesh.groups.items()}
+    np.savez_compressed(path, vertices=mesh.vertices, cells=mesh.cells, **groups)

@@ -1,21 +1,26 @@
 """Save a reconstruction whole, and load it back."""
 
+import io
+import json
+from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import cuqi
+import h5netcdf
+import h5py
 import numpy as np
 
-from .._util.checks import frozen
+from .._formats import parsing
+from .._util.checks import digest, frozen
 from .._util.storage import atomic_write
 from .._util.types import Array, PathLike
 from ..boundary import Drive
 from ..geometry import CellField, FieldMap, MaternKL, MeshGeometry
 from ..mesh import Mesh
 from ..statistics import Diagnostics, Measured, Reconstruction
-from ._netcdf import decode, encode
-from ._together import require_free
+from ._safe_writing import require_free
 
 FIELDS = (
     "mean",
@@ -28,6 +33,36 @@ FIELDS = (
     "coupling",
 )
 _DIAGNOSTICS = ("ess", "rhat", "hdi")
+_FORMAT = "cuqipy_aet result"
+_VERSION = 3
+_DIMENSIONS = {
+    "posterior/x": ("chain", "draw", "parameter"),
+    "posterior/chain": ("chain",),
+    "posterior/draw": ("draw",),
+    "conductivity/mean": ("cell",),
+    "conductivity/std": ("cell",),
+    "conductivity/trusted": ("cell",),
+    "conductivity/lower": ("cell",),
+    "conductivity/upper": ("cell",),
+    "conductivity/inclusion_probability": ("cell",),
+    "conductivity/systematic": ("cell",),
+    "conductivity/coupling": ("cell",),
+    "instrument/psf": ("value",),
+    "measured/points": ("point", "axis"),
+    "measured/values": ("pair", "point"),
+    "measured/residual": ("pair", "point"),
+    "diagnostics/ess": ("parameter",),
+    "diagnostics/rhat": ("parameter",),
+    "diagnostics/hdi": ("parameter", "bound"),
+    "noise/std": ("pair",),
+    "mesh/vertices": ("vertex", "axis"),
+    "mesh/cells": ("cell", "corner"),
+    "mesh/vertex_map": ("given_vertex",),
+    "mesh/group_edges": ("group_edge", "end"),
+    "basis/spectrum": ("term",),
+    "basis/modes": ("term", "vertex"),
+}
+_KIND, _REMEDY = "netCDF-4", "Copy it again, or repeat the run."
 
 
 def save_result(path: PathLike, result: Reconstruction, *, overwrite: bool = False) -> None:
@@ -81,14 +116,14 @@ def load_result(path: PathLike) -> Reconstruction:
     """
     file = Path(path).expanduser()
     try:
-        return _assemble(*decode(file))
+        return _assemble(*_decode(file))
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from error.__cause__
 
 
 def stored_settings(path: Path) -> dict[str, Any]:
     """The `settings` of a result file that is whole, without building its mesh or its chains."""
-    return decode(path)[0]["settings"]
+    return _decode(path)[0]["settings"]
 
 
 def result_bytes(result: Reconstruction) -> bytes:
@@ -134,7 +169,7 @@ def result_bytes(result: Reconstruction) -> bytes:
         if isinstance(geometry.geometry, MaternKL):
             arrays["basis/spectrum"], arrays["basis/modes"] = geometry.geometry.basis
     present = {k: np.asarray(v) for k, v in arrays.items() if v is not None and np.size(v)}
-    return encode(header, present, {key: axes for key, (axes, _) in own.items()})
+    return _encode(header, present, {key: axes for key, (axes, _) in own.items()})
 
 
 def _is_storable(geometry: cuqi.geometry.Geometry) -> bool:
@@ -202,3 +237,64 @@ def _mesh(header: dict[str, Any], arrays: dict[str, Array]) -> Mesh:
     mesh = Mesh(arrays["mesh/vertices"], arrays["mesh/cells"], groups=groups)
     mesh.vertex_map = frozen(arrays["mesh/vertex_map"])
     return mesh
+
+
+def _encode(
+    header: Mapping[str, object], arrays: dict[str, Array], more_axes: dict[str, tuple[str, ...]]
+) -> bytes:
+    """The file's content. It is built in memory, since HDF5 does not survive a full disk."""
+    axes = _DIMENSIONS | more_axes
+    text, buffer = json.dumps(header, default=_plain), io.BytesIO()
+    with h5netcdf.File(buffer, "w") as file:
+        file.attrs["format_version"] = _VERSION
+        texts = {"format": _FORMAT, "header": text, "checksum": _checksum(text, arrays)}
+        for name, value in texts.items():
+            file.attrs[name] = np.bytes_(value)  # HDF5 can hang on damaged variable-length text
+        for key, array in arrays.items():
+            parent, name = key.split("/")
+            group = file[parent] if parent in file.groups else file.create_group(parent)
+            for dimension, size in zip(axes[key], array.shape, strict=True):
+                if dimension not in group.dimensions:
+                    group.dimensions[dimension] = size
+            group.create_variable(name, axes[key], data=array)
+    return buffer.getvalue()
+
+
+def _decode(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The header and the arrays of a file, once its format, version and checksum are checked."""
+    with path.open("rb") as stream, parsing(_KIND, _REMEDY), h5py.File(stream, "r") as file:
+        kind, version = (
+            _text(file, "format"),
+            np.asarray(file.attrs.get("format_version", 0)).item(),
+        )
+        if kind == _FORMAT and version <= _VERSION:
+            text = _text(file, "header")
+            own = [f"inputs/{name}" for name, item in file["inputs"].items() if not item.is_scale]
+            arrays = {key: file[key][()] for key in (*_DIMENSIONS, *own) if key in file}
+            if _checksum(text, arrays) != _text(file, "checksum"):
+                raise ValueError("the content does not match its checksum")
+            return json.loads(text), arrays
+    if kind != _FORMAT:
+        raise ValueError("This is not a result of cuqipy-aet. Give the result.nc of a run.")
+    raise ValueError(
+        f"The file has format version {version}, newer than the version {_VERSION} that this "
+        "release reads. Upgrade cuqipy-aet."
+    )
+
+
+def _checksum(text: str, arrays: dict[str, Array]) -> str:
+    return digest(text, *(part for key in sorted(arrays) for part in (key, arrays[key])))
+
+
+def _text(file: h5py.File, name: str) -> str:
+    value = file.attrs[name] if name in file.attrs else ""  # noqa: SIM401 (get hides damage)
+    return value.decode() if isinstance(value, bytes) else str(value)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise ValueError(
+        f"A {type(value).__name__} cannot be stored. Keep only numbers, text, lists and "
+        "dictionaries in the result's settings and info."
+    )

@@ -2,31 +2,70 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from .. import _formats as formats
-from .._formats import LABELS, Arrays, Image, MeshArrays, Options, Table, listed, standard_names
+from .._formats import (
+    LABELS,
+    Arrays,
+    Image,
+    MeshArrays,
+    Options,
+    Quantity,
+    Table,
+    last_input,
+    listed,
+    opened,
+    standard_names,
+)
 from .._util.errors import Message, Option
-from ..mesh import holds_mesh, located_values, model_of
-from ._grids import from_arrays, from_image
+from .._util.types import Array, PathLike
+from ..mesh import Mesh, holds_mesh, located_values, model_of
+from ._arrays import as_image, table_of_arrays, table_of_image
+from ._grids import GridTable
+
+FULL_TURN = {"degrees": 360.0, "radians": 2 * np.pi}
+SPELLINGS = dict.fromkeys(["deg", "degree", "degrees", "°"], "degrees") | dict.fromkeys(
+    ["rad", "radian", "radians"], "radians"
+)
 
 
-def load_table(file: Path, options: Options) -> Table:
-    """The known columns of a file, with a row for each pixel of a grid."""
+def open_table(
+    path: PathLike, options: Options, mesh: Mesh | None = None
+) -> AbstractContextManager[GridTable]:
+    """Load a file as a table for a ``with`` block.
+
+    A ValueError in the block gains the file's name, and the table's notes become warnings after it.
+    """
+    return opened(path, options, partial(load_table, mesh=mesh))
+
+
+def load_table(file: Path, options: Options, mesh: Mesh | None = None) -> GridTable:
+    """The columns of a file that the reader knows, whatever the file's format.
+
+    The mesh, if there is one yet, settles what an array's shape leaves open.
+    """
+    if mesh is not None:
+        options.dimension = mesh.dimension
     content = formats.load(file, options)
     if isinstance(content, Arrays) and list(content) == ["arr_0"] != [*options.columns.values()]:
-        content = formats.as_image(content["arr_0"], content.form, options)
+        content = as_image(content["arr_0"], content.form, options, mesh)
     if isinstance(content, Arrays):
-        content = from_arrays(_with_labels(content, options), options)
+        table = table_of_arrays(_with_labels(content, options, mesh), options, mesh)
     elif isinstance(content, Image):
-        content = from_image(content, options)
+        table = table_of_image(content, options, mesh)
     elif isinstance(content, MeshArrays):
-        content = _from_mesh(content, options)
-    _check(content, options)
-    options.used.update(["length_scale"] * ("x" in content.columns))
-    return content
+        table = _table_of_mesh(content, options, mesh)
+    else:
+        table = GridTable(**vars(content))
+    _check(table, options)
+    if "x" in table.columns:
+        options.used.add("length_scale")
+    return table
 
 
 def _check(table: Table, options: Options) -> None:
@@ -55,7 +94,7 @@ def require_one_unit(table: Table, names: Iterable[str]) -> None:
         raise ValueError(f"{stated}, which is not the same unit. Use one unit.")
 
 
-def _with_labels(arrays: Arrays, options: Options) -> Arrays:
+def _with_labels(arrays: Arrays, options: Options, mesh: Mesh | None) -> Arrays:
     """Those of a model's cells stand for any labels by name that the file lacks."""
     if options.quantity is not LABELS or options.columns:
         return arrays
@@ -63,13 +102,13 @@ def _with_labels(arrays: Arrays, options: Options) -> Arrays:
         return arrays
     if not holds_mesh(arrays, surely=True) or (model := model_of(arrays)).labels is None:
         return arrays
-    same = options.mesh is not None and np.array_equal(options.mesh.cells, model.mesh.cells)
+    same = mesh is not None and np.array_equal(mesh.cells, model.mesh.cells)
     return Arrays({"label": model.labels} | ({} if same else {"xyz": model.mesh.centroids}))
 
 
-def _from_mesh(content: MeshArrays, options: Options) -> Table:
+def _table_of_mesh(content: MeshArrays, options: Options, mesh: Mesh | None) -> GridTable:
     """The values of a mesh file, each with the position of its vertex or of its cell's centre."""
-    quantity, places, found = options.quantity, located_values(content, options.mesh), {}
+    quantity, places, found = options.quantity, located_values(content, mesh), {}
     for place, (_, arrays) in places.items():
         known = standard_names(list(arrays), quantity, options.columns)
         if labels := [list(arrays)[k] for k, (name, _) in known.items() if quantity.is_value(name)]:
@@ -92,7 +131,68 @@ def _from_mesh(content: MeshArrays, options: Options) -> Table:
     place = preferred if preferred in found else next(iter(found))
     points, arrays = places[place]  # which say where the values lie, whatever others are called
     axes = dict(zip("xyz", np.transpose(points), strict=False))
-    table = from_arrays(Arrays({label: arrays[label] for label in found[place]} | axes), options)
+    values = {label: arrays[label] for label in found[place]}
+    table = table_of_arrays(Arrays(values | axes), options, mesh)
     table.names = content.names
     options.used |= {"at"} if place == options.at else set()
     return table
+
+
+def numbered_columns(table: Table, quantity: Quantity) -> list[str]:
+    """The columns of values, which must count from 1."""
+    found, first = list(filter(quantity.is_value, table.columns)), quantity.first
+    names = [f"{found[0][0]}{k + 1}" for k in range(len(found))]
+    if missing := [first[0] + name[1:] for name in names if name not in found]:
+        raise ValueError(
+            f"There is {first[0]}{max(map(last_input, found))} but no {missing[0]} in "
+            f"{table.heading}. Number the columns from 1, without gaps."
+        )
+    return names
+
+
+def in_order(table: Table, rows: Array, name: str) -> Array:
+    """The rows sorted by the column that numbers them from 1 or from 0, if there is one."""
+    if name not in table.columns or not rows.size:
+        return rows
+    table.require([name], rows)
+    rows = rows[np.argsort(table.columns[name][rows], kind="stable")]
+    numbers = table.columns[name][rows]
+    wanted = np.arange(len(rows)) + (numbers[0] != 0)
+    if (wrong := np.flatnonzero(numbers != wanted)).size:
+        raise ValueError(
+            f"The {name}s must be numbered 1 to {len(rows)}, each once, but "
+            f"{table.where(rows[wrong[0]])} has {numbers[wrong[0]]:g} where "
+            f"{wanted[wrong[0]]} is due. Correct it, or add the missing row."
+        )
+    return rows
+
+
+def note_skipped(table: Table, known: str) -> None:
+    """Numbers under another name may well be a column that was meant to count."""
+    if table.skipped:
+        table.notes.append(
+            f"The numbers in {listed(table.skipped)} are skipped. Remove or rename them; the "
+            f"columns that are read are {known}."
+        )
+
+
+def unit_of_angles(table: Table, angles: Array, options: Options) -> str:
+    """The unit that is given or stated; or else the likely one, with a note."""
+    unit = options.angle_unit
+    options.used.add("angle_unit")
+    label, span = table.units.get("angle", ""), np.ptp(angles)
+    stated = SPELLINGS.get(label)
+    extent = f"The angles run from {angles.min():.6g} to {angles.max():.6g}"
+    remedy = Message("Name the column angle_deg or angle_rad, or give ", Option("angle_unit"), ".")
+    if unit and stated and unit != stated:
+        cause = f"The file gives its angles in {stated}, but "
+        raise ValueError(Message(cause, Option("angle_unit"), f" is {unit!r}."))
+    unit = unit or stated
+    if unit is None:
+        unit = "degrees" if span > 1.01 * FULL_TURN["radians"] else "radians"
+        if label or np.abs(angles).max() > 2 * FULL_TURN[unit]:
+            raise ValueError(Message(f"{extent} {label}".strip(), ", in no known unit. ", remedy))
+        table.notes.append(Message(f"{extent} without a unit, and are read as {unit}. ", remedy))
+    if span > 1.01 * FULL_TURN[unit]:
+        raise ValueError(f"{extent}, which is more than a full turn in {unit}. Check the unit.")
+    return unit

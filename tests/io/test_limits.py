@@ -14,8 +14,7 @@ import pytest
 import tifffile
 from PIL import Image
 
-from cuqipy_aet._formats import files
-from cuqipy_aet._formats import workbook as sheets
+from cuqipy_aet._formats import files, xlsx
 from cuqipy_aet.io import read_conductivity, read_data, read_mask
 from cuqipy_aet.mesh import box, unit_disc
 
@@ -93,7 +92,7 @@ def test_huge_headers_are_refused_before_anything_is_unpacked():
 
 def test_limits_of_workbooks_and_pictures(monkeypatch):
     workbook("a.xlsx")
-    monkeypatch.setattr(sheets, "MAX_CELLS", 50)
+    monkeypatch.setattr(xlsx, "MAX_CELLS", 50)
     with pytest.raises(ValueError, match="over 50 cells"):
         read_data("a.xlsx", MESH)
     with zipfile.ZipFile("a.xlsx", "a") as archive:

@@ -4,11 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .._formats import CURRENTS, MEASURED, Options, Quantity, Sheets, Table, opened
+from .._formats import CURRENTS, MEASURED, Options, Quantity, Sheets, Table
 from .._util.types import Array, PathLike
 from ..boundary import MAX_INPUTS, Currents, Electrodes
-from ._numbered import in_order, note_skipped, numbered_columns
-from ._tables import load_table
+from ._tables import in_order, note_skipped, numbered_columns, open_table
 
 _SI_UNITS = {"i": ("", "a", "a/m"), "u": ("", "v")}
 _ENDS = ["plus", "minus"]
@@ -43,7 +42,7 @@ def read_currents(
     Currents(2 through Electrodes(4, contact impedance unknown))
     """
     count = _count(electrodes)
-    with opened(path, Options(CURRENTS, None, decimal, sheet), load_table) as table:
+    with open_table(path, Options(CURRENTS, decimal, sheet)) as table:
         values = _by_electrode(table, CURRENTS, count)
         if (empty := np.argwhere(np.isnan(values)) + 1).size:
             raise ValueError(
@@ -112,7 +111,7 @@ def read_voltmeter(
 ) -> tuple[Array, Array | None]:
     """Potentials and None, or differences and the two electrodes of each."""
     count, pairs = _count(electrodes), None
-    with opened(path, Options(MEASURED, None, decimal, sheet), load_table) as table:
+    with open_table(path, Options(MEASURED, decimal, sheet)) as table:
         if table.columns.keys() & _ENDS:
             values, pairs = _by_pair(table, count)
         else:

@@ -12,10 +12,9 @@ from typing import Any, NamedTuple
 from .._util.errors import Message, Option, TooLarge, Unsupported, message_of
 from .content import Table
 from .files import check_rows, check_unpacked, library, parsing
-from .header import DELIMITERS, Header, NoHeader, find_header
 from .names import APPLIED, CURRENTS, ELECTRODES, MEASURED, POWER, TISSUES, listed
 from .options import Options, Sheets
-from .text import read_text
+from .text import DELIMITERS, Header, NoHeader, find_header, read_text
 
 MAX_BYTES = 250_000_000  # unpacked; more would take minutes
 MAX_CELLS = 20_000_000  # empty ones too

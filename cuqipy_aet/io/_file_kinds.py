@@ -11,7 +11,7 @@ from .. import _formats as formats
 from .._formats import CONDUCTIVITY, LABELS, OUTLINE, POWER, Arrays, Named, Options, format_of
 from .._util.types import Array
 from ..mesh import holds_mesh
-from ._places import find_grid
+from ._positions import find_grid
 from ._tables import load_table
 
 BodyKind = Literal["mesh", "outline", "mask", "scan", "conductivity"]

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .._formats import Options, Table
-from .._util.checks import frozen
-from .._util.errors import Advice, MeshMismatch, Message, Option, Part, message_of
+from .._util.errors import MeshMismatch, Message, Option, Part, message_of
 from .._util.types import Array
 from ..mesh import (
     Mesh,
@@ -16,19 +15,16 @@ from ..mesh import (
     grid_of_points,
     is_flat,
     locate,
-    masked,
-    require_coverage,
-    require_inside,
     vertex_areas,
 )
-from ._crop import cropped
-from ._overlay import blank
+from ._grids import GridTable
+from ._pixels_on_mesh import blank
 
 _SAME_PLACE = 2e-3  # of the size of a cell: allows for rounded coordinates
 _TRIED = 2000  # points; enough to tell whether they fit the mesh when turned
 
 
-def coordinates(table: Table, mesh: Mesh, rows: Array, length_scale: float) -> Array:
+def row_points(table: Table, mesh: Mesh, rows: Array, length_scale: float) -> Array:
     """The points of all rows, in the mesh's units; those of `rows` must be given."""
     axes = "xyz"[: mesh.dimension]
     if axes[-1] not in table.columns:
@@ -78,60 +74,9 @@ def vertex_count(mesh: Mesh) -> str:
     return f"{mesh.num_vertices} vertices" + f" ({given} as given)" * (given != mesh.num_vertices)
 
 
-def by_position(
-    table: Table, mesh: Mesh, length_scale: float, values: Array, crop: bool | PixelGrid
-) -> tuple[Array, Array | str | None]:
-    """The rows to take and their points. The table is left with the grid that they lie on."""
-    rows = np.flatnonzero(~np.isnan(values).all(axis=0))
-    points = coordinates(table, mesh, rows, length_scale)
-    for place, label in (("cells", None), ("vertices", "vertices")):
-        order = match(mesh, points, place)
-        if order is not None:
-            return order, label
-    if scan := find_grid(table, mesh.dimension, length_scale):
-        grid, pixels = scan
-        images = np.full((len(values), grid.mask.size), np.nan)
-        images[:, pixels[rows]] = values[:, rows]
-        images = images.reshape(-1, *grid.mask.shape)
-        if isinstance(crop, PixelGrid):
-            kept = _own_pixels(mesh, grid, images, crop, table.notes)
-        else:
-            kept = cropped(mesh, grid, images, crop, table.notes)
-        rows = rows[kept.ravel()[pixels[rows]]]
-        table.grid = masked(grid, pixels[rows])
-    points = points[rows]
-    if scan is None:
-        require_inside(mesh, points, locate(mesh, points))
-    require_coverage(mesh, points)
-    if mesh.dimension == 3 and len(points) > 1 and not np.ptp(points[:, 2]):
-        table.notes.append(
-            f"The data are two-dimensional, all at z = {points[0, 2]:g}, but the mesh is a solid. "
-            "They are taken for one slice, and say little about the rest of it."
-        )
-    return rows, frozen(points)
-
-
-def _own_pixels(
-    mesh: Mesh, grid: PixelGrid, images: Array, body: PixelGrid, notes: list[str]
-) -> Array:
-    """The pixels to keep if the mesh was made from the scan, so that it is known to fit."""
-    if (body.axes, body.mask.shape) != (grid.axes, grid.mask.shape):
-        raise ValueError(f"crop is {body}, but the file holds {grid}. Give the file's own grid.")
-    meshed = body.mask.copy()
-    meshed[body.mask] = locate(mesh, grid.points()[body.mask]).cells >= 0
-    if (gaps := (meshed & blank(images)).sum()) > 0:
-        text = (
-            f"{gaps:,} pixel(s) within the body are zero or NaN, and are taken as not measured. "
-            "If they are holes in it, give a mask or an outline"
-        )
-        notes.append(Message(text, Advice("", " as --mesh FILE"), "."))
-    kept = meshed & ~blank(images)
-    if not kept.any():
-        raise MeshMismatch("No pixel with a signal lies in the mesh.")
-    return kept
-
-
-def find_grid(table: Table, dimension: int, length_scale: float) -> tuple[PixelGrid, Array] | None:
+def find_grid(
+    table: GridTable, dimension: int, length_scale: float
+) -> tuple[PixelGrid, Array] | None:
     """The grid that the rows lie on, if any, and the flat index of each row's pixel."""
     if table.grid is not None and len(table.grid.axes) == dimension:
         return table.grid, np.arange(len(table))
@@ -147,7 +92,7 @@ def find_grid(table: Table, dimension: int, length_scale: float) -> tuple[PixelG
 
 
 @contextmanager
-def hinting(table: Table, mesh: Mesh, options: Options) -> Iterator[None]:
+def hinting(table: GridTable, mesh: Mesh, options: Options) -> Iterator[None]:
     """If the rows do not fit the mesh, add to the error what would move them."""
     grid = table.grid
     try:

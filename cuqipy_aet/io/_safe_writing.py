@@ -16,8 +16,10 @@ from matplotlib.figure import Figure
 
 from .._util.errors import Message, Option
 from .._util.storage import ABANDONED, atomic_write, flush, locked, require_writable
+from .._util.types import Array, PathLike
 
 Writers = Mapping[str, Callable[[Path], object]]  # by file name
+_CHUNK = 50_000  # rows at a time
 
 
 def write_together(
@@ -155,3 +157,25 @@ def require_unlocked(paths: Iterable[Path]) -> None:
         except OSError as error:
             if error.errno == errno.EPERM:  # immutable; a file that is just read-only can go
                 raise locked(path, error) from None
+
+
+def write_csv(
+    path: PathLike, points: Array, names: list[str], values: Array, overwrite: bool
+) -> None:
+    target = Path(path).expanduser()
+    if target.suffix.lower() in (".npz", ".mat"):
+        raise ValueError(f"The file is written as CSV, so name it {target.stem}.csv.")
+    require_free(target.parent, [target.name], overwrite)
+    with atomic_write(target) as temporary:
+        write_columns(temporary, points, dict(zip(names, values, strict=True)))
+
+
+def write_columns(path: Path, points: Array, columns: dict[str, Array]) -> None:
+    """Write coordinates and named columns as CSV, in full precision; integers stay integers."""
+    with path.open("w", encoding="ascii") as file:
+        file.write(",".join([*"xyz"[: points.shape[1]], *columns]) + "\n")
+        for start in range(0, len(points), _CHUNK):
+            parts = (
+                each[start : start + _CHUNK].tolist() for each in (*points.T, *columns.values())
+            )
+            file.writelines(",".join(map(repr, row)) + "\n" for row in zip(*parts, strict=True))

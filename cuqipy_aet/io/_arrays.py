@@ -7,18 +7,43 @@ from itertools import product
 
 import numpy as np
 
+from .._formats import (
+    Arrays,
+    Form,
+    Image,
+    Name,
+    Named,
+    Options,
+    called,
+    check_rows,
+    choosing,
+    could_be,
+    listed,
+    or_choose,
+    pair_names,
+    short,
+    standard_name,
+    standard_names,
+)
 from .._util.errors import Message, Option
 from .._util.types import Array
-from .content import Arrays, Form, Image, Named, Table
-from .files import check_rows
-from .names import Name, called, could_be, listed, pair_names, short, standard_name, standard_names
-from .options import Options, choosing, or_choose
+from ..mesh import Mesh
+from ._grids import GridTable, flatten, grid_of_arrays, grid_of_image
 
 # Names of one array that holds all coordinates, the likeliest first.
 _POINTS = "points xy coordinates coords xyz positions position pos centroids centers centres"
 
 
-def columns_of(arrays: Arrays, options: Options) -> tuple[Table, Array, Form, str | None]:
+def table_of_arrays(arrays: Arrays, options: Options, mesh: Mesh | None) -> GridTable:
+    """The table with a column for each array whose name the reader knows."""
+    table, values, form, order = _known_arrays(arrays, options)
+    if values.ndim > 1:
+        table.grid = grid_of_arrays(table, values, order, form, options, mesh)
+    flatten(table, values.shape)
+    return table
+
+
+def _known_arrays(arrays: Arrays, options: Options) -> tuple[GridTable, Array, Form, str | None]:
     """The known arrays in their own shapes; the first values; their form, and any stated axes."""
     quantity, (labels, chosen) = options.quantity, _candidates(arrays, options)
     names = {label: standard_name(short(label), quantity) for label in labels} | chosen
@@ -38,7 +63,7 @@ def columns_of(arrays: Arrays, options: Options) -> tuple[Table, Array, Form, st
     if values.ndim == 1:  # an array of another length says nothing of where the values lie
         labels = [k for k in labels if names[k] or size in (arrays[k].size, *arrays[k].shape)]
     known = standard_names([chosen[k].name if k in chosen else short(k) for k in labels], quantity)
-    table = Table({}, skipped=[label for k, label in enumerate(labels) if k not in known])
+    table = GridTable({}, skipped=[label for k, label in enumerate(labels) if k not in known])
     dimensions, sources = _dimensions(arrays, first), {}
     along = {k: meant.name for k in dimensions if (meant := standard_name(k, quantity))}
     for name, unit in dict(known.values()).items():
@@ -118,14 +143,14 @@ def _listed_points(arrays: Arrays, size: int) -> Named:
     return {}
 
 
-def as_image(array: Array, form: Form, options: Options) -> Image:
+def as_image(array: Array, form: Form, options: Options, mesh: Mesh | None) -> Image:
     """A vector, an image or a volume, perhaps with one more index that counts quantities."""
     if not (quantity := options.quantity).is_field:
         raise ValueError(
             f"The file holds one array without a name. Save arrays named {quantity.header} with "
             "numpy.savez, or a table with those columns."
         )
-    array, mesh = np.atleast_1d(array.squeeze()), options.mesh
+    array = np.atleast_1d(array.squeeze())
     counts = [mesh.num_cells, mesh.num_vertices, len(mesh.vertex_map)] if mesh else []
     pictured = any(each is not None for each in (options.spacing, options.origin, options.axes))
     if array.ndim == 1:
@@ -160,16 +185,22 @@ def _inputs(pairs: int) -> int:
     return count * (count * (count + 1) == 2 * pairs and count < 100)
 
 
-def pages_of(image: Image, options: Options) -> Table:
-    """The pages in their own shapes, under their standard names."""
+def table_of_image(image: Image, options: Options, mesh: Mesh | None) -> GridTable:
+    """The table with a column for each wanted page of an image, and a row for each pixel."""
     check_rows(image.pages[0].size, "pixels", options.quantity.of_tissues)
-    table = Table({}, notes=image.notes, names=image.names)
-    for name, page in _pages(table, len(image.pages), options).items():
-        table.columns[name] = image.pages[page]
+    table = GridTable({}, notes=image.notes, names=image.names)
+    pages = _pages(table, len(image.pages), options)
+    table.columns = {name: image.pages[page] for name, page in pages.items()}
+    if image.pages.ndim > 2 and "x" not in pages:
+        table.grid = grid_of_image(table, image, options, mesh)
+    flatten(table, image.pages.shape[1:])
+    if tuple(image.scaling) != (0, 1):
+        for name in pages:
+            table.columns[name] = np.polyval(image.scaling[::-1], table.columns[name])
     return table
 
 
-def _pages(table: Table, count: int, options: Options) -> dict[str, int]:
+def _pages(table: GridTable, count: int, options: Options) -> dict[str, int]:
     quantity, first = options.quantity, options.quantity.first
     if options.columns:
         for name, page in options.columns.items():

@@ -6,26 +6,24 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._formats import APPLIED, Options, Sheets, Table, last_input, opened, reading
+from .._formats import APPLIED, Options, Sheets, Table, last_input, reading
 from .._util.errors import Message, Option
 from .._util.types import Array, PathLike
-from ..boundary import MAX_INPUTS, Arc, Inputs
+from ..boundary import MAX_INPUTS, Arc, Inputs, require_inputs
 from ..mesh import Mesh, as_mesh
-from ._along import (
-    Profile,
-    at_surface_vertices,
+from ._boundary_interpolation import (
     cast,
     distances,
-    driven_arc,
     edge_lengths,
+    inputs_at_vertices,
+    inputs_from_profile,
     interpolate,
     on_surface,
     project,
 )
-from ._numbered import FULL_TURN, numbered_columns, unit_of_angles
-from ._places import coordinates, match, vertex_count, vertex_rows
-from ._tables import load_table
-from ._write import arc_nodes
+from ._positions import match, row_points, vertex_count, vertex_rows
+from ._safe_writing import write_csv
+from ._tables import FULL_TURN, load_table, numbered_columns, open_table, unit_of_angles
 
 MAX_SAMPLES = 100_000
 # A point may miss the boundary by these shares of the body's radius, or of the nearest edge.
@@ -74,10 +72,10 @@ def read_inputs(
     Inputs(1 on Arc(13 of 48 boundary vertices))
     """
     mesh = as_mesh(mesh)
-    options = Options(APPLIED, mesh, decimal, sheet, length_scale, angle_unit=angle_unit)
+    options = Options(APPLIED, decimal, sheet, length_scale, angle_unit=angle_unit)
     if arc is not None and not (isinstance(arc, Arc) and arc.mesh == mesh):
         raise ValueError("arc must be an Arc of this mesh; see aet.boundary.arc_by_angle.")
-    with opened(path, options, load_table) as table:
+    with open_table(path, options, mesh) as table:
         if (last := max(map(last_input, filter(APPLIED.is_value, table.columns)))) > MAX_INPUTS:
             raise ValueError(f"The file has f{last}, but the limit is {MAX_INPUTS} inputs.")
         names = numbered_columns(table, APPLIED)
@@ -86,7 +84,7 @@ def read_inputs(
             raise ValueError(f"Every value of {', '.join(names)} is empty or NaN.")
         table.require(names, rows)
         if "x" in table.columns:
-            points = coordinates(table, mesh, rows, options.length_scale)
+            points = row_points(table, mesh, rows, options.length_scale)
             return _by_position(table, mesh, arc, rows, points, values)
         if "angle" in table.columns:
             return _by_angle(table, mesh, arc, rows, options, values)
@@ -96,11 +94,11 @@ def read_inputs(
 def tied_to(path: PathLike, mesh: Mesh, **given: Any) -> bool:
     """Whether the rows have no positions, lie on the vertices, or are those of `write_inputs`."""
     with reading(path) as file:
-        table = load_table(file, options := Options(APPLIED, mesh, **given))
+        table = load_table(file, options := Options(APPLIED, **given), mesh)
         if not table.columns.keys() >= {"x", "y"}:
             return "angle" not in table.columns
         rows = np.flatnonzero(~np.isnan(table.stack("xy")).any(axis=0))
-        points = coordinates(table, mesh, rows, options.length_scale)[rows]
+        points = row_points(table, mesh, rows, options.length_scale)[rows]
     if np.all(cKDTree(mesh.vertices).query(points)[0] <= _ON_VERTEX * np.median(mesh.widths)):
         return True
     values = np.nan_to_num(table.stack(filter(APPLIED.is_value, table.columns)))
@@ -115,7 +113,7 @@ def _by_position(
         return Inputs(arc or written.arc, written.values, written.edge_values)
     order = match(mesh, points, "vertices")
     if order is not None:
-        return _at_vertices(mesh, arc, values[:, order])
+        return inputs_at_vertices(mesh, arc, values[:, order])
     _check_samples(table, rows, points[rows] / mesh.radius, values)
     if mesh.dimension == 3:
         _require_near(table, mesh, rows, points, *distances(mesh, points[rows]))
@@ -123,7 +121,7 @@ def _by_position(
     samples, distance = project(mesh, points[rows])
     lengths = edge_lengths(mesh)
     _require_near(table, mesh, rows, points, distance, lengths[samples.edges])
-    return _build(mesh, arc, interpolate(mesh, samples, values[:, rows], lengths, arc))
+    return inputs_from_profile(mesh, arc, interpolate(mesh, samples, values[:, rows], lengths, arc))
 
 
 def _require_near(
@@ -164,7 +162,7 @@ def _by_angle(
     angles = angles * (2 * np.pi / FULL_TURN[unit_of_angles(table, angles, options)])
     _check_samples(table, rows, np.column_stack([np.cos(angles), np.sin(angles)]), values)
     samples, spans = cast(mesh, angles)
-    return _build(mesh, arc, interpolate(mesh, samples, values[:, rows], spans, arc))
+    return inputs_from_profile(mesh, arc, interpolate(mesh, samples, values[:, rows], spans, arc))
 
 
 def _check_samples(table: Table, rows: Array, places: Array, values: Array) -> None:
@@ -194,7 +192,7 @@ def _by_count(table: Table, mesh: Mesh, arc: Arc | None, values: Array) -> Input
         order = vertex_rows(mesh, rows)
         if order is not None:
             table.note_order("mesh's vertices")
-            return _at_vertices(mesh, arc, values[:, order])
+            return inputs_at_vertices(mesh, arc, values[:, order])
         if arc is not None and len(rows) == len(arc.vertices):
             table.note_order("arc's vertices")
             return Inputs(arc, values[:, rows])
@@ -206,25 +204,40 @@ def _by_count(table: Table, mesh: Mesh, arc: Arc | None, values: Array) -> Input
     )
 
 
-def _at_vertices(mesh: Mesh, arc: Arc | None, values: Array) -> Inputs:
-    if mesh.dimension == 3:
-        return at_surface_vertices(mesh, arc, values)
-    on_boundary = values[:, mesh.boundary_vertices]
-    return _build(mesh, arc, Profile(on_boundary, np.full_like(on_boundary, np.nan)))
+def write_inputs(path: PathLike, inputs: Inputs, *, overwrite: bool = False) -> None:
+    """Write boundary voltages as CSV with the columns x, y, f1, f2, ..., in full precision.
+
+    The rows run along Γ1, through its vertices and the midpoints of its edges. On a solid, z
+    follows y.
+
+    Parameters
+    ----------
+    path : str or path
+    inputs : Inputs
+    overwrite : bool
+        Whether to replace an existing file.
+
+    Examples
+    --------
+    >>> inputs = aet.boundary.limited_view(aet.mesh.unit_disc(4), view=1 / 2, count=2)
+    >>> aet.io.write_inputs("half.csv", inputs)
+    >>> aet.io.read_inputs("half.csv", inputs.mesh) == inputs
+    True
+    """
+    if not isinstance(require_inputs(inputs), Inputs):
+        raise ValueError(f"Only the voltages on Γ1 can be written, which {inputs} leaves unknown.")
+    points, order = arc_nodes(inputs.arc)
+    values = np.hstack([inputs.values, inputs.edge_values])[:, order]
+    write_csv(path, points, [f"f{index + 1}" for index in range(len(inputs))], values, overwrite)
 
 
-def _build(mesh: Mesh, arc: Arc | None, profile: Profile) -> Inputs:
-    arc = arc or driven_arc(mesh, profile)
-    index = np.zeros(mesh.num_vertices, dtype=np.int64)
-    index[mesh.boundary_vertices] = np.arange(len(mesh.boundary_vertices))
-    values = profile.at_vertices[:, index[arc.vertices]]
-    bare = arc.vertices[np.isnan(values[0])]
-    if bare.size:
-        x, y = mesh.vertices[bare[0]]
-        raise ValueError(
-            f"The voltages do not reach {bare.size} of the arc's {len(arc.vertices)} vertices, "
-            f"first ({x:.6g}, {y:.6g}). Add rows there, or narrow the arc."
-        )
-    middle = profile.at_edges[:, index[arc.edges[:, 0]]]
-    mean = profile.at_vertices[:, index[arc.edges]].mean(axis=2)
-    return Inputs(arc, values, np.where(np.isnan(middle), mean, middle))
+def arc_nodes(arc: Arc) -> tuple[Array, Array]:
+    """The arc's vertices, each followed by the midpoint of any edge that starts there.
+
+    Also returns the index of each in the list of all vertices and then all edges.
+    """
+    rank = np.zeros(arc.mesh.num_vertices)
+    rank[arc.vertices] = np.arange(len(arc.vertices))
+    order = np.argsort(np.append(rank[arc.vertices], rank[arc.edges[:, 0]] + 0.5), kind="stable")
+    vertices = arc.mesh.vertices
+    return np.vstack([vertices[arc.vertices], vertices[arc.edges].mean(axis=1)])[order], order

@@ -1,5 +1,6 @@
 """Read measured power densities, and the point spread that they were measured with."""
 
+import math
 from dataclasses import dataclass
 from typing import cast
 
@@ -7,14 +8,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _formats as formats
-from .._formats import POWER, Columns, Options, Sheets, Table, listed, opened
-from .._util.checks import frozen, integer
-from .._util.errors import Message, Option
+from .._formats import POWER, Columns, Options, Sheets, Table, listed, pair_names
+from .._util.checks import choice, coordinates, frozen, integer, real_array
+from .._util.errors import Advice, MeshMismatch, Message, Option
 from .._util.guard import record
 from .._util.types import Array, PathLike
-from ..mesh import Mesh, PixelGrid, as_mesh
-from ._places import by_count, by_position, hinting
-from ._tables import load_table
+from ..mesh import (
+    Mesh,
+    PixelGrid,
+    as_mesh,
+    locate,
+    masked,
+    require_coverage,
+    require_inside,
+)
+from ._crop import cropped
+from ._grids import GridTable
+from ._pixels_on_mesh import blank
+from ._positions import by_count, find_grid, hinting, match, row_points
+from ._safe_writing import write_csv
+from ._tables import open_table
 
 
 @record
@@ -126,9 +139,10 @@ def read_data(
     """
     mesh = as_mesh(mesh)
     num_inputs = None if num_inputs is None else integer(num_inputs, "num_inputs")
-    placing = length_scale, axes, columns, spacing, origin, frame
-    options = Options(POWER, mesh, decimal, sheet, *placing, at=at)
-    with opened(path, options, load_table) as table, hinting(table, mesh, options):
+    options = Options(
+        POWER, decimal, sheet, length_scale, axes, columns, spacing, origin, frame, at=at
+    )
+    with open_table(path, options, mesh) as table, hinting(table, mesh, options):
         found = list(filter(POWER.is_value, table.columns))
         count = num_inputs or max(map(formats.last_input, found))
         _require_inputs(table, found, count)
@@ -142,7 +156,7 @@ def read_data(
         _require_inputs(table, measured, count)
         points: Array | str | None
         if "x" in table.columns:
-            rows, points = by_position(table, mesh, options.length_scale, values, crop)
+            rows, points = _by_position(table, mesh, options.length_scale, values, crop)
         else:
             rows, points = by_count(table, mesh, options.at)
         if absent := [name for name in names if name not in present]:
@@ -170,6 +184,59 @@ def _require_inputs(table: Table, measured: list[str], count: int) -> None:
         raise ValueError(Message(text, Option("num_inputs"), "."))
 
 
+def _by_position(
+    table: GridTable, mesh: Mesh, length_scale: float, values: Array, crop: bool | PixelGrid
+) -> tuple[Array, Array | str | None]:
+    """The rows to take and their points. The table is left with the grid that they lie on."""
+    rows = np.flatnonzero(~np.isnan(values).all(axis=0))
+    points = row_points(table, mesh, rows, length_scale)
+    for place, label in (("cells", None), ("vertices", "vertices")):
+        order = match(mesh, points, place)
+        if order is not None:
+            return order, label
+    if scan := find_grid(table, mesh.dimension, length_scale):
+        grid, pixels = scan
+        images = np.full((len(values), grid.mask.size), np.nan)
+        images[:, pixels[rows]] = values[:, rows]
+        images = images.reshape(-1, *grid.mask.shape)
+        if isinstance(crop, PixelGrid):
+            kept = _own_pixels(mesh, grid, images, crop, table.notes)
+        else:
+            kept = cropped(mesh, grid, images, crop, table.notes)
+        rows = rows[kept.ravel()[pixels[rows]]]
+        table.grid = masked(grid, pixels[rows])
+    points = points[rows]
+    if scan is None:
+        require_inside(mesh, points, locate(mesh, points))
+    require_coverage(mesh, points)
+    if mesh.dimension == 3 and len(points) > 1 and not np.ptp(points[:, 2]):
+        table.notes.append(
+            f"The data are two-dimensional, all at z = {points[0, 2]:g}, but the mesh is a solid. "
+            "They are taken for one slice, and say little about the rest of it."
+        )
+    return rows, frozen(points)
+
+
+def _own_pixels(
+    mesh: Mesh, grid: PixelGrid, images: Array, body: PixelGrid, notes: list[str]
+) -> Array:
+    """The pixels to keep if the mesh was made from the scan, so that it is known to fit."""
+    if (body.axes, body.mask.shape) != (grid.axes, grid.mask.shape):
+        raise ValueError(f"crop is {body}, but the file holds {grid}. Give the file's own grid.")
+    meshed = body.mask.copy()
+    meshed[body.mask] = locate(mesh, grid.points()[body.mask]).cells >= 0
+    if (gaps := (meshed & blank(images)).sum()) > 0:
+        text = (
+            f"{gaps:,} pixel(s) within the body are zero or NaN, and are taken as not measured. "
+            "If they are holes in it, give a mask or an outline"
+        )
+        notes.append(Message(text, Advice("", " as --mesh FILE"), "."))
+    kept = meshed & ~blank(images)
+    if not kept.any():
+        raise MeshMismatch("No pixel with a signal lies in the mesh.")
+    return kept
+
+
 def read_psf(path: PathLike) -> Array:
     """A point spread: the only array of a file, or that named psf. Images' rows run either way."""
     with formats.reading(path) as file:
@@ -183,3 +250,54 @@ def read_psf(path: PathLike) -> Array:
         if len(found) != 1:
             raise ValueError(f"Name one array psf. {arrays.describe()}")
         return found[0]
+
+
+def write_data(
+    path: PathLike,
+    mesh: Mesh,
+    values: ArrayLike,
+    *,
+    points: ArrayLike | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write power densities as CSV with the columns x, y, h11, h12, ..., in full precision.
+
+    On a solid, z follows y.
+
+    Parameters
+    ----------
+    path : str or path
+    mesh : Mesh
+    values : array_like
+        Flat, pair after pair, or with one row per pair. NaN marks a missing value.
+    points : None, "vertices" or array_like of shape (n, dimension)
+        Where the values belong; None stands for the cells.
+    overwrite : bool
+        Whether to replace an existing file.
+
+    Examples
+    --------
+    >>> mesh = aet.mesh.unit_disc(2)
+    >>> aet.io.write_data("ones.csv", mesh, np.ones(3 * mesh.num_cells))
+    >>> aet.io.read_data("ones.csv", mesh)
+    PowerDensities(2 inputs, 24 cells)
+    """
+    mesh, values = as_mesh(mesh), real_array(values, "values")
+    if points is None:
+        places = mesh.centroids
+    elif isinstance(points, str):
+        choice(points, "points", ("vertices",))
+        places = mesh.vertices
+    else:
+        places = coordinates(points, mesh.dimension)
+    size = len(places)
+    count = math.isqrt(2 * (values.size // size))  # of inputs, which form this many pairs:
+    num_pairs = count * (count + 1) // 2
+    if count == 0 or values.shape not in ((num_pairs * size,), (num_pairs, size)):
+        raise ValueError(
+            f"values must hold {size} numbers for each of 1, 3, 6, ... pairs of inputs, flat or "
+            f"with one row per pair, not have shape {values.shape}."
+        )
+    if np.isinf(values).any():
+        raise ValueError("values hold infinity. Use NaN for a missing value.")
+    write_csv(path, places, list(pair_names(count)), values.reshape(num_pairs, size), overwrite)

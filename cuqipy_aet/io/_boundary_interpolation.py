@@ -147,6 +147,30 @@ def driven_arc(mesh: Mesh, profile: Profile) -> Arc:
     return Arc(mesh, np.concatenate(vertices))
 
 
+def inputs_at_vertices(mesh: Mesh, arc: Arc | None, values: Array) -> Inputs:
+    if mesh.dimension == 3:
+        return at_surface_vertices(mesh, arc, values)
+    on_boundary = values[:, mesh.boundary_vertices]
+    return inputs_from_profile(mesh, arc, Profile(on_boundary, np.full_like(on_boundary, np.nan)))
+
+
+def inputs_from_profile(mesh: Mesh, arc: Arc | None, profile: Profile) -> Inputs:
+    arc = arc or driven_arc(mesh, profile)
+    index = np.zeros(mesh.num_vertices, dtype=np.int64)
+    index[mesh.boundary_vertices] = np.arange(len(mesh.boundary_vertices))
+    values = profile.at_vertices[:, index[arc.vertices]]
+    bare = arc.vertices[np.isnan(values[0])]
+    if bare.size:
+        x, y = mesh.vertices[bare[0]]
+        raise ValueError(
+            f"The voltages do not reach {bare.size} of the arc's {len(arc.vertices)} vertices, "
+            f"first ({x:.6g}, {y:.6g}). Add rows there, or narrow the arc."
+        )
+    middle = profile.at_edges[:, index[arc.edges[:, 0]]]
+    mean = profile.at_vertices[:, index[arc.edges]].mean(axis=2)
+    return Inputs(arc, values, np.where(np.isnan(middle), mean, middle))
+
+
 def distances(mesh: Mesh, points: Array) -> tuple[Array, Array]:
     """About how far each point is from the surface, and the length of the edges there."""
     corners = mesh.vertices[mesh.facets.outer]
