@@ -1,4 +1,14 @@
-"""Files of power densities, of inputs, of electrodes and of results."""
+"""Read a body, its inputs and its data from files, and write results.
+
+`read_data` describes the file formats and the size limits that all readers share. A damaged or
+ambiguous file raises a ValueError that names the remedy, and whatever a reader has to assume it
+says in a warning. Meshes are read by `aet.mesh.read`.
+"""
+
+# Each thing that a user has is one module, with its reader and any writer. Reading has two steps:
+#   1. `_tables` opens a file of any format as a table; `_arrays` and `_grids` help with images.
+#   2. `_positions` places the rows in the mesh; `_crop`, `_cover` and `_boundary_interpolation`
+#      do what is special to scans, to conductivities and to boundary voltages.
 
 from .._formats import MAX_ROWS, pair_name
 from ..mesh import PixelGrid

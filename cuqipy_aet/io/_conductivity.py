@@ -51,33 +51,40 @@ def read_conductivity(
     variable: str | None = None,
     fill: bool = False,
 ) -> Array | Callable[..., Array]:
-    """Read a conductivity for `testproblem.simulate`: cell values, an image, or labels.
+    """Read a conductivity for `aet.testproblem.simulate`: cell values, an image, or labels.
+
+    The file must cover the body with positive values. Creases that are narrower than the mesh's
+    cells take the nearest tissue's value, with a warning. An image may have up to 300,000,000
+    voxels. Past 5,000,000 only every few of them are read, with a warning.
 
     Parameters
     ----------
     path : str or path
-        Any format of `read_data`, with values named conductivity, sigma or mean, as in the files
-        of `write_outputs`. With `values` it holds labels instead: an image, PNG included, a
-        column or array named label, or the regions of a mesh file, EIDORS's and iso2mesh's too.
+        A file in any format of `read_data`, whose values are named conductivity, sigma or mean, or
+        are the ``elem_data`` of an EIDORS model. The files of `write_outputs` serve too.
+
+        With `values`, the file holds labels instead. It is then an image, which may be a PNG, or
+        has a column or an array named label, or is a mesh file with regions. Models of EIDORS and
+        iso2mesh give their labels as ``mat_idx``, or as a last column of the cells.
     mesh : Mesh
-        The body, which the file must cover.
+        The body.
     values : mapping or path, optional
-        The conductivity of each label, or a table with the columns label and conductivity.
-        A label is a whole number, a name in the file, or a colour such as "#ff8000".
+        The conductivity of each label, or a table with the columns label and conductivity. A label
+        is a whole number, a name that the file gives to one, or a colour such as "#ff8000".
     length_scale, decimal, axes, columns, sheet, spacing, origin, frame : optional
-        As for `read_data`; `columns` calls the values "conductivity" or "label".
+        As for `read_data`. In `columns`, the values are called "conductivity" or "label".
     variable : str, optional
-        As for `mesh.read`.
+        The struct that holds the model, as for `aet.mesh.read`.
     fill : bool
-        Give the nearest tissue's conductivity to whatever the file leaves empty, without asking
-        whether it covers the mesh. This is for a mesh that was made from the file itself. Zero and
-        NaN are empty, and so is the label 0 unless it has a value.
+        Give the nearest tissue's conductivity to whatever the file leaves empty, and do not check
+        that it covers the body. This is for a mesh that was made from the file itself. Zero and NaN
+        are empty, and so is the label 0 unless it has a value.
 
     Returns
     -------
     ndarray or callable
-        One value per cell, if the file has them on this mesh. Otherwise a function of position
-        that takes the nearest pixel's or point's value, so that a finer mesh sees all detail.
+        One value per cell, if the file has them on this mesh. Otherwise a function of position that
+        takes the nearest pixel's or point's value, so that a finer mesh sees all detail.
 
     Examples
     --------

@@ -21,19 +21,29 @@ def read_currents(
     decimal: str | None = None,
     sheet: Sheets = None,
 ) -> Currents:
-    """Read the currents into the body through each electrode.
+    """Read the currents that flow into the body through each electrode.
+
+    The table has one row for each electrode, and the columns I1, I2, ..., one for each of up to 64
+    inputs. An idle electrode has the current 0. A column named electrode numbers the rows, which
+    may then come in any order. With a column named input instead, the rows are the inputs and I1,
+    I2, ... are the electrodes. A square table needs one of these two columns. Units such as mA are
+    not converted, and get a warning.
 
     Parameters
     ----------
     path : str or path
-        A table, or a file of named arrays, with a row for each electrode and the columns I1,
-        I2, ..., one for each input. A column named electrode numbers the rows; a square table
-        needs it. With a column named input instead, rows are inputs and columns electrodes.
+        A table or a file of named arrays, in the formats of `read_data`.
     electrodes : Electrodes
+        The electrodes that carry the currents.
     depth : float, optional
-        As for `boundary.Currents`.
-    decimal, sheet : str, optional
-        As for `read_inputs`.
+        As for `aet.boundary.Currents`.
+    decimal, sheet : optional
+        As for `read_data`.
+
+    Returns
+    -------
+    Currents
+        The inputs, for `aet.reconstruct`.
 
     Examples
     --------
@@ -55,15 +65,24 @@ def read_currents(
 def read_electrode_voltages(
     path: PathLike, electrodes: Electrodes, *, decimal: str | None = None, sheet: Sheets = None
 ) -> Array:
-    """Read measured voltages, as `aet.reconstruct` takes them: with shape (inputs, electrodes).
+    """Read the voltages that were measured at the electrodes.
+
+    The table is laid out as for `read_currents`, with the columns U1, U2, ... or V1, V2, ... An
+    empty cell or NaN is unmeasured. Each input may have any ground.
 
     Parameters
     ----------
     path : str or path
-        As for `read_currents`, with the columns U1, U2, ... Each input may have any ground.
-        An empty cell or NaN is unmeasured.
+        A table or a file of named arrays, in the formats of `read_data`.
     electrodes : Electrodes
-    decimal, sheet : str, optional
+        The electrodes at which the voltages were measured.
+    decimal, sheet : optional
+        As for `read_data`.
+
+    Returns
+    -------
+    ndarray of shape (inputs, electrodes)
+        The argument `voltages` of `aet.reconstruct`.
 
     Examples
     --------
@@ -80,16 +99,27 @@ def read_electrode_voltages(
 def read_voltage_differences(
     path: PathLike, electrodes: Electrodes, *, decimal: str | None = None, sheet: Sheets = None
 ) -> tuple[Array, Array]:
-    """Read voltages between electrodes: `voltages` and `voltage_pairs` for `aet.reconstruct`.
+    """Read voltages that were measured between pairs of electrodes.
+
+    The table has one row for each pair. The columns plus and minus number its two electrodes, from
+    1 unless one of the numbers is 0. The columns U1, U2, ..., one for each input, hold the
+    potential of plus less that of minus. An empty cell or NaN is unmeasured.
 
     Parameters
     ----------
     path : str or path
-        A table with a row for each pair. The columns plus and minus number its electrodes, from 1
-        unless one of them is 0. U1, U2, ... hold the first one's potential less the second's.
-        An empty cell or NaN is unmeasured.
+        A table or a file of named arrays, in the formats of `read_data`.
     electrodes : Electrodes
-    decimal, sheet : str, optional
+        The electrodes between which the voltages were measured.
+    decimal, sheet : optional
+        As for `read_data`.
+
+    Returns
+    -------
+    voltages : ndarray of shape (inputs, pairs)
+        The argument `voltages` of `aet.reconstruct`.
+    pairs : ndarray of shape (pairs, 2)
+        Its argument `voltage_pairs`: the electrodes plus and minus, counted from 0.
 
     Examples
     --------

@@ -38,22 +38,40 @@ def read_electrodes(
     sheet: Sheets = None,
     variable: str | None = None,
 ) -> Electrodes:
-    """Read the places, sizes and contact impedances of electrodes.
+    """Read the places, sizes and contact impedances of up to 512 electrodes.
+
+    A table has one row for each electrode, and these columns.
+
+    - The centre is x, y (and z). In a plane it may instead be angle_deg or angle_rad about
+      ``mesh.center``, or share, which is a share of the perimeter.
+    - The size is width, diameter or radius; a rectangle on a solid has a width and a height. Beside
+      angles or shares, name its unit: width_deg, width_share or width_mm. Lengths are not
+      converted, and so must be in the mesh's unit.
+    - The optional column impedance holds the contact impedances, in ohm m² if the units are SI.
+      Without it they are unknown.
+    - The optional column electrode numbers the rows, which may then come in any order.
+
+    The file may also be the EIDORS model that the mesh was read from. Then ``electrode(k).nodes``
+    or ``.faces`` place the electrodes, and ``.z_contact`` gives their impedances. Point electrodes
+    have no size, and are refused. Stimulation patterns are not read.
 
     Parameters
     ----------
     path : str or path
-        A table, or a file of named arrays, with a row for each electrode. Its centre is x, y (and
-        z); or in a plane angle_deg or angle_rad about ``mesh.center``, or a share of the perimeter.
-        Its size is a width, a diameter or a radius, and for a rectangle on a solid a width and a
-        height. Beside angles or shares, name the unit: width_deg, width_share or width_mm. Lengths
-        are taken to be in the mesh's unit. Optional columns are impedance, and electrode, which
-        numbers the rows. Or the EIDORS model that the mesh was read from.
+        A table or a file of named arrays, in the formats of `read_data`.
     mesh : Mesh
-    angle_unit, decimal, sheet : optional
+        The body.
+    angle_unit : {"degrees", "radians"}, optional
         As for `read_inputs`.
+    decimal, sheet : optional
+        As for `read_data`.
     variable : str, optional
-        As for `mesh.read`.
+        The struct that holds the model, as for `aet.mesh.read`.
+
+    Returns
+    -------
+    Electrodes
+        The electrodes on the boundary of `mesh`.
 
     Examples
     --------

@@ -41,28 +41,45 @@ def read_inputs(
     decimal: str | None = None,
     sheet: Sheets = None,
 ) -> Inputs:
-    """Read boundary voltages, and interpolate them along the boundary.
+    """Read the voltages that are applied on the boundary, and interpolate them linearly along it.
+
+    The voltages are the columns or arrays f1, f2, ..., one for each of up to 64 inputs. They are
+    applied on Γ1, and the rest of the boundary is grounded. The rows are placed in one of three
+    ways.
+
+    - Columns x and y (and z) give points in any order. Each must lie within 5% of ``mesh.radius``,
+      or a fifth of an edge, from the boundary.
+    - In a plane, a column angle_deg or angle_rad gives polar angles about ``mesh.center``. Every
+      ray from there must meet the outline once.
+    - Without such columns, there is one row for each vertex of the mesh or of `arc`.
+
+    A file may have up to 100,000 boundary points. On a solid, points other than vertices must cover
+    `arc`, or else the whole surface.
 
     Parameters
     ----------
     path : str or path
-        A table, or a file of named arrays, with columns or arrays f1, f2, ... and either
-        x and y (points on or near the boundary, in any order), or angle (polar, about
-        ``mesh.center``), or else one row per vertex of the mesh or of `arc`. On a solid, points
-        have x, y and z. Unless they are vertices, they must cover `arc`, or else the surface.
+        A table, a file of named arrays or a mesh with values, in the formats of `read_data`.
     mesh : Mesh
+        The body.
     arc : Arc, optional
-        Γ1; voltages elsewhere are ignored. By default, the part of the boundary that the rows
-        cover, less any stretch where all inputs are zero.
+        Γ1; voltages elsewhere are ignored. By default it is the part of the boundary that the rows
+        cover, less any stretch where all inputs are zero. A gap between rows is uncovered if it is
+        over 2.5 times as wide as the others, or 40% of the perimeter. Give `arc` if the samples are
+        few or uneven.
     length_scale : float
         The factor from the file's unit of length to the mesh's. It multiplies the coordinates.
     angle_unit : {"degrees", "radians"}, optional
-        Needed unless the name gives it, as in angle_deg or "angle (rad)". With neither, angles
-        that span more than 2π are read as degrees and others as radians, with a warning.
-    decimal : {".", ","}, optional
-        The decimal mark of a text table; needed only for ambiguous numbers such as 1,234.
-    sheet : str, optional
-        The sheet of a workbook; needed only if several hold such a table.
+        The unit of the angles, if the column's name does not give it, as angle_deg and "angle
+        (rad)" do. With neither, angles that span more than 2π are read as degrees and others as
+        radians, with a warning.
+    decimal, sheet : optional
+        As for `read_data`.
+
+    Returns
+    -------
+    Inputs
+        The voltages on Γ1.
 
     Examples
     --------
@@ -205,15 +222,17 @@ def _by_count(table: Table, mesh: Mesh, arc: Arc | None, values: Array) -> Input
 
 
 def write_inputs(path: PathLike, inputs: Inputs, *, overwrite: bool = False) -> None:
-    """Write boundary voltages as CSV with the columns x, y, f1, f2, ..., in full precision.
+    """Write boundary voltages as a CSV file, which `read_inputs` reads back exactly.
 
-    The rows run along Γ1, through its vertices and the midpoints of its edges. On a solid, z
-    follows y.
+    The columns are x, y (and z on a solid), f1, f2, ... The rows run along Γ1, through its vertices
+    and the midpoints of its edges.
 
     Parameters
     ----------
     path : str or path
+        The file to write.
     inputs : Inputs
+        The voltages. A drive by currents cannot be written so.
     overwrite : bool
         Whether to replace an existing file.
 

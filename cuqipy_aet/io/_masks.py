@@ -31,22 +31,24 @@ def read_grid(
     origin: ArrayLike | None = None,
     frame: str | None = None,
 ) -> PixelGrid:
-    """Find the pixels of a scan that hold data, without a mesh.
+    """Find the body in a scan, as the pixels that hold data, so that a mesh can be made of them.
 
-    Pixels are outside the body if they are absent, NaN or zero in all pairs, and joined to the
-    grid's border by others of that kind. Enclosed ones are missing data, not holes.
+    A pixel is outside the body if it is absent, NaN or zero in all pairs, and is joined to the
+    grid's border by other such pixels. Enclosed ones are missing data, not holes.
 
     Parameters
     ----------
     path : str or path
-        Power densities on a grid: any file of `read_data`, a table of x, y and h11 included.
+        Power densities on a grid, in any format of `read_data`. A table of x, y and h11 serves if
+        its points lie on a grid.
     length_scale, decimal, axes, columns, sheet, spacing, origin, frame : optional
         As for `read_data`.
 
     Returns
     -------
     PixelGrid
-        Its mask is the body.
+        The scan's grid, whose `mask` is the body. `aet.mesh.from_mask` meshes it. Give the grid to
+        `read_data` as `crop` when you read the scan on that mesh.
 
     Examples
     --------
@@ -82,20 +84,21 @@ def read_mask(
 ) -> PixelGrid:
     """Read the pixels of a body from a mask or an image of labels.
 
-    Zero, NaN, black and transparent pixels are outside the body, or holes in it.
+    Zero, NaN, black and transparent pixels are outside the body, or are holes in it. A mask may
+    have up to 300,000,000 voxels. Past 5,000,000 only every few of them are read, with a warning.
 
     Parameters
     ----------
     path : str or path
-        Any image of `read_data`, or a PNG; or arrays or a table with x, y (and z) and the values,
-        which are named mask or label unless they are the only other array. Past 5,000,000 pixels
-        it is thinned, with a warning.
+        A PNG or any image of `read_data`; or arrays or a table with x, y (and z) and the values.
+        The values are named mask or label, unless they are the only other array.
     length_scale, decimal, axes, columns, sheet, spacing, origin, frame : optional
-        As for `read_data`; `columns` calls the values "label".
+        As for `read_data`. In `columns`, the values are called "label".
 
     Returns
     -------
     PixelGrid
+        The image's grid, whose `mask` is the body. `aet.mesh.from_mask` meshes it.
 
     Examples
     --------

@@ -11,21 +11,25 @@ from ._tables import require_one_unit
 def read_outline(
     path: PathLike, *, length_scale: float = 1.0, decimal: str | None = None, sheet: Sheets = None
 ) -> tuple[Array, list[Array]]:
-    """Read the outline of a planar body and those of its holes, for `mesh.from_outline`.
+    """Read the outline of a planar body and those of its holes, for `aet.mesh.from_outline`.
+
+    The rows run in order around the body. A blank or NaN row, or another value in a column named
+    loop, starts a new loop. The widest loop is the outline, and the others are holes in it.
 
     Parameters
     ----------
     path : str or path
-        A table of x and y, with or without a header, or a file of such arrays or of one with two
-        columns. The rows run in order around the body. Holes are set apart by a blank or NaN row,
-        or by a column named loop. The widest loop is the outline.
+        A table of x and y, with or without a header; or a file with the arrays x and y, or with one
+        array of two columns. The formats are those of `read_data`.
     length_scale, decimal, sheet : optional
         As for `read_data`.
 
     Returns
     -------
-    points : ndarray, shape (n, 2)
+    points : ndarray of shape (n, 2)
+        The points of the outline.
     holes : list of ndarray
+        The points of each hole.
 
     Examples
     --------

@@ -34,30 +34,55 @@ def write_outputs(
     truth: Field | None = None,
     grid: PixelGrid | ArrayLike | None = None,
 ) -> list[Path]:
-    """Write conductivity.csv, conductivity.vtu, result.nc and reconstruction.png.
+    """Write a reconstruction to a folder: as a table, for ParaView, whole, and as a figure.
 
-    Earlier files are replaced all or not at all. If one is locked, they stay, and an OSError names
-    the folder beside `folder` that holds the new ones. If the figure fails, the numbers are saved
-    all the same, with a warning. docs/formats.md describes the files.
+    - ``conductivity.csv`` has the columns x, y (and z), mean, std and trusted for each cell, and
+      coupling if the result has one. The analytic method's std is NaN.
+    - ``conductivity.vtu`` holds the mesh, with all fields as cell data. Its point data are the
+      voltages f1, f2, ... or the number of the electrode.
+    - ``result.nc`` is the file of `save_result`.
+    - ``reconstruction.png`` is the figure. If it fails, the numbers are saved all the same, with a
+      warning.
+
+    Earlier files are replaced all or not at all. If one of them is locked, they all stay, and an
+    OSError names the folder beside `folder` that holds the new ones.
 
     Parameters
     ----------
     folder : str or path
-        It is made if need be.
+        The folder to write in, which is made if need be.
     result : Reconstruction
+        What `aet.reconstruct` returned.
     overwrite : bool
-        Whether to replace existing files of these names. The gridded files of an earlier result
-        go too. Other files are left alone.
+        Whether to replace existing files of these names. The gridded files of an earlier result are
+        removed too. Other files are left alone.
     truth : array_like or callable, optional
         The true conductivity, for the figure.
     grid : PixelGrid or array_like of shape (n, dimension), optional
-        ``data.grid``, or points that lie on a grid. The answer is then also written on that grid,
-        as conductivity.npz and in the format that the grid came in.
+        ``data.grid``, or points that lie on a grid. The result is then also written on that grid,
+        as the notes describe.
 
     Returns
     -------
     list of Path
-        The files written.
+        The files that were written.
+
+    Notes
+    -----
+    With `grid`, the file ``conductivity.npz`` holds these arrays.
+
+    - x, y (and z) are as they came in: in the same unit and direction, as axes or as meshgrids. A
+      table gives rising axes.
+    - mean, std and any coupling are area-weighted means over each pixel's part of the body, and NaN
+      outside it.
+    - trusted is true where at most 2% of that part is untrusted, and false outside the body.
+    - axes is the order of the indices, such as "yx", and length_scale is the factor to the mesh's
+      unit.
+
+    Data that came as TIFF, NIfTI, NRRD, MetaImage or NPY also get ``conductivity-mean``,
+    ``conductivity-std`` and ``conductivity-trusted`` in that format, with their own resolution or
+    affine. Data that came as MAT, HDF5 or netCDF get ``conductivity-grid`` in that format, with the
+    indices as the program that wrote the data shows them.
 
     Examples
     --------

@@ -35,16 +35,21 @@ from ._tables import open_table
 class PowerDensities:
     """Power densities and where they were measured, as `read_data` returns them.
 
+    Pass them on as ``aet.reconstruct(mesh, inputs, data.values, points=data.points)``.
+
     Attributes
     ----------
     values : ndarray
-        Flat, pair after pair: h11, h12, ..., h22, ... NaN marks a missing value.
+        The values in one flat vector, pair after pair: h11, h12, ..., h22, ... NaN marks a missing
+        value.
     points : None, "vertices" or ndarray of shape (n, dimension)
-        None stands for one value per cell, in the order of ``mesh.cells``.
+        Where the values lie. None means one value per cell and "vertices" one per vertex, each in
+        the mesh's order. An array holds any other points, in the mesh's unit of length.
     num_inputs : int
         The number of boundary inputs.
     grid : PixelGrid or None
-        The pixels or voxels that the data came on, for `write_outputs`.
+        The grid of pixels or voxels that the data came on, if any. Give it to `write_outputs` to
+        get the result on the same grid.
 
     Examples
     --------
@@ -86,50 +91,137 @@ def read_data(
 ) -> PowerDensities:
     """Read power densities at cells, vertices, scattered points, pixels or voxels.
 
+    The file holds columns or arrays named x, y, h11 and, for more inputs, h12, h22, ..., h1_10. A
+    solid needs z too. Without coordinates, the file needs one row per cell or one per vertex. The
+    notes below list the formats and the size limits, which hold for the other readers too. Nothing
+    in a file is unpickled or evaluated.
+
     Parameters
     ----------
     path : str or path
-        A table (text, .gz, .xlsx), named arrays (.npz, .mat, .h5, .nc) or a mesh with values (.vtu,
-        .vtk, .xdmf, .msh, ...), with x, y, h11 and, for more inputs, h12, h22, ...; or one array
-        without a name (.npy, .tif, .nii, .nrrd, .mha), which is h11. Usual names such as Points:0
-        or xc serve for x and y. Without them there is one row per cell or per vertex. Arrays may
-        be grids, with x, y (and z) as meshgrids or as axes. Empty cells and NaN are missing. So is
-        a whole pair that the file lacks, as long as each input has a part in some pair.
+        The file, whose suffix gives its format.
     mesh : Mesh
-        The body. A grid is cropped to it, with a warning; other points must lie in it.
+        The body. A grid is cropped to it, with a warning; other points must lie in it. The data may
+        cover only a part of it, but points that span under an eighth of it are refused as being in
+        other units.
     num_inputs : int, optional
-        Read the pairs of the first `num_inputs` inputs. By default, those of all in the file.
+        Read the pairs of the first `num_inputs` inputs only. By default all are read.
     length_scale : float
         The factor from the file's unit of length to the mesh's: 1000 for metres on a mesh in
-        millimetres. It multiplies the coordinates only.
+        millimetres. It multiplies the coordinates only. Power densities scale with 1/length², so
+        they must already be in the mesh's units.
     decimal : {".", ","}, optional
-        The decimal mark of a text table; needed only for ambiguous numbers such as 1,234.
+        The decimal mark of a text table. It is needed only for ambiguous numbers such as 1,234, and
+        for grouped thousands.
     at : {"cells", "vertices"}, optional
-        Where the values belong; needed only if the file could mean either.
+        Where the values belong. It is needed only if the file could mean either.
     axes : str, optional
-        The coordinate along each index of a grid: with "yx", the default for a square one with
-        axes x and y, ``h11[j, i]`` lies at ``(x[i], y[j])``. In an image, a coordinate after a
-        minus sign falls; "image" is "-yx" or "z-yx", with rows that run down.
+        The coordinate along each index of a grid. With "yx", ``h11[j, i]`` lies at
+        ``(x[i], y[j])``; that is the default for a square grid that has x and y as axes. The order
+        of voxels follows from the lengths of the axes or from the body's shape, and must otherwise
+        be given.
+
+        For an image without coordinates, a minus sign marks a coordinate that falls, and "image"
+        stands for "-yx" or "z-yx", whose rows run down. The default is what the file states, unless
+        that is oblique. TIFF and PNG files that state nothing are read as "image", with a warning.
+        The first index of NIfTI, NRRD and MetaImage is the fastest.
     columns : mapping, optional
-        Where some of x, y, z, h11, h12, ... are: the name of a column or an array, such as
-        ``{"h11": "run2/power"}``, or the number of a page, from 1.
+        Where to find some of x, y, z, h11, h12, ...: the name of a column or an array, as in
+        ``{"h11": "run2/power"}``, or the number of a page, counted from 1.
     sheet : str or tuple of str, optional
-        The sheet of a workbook, or some to prefer; needed only if several hold such a table.
+        The sheet of a workbook, or several names to prefer. It is needed only if several sheets
+        hold such a table.
     spacing : float or array_like, optional
-        The side of an image's pixels, or their sides along x, y (and z), in place of the file's.
+        The side of an image's pixels, or their sides along x, y (and z). The default is what the
+        file states, in its own unit; a screen's or printer's resolution does not count.
     origin : array_like or "center", optional
-        The least x, y (and z) of the centres of an image's pixels; "center" centres it on 0.
+        The least x, y (and z) of the centres of an image's pixels, or "center" to centre the image
+        on 0. The default is what the file states, and otherwise 0, with a warning.
     frame : {"LPS", "RAS"}, optional
-        The mesh's frame, into which a NIfTI, NRRD or MetaImage file is turned from its own. By
-        default it is ``mesh.frame``; if that is None, the file's positions are taken as they are.
+        The mesh's anatomical frame, into which an image is turned from its own. NIfTI is in RAS,
+        MetaImage is in LPS, and NRRD names its frame; the two differ by half a turn about z. The
+        default is ``mesh.frame``; if that is None, the file's positions are taken as they are. A
+        scan that fits the mesh only in the other frame is refused. A centred and nearly symmetric
+        body fits in both, so give `frame` for it.
     crop : bool or PixelGrid
-        Crop a grid to the mesh even if the body that it shows does not fit the mesh. For a mesh
-        made from `read_grid`, give that grid: its pixels are kept, unless zero or outside the mesh.
+        A scan is always cropped to the mesh, whether zeros or noise lie outside, and background
+        pixels just inside the outline are dropped too. If the body in the scan does not fit the
+        mesh, the scan is refused unless `crop` is True. That check can miss a shift of under three
+        pixels, or a larger one where the edge is blurred or lost in noise. For a mesh that was made
+        from `read_grid`, give that grid: its pixels are kept, unless they are zero or outside the
+        mesh.
 
     Returns
     -------
     PowerDensities
-        For ``aet.reconstruct(mesh, inputs, data.values, points=data.points)``.
+        The values and their points. The points are None if the file has a row for every cell, and
+        "vertices" if it has one for every vertex.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, ambiguous or too large, or does not fit the mesh. The message names
+        the remedy, and for a format such as DICOM a program that converts it.
+
+    Notes
+    -----
+    **Formats.** Workbooks, TIFF, NIfTI, NRRD, MetaImage and Exodus need the extra "formats".
+
+    - ``.xlsx`` and ``.xlsm`` hold a table. Formulas need stored values.
+    - ``.npz``, ``.mat``, ``.h5``, ``.nxs`` and ``.nc`` hold named arrays, also in structs and
+      groups. HDF5's soft links and external storage are not followed.
+    - ``.vtu``, ``.vtk``, ``.xdmf``, ``.msh`` and other mesh files hold point or cell data. On
+      another mesh than their own, the values are placed by position.
+    - ``.npy``, ``.tif``, ``.nii``, ``.nii.gz``, ``.nrrd``, ``.nhdr``, ``.mha`` and ``.mhd`` hold
+      one array without a name, which is h11. The pages of a stack are h11, h12, h22, ...
+    - ``.png`` serves for masks and labels only.
+    - Any other suffix means a text table, which is gzipped if the name ends in ``.gz``.
+
+    **Values.** NaN marks a missing value, and a whole pair may be absent as long as each input is
+    in some measured pair. h21 counts as h12, and negative values are valid. Units that a file names
+    are not converted, and columns that name different units are refused.
+
+    **Grids.** A grid has its pixel centres x, y (and z) as meshgrids or as axes. A table whose
+    points lie on a grid counts as one, whereas turned or curved meshgrids are plain points.
+
+    **Text tables.**
+
+    - The encoding is UTF-8, UTF-16 or a legacy code page. Cells are separated by commas,
+      semicolons, tabs, vertical bars or spaces, and numbers have a decimal point or comma.
+    - A header is required, within the first 1,000 lines. Its names may come in any case and order,
+      and in spellings such as ``H_{11}``, ``x (mm)`` and COMSOL's.
+    - Positions may also be named ``xc``, ``pos_x``, ``Centroid X``, ``Points:0``, ``x1`` and the
+      like. Among arrays, one named ``points`` or ``coords`` may hold them all.
+    - Titles, a row of units, unknown columns, empty rows and comments are skipped.
+    - An empty cell, ``NaN``, ``NA``, ``N/A``, ``#N/A``, ``null`` or ``None`` is a missing value. In
+      a table of one column, write ``NaN``.
+    - A table of scattered points that was cut between two lines looks whole. ``print(data)`` shows
+      how many points were read.
+
+    **What a file states** of its values and its geometry is applied.
+
+    - netCDF and HDF5: ``scale_factor``, ``add_offset`` and ``_Unsigned``. Missing values are marked
+      by ``_FillValue``, ``missing_value``, the valid range, or a negative or huge fill value. Named
+      dimensions, their labels or an attribute ``axes`` give the order of indices.
+    - NPZ and MAT: a text named ``axes``, such as "xy".
+    - NIfTI: the slope and the intercept, and the sform or else the qform. A warning says if those
+      two disagree.
+    - NRRD: ``old min`` and ``old max``; 3D Slicer's names of segments; the space directions and
+      origin, or each axis's spacing and range; and a unit for each axis.
+    - MetaImage: the intensity's slope and offset, and the direction, spacing and offset.
+    - TIFF: the resolution, orientation and position; ImageJ's origin; ImageJ's and OME's units for
+      each axis; GDAL's missing value; and ImageJ's polynomial calibrations, whereas other
+      calibrations are refused. In ITK's files, y rises with the rows.
+
+    An image's lengths stay in the unit of its x axis, and inches get a warning. The position of a
+    microscope's stage or of a map is not applied, and a warning says so.
+
+    **Size limits.**
+
+    - A file, or unpacked text, may have 1 GB, and other unpacked content 2 GB.
+    - A workbook may unpack to 250 MB and 20,000,000 cells.
+    - A table may have 5,000,000 rows, and a scan as many pixels or voxels.
+    - A regular grid in a ``.vtk`` file may have 4,000,000 points.
 
     Examples
     --------
@@ -260,18 +352,21 @@ def write_data(
     points: ArrayLike | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write power densities as CSV with the columns x, y, h11, h12, ..., in full precision.
+    """Write power densities as a CSV file, which `read_data` reads back exactly.
 
-    On a solid, z follows y.
+    The columns are x, y (and z on a solid), h11, h12, ...
 
     Parameters
     ----------
     path : str or path
+        The file to write.
     mesh : Mesh
+        The body.
     values : array_like
-        Flat, pair after pair, or with one row per pair. NaN marks a missing value.
+        The power densities: flat, pair after pair, or with one row per pair. NaN marks a missing
+        value.
     points : None, "vertices" or array_like of shape (n, dimension)
-        Where the values belong; None stands for the cells.
+        Where the values lie. None stands for the cells.
     overwrite : bool
         Whether to replace an existing file.
 

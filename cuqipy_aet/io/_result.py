@@ -66,16 +66,25 @@ _KIND, _REMEDY = "netCDF-4", "Copy it again, or repeat the run."
 
 
 def save_result(path: PathLike, result: Reconstruction, *, overwrite: bool = False) -> None:
-    """Write all of a reconstruction to one netCDF file, atomically and with no pickles.
+    """Write a whole reconstruction to one netCDF-4 file, which `load_result` gives back exactly.
 
-    ``arviz.from_netcdf`` opens the file; docs/formats.md gives its layout.
+    The file is replaced atomically and holds no pickles. ``arviz.from_netcdf`` opens it, and the
+    manual's page on output files gives its layout.
 
     Parameters
     ----------
     path : str or path
+        The file to write.
     result : Reconstruction
+        What `aet.reconstruct` returned.
     overwrite : bool
         Whether to replace an existing file.
+
+    Raises
+    ------
+    ValueError
+        If the chains' geometry is not one map over `MaternKL` or `CellField`, or if `settings` or
+        `info` hold anything but numbers, text, lists and dictionaries.
 
     Examples
     --------
@@ -92,19 +101,24 @@ def save_result(path: PathLike, result: Reconstruction, *, overwrite: bool = Fal
 def load_result(path: PathLike) -> Reconstruction:
     """Read a file of `save_result`, or the result.nc of `write_outputs` or of the command line.
 
+    The files of all earlier releases open too. If the result uses a map or a drive of your own,
+    import its class first.
+
     Parameters
     ----------
     path : str or path
+        The result file.
 
     Returns
     -------
     Reconstruction
-        Its `chains` and `samples` are CUQIpy's `Samples`, with the geometry that was sampled.
+        The result as it was saved. Its `chains` and `samples` are CUQIpy's `Samples`, with the
+        geometry that was sampled.
 
     Raises
     ------
     ValueError
-        If the file is truncated, damaged, of another kind or of a newer version.
+        If the file is truncated, damaged, edited, of another kind or of a newer version.
 
     Examples
     --------
