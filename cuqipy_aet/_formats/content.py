@@ -11,23 +11,24 @@ from .._util.types import Array
 from .names import listed
 
 Blocks = list[tuple[str, Array]]  # meshio's name of the cell type, and zero-based cells
-Groups = dict[str, Array]  # edges; or faces of four corners, where a triangle repeats its last
+# Facets by the name of their group: edges, or faces of four corners. A triangle repeats its last.
+Groups = dict[str, Array]
 Named = dict[str, Array]
 
-_ALIGNED = 0.25  # pixels by which a tilt may move the farthest of them
+_MAX_TILT = 0.25  # in pixels: an affine that moves the farthest pixel more is oblique
 _METRES = {"m": 1, "cm": 1e-2, "mm": 1e-3, "nm": 1e-9, "inch": 0.0254, "in": 0.0254}
 _METRES |= dict.fromkeys(["µm", "μm", "um", "micron", "microns"], 1e-6)
 
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """How a grid was stored, so that an answer can be stored alike."""
+    """How a grid was stored in its file, so that a result can be written in the same way."""
 
     suffix: str = ".npz"
-    header: dict[str, Any] = field(default_factory=dict)  # for the format's writer
-    meshgrids: bool = False
-    unit: str = ""
-    frame: str | None = None  # that the grid's centres are in
+    header: dict[str, Any] = field(default_factory=dict)  # whatever the format's writer needs
+    meshgrids: bool = False  # whether the coordinates came as meshgrids, rather than as axes
+    unit: str = ""  # the unit of length, if the file states one
+    frame: str | None = None  # the anatomical frame of the grid's centres, such as "RAS"
 
 
 @dataclass
@@ -36,24 +37,24 @@ class Table:
 
     columns: Named
     units: dict[str, str] = field(default_factory=dict)
-    lines: Array | None = None  # of each row, in a text file
-    bare: Array | None = None  # marks rows of nothing but separators
-    heading: str = "the file"  # where the names stand, for messages
-    notes: list[str] = field(default_factory=list)  # for the reader to warn of
-    skipped: list[str] = field(default_factory=list)  # numbers under names that we do not know
-    words: dict[str, list[str]] = field(default_factory=dict)  # columns that are kept as text
-    names: dict[str, int] = field(default_factory=dict)  # that the file gives to its labels
-    row: str = "line"  # what `lines` count
+    lines: Array | None = None  # the line number of each row, in a text file or a sheet
+    only_separators: Array | None = None  # true for a row such as ",,,"
+    heading: str = "the file"  # where the columns' names stand, for messages
+    notes: list[str] = field(default_factory=list)  # become warnings once the file is read
+    skipped: list[str] = field(default_factory=list)  # the names of unknown columns of numbers
+    text_columns: dict[str, list[str]] = field(default_factory=dict)
+    label_names: dict[str, int] = field(default_factory=dict)  # such as {"lung": 5}
+    line_word: str = "line"  # what messages call a line: "row" in a sheet
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 
     def where(self, row: int) -> str:
-        """A row's place in the file, for messages."""
-        return f"entry {row + 1}" if self.lines is None else f"{self.row} {self.lines[row]}"
+        """The place of a row in the file, such as "line 7", for messages."""
+        return f"entry {row + 1}" if self.lines is None else f"{self.line_word} {self.lines[row]}"
 
     def stack(self, names: Iterable[str]) -> Array:
-        """Some columns, as the rows of an array."""
+        """These columns, as the rows of one array."""
         return np.array([self.columns[name] for name in names])
 
     def require(self, names: Iterable[str], rows: Array) -> None:
@@ -66,17 +67,21 @@ class Table:
                     "Give a number, or remove the row."
                 )
 
-    def filled(self, names: Iterable[str]) -> Array:
-        """The rows that hold a number in any of these columns."""
+    def filled_rows(self, names: Iterable[str]) -> Array:
+        """The indices of the rows that hold a number in any of these columns."""
         return np.flatnonzero(~np.isnan(self.stack(names)).all(axis=0))
 
-    def countings(self) -> list[Array]:
-        """The rows without, and then with, those that may be padding or missing values."""
+    def row_choices(self) -> list[Array]:
+        """The sets of rows to try when rows are matched to a mesh by their count.
+
+        A row of nothing but separators may be padding or may hold missing values. The first set
+        leaves such rows out, and the second has them.
+        """
         rows = np.arange(len(self))
-        return [rows] if self.bare is None else [rows[~self.bare], rows]
+        return [rows] if self.only_separators is None else [rows[~self.only_separators], rows]
 
     def note_order(self, place: str) -> None:
-        """Note that the rows are placed by their order, if skipped numbers could say otherwise."""
+        """Add a note if the rows are placed by their order though skipped columns hold numbers."""
         if skipped := self.skipped + ["z"] * ("z" in self.columns):
             self.notes.append(
                 f"The rows are taken in the order of the {place}, and the numbers in "
@@ -95,7 +100,7 @@ class Arrays(dict[str, Array]):
         self.dimensions: dict[str, Sequence[str]] = {}  # the name of each index, if it has one
 
     def within(self, prefix: str) -> "Arrays":
-        """Those whose names start so, without that start."""
+        """The arrays whose names start with `prefix`, named without it."""
         part = Arrays(form=self.form)
         for name in filter(lambda name: name.startswith(prefix), self):
             own = name.removeprefix(prefix)
@@ -114,22 +119,26 @@ class Arrays(dict[str, Array]):
 class Image:
     """The one array of a file, with whatever the file says of its values and their places."""
 
-    pages: Array  # the first index counts quantities, and the others pixels
+    pages: Array  # the first index counts quantities, and the others count pixels
     form: Form
-    axes: str | None = None
-    sides: Sequence[float] = (0, 0, 0)  # of a pixel along each index; 0 if it is not stated
-    origin: dict[str, float] = field(default_factory=dict)  # the least centre, along `axes`
-    zero: Sequence[float] | None = None  # or else the indices of the point 0, along any axes
+    axes: str | None = None  # the coordinate along each index of a page, such as "-yx"
+    sides: Sequence[float] = (0, 0, 0)  # a pixel's side along each index; 0 if it is not stated
+    origin: dict[str, float] = field(default_factory=dict)  # the least x, y and z of the centres
+    origin_index: Sequence[float] | None = None  # or else the indices at which the point 0 lies
     scaling: Sequence[float] = (0, 1)  # a polynomial from stored to true values, constant first
-    customary: bool = False  # `axes` are the format's custom, not this file's statement
-    unoriented: str = "The file does not say how its pixels lie."  # why `axes` is None
-    unplaced: str = "The file gives no position"  # why there is no origin
+    axes_assumed: bool = False  # whether `axes` is only the format's custom
+    why_no_axes: str = "The file does not say how its pixels lie."
+    why_no_origin: str = "The file gives no position"
     notes: list[str] = field(default_factory=list)
-    names: dict[str, int] = field(default_factory=dict)  # of labels
+    label_names: dict[str, int] = field(default_factory=dict)
 
     @classmethod
     def oriented(cls, voxels: Array, form: Form, geometry: Array) -> "Image":
-        """`geometry` has the step of each spatial index, and then the first centre or NaN."""
+        """The image of voxels that an affine places, with `axes` only if they lie along x, y, z.
+
+        `geometry` has a row for each spatial index, which is the step from one voxel to the next.
+        Its last row is the first voxel's centre, or NaN if that is unknown.
+        """
         steps, first = geometry[:-1], geometry[-1]
         kept = [k for k in range(len(steps)) if voxels.shape[k] > 1]
         shape, steps = [voxels.shape[k] for k in kept], geometry[kept]
@@ -140,13 +149,13 @@ class Image:
         tilt = np.abs(reach).sum(axis=1) - np.abs(reach).max(axis=1)
         if not (kept and all(image.sides)):
             return image
-        if len(set(along)) < len(along) or not np.all(tilt < _ALIGNED * np.abs(step).min()):
-            image.unoriented = (
+        if len(set(along)) < len(along) or not np.all(tilt < _MAX_TILT * np.abs(step).min()):
+            image.why_no_axes = (
                 "Its affine is oblique, so the voxels do not lie along x, y and z. Resample it, or "
                 "work in the array's own frame."
             )
         elif len(along) == 2 and 2 in along:
-            image.unoriented = "Its one slice does not lie in the x-y plane."
+            image.why_no_axes = "Its one slice does not lie in the x-y plane."
         else:
             signed = ("-" * int(s < 0) + "xyz"[k] for s, k in zip(step, along, strict=True))
             image.axes, image.sides = "".join(signed), np.abs(step).tolist()
@@ -165,13 +174,13 @@ class MeshArrays:
     groups: Groups = field(default_factory=dict)
     point_data: Named = field(default_factory=dict)
     cell_data: Named = field(default_factory=dict)  # with a row for each cell of all blocks
-    names: dict[str, int] = field(default_factory=dict)  # of the body's labels
+    label_names: dict[str, int] = field(default_factory=dict)  # for the labels of the cells
     notes: list[str] = field(default_factory=list)
     frame: str | None = None
 
 
 def in_one_unit(units: Sequence[str]) -> tuple[str, Array]:
-    """The first of the axes' units of length, and the factors that convert each to it."""
+    """The first unit of length that the axes state, and each axis's factor to that unit."""
     stated = list(dict.fromkeys(filter(None, units))) or [""]
     if len(stated) > 1 and not _METRES.keys() >= set(stated):
         raise Unsupported(f"Its axes are in {' and '.join(map(repr, stated))}. Use one unit.")

@@ -21,7 +21,10 @@ from .hdf5 import stored_bytes
 
 
 def read_xdmf(file: Path, content: bytes, values: bool) -> MeshArrays:
-    """The first grid is the mesh: FEniCS adds others, for markers and for time steps."""
+    """The first grid of an XDMF file; FEniCS adds further grids for markers and for time steps.
+
+    With `values`, the point data and the cell data are read too.
+    """
     root = fromstring(content)
     grids = [grid for grid in root.iter("Grid") if grid.find("Topology") is not None]
     first = next((grid for grid in grids if grid.find("Geometry") is not None), None)
@@ -30,7 +33,7 @@ def read_xdmf(file: Path, content: bytes, values: bool) -> MeshArrays:
     if any(grid.get("CollectionType") == "Spatial" and len(grid) > 1 for grid in root.iter("Grid")):
         raise Unsupported("The file is a collection of several grids. Merge them into one.")
     geometry, old = first.findall("Geometry")[:1], root.get("Version", "3").startswith("2")
-    mesh = from_meshio(_read(file, [*first.findall("Topology")[:1], *geometry], old))
+    mesh = from_meshio(_read_grid(file, [*first.findall("Topology")[:1], *geometry], old))
     if values:
         count = sum(len(cells) for _, cells in mesh.blocks)
         mesh.point_data, mesh.cell_data = _values(file, root, len(mesh.points), count)
@@ -41,7 +44,9 @@ def read_xdmf(file: Path, content: bytes, values: bool) -> MeshArrays:
         own_points = grid.findall("Geometry/DataItem[@Dimensions]")
         shared = all(_size(item) == mesh.points.size for item in own_points)
         if labels and shared and kind.startswith(("mixed", "tri", "quad")):
-            marked = _read(file, [topology, *geometry, *labels, *grid.findall("Information")], old)
+            marked = _read_grid(
+                file, [topology, *geometry, *labels, *grid.findall("Information")], old
+            )
             own = from_meshio(marked)
             groups = labelled_groups(own.blocks, own.cell_data, marked.field_data, 3)
             mesh.groups = groups | mesh.groups
@@ -70,6 +75,7 @@ def _values(file: Path, root: Element, points: int, cells: int) -> tuple[Named, 
 
 
 def _numbers(file: Path, item: Element) -> Array:
+    """The numbers of a DataItem, from HDF5, a binary file or the XML itself."""
     if item.get("Format") == "HDF":
         with _dataset(file, item) as dataset:
             return np.asarray(dataset[()])
@@ -83,7 +89,7 @@ def _numbers(file: Path, item: Element) -> Array:
 
 @contextmanager
 def _dataset(file: Path, item: Element) -> Iterator[h5py.Dataset]:
-    """An array that is stored in the HDF5 file itself, and is within the limit."""
+    """Yield the HDF5 array of a DataItem, unless it is a link, lies elsewhere or is too large."""
     name, _, path = (item.text or "").strip().partition(":")
     with h5py.File(beside(file, name), "r") as member:
         for key in filter(None, path.split("/")):
@@ -100,8 +106,8 @@ def _size(item: Element) -> int:
     return math.prod(map(int, item.get("Dimensions", "").split()))
 
 
-def _read(file: Path, parts: list[Element], old: bool) -> meshio.Mesh:
-    """The grid of just these parts."""
+def _read_grid(file: Path, parts: list[Element], old: bool) -> meshio.Mesh:
+    """Have meshio read a grid of just these elements. `old` means XDMF version 2."""
     pruned = Element("Xdmf")
     grid = SubElement(SubElement(pruned, "Domain"), "Grid")
     grid.extend(parts)
@@ -117,22 +123,22 @@ def _read(file: Path, parts: list[Element], old: bool) -> meshio.Mesh:
 
 
 def add_markers(mesh: MeshArrays, file: Path, content: bytes) -> None:
-    """Give the mesh its groups, or a note on why there are none."""
+    """Give a dolfin mesh the groups of its facet markers, or a note on why they are unreadable."""
     start, stop = content.find(b"<domains>"), content.find(b"</domains>")
     if start >= 0:
-        mesh.groups = _marked(fromstring(content[start:stop] + b"</domains>"), mesh.blocks)
+        mesh.groups = _marked_facets(fromstring(content[start:stop] + b"</domains>"), mesh.blocks)
     names = (f"{file.name.rpartition('.xml')[0]}_facet_region.xml{end}" for end in ("", ".gz"))
     beside = next((path for path in map(file.with_name, names) if path.is_file()), None)
     if beside and not mesh.groups:
         try:
-            mesh.groups = _marked(fromstring(unpacked(beside)), mesh.blocks)
+            mesh.groups = _marked_facets(fromstring(unpacked(beside)), mesh.blocks)
             mesh.groups.pop("0", None)  # all unmarked facets
         except (OSError, ParseError, LookupError, ValueError):
             cause = "is damaged, too large, or marks the facets of another mesh"
             mesh.notes.append(f"{beside.name} {cause}, so the mesh has no groups. Save it again.")
 
 
-def _marked(root: Element, blocks: Blocks) -> Groups:
+def _marked_facets(root: Element, blocks: Blocks) -> Groups:
     dimension, cells = dimension_of(blocks), np.sort(blocks[0][1], axis=1)
     by_cell = root.findall(f".//mesh_value_collection[@dim='{dimension - 1}']/value")
     function = root.find(f".//mesh_function[@dim='{dimension - 1}']")

@@ -16,9 +16,9 @@ from .._util.types import PathLike
 MAX_FILE_BYTES = 1_000_000_000
 MAX_UNPACKED_BYTES = 2_000_000_000
 MAX_ROWS = 5_000_000
-MAX_VOXELS = 300_000_000  # of a segmentation, which is then thinned to MAX_ROWS
+MAX_VOXELS = 300_000_000  # for a segmentation, which is then thinned to MAX_ROWS
 HEAD_BYTES = 2048
-LIBRARIES = {  # the optional ones by module, as the extra "formats" requires them
+LIBRARIES = {  # the requirement of the extra "formats" for each optional module
     "netCDF4": "netcdf4>=1.7.2",
     "nibabel": "nibabel>=5.2",
     "nrrd": "pynrrd>=1.1.1",
@@ -54,12 +54,12 @@ def reading(path: PathLike) -> Iterator[Path]:
 
 
 def row_limit(thinned: bool = False) -> int:
-    """The most rows or pixels of a file, whose pixels may be `thinned`."""
+    """The most rows or pixels that a file may have; more if its pixels may be `thinned`."""
     return MAX_VOXELS if thinned else MAX_ROWS
 
 
 def check_rows(count: int, what: str = "rows", thinned: bool = False) -> None:
-    """Refuse a table or an image past the stated limit."""
+    """Refuse a table with too many rows, or an image with too many pixels."""
     if count > (limit := row_limit(thinned)):
         raise TooLarge(
             f"The file has {count:,} {what}; the limit is {limit:,}. Average, crop or thin it."
@@ -67,13 +67,13 @@ def check_rows(count: int, what: str = "rows", thinned: bool = False) -> None:
 
 
 def check_image(shape: Sequence[int], size: int, thinned: bool) -> None:
-    """Refuse an image of this many bytes past the limits, from its header."""
+    """Refuse an image whose shape or whose `size` in bytes is too large, before it is unpacked."""
     check_rows(math.prod(map(int, shape)), "pixels", thinned)
     check_unpacked(size)
 
 
 def check_unpacked(size: int, limit: int | None = None) -> None:
-    """Refuse content that unpacks past the stated limit, or past a format's lower one."""
+    """Refuse content that unpacks to too many bytes. A format may set a lower `limit`."""
     limit = min(limit or MAX_UNPACKED_BYTES, MAX_UNPACKED_BYTES)
     if size > limit:
         raise TooLarge(
@@ -124,14 +124,14 @@ def head(file: Path, size: int = HEAD_BYTES) -> bytes:
 
 
 def beside(file: Path, name: str) -> Path:
-    """A file that holds a part of this one."""
+    """The path of a companion file in the same folder, which must exist."""
     if not (path := file.resolve().parent / name).is_file():
         raise Unsupported(f"Its arrays are in {name}, which must be beside it.")
     return path
 
 
 def unpacked(file: Path, *, table: bool = False) -> bytes:
-    """The content of a file that may be gzipped; it has the limits of one that is not."""
+    """The bytes of a file, unpacked within the size limits if it is gzipped."""
     if file.suffix.lower() != ".gz" or not head(file).startswith(b"\x1f\x8b"):
         return file.read_bytes()
     size = lines = 0
@@ -152,7 +152,7 @@ def unpacked(file: Path, *, table: bool = False) -> bytes:
 
 
 def decode(content: bytes) -> str:
-    """UTF-8 or else Windows text: numbers and keywords are the same in all legacy code pages."""
+    """Decode UTF-8, or else Windows text; numbers and keywords are alike in all code pages."""
     try:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:

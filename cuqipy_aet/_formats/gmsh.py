@@ -1,7 +1,8 @@
 """gmsh files, with their physical groups.
 
-meshio keeps one physical tag per entity and one group per name, and fails on parametric nodes and
-on version 4 files in which only some entities have a tag. So these are read here, and kept from it.
+meshio keeps one physical tag per entity and one group per name. It fails on parametric nodes, and
+on version 4 files in which only some entities have a tag. So those sections are read here, and cut
+from what meshio is given.
 """
 
 import re
@@ -20,7 +21,7 @@ _TAGS = ("gmsh:physical", "gmsh:geometrical")
 
 
 class _Section:
-    """The numbers of a section, taken in order. Layouts are codes of `struct`, one per number."""
+    """Reads the numbers of a section in order. A layout has a `struct` code for each number."""
 
     def __init__(self, content: bytes, binary: bool) -> None:
         self._content, self._binary, self._at = content, binary, 0
@@ -54,7 +55,7 @@ class _Section:
 
 
 def read_gmsh(content: bytes, read: Callable[[bytes], MeshArrays]) -> MeshArrays:
-    """Facets are grouped by number and by name. `read` is meshio's reader."""
+    """The mesh, with its facets grouped by physical number and name. `read` is meshio's reader."""
     header = re.search(rb"\$MeshFormat\s+(\S+)\s+([01])\s+(\d+)", content)
     if header is None:
         raise ValueError("it has no $MeshFormat with a version")
@@ -74,7 +75,9 @@ def read_gmsh(content: bytes, read: Callable[[bytes], MeshArrays]) -> MeshArrays
     values, index = np.unique(tags[bool(entities)], return_inverse=True)
     owners = [{tag: [abs(tag)] for tag in values.tolist()}] * 4
     if entities:
-        owners = _physical(_Section(parts or entities, binary), version == 4, size, bool(parts))
+        owners = _physical_tags(
+            _Section(parts or entities, binary), version == 4, size, bool(parts)
+        )
 
     def names(dimension: int) -> dict[str, int]:
         found = re.findall(rf'(?m)^\s*{dimension}\s+(\d+)\s+"(.*)"', decode(listed))
@@ -87,7 +90,7 @@ def read_gmsh(content: bytes, read: Callable[[bytes], MeshArrays]) -> MeshArrays
     named = {str(tag): tag for tag in sorted(facets)} | names(dimension - 1)
     mesh.groups = {name: np.vstack(facets[tag]) for name, tag in named.items() if tag in facets}
     labels = np.array([(owners[dimension].get(each) or [0])[0] for each in values.tolist()])
-    mesh.cell_data["gmsh:physical"], mesh.names = labels[index], names(dimension)
+    mesh.cell_data["gmsh:physical"], mesh.label_names = labels[index], names(dimension)
     # Version 2 lists a cell once for each physical group that holds it.
     rows, start = [np.empty(0, int)], 0
     for k, (kind, cells) in enumerate(mesh.blocks):
@@ -98,11 +101,13 @@ def read_gmsh(content: bytes, read: Callable[[bytes], MeshArrays]) -> MeshArrays
 
 
 def _find(content: bytes, name: bytes) -> re.Match[bytes] | None:
-    """A section with its two marks; group 1 is what lies between them."""
+    """Match a section from $NAME to $EndNAME; group 1 is what lies between them."""
     return re.search(rb"(?s)\$%b[ \t\r]*\n(.*?)\$End%b\s*" % (name, name), content)
 
 
-def _physical(section: _Section, old: bool, size: str, parted: bool) -> list[dict[int, list[int]]]:
+def _physical_tags(
+    section: _Section, old: bool, size: str, parted: bool
+) -> list[dict[int, list[int]]]:
     """The physical tags of each point, each curve, each surface and each volume."""
 
     def counted(layout: str = "i") -> list[int]:
@@ -132,15 +137,15 @@ def _without_parameters(content: bytes, version: float, binary: bool, size: str)
     if found is None:
         return content
     if version < 4:
-        nodes = _listed(found[1], binary)
+        nodes = _version_2_nodes(found[1], binary)
     else:
-        nodes = _in_blocks(_Section(found[1], binary), version == 4, size)
+        nodes = _version_4_nodes(_Section(found[1], binary), version == 4, size)
     section = b"$Nodes\n" + nodes + b"\n" * binary + b"$EndNodes\n"
     return content[: found.start()] + section + content[found.end() :]
 
 
-def _listed(content: bytes, binary: bool) -> bytes:
-    """In version 2, a node ends in its entity, and in its parameters on a curve or a surface."""
+def _version_2_nodes(content: bytes, binary: bool) -> bytes:
+    """The nodes without the entity, and the parameters on a curve or a surface, that end each."""
     count, _, rest = content.partition(b"\n")
     section, rows = _Section(rest, binary), [count + b"\n"]
     for _ in range(int(count)):
@@ -151,8 +156,8 @@ def _listed(content: bytes, binary: bool) -> bytes:
     return b"".join(rows)
 
 
-def _in_blocks(section: _Section, old: bool, size: str) -> bytes:
-    """In version 4, each node of a parametric block has one parameter for each dimension."""
+def _version_4_nodes(section: _Section, old: bool, size: str) -> bytes:
+    """The nodes without the parameters, one per dimension, that end each in a parametric block."""
     layout = size * (2 if old else 4)
     totals = section.integers(layout)
     parts = [section.spell(layout, *totals)]

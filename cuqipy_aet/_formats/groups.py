@@ -30,7 +30,10 @@ def as_facets(kind: str, cells: Array, dimension: int) -> Array | None:
 
 
 def by_label(blocks: Blocks, labels: Array, dimension: int) -> dict[int, Array]:
-    """The facets under each label, from one for each cell; none unless they are whole numbers."""
+    """Group the facets among the cells by `labels`, which has an entry for every cell.
+
+    The result is empty unless the facets' labels are whole numbers.
+    """
     ends = np.cumsum([len(cells) for _, cells in blocks])
     parts = zip(blocks, np.split(labels.ravel(), ends), strict=False)
     found = [(f, own) for block, own in parts if (f := as_facets(*block, dimension)) is not None]
@@ -45,13 +48,17 @@ def by_label(blocks: Blocks, labels: Array, dimension: int) -> dict[int, Array]:
 
 
 def label_names(fields: Named, dimension: int) -> dict[str, int]:
-    """The names of labels in this dimension, from meshio's entries of a label and its dimension."""
+    """The label of each name in this dimension. meshio's fields hold a label and its dimension."""
     entries = {name: np.ravel(entry).tolist() for name, entry in fields.items()}
     return {name: int(entry[0]) for name, entry in entries.items() if entry[1:] == [dimension]}
 
 
 def labelled_groups(blocks: Blocks, arrays: Named, fields: Named, dimension: int) -> Groups:
-    """Groups "3" from physical tags or from a file's only labels, and otherwise "array:3"."""
+    """The groups of facets that a file's cell data define.
+
+    Physical tags, or the only array of labels, give names such as "3". Several arrays give names
+    such as "array:3". A label that has a name in `fields` is listed under that too.
+    """
     physical = [name for name in _PHYSICAL if name in arrays][:1]
     found = {name: by_label(blocks, arrays[name], dimension) for name in physical or arrays}
     found = {name: each for name, each in found.items() if 0 < len(each) <= _MAX_LABELS}
@@ -65,7 +72,7 @@ def labelled_groups(blocks: Blocks, arrays: Named, fields: Named, dimension: int
 
 
 def from_meshio(raw: meshio.Mesh) -> MeshArrays:
-    """What meshio has read. Sets of facets become groups, and sets of cells named labels."""
+    """Convert meshio's mesh. Sets of facets become groups, and sets of cells named labels."""
     blocks = [(block.type, block.data) for block in raw.cells]
     data = {name: np.concatenate(parts) for name, parts in raw.cell_data.items() if len(parts)}
     dimension = dimension_of(blocks)

@@ -21,7 +21,7 @@ from .options import Options
 _MAX_ARRAYS = 200_000
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
 _VALID = ("valid_range", "valid_min", "valid_max")
-_UNWRITTEN = {"f": 9.969209968386869e36, "i2": -32767, "i4": -2147483647}  # in netCDF
+_NETCDF_FILL = {"f": 9.969209968386869e36, "i2": -32767, "i4": -2147483647}  # its defaults
 
 
 def load_hdf5(file: Path, options: Options) -> Arrays:
@@ -31,17 +31,17 @@ def load_hdf5(file: Path, options: Options) -> Arrays:
     rows is not read: only its shape is real.
     """
     if head(file).startswith(b"CDF"):
-        return _classic(file)
+        return _load_netcdf3(file)
     suffix = {".mat": ".mat", ".nc": ".nc", ".nc4": ".nc"}.get(file.suffix.lower(), ".h5")
     matlab = suffix == ".mat" or head(file).startswith(b"MATLAB")
     with parsing("HDF5"), h5py.File(file, "r") as content:
         found = dict(islice(_datasets("", content, ()), _MAX_ARRAYS + 1))
         if len(found) > _MAX_ARRAYS:
             raise TooLarge(f"The file has over {_MAX_ARRAYS:,} arrays. Save only what is needed.")
-        most = 3 * row_limit(options.quantity.of_tissues)  # a row may be a point
+        most = 3 * row_limit(options.quantity.may_be_thinned)  # a row may be a point
         small = {item for item in found.values() if item.size <= most}
         check_unpacked(sum(map(stored_bytes, small)))
-        values = {item: _values(item) for item in small}  # once, though it has several names
+        values = {item: _values(item) for item in small}  # once, even if it has many names
         arrays = Arrays(form=Form(suffix, {"matlab": matlab}))
         for name, item in found.items():
             array = values.get(item, np.broadcast_to(np.zeros((), item.dtype), item.shape))
@@ -51,7 +51,7 @@ def load_hdf5(file: Path, options: Options) -> Arrays:
             if array.dtype.names == ("real", "imag"):
                 arrays[name] = array["real"] + 1j * array["imag"]
             elif array.dtype.names:
-                arrays.update({f"{name}.{key}": array[key] for key in _numeric(array.dtype)})
+                arrays.update({f"{name}.{key}": array[key] for key in _numeric_fields(array.dtype)})
             else:
                 arrays[name], arrays.dimensions[name] = array, _dimensions(item)
                 arrays.units[name] = _text(item.attrs.get("units", item.attrs.get("unit", "")))
@@ -59,7 +59,7 @@ def load_hdf5(file: Path, options: Options) -> Arrays:
 
 
 def stored_bytes(dataset: h5py.Dataset) -> int:
-    """What reading an HDF5 array unpacks; a chunk may be far larger than the array."""
+    """The bytes that reading an HDF5 array unpacks; one chunk may be far larger than the array."""
     return max(dataset.nbytes, math.prod(dataset.chunks or [0]) * dataset.dtype.itemsize)
 
 
@@ -76,15 +76,18 @@ def _datasets(name: str, item: Any, above: tuple[Any, ...]) -> Iterator[tuple[st
     elif not isinstance(item, h5py.Dataset) or not item.size or item.external or item.is_virtual:
         return
     elif h5py.check_ref_dtype(item.dtype) and item.size <= _MAX_ARRAYS:
-        home, _, field = name.rpartition(".")  # of MATLAB's array of structs, if not of cells
+        # MATLAB stores a cell array, or one field of an array of structs, as references.
+        home, _, field = name.rpartition(".")
         for number, link in enumerate(filter(None, np.ravel(item[()])), 1):
             entry = f"{name}{{{number}}}" if kind else f"{home}({number}).{field}"
             yield from _datasets(entry, item.file[link], (*above, item))
-    elif _numeric(item.dtype) and "not a netCDF variable" not in _text(item.attrs.get("NAME", "")):
+    elif _numeric_fields(item.dtype) and "not a netCDF variable" not in _text(
+        item.attrs.get("NAME", "")
+    ):
         yield name, item
 
 
-def _numeric(dtype: np.dtype[np.void]) -> list[str]:
+def _numeric_fields(dtype: np.dtype[np.void]) -> list[str]:
     """The numeric fields of a record; a plain number counts as one without a name."""
     fields = {key: dtype[key] for key in dtype.names} if dtype.names else {"": dtype}
     return [key for key, each in fields.items() if each.kind in "biufc"]
@@ -96,7 +99,7 @@ def _text(value: Any) -> str:
 
 
 def _dimensions(item: h5py.Dataset) -> Sequence[str]:
-    """The names of the indices: of their scales or labels, or from an attribute axes."""
+    """The names of an array's indices, from their scales, their labels or an attribute axes."""
     if item.is_scale and item.ndim == 1:
         return [item.name.rpartition("/")[2]]
     named = [each[0].name.rpartition("/")[2] if len(each) else each.label for each in item.dims]
@@ -110,7 +113,8 @@ def _values(item: h5py.Dataset) -> Array:
     if values.dtype.kind not in "iuf":
         return values
     attributes = {key: item.attrs[key] for key in (*_PACKING, *_VALID) if key in item.attrs}
-    # HDF5's own fill value, for what was never written, may be a background. These are none.
+    # HDF5's own fill value stands for what was never written. It may be a real background, so it
+    # marks missing values only if it is negative, huge, or the largest unsigned number.
     if (fill := item.fillvalue) < 0 or fill > 1e30 or fill in (2**16 - 1, 2**32 - 1):
         attributes.setdefault("_FillValue", fill)
     return _decoded(values, attributes)
@@ -134,14 +138,14 @@ def _decoded(stored: Array, attributes: Mapping[Any, Any]) -> Array:
     return np.where(outside, np.nan, values) if outside.any() else values
 
 
-def _classic(file: Path) -> Arrays:
-    """The variables of netCDF-3."""
+def _load_netcdf3(file: Path) -> Arrays:
+    """The numeric variables of a netCDF-3 file, which is not HDF5."""
     arrays, xarray = Arrays(form=Form(".nc", {"engine": "scipy"})), import_module("xarray")
     with parsing("netCDF"), file.open("rb") as stream:
         content = xarray.load_dataset(stream, engine="scipy", decode_cf=False)
         for name, item in content.variables.items():
             if item.dtype.kind in "iuf" and item.size:
-                fill = _UNWRITTEN.get(item.dtype.kind, _UNWRITTEN.get(item.dtype.str[1:]))
+                fill = _NETCDF_FILL.get(item.dtype.kind, _NETCDF_FILL.get(item.dtype.str[1:]))
                 usual = {"_FillValue": item.dtype.type(fill)} if fill else {}
                 arrays[name] = _decoded(item.values, usual | item.attrs)
                 arrays.dimensions[name], arrays.units[name] = item.dims, item.attrs.get("units", "")
@@ -149,7 +153,7 @@ def _classic(file: Path) -> Arrays:
 
 
 def save_hdf5(path: Path, arrays: Named, form: Form) -> None:
-    """Write arrays at the top of a file, and text as its attributes; for MATLAB, as it does."""
+    """Write arrays as datasets and texts as attributes; transposed if the data came from MATLAB."""
     with h5py.File(path, "w") as content:
         for name, array in arrays.items():
             if array.dtype.kind == "U":

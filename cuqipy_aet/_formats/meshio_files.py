@@ -37,12 +37,12 @@ _COUNTS = {
     "dolfin": (rb"<vertices size=.(\d+)", rb"<cells size=.(\d+)"),
     "ply": (rb"element vertex (\d+)", rb"element face (\d+)"),
 }
-# Without these, meshio returns part of a mesh or never returns.
+# If a file lacks its ending, meshio returns part of a mesh or never returns.
 _ENDINGS = {"gmsh": b"$EndElements", "ply": b"\nend_header", "stl": b"endsolid"}
 _ENDINGS |= {"nastran": b"ENDDATA", "permas": b"$END STRUCTURE", "su2": b"NMARK"}
 _NUMBER, _TIN = rb"[-+]?[\d.]+(?:[eE][-+]?\d+)?", rb"TIN\((?:\(\((?:0000?,){3}0000?\)\),?)+\)"
 _SAVE_GMSH = "Save it from gmsh with Mesh.MshFileVersion = 4.1 or 2.2."
-# How whole files start that have one of our suffixes, but that meshio does not read.
+# Valid files that have one of our suffixes but that meshio cannot read, by how they start.
 _UNSUPPORTED = (
     ("gmsh", rb"\$NOD\s", f"This is version 1 of the gmsh format. {_SAVE_GMSH}"),
     ("gmsh", rb"\$MeshFormat\s+3", f"This is version 3 of the gmsh format. {_SAVE_GMSH}"),
@@ -73,9 +73,9 @@ def load_mesh(kind: str, file: Path, options: Options) -> MeshArrays:
         elif kind == "xdmf":
             mesh = read_xdmf(file, content, values)
         elif kind == "gmsh":
-            mesh = read_gmsh(content, partial(_read, kind, file))
+            mesh = read_gmsh(content, partial(_read_with_meshio, kind, file))
         else:
-            mesh = _read(kind, file, content)
+            mesh = _read_with_meshio(kind, file, content)
         if kind == "dolfin":
             add_markers(mesh, file, content)
     stated = re.search(rb"\bSPACE=(LPS|RAS)", content[:HEAD_BYTES])  # by 3D Slicer
@@ -84,12 +84,12 @@ def load_mesh(kind: str, file: Path, options: Options) -> MeshArrays:
 
 
 def _checked(content: bytes, kind: str) -> bytes:
-    """The file's bytes, without a byte-order mark, whole and within the limits."""
+    """The file's bytes as meshio needs them, if they are complete and within the size limits."""
     if kind == "stl" and len(content) == 84 + 50 * (n := int.from_bytes(content[80:84], "little")):
         check_size(0, n)
         return content
     if kind not in ("vtu", "xdmf", "dolfin"):  # XML parsers see to their own text
-        content = _plain(content)
+        content = _normalised_text(content)
     for known, pattern, cause in _UNSUPPORTED:
         if known == kind and re.match(pattern, content):
             raise Unsupported(cause)
@@ -113,7 +113,7 @@ def _checked(content: bytes, kind: str) -> bytes:
     return content
 
 
-def _plain(content: bytes) -> bytes:
+def _normalised_text(content: bytes) -> bytes:
     """Undo what editors do to a text file; binary content is left alone."""
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         content = content.decode("utf-16").encode()
@@ -124,8 +124,8 @@ def _plain(content: bytes) -> bytes:
     return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip() + b"\n"
 
 
-class _Finite(io.FileIO):
-    """Some readers would wait for ever at the end of a truncated file."""
+class _EndingFile(io.FileIO):
+    """A file that raises an error at its end, where some readers of meshio would never stop."""
 
     def readinto(self, buffer: Any) -> int | None:
         self.ends = getattr(self, "ends", 0) + (not (count := super().readinto(buffer)))
@@ -134,8 +134,8 @@ class _Finite(io.FileIO):
         return count
 
 
-def _read(kind: str, file: Path, content: bytes) -> MeshArrays:
-    """Read from a folder of its own, where meshio finds no other files to take for mesh data."""
+def _read_with_meshio(kind: str, file: Path, content: bytes) -> MeshArrays:
+    """Read a copy in an empty folder, where meshio finds no other files to take for mesh data."""
     if kind in ("ply", "stl") and b"\0" not in content:
         content = re.sub(rb"\n\s*\n", b"\n", content)
     if kind == "wkt":  # meshio's pattern knows no exponents, and takes for ever to fail
@@ -148,11 +148,11 @@ def _read(kind: str, file: Path, content: bytes) -> MeshArrays:
         copy = Path(folder, file.name.lower().removesuffix(".gz"))
         copy.write_bytes(content)
         includes = kind == "abaqus" and re.search(rb"(?im)^\*include", content)
-        with io.BufferedReader(_Finite(copy)) as stream:
+        with io.BufferedReader(_EndingFile(copy)) as stream:
             streams = {"ansys": stream, "mdpa": stream, "tecplot": io.TextIOWrapper(stream)}
             source = streams.get(kind, str(file if includes else copy))
             mesh = from_meshio(getattr(meshio, kind).read(source))
-    if kind == "vtk":  # which escapes the spaces in names
+    if kind == "vtk":  # this format escapes the spaces in names
         mesh.point_data = {unquote(name): each for name, each in mesh.point_data.items()}
         mesh.cell_data = {unquote(name): each for name, each in mesh.cell_data.items()}
     return mesh

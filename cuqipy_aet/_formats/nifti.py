@@ -14,10 +14,10 @@ from .content import Form, Image
 from .files import check_image, head, library, parsing
 from .options import Options
 
-_SIZES = {348: "Nifti1", 540: "Nifti2"}  # of the header
+_HEADER_SIZES = {348: "Nifti1", 540: "Nifti2"}  # in bytes
 _UNITS = {1: "m", 2: "mm", 3: "µm"}
 _QUIET = logging.Logger(__name__, logging.CRITICAL + 1)
-_AGREE = 0.25  # voxels by which the two affines may place a corner apart
+_AFFINE_TOLERANCE = 0.25  # in voxels: how far apart the sform and the qform may place a corner
 
 
 def load_nifti(file: Path, options: Options) -> Image:
@@ -25,15 +25,18 @@ def load_nifti(file: Path, options: Options) -> Image:
     opener = gzip.open if head(file)[:2] == b"\x1f\x8b" else open
     with parsing("NIfTI"), library("nibabel", "NIfTI") as nibabel, opener(file, "rb") as stream:
         start = stream.read(4)
-        sizes = {int.from_bytes(start, "little"), int.from_bytes(start, "big")} & _SIZES.keys()
+        sizes = {
+            int.from_bytes(start, "little"),
+            int.from_bytes(start, "big"),
+        } & _HEADER_SIZES.keys()
         if not sizes:
             raise ValueError("it has no NIfTI header")
         block = start + stream.read(min(sizes) - 4)
-        header = getattr(nibabel, f"{_SIZES[min(sizes)]}Header")(block, check=False)
+        header = getattr(nibabel, f"{_HEADER_SIZES[min(sizes)]}Header")(block, check=False)
         header.check_fix(_QUIET)
         shape, dtype = (*header.get_data_shape(), 1, 1), header.get_data_dtype()
         size, offset = math.prod(shape) * dtype.itemsize, header.get_data_offset()
-        check_image(shape[:3], offset + size, options.quantity.of_tissues)
+        check_image(shape[:3], offset + size, options.quantity.may_be_thinned)
         if dtype.kind not in "iuf":
             raise Unsupported("Its voxels are colours or complex numbers. Save real values.")
         stream.seek(max(offset, len(block) + 4))
@@ -53,7 +56,7 @@ def load_nifti(file: Path, options: Options) -> Image:
         image.axes, image.origin = None, {}
         image.sides = (0, 0, 0) if set(image.sides) == {1} else image.sides
     apart = np.abs(affine - other) @ [*np.subtract(shape[:3], 1), 1]
-    if options.axes is None and apart.max() > _AGREE * min(image.sides, default=np.inf):
+    if options.axes is None and apart.max() > _AFFINE_TOLERANCE * min(image.sides, default=np.inf):
         image.notes.append(
             f"Its qform and its sform disagree, by up to {apart.max():.3g}, and programs differ in "
             "which they take. Here the sform counts. If it is the wrong one, copy the qform to it, "
@@ -66,8 +69,8 @@ def save_nifti(path: Path, values: Array, form: Form) -> None:
     """Write a volume with the affines and the unit of the one that was read."""
     block, shape = form.header["block"], form.header["shape"]
     with library("nibabel", "NIfTI") as nibabel:
-        source = getattr(nibabel, f"{_SIZES[len(block)]}Header")(block, check=False)
-        image = getattr(nibabel, f"{_SIZES[len(block)]}Image")(values.reshape(shape), None)
+        source = getattr(nibabel, f"{_HEADER_SIZES[len(block)]}Header")(block, check=False)
+        image = getattr(nibabel, f"{_HEADER_SIZES[len(block)]}Image")(values.reshape(shape), None)
         for key in source:
             if key.startswith(("qform", "sform", "quatern", "qoffset", "srow", "pixdim", "xyzt")):
                 image.header[key] = source[key]

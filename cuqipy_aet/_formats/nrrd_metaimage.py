@@ -37,7 +37,9 @@ def load_nrrd(file: Path, options: Options) -> Image:
         if len(space) > 3 or re.search("color|RGB", " ".join(kinds)):
             raise Unsupported("Its voxels are colours, or lie in time too. Save one real volume.")
         shape = [sizes[k] for k in space]
-        check_image(shape, _width(header["type"]) * math.prod(sizes), options.quantity.of_tissues)
+        check_image(
+            shape, _item_bytes(header["type"]) * math.prod(sizes), options.quantity.may_be_thinned
+        )
         if detached := header.get("data file", header.get("datafile")):
             beside(file, detached)
         voxels = np.moveaxis(nrrd.read_data(header, stream, str(file)), space, range(len(space)))
@@ -55,18 +57,18 @@ def load_nrrd(file: Path, options: Options) -> Image:
         step = (header["old max"] - header["old min"]) / 256**voxels.itemsize
         image.scaling = header["old min"] + step * (0.5 - np.iinfo(voxels.dtype).min), step
     segments = (key.removesuffix("LabelValue") for key in header if key.endswith("_LabelValue"))
-    image.names = {header.get(k + "Name", k): int(header[k + "LabelValue"]) for k in segments}
+    image.label_names = {header.get(k + "Name", k): int(header[k + "LabelValue"]) for k in segments}
     return image
 
 
-def _width(kind: str) -> int:
-    """The bytes of a number, from the name of its type in either format."""
+def _item_bytes(kind: str) -> int:
+    """The size of one number in bytes, from the name of its type in either format."""
     patterns = {1: "char|int8", 2: "short|int16", 8: "double|long.?long|int64"}
     return next((k for k, pattern in patterns.items() if re.search(pattern, kind.lower())), 4)
 
 
 def _geometry(fields: dict[str, Array], shape: list[int]) -> Array:
-    """Each index's step and then the first centre, from a space or from each index's own range."""
+    """The argument of `Image.oriented`, from a NRRD's space or else from each index's own range."""
     if (steps := fields.get("space directions")) is not None:
         return np.vstack([*steps, fields.get("space origin", np.nan * np.array(steps[0]))])
     unknown = np.full(len(shape), np.nan)
@@ -96,8 +98,9 @@ def load_metaimage(file: Path, options: Options) -> Image:
         try:
             reader.ReadImageInformation()
             shape, count = reader.GetSize(), reader.GetDimension()
-            size = _width(fields["ElementType"]) * reader.GetNumberOfComponents() * math.prod(shape)
-            check_image(shape[:3], size, options.quantity.of_tissues)
+            voxel_bytes = _item_bytes(fields["ElementType"]) * reader.GetNumberOfComponents()
+            size = voxel_bytes * math.prod(shape)
+            check_image(shape[:3], size, options.quantity.may_be_thinned)
             voxels = itk.GetArrayFromImage(reader.Execute())
         except RuntimeError:  # its text names ITK's source files, and a wrong reason
             raise ValueError("ITK cannot read its header or all of its voxels") from None
@@ -114,7 +117,7 @@ def load_metaimage(file: Path, options: Options) -> Image:
 
 
 def save_metaimage(path: Path, values: Array, form: Form) -> None:
-    """Write a volume in the place of the one that was read."""
+    """Write a volume with the direction, spacing and origin of the one that was read."""
     with library("SimpleITK", "MetaImage") as itk:
         image = itk.GetImageFromArray(values.reshape(form.header["shape"]).T, isVector=False)
         for key in ("Direction", "Spacing", "Origin"):

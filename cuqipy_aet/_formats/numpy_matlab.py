@@ -1,4 +1,4 @@
-"""NumPy's and MATLAB's files of arrays."""
+"""NumPy's .npy and .npz files, and MATLAB's .mat files."""
 
 import math
 import re
@@ -21,12 +21,13 @@ from .hdf5 import load_hdf5
 from .options import Options
 
 _NUMERIC = "biufc"
-_MAT_HEADER, _MAT_COMPRESSED = 128, 15
-_SHORT = 1000  # bytes of a member that holds a word or two
+_MAT_HEADER = 128  # bytes
+_MAT_COMPRESSED = 15  # the type code of a compressed variable
+_MAX_TEXT_BYTES = 1000  # enough for a member that holds a word or two
 
 
 def load_npy(file: Path, options: Options) -> Arrays:
-    """The fields of a record array; any other is named arr_0, as ``numpy.savez`` names it."""
+    """The fields of a record array, or else the one array, named arr_0 as by ``numpy.savez``."""
     with parsing("NPY", "Save it again with numpy.save."), file.open("rb") as stream:
         array = _npy(stream, file.stat().st_size)
     if array is None or not (array.dtype.names or array.dtype.kind in _NUMERIC):
@@ -61,7 +62,7 @@ def stored_text(file: Path, name: str) -> str | None:
     """The short text that an NPZ file holds under a name, if it does."""
     try:
         with zipfile.ZipFile(file) as archive, archive.open(f"{name}.npy") as stream:
-            return str(_npy(stream, _SHORT))
+            return str(_npy(stream, _MAX_TEXT_BYTES))
     except Exception:  # whatever is wrong with the file, it does not hold that text
         return None
 
@@ -76,7 +77,7 @@ def _require_binary(file: Path) -> None:
 
 
 def _numeric(members: Iterable[tuple[str, Array]], suffix: str) -> Arrays:
-    """A text named axes, such as "yx", names the indices of every grid."""
+    """Keep the numeric arrays. A text named axes, such as "yx", names the indices of every grid."""
     found = dict(members)
     arrays = Arrays({k: v for k, v in found.items() if v.dtype.kind in _NUMERIC}, Form(suffix))
     if "axes" in found and re.fullmatch("[xyz]{2,3}", axes := str(found["axes"].squeeze())):
@@ -85,7 +86,7 @@ def _numeric(members: Iterable[tuple[str, Array]], suffix: str) -> Arrays:
 
 
 def _npy(stream: IO[bytes], size: int) -> Array | None:
-    """The array in a stream of this size, unless it holds pickles."""
+    """The array in a stream of `size` bytes, or None if it holds pickled objects."""
     formats = np.lib.format
     version = "1_0" if formats.read_magic(stream) == (1, 0) else "2_0"
     shape, _, dtype = getattr(formats, f"read_array_header_{version}")(stream)
@@ -124,6 +125,7 @@ def _mat_size(file: Path) -> int:
 
 
 def _fields(name: str, value: object) -> Iterator[tuple[str, Array]]:
+    """The arrays within a MATLAB variable, each named by the expression that reaches it."""
     if not isinstance(value, np.ndarray) or value.size == 0:
         return
     if not value.dtype.hasobject:

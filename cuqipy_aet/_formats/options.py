@@ -10,18 +10,18 @@ from numpy.typing import ArrayLike
 from .._util.checks import choice, positive, real_array
 from .._util.errors import Advice, Message, Option
 from .._util.types import Array
-from .names import CONDUCTIVITY, POWER, Quantity, standard_name
+from .names import CONDUCTIVITY, POWER_DENSITY, Quantity, standard_name
 
 Columns = Mapping[str, str | int]
-Sheets = str | tuple[str, ...] | None  # of several names, the one that has such a table counts
-IMAGE = "image"  # as axes: rows run down, and pages up
+Sheets = str | tuple[str, ...] | None  # the name of a sheet, or several names to prefer
+IMAGE = "image"  # the value of `axes` that stands for "-yx" or "z-yx"
 FRAMES = ("RAS", "LPS", "LAS")  # the sides of a patient towards which x, y and z rise
-_SIGNED = re.compile(r"(-?)([xyz])")
-_PLACED = "which is no image, or has x and y of its own"
-_NEEDLESS = {  # the files that have no use for an option
+_SIGNED_AXIS = re.compile(r"(-?)([xyz])")
+_ALREADY_PLACED = "which is no image, or has x and y of its own"
+_WHY_UNUSED = {  # each ends the warning "OPTION has no effect on FILE, ..."
     "sheet": "which has no such table on a sheet of that name",
-    "spacing": _PLACED,
-    "origin": _PLACED,
+    "spacing": _ALREADY_PLACED,
+    "origin": _ALREADY_PLACED,
     "axes": "which is no grid with its coordinates as axes",
     "frame": "which is not placed in a patient's frame",
     "variable": "which holds no structs or groups",
@@ -33,7 +33,10 @@ _NEEDLESS = {  # the files that have no use for an option
 
 
 class Options:
-    """A reader's checked arguments, as `io.read_data` describes them, and what it looks for."""
+    """The quantity that a reader looks for, and its checked arguments; see `io.read_data`.
+
+    Whatever applies an option adds its name to `used`, so that the others can be reported.
+    """
 
     def __init__(
         self,
@@ -57,18 +60,19 @@ class Options:
         self.at = _one_of(at, "at", ("cells", "vertices"))
         self.angle_unit = _one_of(angle_unit, "angle_unit", ("degrees", "radians"))
         self.length_scale = positive(length_scale, "length_scale")
-        self.columns = _checked_columns(columns, quantity)  # labels, by standard name
+        self.columns = _checked_columns(columns, quantity)  # the label for each standard name
         self.spacing, self.origin = _checked_spacing(spacing), _checked_origin(origin)
         self.axes = _checked_axes(axes)
         self.used: set[str] = set()  # the options that had an effect
+        # The number of coordinates, if an option tells it. A reader with a mesh sets the mesh's.
         sizes = [np.size(each) for each in (self.spacing, self.origin) if each is not None]
-        sizes.append(len(_SIGNED.findall(self.axes or "")))
+        sizes.append(len(_SIGNED_AXIS.findall(self.axes or "")))
         self.dimension = max(sizes) if max(sizes) > 1 else None
 
-    def needless(self) -> dict[str, str]:
+    def unused(self) -> dict[str, str]:
         """The options that were given but not used, each with the reason."""
         given = vars(self) | {"length_scale": self.length_scale - 1 or None}
-        return {k: v for k, v in _NEEDLESS.items() if given[k] is not None and k not in self.used}
+        return {k: v for k, v in _WHY_UNUSED.items() if given[k] is not None and k not in self.used}
 
 
 def _one_of(value: str | None, name: str, known: Collection[str]) -> str | None:
@@ -90,10 +94,13 @@ def _checked_columns(columns: Columns | None, quantity: Quantity) -> dict[str, s
     for key, label in (columns or {}).items():
         known = standard_name(str(key), quantity)
         if known is None or not isinstance(label, str | Integral):
-            rule = f" must give x, y, z or {quantity.first}{', h12, ...' * (quantity is POWER)} "
+            more = ", h12, ..." if quantity is POWER_DENSITY else ""
+            rule = f" must give x, y, z or {quantity.first}{more} "
             found = f"a name or a page number, not {key!r} the value {label!r}."
             swapped = known is None and standard_name(str(label), quantity)
-            hint = (" Perhaps you mean ", choosing(str(label), str(key)), ".") if swapped else ()
+            hint = (
+                (" Perhaps you mean ", columns_option(str(label), str(key)), ".") if swapped else ()
+            )
             raise ValueError(Message(Option("columns"), rule, found, *hint))
         if known.name in chosen or str(label) in chosen.values():
             raise ValueError(Message(Option("columns"), f" names {key} or {label!r} twice."))
@@ -116,7 +123,7 @@ def _checked_axes(axes: str | None) -> str | None:
         return None
     text = re.sub(r"[\s,+]", "", str(axes).lower())
     letters = "".join(sorted(text.replace("-", "")))
-    if text != IMAGE and (letters not in ("xy", "xyz") or _SIGNED.sub("", text)):
+    if text != IMAGE and (letters not in ("xy", "xyz") or _SIGNED_AXIS.sub("", text)):
         rule = (
             " must be one of the orders of x, y (and z), such as 'yx' or 'zyx', with a minus sign "
             f"before any that runs backwards, or {IMAGE!r}; not {axes!r}."
@@ -128,21 +135,21 @@ def _checked_axes(axes: str | None) -> str | None:
 def directions(axes: str, shape: tuple[int, ...]) -> dict[str, int]:
     """The coordinate along each index of an array, with -1 if it falls and 1 if it rises."""
     spelt = ("z-yx" if len(shape) == 3 else "-yx") if axes == IMAGE else axes
-    signs = {name: -1 if sign else 1 for sign, name in _SIGNED.findall(spelt)}
+    signs = {name: -1 if sign else 1 for sign, name in _SIGNED_AXIS.findall(spelt)}
     if len(signs) != len(shape):
         cause = f" is {axes!r}, but the grid has shape {shape}. Name one coordinate for each index."
         raise ValueError(Message(Option("axes"), cause))
     return signs
 
 
-def choosing(name: str, label: str | int) -> Message:
-    """The option that gives a standard name to a label."""
+def columns_option(name: str, label: str | int) -> Message:
+    """The option ``columns={name: label}``, as a part of a message."""
     return Message(Advice(f"columns={ {name: label}!r}", f"--column {name}={label}"))
 
 
-def or_choose(quantity: Quantity) -> Message:
-    """The end of a sentence that advises renaming, for the readers that can be told a name."""
+def or_columns_option(quantity: Quantity) -> Message:
+    """The end of a sentence that advises renaming a column. It offers `columns` if that applies."""
     if not quantity.is_field:
         return Message(".")
     labels = (" For labels, give ", Option("values"), ".") * (quantity is CONDUCTIVITY)
-    return Message(", or give its name with ", choosing(quantity.first, "NAME"), ".", *labels)
+    return Message(", or give its name with ", columns_option(quantity.first, "NAME"), ".", *labels)

@@ -1,6 +1,8 @@
-"""The table of an outline, whose names and numbers are read as everywhere.
+"""The points of an outline, from a text file, a sheet or arrays.
 
-It has no column of values, may lack a header, and gives a meaning to blank lines.
+Names and numbers are read as in other tables. But an outline may lack a header, and its blank lines
+set loops apart. So its start is found by the first line of numbers, where `text.find_header` looks
+for the best line of names.
 """
 
 import csv
@@ -18,29 +20,40 @@ from .files import check_rows
 from .names import OUTLINE, short, standard_names
 from .options import Options
 from .registry import TEXT, format_of, load
-from .text import DELIMITERS, MISSING, Header, Numbers, read_lines, split
+from .text import (
+    DELIMITERS,
+    MAX_PREAMBLE,
+    MISSING,
+    Header,
+    NumberParser,
+    attach_units,
+    read_lines,
+    split,
+)
 from .xlsx import outline_lines
 
 _NUMBER = re.compile(r"\s*[-+−]?[.,]?\d[\d.,' \xa0\u202f]*(?:[eE][-+−]?\d+)?\s*")
 _COMMENT = re.compile(r"\s*(?:[#%](?![A-Z/0]+[!?]|N/A)|```)")  # not a spreadsheet's error
-_PREAMBLE = 1000  # lines
 
 
 def load_outline(file: Path, options: Options) -> Table:
-    """The columns x and y, and any z and loop."""
+    """The table of an outline: the columns x and y, and z and loop if the file has them."""
     found = format_of(file, OUTLINE)
-    options.used.update(["length_scale", *["decimal"] * (found.gives == "table")])
+    options.used.add("length_scale")
+    if found.gives == "table":
+        options.used.add("decimal")
     if found is TEXT:
         return _from_lines(read_lines(file), options.decimal)
     if found.gives != "table":
         return _from_arrays(cast(Arrays, load(file, options)))
     lines, chosen = outline_lines(file, options.sheet)
-    options.used.update(["sheet"] * chosen)
-    return replace(_from_lines(lines, options.decimal), row="row")
+    if chosen:
+        options.used.add("sheet")
+    return replace(_from_lines(lines, options.decimal), line_word="row")
 
 
-def _known(labels: Sequence[str]) -> tuple[dict[str, int], dict[str, str]]:
-    """The places of x, y, z and loop among the labels, and the units; none without x and y."""
+def _known_columns(labels: Sequence[str]) -> tuple[dict[str, int], dict[str, str]]:
+    """The indices and the units of x, y, z and loop among the labels; empty without x and y."""
     names = standard_names(labels, OUTLINE)
     places = {each.name: k for k, each in reversed(names.items())}
     if not {"x", "y"} <= places.keys():
@@ -52,7 +65,7 @@ def _known(labels: Sequence[str]) -> tuple[dict[str, int], dict[str, str]]:
 
 def _from_arrays(arrays: Arrays) -> Table:
     values = [real_array(array, label).squeeze() for label, array in arrays.items()]
-    places, units = _known([*map(short, arrays)])
+    places, units = _known_columns([*map(short, arrays)])
     columns = {name: values[k] for name, k in places.items()}
     tables = [each for each in values if each.ndim == 2]
     if not columns and len(tables) == 1 and 2 in tables[0].shape:
@@ -67,8 +80,8 @@ def _from_arrays(arrays: Arrays) -> Table:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":  # a unit belongs to its label
-        line = re.sub(r"(?<!\s)\s+(?=[(\[])", "", line)
+    if delimiter == " ":
+        line = attach_units(line)
     try:
         cells = [cell.strip() for cell in next(split([line], delimiter), [])]
     except csv.Error:
@@ -78,33 +91,34 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return cells
 
 
-def _header(lines: list[str]) -> Header:
-    """The line above the points, or line 0, with their delimiter and the names above them."""
+def _find_first_point(lines: list[str]) -> Header:
+    """A header whose `line` is the last above the points, with their delimiter and any names."""
     header = Header(0, "", [], {}, {})
-    for index, line in enumerate(lines[:_PREAMBLE]):
+    for index, line in enumerate(lines[:MAX_PREAMBLE]):
         readings = {each: _cells(re.sub(r"^\s*[#%]+", "", line), each) for each in DELIMITERS}
         # With decimal commas, "1,5 2,5" has spaces between its numbers, and "1, 2" has not.
         order = "\t;| ," if re.search(r"\d,\d+ +[-+−]?\d+(?:,\d|\s*$)", line) else "\t;|, "
         for delimiter in () if _COMMENT.match(line) else order:
-            if all(_numeric(readings[delimiter], header)):
+            if all(_has_numbers(readings[delimiter], header)):
                 # A row with one bad cell is no title: it must be reported, not skipped.
                 above = range(header.line, index)
                 rows = (k for k in above if not _COMMENT.match(lines[k]))
-                faulty = (k for k in rows if any(_numeric(_cells(lines[k], delimiter), header)))
+                faulty = (k for k in rows if any(_has_numbers(_cells(lines[k], delimiter), header)))
                 return header._replace(line=next(faulty, index), delimiter=delimiter)
-        labels = max(readings.values(), key=lambda each: len(_known(each)[0]))
-        if _known(labels)[0]:
-            header = Header(index + 1, "", labels, *_known(labels))
+        labels = max(readings.values(), key=lambda each: len(_known_columns(each)[0]))
+        if _known_columns(labels)[0]:
+            header = Header(index + 1, "", labels, *_known_columns(labels))
     raise ValueError("No line holds the x and y of a point. Give two columns, named x and y.")
 
 
-def _numeric(cells: list[str], header: Header) -> list[bool]:
+def _has_numbers(cells: list[str], header: Header) -> list[bool]:
+    """Whether the cell of x, and the cell of y, hold a number."""
     wanted = [header.positions[name] for name in "xy"] if header.positions else (0, 1)
     return [max(wanted) < len(cells) and bool(_NUMBER.fullmatch(cells[k])) for k in wanted]
 
 
 def _from_lines(lines: list[str], decimal: str | None) -> Table:
-    first, delimiter, names, places, units = _header(lines)
+    first, delimiter, names, places, units = _find_first_point(lines)
     where = [n for n, line in enumerate(lines, 1) if n > first and not _COMMENT.match(line)]
     rows, notes = [_cells(lines[n - 1], delimiter) for n in where], []
     # Without names, a third column must be constant, as z is.
@@ -123,7 +137,7 @@ def _from_lines(lines: list[str], decimal: str | None) -> Table:
         elif rows[0] == ["0", "1"] and "." in "".join(lines[first:]):
             notes = ["0 and 1 are read as the first point. If they name the columns, write x, y."]
     cells = {name: [row[k] if k < len(row) else "" for row in rows] for name, k in places.items()}
-    numbers, labels = Numbers(decimal, delimiter), cells.pop("loop", None)
+    numbers, labels = NumberParser(decimal, delimiter), cells.pop("loop", None)
     columns = {name: numbers.convert(name, each, where) for name, each in cells.items()}
     numbers.check()
     if labels and any(labels):

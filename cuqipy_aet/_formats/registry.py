@@ -1,4 +1,8 @@
-"""The formats by suffix, and by their first bytes, so that no whole file is called damaged."""
+"""Choose the adapter by a file's suffix, and say what a file really is when that one fails.
+
+A file under the wrong suffix, or in a format that is not read, is recognised by its first bytes. So
+it is not reported as damaged.
+"""
 
 import re
 import warnings
@@ -17,20 +21,23 @@ from . import hdf5, nifti, nrrd_metaimage, numpy_matlab, tiff_png
 from .content import Arrays, Image, MeshArrays, Table
 from .files import head, reading
 from .meshio_files import load_mesh
-from .names import CONDUCTIVITY, MESH, POWER, Quantity, listed
+from .names import CONDUCTIVITY, MESH, POWER_DENSITY, Quantity, listed
 from .options import Options
 from .tetgen import load_tetgen
 from .text import load_text
 from .xlsx import load_workbook
 
 Content = Table | Arrays | Image | MeshArrays
-_Noted = TypeVar("_Noted", bound=Any)  # something with a list of notes
+_WithNotes = TypeVar("_WithNotes", bound=Any)  # anything that has a list `notes`
 
 
 class Format(NamedTuple):
-    """An adapter. It writes an answer as one image, or as named arrays, in a given `Form`."""
+    """An adapter: what it gives, how it loads a file, and how it writes a result, if it can.
 
-    gives: str  # as `Quantity.takes` names it
+    `save` takes a path, one image or named arrays, and the `Form` of the grid that was read.
+    """
+
+    gives: str  # the kind of content, as `Quantity.takes` names it
     load: Callable[[Path, Options], Content]
     save: Callable[..., object] | None = None
 
@@ -42,9 +49,9 @@ _MESHIO = {
     "nastran": ".bdf .fem .nas", "netgen": ".vol .vol.gz", "tecplot": ".tec", "ugrid": ".ugrid",
     "permas": ".post .post.gz .dato .dato.gz",
 }  # fmt: skip
-_BARE = {  # whose values are not read
+_MESHIO_WITHOUT_VALUES = {
     "dolfin": ".xml .xml.gz", "ply": ".ply", "stl": ".stl", "obj": ".obj", "off": ".off",
-    "wkt": ".wkt", "tecplot": ".dat",  # which is a text table to every other reader
+    "wkt": ".wkt", "tecplot": ".dat",  # to all other readers, .dat is a text table
 }  # fmt: skip
 _BY_SUFFIXES = {
     ".npz": Format("arrays", numpy_matlab.load_npz),
@@ -60,12 +67,15 @@ _BY_SUFFIXES = {
     ".png": Format("picture", tiff_png.load_png),
     **{ends: Format("mesh", partial(load_mesh, kind)) for kind, ends in _MESHIO.items()},
     ".node .ele": Format("mesh", load_tetgen),
-    **{ends: Format("bare mesh", partial(load_mesh, kind)) for kind, ends in _BARE.items()},
+    **{
+        ends: Format("bare mesh", partial(load_mesh, kind))
+        for kind, ends in _MESHIO_WITHOUT_VALUES.items()
+    },
     ".xlsx .xlsm": Format("table", load_workbook),
     ".gz": Format("table", load_text),
 }
 FORMATS = {suffix: each for suffixes, each in _BY_SUFFIXES.items() for suffix in suffixes.split()}
-TEXT = FORMATS[".gz"]  # under any other suffix too
+TEXT = FORMATS[".gz"]  # the format of every unknown suffix too
 # A format is written under the first of its suffixes.
 WRITABLE = {suffixes.split()[0]: each for suffixes, each in _BY_SUFFIXES.items() if each.save}
 
@@ -76,9 +86,10 @@ _SLICER = "3D Slicer saves it as .nrrd or .nii. "
 _SPREADSHEET = "A spreadsheet program saves it as .xlsx or CSV. "
 _PARAVIEW = "ParaView saves it as .vtk, or as .vtu after the filter Append Datasets. "
 _GMSH = "gmsh meshes it, and saves .msh. "
-# How a file starts, what it is, and either the suffixes under which we read it, the usual one
-# first, or how to convert it. The first match counts.
-_KINDS = (
+# Each entry has a pattern for a file's first bytes, what such a file is, and a remedy. The remedy
+# is either the suffixes under which it is read, the usual one first, or advice on converting it.
+# The first match counts.
+_SIGNATURES = (
     (rb"\x89PNG", "a PNG image", ".png"),
     (rb"II[*+]\0|MM\0[*+]", "a TIFF image", ".tif .tiff"),
     (rb"\xff\xd8\xff", "a JPEG image", _FIJI),
@@ -130,7 +141,7 @@ _KINDS = (
     (_XML + rb"<(?!VTKFile)\w+[^>]*>", "an XML file", ""),
     (rb"\s*(?:\[\s*)?\{\s*\"[^\"]*\"\s*:", "a JSON file", "pandas reads it with read_json. "),
 )  # fmt: skip
-_BY_NAME = {  # files whose first bytes do not tell
+_UNREAD_SUFFIXES = {  # files whose first bytes do not tell
     (".hdr", ".img", ".img.gz"): ("a part of an Analyze or NIfTI pair", _SLICER),
     (".mgh", ".mgz", ".mnc", ".gipl", ".gipl.gz"): ("a FreeSurfer, MINC or GIPL image", _SLICER),
     (".mph", ".mphbin", ".mphtxt"): ("a COMSOL file", "COMSOL exports Nastran, VTU and CSV. "),
@@ -151,7 +162,7 @@ def _suffixes(quantity: Quantity | None) -> list[str]:
 
 
 def load(file: Path, options: Options) -> Content:
-    """The content of a file. If `variable` names a struct or a group, that of its arrays."""
+    """The content of a file, or of the struct or group in it that the option `variable` names."""
     found, wanted = format_of(file, options.quantity), options.variable
     if found.gives not in options.quantity.takes:
         raise ValueError(
@@ -173,29 +184,35 @@ def load(file: Path, options: Options) -> Content:
 
 @contextmanager
 def opened(
-    path: PathLike, options: Options, read: Callable[[Path, Options], _Noted]
-) -> Iterator[_Noted]:
-    """Yield what `read` finds. Errors in the block gain the file's name; notes become warnings."""
+    path: PathLike, options: Options, read: Callable[[Path, Options], _WithNotes]
+) -> Iterator[_WithNotes]:
+    """Yield what `read` makes of a file.
+
+    A ValueError in the block gains the file's name. After the block, the notes of what was read and
+    the unused options become warnings.
+    """
     with reading(path) as file:
-        with _naming_the_kind(file, options.quantity):
+        with _diagnosing_format(file, options.quantity):
             found = read(file, options)
         yield found
     for note in found.notes:
         warnings.warn(Message(f"{file}: ", note), stacklevel=4)
-    for name, reason in options.needless().items():
+    for name, reason in options.unused().items():
         text = Message(Option(name), f" has no effect on {file}, {reason}.")
         warnings.warn(text, IgnoredOption, stacklevel=4)
 
 
 @contextmanager
-def _naming_the_kind(file: Path, quantity: Quantity) -> Iterator[None]:
+def _diagnosing_format(file: Path, quantity: Quantity) -> Iterator[None]:
     """If the block fails on a file of another kind than its suffix promises, say what it is."""
     try:
         yield
     except ValueError as error:
         start, name, readable = head(file), file.name.lower(), _suffixes(quantity)
-        kinds = [each for ends, each in _BY_NAME.items() if name.endswith(ends)]
-        kinds += [(kind, ways) for pattern, kind, ways in _KINDS if re.match(pattern, start, re.S)]
+        kinds = [each for ends, each in _UNREAD_SUFFIXES.items() if name.endswith(ends)]
+        kinds += [
+            (kind, ways) for pattern, kind, ways in _SIGNATURES if re.match(pattern, start, re.S)
+        ]
         kind, ways = kinds[0] if kinds else ("", "")
         own = set(ways.split()) & set(readable) if ways.startswith(".") else ()
         if not kind or name.endswith(tuple(own)):
@@ -208,11 +225,13 @@ def _naming_the_kind(file: Path, quantity: Quantity) -> Iterator[None]:
 
 
 def _remedy(quantity: Quantity, start: bytes) -> str:
+    """Advice on the formats in which to save this quantity."""
     if quantity is MESH:
         return "Give a mesh in a format of gmsh, VTK, XDMF, TetGen or meshio, or as .mat or .npz."
-    arrays = f"as arrays {quantity.header} in a file ending in .npz"
-    if quantity in (POWER, CONDUCTIVITY) and start.startswith((b"\x89PNG", b"\xff\xd8", b"GIF8")):
+    arrays = f"as arrays {quantity.example} in a file ending in .npz"
+    is_picture = start.startswith((b"\x89PNG", b"\xff\xd8", b"GIF8"))
+    if quantity in (POWER_DENSITY, CONDUCTIVITY) and is_picture:
         labels = (" For a PNG of labels, give ", Option("values"), ".") * (quantity is CONDUCTIVITY)
         cause = "Its colours are no measurements. Save the values themselves, as a TIFF of floats"
         return Message(f"{cause} or {arrays}.", *labels)
-    return f"Save it as CSV with the columns {quantity.header}, or {arrays} or .mat."
+    return f"Save it as CSV with the columns {quantity.example}, or {arrays} or .mat."

@@ -1,4 +1,4 @@
-"""The meshes of TetGen and of Triangle. meshio reads only the first, and without its faces."""
+"""The meshes of TetGen and of Triangle. meshio reads only TetGen's, and without their faces."""
 
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from .options import Options
 
 
 def load_tetgen(file: Path, options: Options) -> MeshArrays:
-    """NAME.node with NAME.ele, and the markers of any NAME.face or NAME.edge."""
+    """The mesh in NAME.node and NAME.ele, with the markers of any NAME.face or NAME.edge."""
     with parsing("TetGen"):
         (dimension, *_), nodes = _table(file, ".node")
         (corners, *regions), cells = _table(file, ".ele")

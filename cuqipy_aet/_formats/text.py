@@ -1,4 +1,8 @@
-"""Read CSV, TSV and space-separated tables as people save them."""
+"""Text tables as people save them: CSV, TSV and columns between spaces.
+
+`read_lines` decodes the file, `find_header` finds the names and the delimiter, and `table_below`
+converts the rows. The sheets of a workbook take the last two steps too.
+"""
 
 import codecs
 import csv
@@ -16,30 +20,30 @@ from .._util.types import Array
 from .content import Table
 from .files import HEAD_BYTES, check_rows, decode, unpacked
 from .names import Quantity, standard_name, standard_names
-from .options import Options, or_choose
+from .options import Options, or_columns_option
 
 _CHUNK = 200  # rows converted at a time; more would keep the garbage collector busy
 _COMMENT = ("# ", "% ", "```")
-_NUMERIC = re.compile(r"[\s(\[]*[-+−]?[.,]?\d")  # how a number starts, or a point such as (1, 2)
+_STARTS_NUMBER = re.compile(r"[\s(\[]*[-+−]?[.,]?\d")  # or a point such as (1, 2)
 _UNIT = re.compile(r"(?i)(?!inf|.*\s[-+]?\d)[(\[]?(?:[^\W\d]|[°%]|-$|-[)\]]|1/).*")
 MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "<na>", "null", "none"])
 _ASCII = {ord("−"): "-"} | {0xFF00 + k: chr(0x20 + k) for k in range(0x0B, 0x1A)}  # full-width
-_EITHER = Option("decimal", ","), " or ", Option("decimal", ".")
-_OPTION = Message("Give ", *_EITHER, " to say which mark starts the decimals.")
+_DECIMAL_OPTIONS = Option("decimal", ","), " or ", Option("decimal", ".")
+_GIVE_DECIMAL = Message("Give ", *_DECIMAL_OPTIONS, " to say which mark starts the decimals.")
 # Cells in which the mark could group thousands, and cells in which it cannot.
 _GROUPED = {mark: rf" *[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}} *$" for mark in ".,"}
 _AMBIGUOUS = {mark: re.compile(rf"(?m)\n{cell}") for mark, cell in _GROUPED.items()}
 _CERTAIN = {mark: re.compile(rf"(?m)\n(?!{cell}).*[{mark}]") for mark, cell in _GROUPED.items()}
 DELIMITERS = ("\t", ";", ",", "|", " ")
-_MAX_PREAMBLE = 1000  # lines
-_MARKS = {
+MAX_PREAMBLE = 1000  # the lines in which a header is sought
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_NUMBERS = re.compile(r"[-+.,;|\s\"]*\d[-+.,;|\s\"\deE]*")
-_ROW = re.compile(r"(?i)\W*(?:\d|nan)(?:[\W\de]|nan?)*")  # of numbers, some perhaps missing
+_LINE_OF_NUMBERS = re.compile(r"[-+.,;|\s\"]*\d[-+.,;|\s\"\deE]*")
+_DATA_ROW = re.compile(r"(?i)\W*(?:\d|nan)(?:[\W\de]|nan?)*")  # with any NaN
 _COMSOL_PREAMBLE = re.compile(r"%\s*(?:Model|Table|Description)[:,]")
 # COMSOL ends a label in its study's parameters, such as "@ t=0" or "@ 2: freq=1 kHz, a=3".
 _SETTING = r"[\w.()]+ ?= ?[^\s,;|\"]+(?: (?:[kMGmuµnc]?(?:Hz|s|m|V|A)|K|rad|deg)(?![^\s,;\"]))?"
@@ -51,10 +55,12 @@ class NoHeader(ValueError):
 
 
 class Header(NamedTuple):
+    """The line of a table that names its columns."""
+
     line: int  # counted from 1
     delimiter: str
     labels: list[str]
-    positions: dict[str, int]  # of the known columns
+    positions: dict[str, int]  # the index of each known column, by its standard name
     units: dict[str, str]
 
     @property
@@ -66,7 +72,7 @@ class Header(NamedTuple):
 def load_text(file: Path, options: Options) -> Table:
     """The table of a text file."""
     lines = read_lines(file)
-    return read_text(lines, find_header(lines, options), options)
+    return table_below(lines, find_header(lines, options), options)
 
 
 def read_lines(file: Path) -> list[str]:
@@ -87,7 +93,9 @@ def read_lines(file: Path) -> list[str]:
 
 
 def _decode(content: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    encoding = next(
+        (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None
+    )
     if encoding is None and content[:4].count(0) == 2:
         encoding = "utf-16-le" if content[0] else "utf-16-be"
     try:
@@ -104,13 +112,18 @@ def split(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> Read
     return csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
+def attach_units(line: str) -> str:
+    """Turn "x (mm)" into "x(mm)", so that splitting at spaces leaves each unit with its label."""
+    return re.sub(r"(?<!\s)\s+(?=[(\[])", "", line)
+
+
 def find_header(
     lines: list[str], options: Options, delimiters: Iterable[str] = DELIMITERS
 ) -> Header:
     """The line that names the most known columns, among them a column of values."""
     candidates, quantity, chosen = [], options.quantity, options.columns
-    for index, line in enumerate(lines[:_MAX_PREAMBLE]):
-        if (_ROW.fullmatch(line) and not chosen) or _COMSOL_PREAMBLE.match(line):
+    for index, line in enumerate(lines[:MAX_PREAMBLE]):
+        if (_DATA_ROW.fullmatch(line) and not chosen) or _COMSOL_PREAMBLE.match(line):
             continue
         for delimiter in delimiters:
             labels = _labels(line, delimiter)
@@ -120,62 +133,63 @@ def find_header(
     if not candidates:
         values = [repr(label) for name, label in chosen.items() if quantity.is_value(name)]
         cause = f"No header names a column {values[0] if values else quantity.first}"
-        raise NoHeader(Message(cause, _instead(lines, quantity)))
+        raise NoHeader(Message(cause, _no_header_advice(lines, quantity)))
     _, index, delimiter = max(candidates, key=lambda candidate: candidate[0])
     labels = _labels(lines[index], delimiter)
-    if len(labels) > 2 and all(map(_ROW.fullmatch, labels[1:])):
+    if len(labels) > 2 and all(map(_DATA_ROW.fullmatch, labels[1:])):
         raise ValueError(
             f"Line {index + 1}, {lines[index][:60]!r}, holds a name and then its numbers. "
             "Transpose the table, so that each quantity is a column."
         )
     for above, line in enumerate(lines[:index]):
-        if _NUMBERS.fullmatch(line) and (
+        if _LINE_OF_NUMBERS.fullmatch(line) and (
             above > candidates[0][1] or len(_labels(line, delimiter)) == len(labels)
         ):
             raise ValueError(
                 f"Line {above + 1}, {line[:60]!r}, holds numbers above the header in line "
                 f"{index + 1}. Keep one table, with its header on top."
             )
-    rows = [line for line in lines[index + 1 : index + 20] if _NUMBERS.fullmatch(line)]
+    rows = [line for line in lines[index + 1 : index + 20] if _LINE_OF_NUMBERS.fullmatch(line)]
     if rows and delimiter == " " and len(rows[0].split()) < len(labels):
         apart = _labels(re.sub(r"(?<=[^#%\s])\s{2,}", "\t", lines[index]), "\t")
         labels = apart if len(apart) == len(rows[0].split()) else labels  # as in "Centroid X"
-    positions, units = _columns(labels, quantity, chosen, index + 1)
+    positions, units = _known_columns(labels, quantity, chosen, index + 1)
     if len(labels) > 1:
         delimiter = _body_delimiter(rows, delimiter, len(labels))
     return Header(index + 1, delimiter, labels, positions, units)
 
 
-def _instead(lines: list[str], quantity: Quantity) -> str:
-    """What stands where the header should be, and the remedy."""
-    above = list(takewhile(lambda line: not _ROW.fullmatch(line), lines[:_MAX_PREAMBLE]))
+def _no_header_advice(lines: list[str], quantity: Quantity) -> str:
+    """The end of the error for a missing header: what stands in its place, and the remedy."""
+    above = list(takewhile(lambda line: not _DATA_ROW.fullmatch(line), lines[:MAX_PREAMBLE]))
 
     def likeness(index: int) -> tuple[int, int]:
         readings = (_labels(above[index], delimiter) for delimiter in DELIMITERS)
         return max(len(standard_names(labels, quantity)) for labels in readings), index
 
     worded = [index for index, line in enumerate(above) if re.search(r"\w", line)]
-    if worded and (len(above) < len(lines[:_MAX_PREAMBLE]) or max(map(likeness, worded))[0]):
+    if worded and (len(above) < len(lines[:MAX_PREAMBLE]) or max(map(likeness, worded))[0]):
         index = max(worded, key=likeness)
         return Message(
             f"; the header in line {index + 1} is {' '.join(above[index].split())[:200]!r}. "
             f"Rename the column of values to {quantity.first}",
-            or_choose(quantity),
+            or_columns_option(quantity),
         )
     first = next((line for line in lines if line.strip()), "")
     return (
         f"; the file starts with {first[:60]!r}. "
-        f"Put a line such as {quantity.header!r} above the numbers."
+        f"Put a line such as {quantity.example!r} above the numbers."
     )
 
 
 def _labels(line: str, delimiter: str) -> list[str]:
+    """Split a line that may be a header into its labels."""
     if len(line) > csv.field_size_limit():
         return []
     line = re.sub(r"^\s*[#%]+ +", "", line)  # NumPy and COMSOL write the header as a comment
     line = _STUDY.sub(lambda study: re.sub("[,;]", "&", "".join(study[0].split())), line)
-    if delimiter == " ":  # a unit belongs to its label
-        line = re.sub(r"(?<!\s)\s+(?=[(\[])", "", line)
+    if delimiter == " ":
+        line = attach_units(line)
         line = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", lambda unit: "".join(unit[0].split()), line)
     labels = next(split([line], delimiter), [])
     while labels and not labels[-1].strip():
@@ -183,9 +197,10 @@ def _labels(line: str, delimiter: str) -> list[str]:
     return labels
 
 
-def _columns(
+def _known_columns(
     labels: list[str], quantity: Quantity, chosen: Mapping[str, str], line: int
 ) -> tuple[dict[str, int], dict[str, str]]:
+    """The index and the unit of each known column, by its standard name."""
     positions: dict[str, int] = {}
     units = {}
     for position, (name, unit) in sorted(standard_names(labels, quantity, chosen).items()):
@@ -199,19 +214,19 @@ def _columns(
 
 
 def _body_delimiter(rows: list[str], delimiter: str, width: int) -> str:
-    """A header typed by hand, as for ``numpy.savetxt``, need not match the rows."""
+    """The rows' own delimiter. A header typed by hand, as for ``numpy.savetxt``, may differ."""
     if rows and not any(delimiter in row.strip() for row in rows):
         fitting = (other for other in DELIMITERS if len(_labels(rows[0], other)) == width)
         return next(fitting, delimiter)
     return delimiter
 
 
-def read_text(lines: list[str], header: Header, options: Options) -> Table:
-    """The known columns below a header."""
-    worded = header.positions.keys() & options.quantity.words
+def table_below(lines: list[str], header: Header, options: Options) -> Table:
+    """The table of the known columns in the lines below a header."""
+    worded = header.positions.keys() & options.quantity.text_columns
     words: dict[str, list[str]] = {name: [] for name in worded}
     options.used.add("decimal")
-    numbers = Numbers(options.decimal, header.delimiter if header.width > 1 else "")
+    numbers = NumberParser(options.decimal, header.delimiter if header.width > 1 else "")
     rows = _rows(lines, header, options.quantity)
     parts: dict[str, list[Array]] = {name: [] for name in header.positions if name not in worded}
     places: list[int] = []
@@ -231,7 +246,7 @@ def read_text(lines: list[str], header: Header, options: Options) -> Table:
             else:
                 parts[name].append(numbers.convert(name, columns[position], where))
         if "x" not in header.positions or "mesh" not in options.quantity.takes:
-            numeric |= {k for k in unknown - numeric if any(map(_NUMERIC.match, columns[k]))}
+            numeric |= {k for k in unknown - numeric if any(map(_STARTS_NUMBER.match, columns[k]))}
         places += where
         bare += [not (row[0].strip() or "".join(row).strip()) for row in cells]
     if all(bare):
@@ -241,9 +256,9 @@ def read_text(lines: list[str], header: Header, options: Options) -> Table:
     heading = f"the header in line {header.line}"
     table = Table(joined, header.units, np.array(places), np.array(bare), heading)
     table.skipped = [header.labels[k].strip() or f"column {k + 1}" for k in sorted(numeric)]
-    table.words = words
+    table.text_columns = words
     if places[-1] == len(lines) and not bare[-1]:
-        table.notes += _doubt_ending(lines, header)
+        table.notes += _truncation_notes(lines, header)
     return table
 
 
@@ -251,13 +266,13 @@ def _rows(lines: list[str], header: Header, quantity: Quantity) -> Iterator[tupl
     """The line number and the cells of each row, without blank lines and comments."""
     reader = split(islice(lines, header.line, None), header.delimiter, strict=True)
     width, line = header.width, header.line
-    first = min(k for name, k in header.positions.items() if name not in quantity.words)
+    first = min(k for name, k in header.positions.items() if name not in quantity.text_columns)
     label = header.labels[first]
     try:
         for row in reader:
             line = header.line + reader.line_num
             if len(row) != width or row[0].startswith(_COMMENT) or width == 1:
-                row = _fit(row, header, line, lines)
+                row = _irregular_row(row, header, line, lines)
                 if not row:
                     continue
             cell = row[first]
@@ -274,7 +289,7 @@ def _rows(lines: list[str], header: Header, quantity: Quantity) -> Iterator[tupl
         ) from None
 
 
-def _fit(row: list[str], header: Header, line: int, lines: list[str]) -> list[str]:
+def _irregular_row(row: list[str], header: Header, line: int, lines: list[str]) -> list[str]:
     """The cells of an irregular row, or none if it is to be skipped."""
     text = lines[line - 1].strip()
     if not text or text.startswith(_COMMENT):
@@ -308,8 +323,8 @@ def _take_units(row: list[str], header: Header) -> bool:
     return True
 
 
-def _doubt_ending(lines: list[str], header: Header) -> list[str]:
-    """A last line without a line break is suspect if its last cell is unusually short."""
+def _truncation_notes(lines: list[str], header: Header) -> list[str]:
+    """A note if the last line, which has no line break, ends in an unusually short cell."""
     rows = [row for row in split(lines[header.line :][-200:], header.delimiter) if row]
     cells = [row[-1].strip() for row in rows]
     lengths = [len(cell.lstrip("+-")) for cell in cells]
@@ -322,8 +337,8 @@ def _doubt_ending(lines: list[str], header: Header) -> list[str]:
     ]
 
 
-class Numbers:
-    """Converts a file's cells, and gathers the evidence of what its commas and points mean."""
+class NumberParser:
+    """Converts a file's cells to numbers, and keeps track of what its commas and points mean."""
 
     def __init__(self, decimal: str | None, delimiter: str) -> None:
         self._decimal, self._delimiter = decimal, delimiter
@@ -388,7 +403,7 @@ class Numbers:
                 option = Option("decimal", marks[-1])
                 return Message("If its thousands are grouped, give ", option, ".")
             if self._decimal is None:
-                return _OPTION
+                return _GIVE_DECIMAL
             given = Option("decimal", self._decimal)
             return Message("It does not fit ", given, "; correct the one or the other.")
         return "Write a plain number such as -1.5, or leave the cell empty if it is missing."
@@ -403,4 +418,4 @@ class Numbers:
             if mixed or (mark not in self._certain and (mark == "," or self._delimiter == ";")):
                 both = ", and the file has both commas and points" * mixed
                 doubt = f"{mark!r} may start the decimals or group thousands{both}. "
-                raise ValueError(Message(place, ", which is ambiguous: ", doubt, _OPTION))
+                raise ValueError(Message(place, ", which is ambiguous: ", doubt, _GIVE_DECIMAL))

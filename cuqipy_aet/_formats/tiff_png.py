@@ -1,4 +1,4 @@
-"""Pictures: TIFF images and stacks through tifffile, and PNG masks through Pillow."""
+"""TIFF images and stacks through tifffile, and PNG masks through Pillow."""
 
 import logging
 import math
@@ -23,23 +23,23 @@ from .names import LABELS
 from .options import Options
 
 _LZW = 5
-_ITK = "InsightToolkit"  # as the tag Software
+_ITK = "InsightToolkit"  # the tag Software in ITK's files
 _UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
-_SCREENS = np.array([72, 96, 100, 120, 144, 150, 200, 300, 600])  # dots per inch that programs set
+_SCREEN_DPI = np.array([72, 96, 100, 120, 144, 150, 200, 300, 600])  # programs' defaults
 _PER_INCH = {"inch": 1.0, "cm": 2.54, "": 1.0}
-_ORIENTATIONS = ("-yx", "-y-x", "y-x", "yx", "x-y", "-x-y", "-xy", "xy")  # by the tag, from 1
-_PLACING = ("Orientation", "XPosition", "YPosition")
-_IMAGEJ = ("unit", "yunit", "zunit", "spacing", "xorigin", "yorigin", "zorigin", "inverty")
+_ORIENTATIONS = ("-yx", "-y-x", "y-x", "yx", "x-y", "-x-y", "-xy", "xy")  # tag values 1 to 8
+_PLACING_TAGS = ("Orientation", "XPosition", "YPosition")
+_IMAGEJ_KEYS = ("unit", "yunit", "zunit", "spacing", "xorigin", "yorigin", "zorigin", "inverty")
 _POLYNOMIALS, _UNCALIBRATED = range(4), 20  # ImageJ's calibrations; the first has degree 1
 
 
 def load_tiff(file: Path, options: Options) -> Image:
-    """The pages of a stack are slices along z in three dimensions, and else quantities."""
-    labels, thinned = options.quantity is LABELS, options.quantity.of_tissues
+    """The image of a TIFF file, whose pages are slices along z in a solid, or else quantities."""
+    labels, thinned = options.quantity is LABELS, options.quantity.may_be_thinned
     with (
         parsing("TIFF"),
         library("tifffile", "TIFF") as tifffile,
-        _complaints(),
+        _logged_errors_raised(),
         tifffile.TiffFile(file, _multifile=False) as tiff,  # or OME could have other files read
     ):
         parts, page = tiff.series, tiff.pages.first
@@ -54,16 +54,16 @@ def load_tiff(file: Path, options: Options) -> Image:
                 "This is a TIFF image in colour, whose pixels are no measurements. Save the "
                 "values themselves, as a grey TIFF or as arrays x, y, h11 in a file ending in .npz."
             )
-        image = _geometry(tiff)
+        image = _stated_geometry(tiff)
         if coloured and "S" in letters:  # the samples of a pixel become one number
             check_unpacked(10 * size)
             samples = letters.index("S")
             letters, shape = letters.replace("S", ""), shape[:samples] + shape[samples + 1 :]
         spaced = {"spacing", "PhysicalSizeZ"} & set(image.form.header.get("metadata", ()))
         solid = _is_solid(letters, shape, options.dimension, bool(spaced), labels)
-        depth = _depth(letters, shape) if solid else None
+        depth = _z_index(letters, shape) if solid else None
         check_image(pixels if depth is None else (shape[depth], *pixels), size, thinned)
-        array, image.scaling = np.stack([_unpacked(file, part) for part in parts]), _scaling(tiff)
+        array, image.scaling = np.stack([_pixels(file, part) for part in parts]), _scaling(tiff)
         if "GDAL_NODATA" in page.tags:
             array = np.where(array == page.nodata, np.float32("nan"), array)
     if array.ndim > len(shape):
@@ -73,36 +73,38 @@ def load_tiff(file: Path, options: Options) -> Image:
     image.pages = array.reshape(-1, *array.shape[-len(space) :])
     image.axes = "z" * (depth is not None) + str(image.axes)
     image.sides = image.sides[-len(space) :]
-    image.zero = image.zero and image.zero[-len(space) :]
+    image.origin_index = image.origin_index and image.origin_index[-len(space) :]
     return image
 
 
-def _geometry(tiff: Any) -> Image:
-    """What the file states of its slices, rows and columns, and no pixels yet."""
+def _stated_geometry(tiff: Any) -> Image:
+    """An image without pixels, with what the file states of its slices, rows and columns."""
     tags, imagej = tiff.pages.first.tags, tiff.imagej_metadata or {}
     ratios = [tags.valueof(name, (1, 1)) for name in ("XResolution", "YResolution")]
     turn, code = int(tags.valueof("Orientation", 1)) or 1, int(tags.valueof("ResolutionUnit", 2))
-    kept: dict[str, Any] = {"extratags": [tags[k].astuple() for k in _PLACING if k in tags]}
+    kept: dict[str, Any] = {"extratags": [tags[k].astuple() for k in _PLACING_TAGS if k in tags]}
     image = Image(np.empty(0), Form(".tif", kept), _ORIENTATIONS[turn - 1])
-    image.customary = turn == 1 and "inverty" not in imagej  # 1 only repeats the default
+    image.axes_assumed = turn == 1 and "inverty" not in imagej  # 1 only repeats the default
     if turn == 1 and tags.valueof("Software") == _ITK:
-        image.axes, image.customary, kept["software"] = "yx", False, _ITK
+        image.axes, image.axes_assumed, kept["software"] = "yx", False, _ITK
     stated = str(imagej.get("unit", ""))
     calibrated = stated not in ("", "pixel", "pixels")
     sides, units = [abs(float(imagej.get("spacing", calibrated))), 0.0, 0.0], [""] * 3
     if all(min(ratio) > 0 for ratio in ratios):
         kept |= {"resolution": ratios, "resolutionunit": code}
         density, unit = np.array([count / length for count, length in ratios]), _UNITS.get(code, "")
-        usual = np.isclose(density[0] * _PER_INCH.get(unit, 0), _SCREENS, rtol=2e-3).any()
+        usual = np.isclose(density[0] * _PER_INCH.get(unit, 0), _SCREEN_DPI, rtol=2e-3).any()
         if calibrated or "software" in kept or not (usual or np.all(density == 1)):
             sides[1:], units = 1 / density[::-1], [unit] * 3
         corner = [np.divide(*tags.valueof(f"{axis}Position", (0, 1))) for axis in "XY"]
-        image.zero = [0, *(-corner[k] * density[k] - 0.5 for k in (1, 0))] if any(corner) else None
+        image.origin_index = (
+            [0, *(-corner[k] * density[k] - 0.5 for k in (1, 0))] if any(corner) else None
+        )
     if imagej:
-        kept |= {"imagej": True, "metadata": {k: imagej[k] for k in _IMAGEJ if k in imagej}}
+        kept |= {"imagej": True, "metadata": {k: imagej[k] for k in _IMAGEJ_KEYS if k in imagej}}
         units = [imagej.get(f"{axis}unit", stated) for axis in "zyx"] if stated else units
         if imagej.keys() & {"xorigin", "yorigin", "zorigin"}:
-            image.zero = [float(imagej.get(f"{axis}origin", 0)) for axis in "zyx"]
+            image.origin_index = [float(imagej.get(f"{axis}origin", 0)) for axis in "zyx"]
     if tiff.is_ome and (pixels := fromstring(tiff.ome_metadata).find(".//{*}Pixels")) is not None:
         physical = {k: v for k, v in pixels.attrib.items() if k.startswith("Physical")}
         kept |= {"imagej": False, "ome": True, "metadata": physical}
@@ -110,7 +112,7 @@ def _geometry(tiff: Any) -> Image:
             if key in physical:
                 sides[k], units[k] = float(physical[key]), physical.get(f"{key}Unit", "µm")
     if tiff.is_geotiff or "PositionX=" in (tiff.ome_metadata or ""):
-        image.unplaced = "The file's position, on a stage or on a map, is not applied"
+        image.why_no_origin = "The file's position, on a stage or on a map, is not applied"
     spelt = [str(units[k]).replace("\\u00B5", "µ") * bool(sides[k]) for k in range(3)]
     unit, factors = in_one_unit(spelt[::-1])
     image.sides, image.form = (factors[::-1] * sides).tolist(), replace(image.form, unit=unit)
@@ -118,7 +120,7 @@ def _geometry(tiff: Any) -> Image:
 
 
 def _scaling(tiff: Any) -> list[float]:
-    """ImageJ's calibration of whole numbers, by which it also stores signed ones."""
+    """ImageJ's polynomial from stored integers to values, by which it also stores signed ones."""
     imagej, page = tiff.imagej_metadata or {}, tiff.pages.first
     kind = imagej.get("cf", _UNCALIBRATED) if page.dtype.kind in "iu" else _UNCALIBRATED
     mapped = re.search('role="(scale|offset)"', page.tags.valueof("GDAL_METADATA", ""))
@@ -138,8 +140,8 @@ def save_tiff(path: Path, values: Array, form: Form) -> None:
         tifffile.imwrite(path, values, **options)
 
 
-def _unpacked(file: Path, series: Any) -> Array:
-    """Pillow unpacks LZW, for which tifffile needs a further package."""
+def _pixels(file: Path, series: Any) -> Array:
+    """The pixels of a series. Pillow unpacks LZW, for which tifffile needs a further package."""
     try:
         return series.asarray()
     except (ValueError, ImportError, KeyError) as error:
@@ -161,8 +163,8 @@ def _unpacked(file: Path, series: Any) -> Array:
     )
 
 
-def _depth(letters: str, shape: tuple[int, ...]) -> int | None:
-    """The index that runs along z: the one so named, or else the last that could."""
+def _z_index(letters: str, shape: tuple[int, ...]) -> int | None:
+    """The index that runs along z: the one named Z, or else the last that is not X or Y."""
     free = [k for k, name in enumerate(letters) if name not in "YX" and shape[k] > 1]
     return next((k for k in free if letters[k] == "Z"), free[-1] if free else None)
 
@@ -170,7 +172,8 @@ def _depth(letters: str, shape: tuple[int, ...]) -> int | None:
 def _is_solid(
     letters: str, shape: tuple[int, ...], dimension: int | None, spaced: bool, labels: bool
 ) -> bool:
-    depth = _depth(letters, shape)
+    """Whether a stack's pages are slices along z, rather than quantities on one plane."""
+    depth = _z_index(letters, shape)
     if depth is None or dimension is not None:
         return dimension == 3
     if labels or (letters[depth] == "Z" and spaced):
@@ -183,28 +186,28 @@ def _is_solid(
 
 
 @contextmanager
-def _complaints() -> Iterator[None]:
-    """Raise what tifffile only logs: it returns zeros for the pages that a file has lost."""
-    said: list[str] = []
+def _logged_errors_raised() -> Iterator[None]:
+    """Raise the errors that tifffile only logs, as when it returns zeros for lost pages."""
+    errors: list[str] = []
 
-    def hear(entry: logging.LogRecord) -> bool:
+    def collect(entry: logging.LogRecord) -> bool:
         text = entry.getMessage()
         if entry.levelno >= logging.ERROR or any(w in text for w in ("missing", "invalid page")):
-            said.append(text.rpartition("> ")[2])
+            errors.append(text.rpartition("> ")[2])
         return False
 
     logger = logging.getLogger("tifffile")
-    logger.addFilter(hear)
+    logger.addFilter(collect)
     try:
         yield
     finally:
-        logger.removeFilter(hear)
-    if said:
-        raise ValueError(said[0])
+        logger.removeFilter(collect)
+    if errors:
+        raise ValueError(errors[0])
 
 
 def load_png(file: Path, options: Options) -> Image:
-    """Grey values, palette indices or colours; what is transparent is 0."""
+    """The image of a PNG file: grey values, palette indices or colours, and 0 where transparent."""
     with parsing("PNG"), warnings.catch_warnings(), PngImageFile(file) as picture:
         warnings.simplefilter("ignore")
         check_image(picture.size, 32 * math.prod(picture.size), True)
@@ -214,7 +217,7 @@ def load_png(file: Path, options: Options) -> Image:
     opaque = colours[..., 3] > 127
     if not opaque.all():  # a drawing on nothing, even one in black, is the body
         values = np.where(opaque, values if values[opaque].any() else 1, 0)
-    return Image(values[None], Form(".png"), "-yx", customary=True)
+    return Image(values[None], Form(".png"), "-yx", axes_assumed=True)
 
 
 def _colour_codes(colours: Array) -> Array:

@@ -38,8 +38,8 @@ _COMPRESSORS = ("", "vtkZLibDataCompressor", "vtkLZMADataCompressor")
 
 
 def read_vtu(content: bytes, values: bool) -> MeshArrays:
-    """All pieces, in the file's order; with `values`, the data that they all have too."""
-    file = _File(content)
+    """All pieces as one mesh, in the file's order. `values` asks for the data that all share."""
+    file = _VtuFile(content)
     check_unpacked(sum(map(file.unpacked_size, file.root.iter("DataArray"))))
     points: list[Array] = []
     blocks: Blocks = []
@@ -76,7 +76,7 @@ def read_vtu(content: bytes, values: bool) -> MeshArrays:
     return mesh
 
 
-class _File:
+class _VtuFile:
     """The XML of a VTU file, and the encodings of its arrays."""
 
     def __init__(self, content: bytes) -> None:
@@ -146,21 +146,21 @@ class _File:
 
     def _header(self, item: Element, count: int) -> list[int]:
         (source, raw), size = self._source(item), count * self._count.itemsize
-        content = source if raw else base64.b64decode(source[: _encoded(size)])
+        content = source if raw else base64.b64decode(source[: _base64_length(size)])
         return list(map(int, np.frombuffer(content, self._count, count)))
 
     def _body(self, item: Element, counts: int, size: int) -> bytes:
         """The `size` bytes after a header of `counts` numbers."""
         (source, raw), start = self._source(item), counts * self._count.itemsize
         if not raw:
-            if source[_encoded(start) - 1] == ord("="):  # the header is encoded on its own
-                source, start = source[_encoded(start) :], 0
-            source = memoryview(base64.b64decode(source[: _encoded(start + size)]))
+            if source[_base64_length(start) - 1] == ord("="):  # the header is encoded on its own
+                source, start = source[_base64_length(start) :], 0
+            source = memoryview(base64.b64decode(source[: _base64_length(start + size)]))
         if len(source) < start + size:
             raise ValueError("an array is shorter than it declares")
         return bytes(source[start : start + size])
 
 
-def _encoded(size: int) -> int:
+def _base64_length(size: int) -> int:
     """The length in base64 of `size` bytes."""
     return 4 * -(-size // 3)

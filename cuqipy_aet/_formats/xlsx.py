@@ -12,15 +12,23 @@ from typing import Any, NamedTuple
 from .._util.errors import Message, Option, TooLarge, Unsupported, message_of
 from .content import Table
 from .files import check_rows, check_unpacked, library, parsing
-from .names import APPLIED, CURRENTS, ELECTRODES, MEASURED, POWER, TISSUES, listed
+from .names import (
+    BOUNDARY_VOLTAGES,
+    CURRENTS,
+    ELECTRODE_VOLTAGES,
+    ELECTRODES,
+    POWER_DENSITY,
+    TISSUES,
+    listed,
+)
 from .options import Options, Sheets
-from .text import DELIMITERS, Header, NoHeader, find_header, read_text
+from .text import DELIMITERS, Header, NoHeader, find_header, table_below
 
-MAX_BYTES = 250_000_000  # unpacked; more would take minutes
-MAX_CELLS = 20_000_000  # empty ones too
-_TOP = 1100  # rows: those that may hold the header, and some below
+MAX_BYTES = 250_000_000  # when unpacked; more would take minutes
+MAX_CELLS = 20_000_000  # empty cells count too
+_HEADER_ROWS = 1100  # the rows that may hold the header, and some below them
 _STRICT = rb"http://purl\.oclc\.org/ooxml/(\w+)/"  # the namespaces of Strict Open XML
-_TABLES = (POWER, APPLIED, CURRENTS, MEASURED, ELECTRODES, TISSUES)
+_TABLES = (POWER_DENSITY, BOUNDARY_VOLTAGES, CURRENTS, ELECTRODE_VOLTAGES, ELECTRODES, TISSUES)
 
 
 class Sheet(NamedTuple):
@@ -48,13 +56,15 @@ def load_workbook(file: Path, options: Options) -> Table:
         header = _header(sheet, options)
         # Remarks beside the table are none of its cells.
         width = header.width if header.delimiter == "\t" else None
-        table = read_text(_lines(sheet.rows, width), header, options)
+        table = table_below(_lines(sheet.rows, width), header, options)
     except ValueError as error:
         parts = (
-            _in_rows(part) if isinstance(part, str) else part for part in message_of(error).parts
+            _lines_as_rows(part) if isinstance(part, str) else part
+            for part in message_of(error).parts
         )
         raise ValueError(Message(f"sheet {sheet.name!r}: ", *parts)) from None
-    table.heading, table.row = f"{_in_rows(table.heading)} of sheet {sheet.name!r}", "row"
+    table.heading = f"{_lines_as_rows(table.heading)} of sheet {sheet.name!r}"
+    table.line_word = "row"
     if chosen or isinstance(options.sheet, str):
         options.used.add("sheet")
     return table
@@ -81,8 +91,8 @@ def outline_lines(file: Path, wanted: Sheets) -> tuple[list[str], bool]:
 
 
 def _header(sheet: Sheet, options: Options) -> Header:
-    """A sheet of one column may hold the lines of a CSV file that were never split."""
-    top = sheet.rows[:_TOP]
+    """The header of a sheet. A sheet of one column may hold the unsplit lines of a CSV file."""
+    top = sheet.rows[:_HEADER_ROWS]
     delimiters = DELIMITERS[:1] if any(any(row[1:]) for row in top) else DELIMITERS
     return find_header(_lines(top), options, delimiters)
 
@@ -102,7 +112,7 @@ def _has_header(sheet: Sheet, options: Options) -> bool:
 
 
 def _lines(rows: list[list[str]], width: int | None = None) -> list[str]:
-    """Tab-separated lines, down to the last that holds anything."""
+    """The rows as tab-separated lines, down to the last row that holds anything."""
     rows = [row[:width] for row in rows]
     while rows and not any(rows[-1]):
         rows.pop()
@@ -114,7 +124,8 @@ def _lines(rows: list[list[str]], width: int | None = None) -> list[str]:
     return [*lines, ""]
 
 
-def _in_rows(text: str) -> str:
+def _lines_as_rows(text: str) -> str:
+    """Reword "line 3" as "row 3" in a message."""
     return re.sub(r"\b([Ll])ine (?=\d)", lambda match: "Row " if match[1] == "L" else "row ", text)
 
 
@@ -126,22 +137,22 @@ def _sheets(file: Path, wanted: Sheets) -> list[Sheet]:
         warnings.catch_warnings(),
     ):
         warnings.simplefilter("ignore")  # about styles and extensions
-        content, has_formulas, uncalculated = _survey(file)
+        content, has_formulas, uncalculated = _prepared(file)
         values, formulas = (
             openpyxl.load_workbook(io.BytesIO(content), True, data_only=only, keep_links=False)
             for only in (True, False)
         )
         found, budget = [], MAX_CELLS
         for sheet in _chosen(values.worksheets, wanted):
-            twin = formulas[sheet.title] if has_formulas else None
-            rows = list(_rows(sheet, twin, uncalculated, budget))
+            formula_sheet = formulas[sheet.title] if has_formulas else None
+            rows = list(_rows(sheet, formula_sheet, uncalculated, budget))
             budget -= sum(map(len, rows))
             found.append(Sheet(sheet.title, sheet.sheet_state != "visible", rows))
     return found
 
 
-def _survey(file: Path) -> tuple[bytes, bool, bool]:
-    """The file as openpyxl reads it, whether it has formulas, and whether they lack values."""
+def _prepared(file: Path) -> tuple[bytes, bool, bool]:
+    """The file as openpyxl needs it, whether it has formulas, and whether they lack values."""
     formulas, uncalculated, buffer = False, False, io.BytesIO()
     with zipfile.ZipFile(file) as archive, zipfile.ZipFile(buffer, "w") as usual:
         parts = [each for each in archive.infolist() if "/media/" not in each.filename]
@@ -170,15 +181,16 @@ def _chosen(sheets: list[Any], wanted: Sheets) -> list[Any]:
     return found[:1]
 
 
-def _rows(sheet: Any, twin: Any, uncalculated: bool, budget: int) -> Iterator[list[str]]:
-    for each in filter(None, (sheet, twin)):
+def _rows(sheet: Any, formula_sheet: Any, uncalculated: bool, budget: int) -> Iterator[list[str]]:
+    """The rows of a sheet as text. `budget` is the number of cells that may still be read."""
+    for each in filter(None, (sheet, formula_sheet)):
         each.reset_dimensions()  # some programs state them wrongly
-    written = twin.iter_rows() if twin else repeat(())
+    written = formula_sheet.iter_rows() if formula_sheet else repeat(())
     for count, (cells, sources) in enumerate(zip(sheet.iter_rows(), written, strict=False)):
         check_rows(count, "rows or more")
         if (budget := budget - len(cells)) < 0:
             raise TooLarge(f"The workbook has over {MAX_CELLS:,} cells. Save the table as CSV.")
-        row = [_text(cell.value) for cell in cells]
+        row = [_cell_text(cell.value) for cell in cells]
         for k, source in enumerate(sources):
             # Programs that do not calculate store nothing for a formula, or a zero.
             lacking = cells[k].data_type == "n" and (not row[k] or (uncalculated and row[k] == "0"))
@@ -187,7 +199,7 @@ def _rows(sheet: Any, twin: Any, uncalculated: bool, budget: int) -> Iterator[li
         yield row
 
 
-def _text(value: object) -> str:
+def _cell_text(value: object) -> str:
     if not isinstance(value, float):
         return "" if value is None else " ".join(str(value).split())
     # Without a decimal mark, no option or cell of text can change what a number means.

@@ -1,4 +1,4 @@
-"""Find a table's columns among named arrays, or among the pages of one without a name."""
+"""Make a table of a file's named arrays, or of the pages of its one array without a name."""
 
 import math
 import re
@@ -14,12 +14,12 @@ from .._formats import (
     Name,
     Named,
     Options,
-    called,
     check_rows,
-    choosing,
-    could_be,
+    columns_option,
+    find_label,
     listed,
-    or_choose,
+    may_stand_for,
+    or_columns_option,
     pair_names,
     short,
     standard_name,
@@ -44,13 +44,17 @@ def table_of_arrays(arrays: Arrays, options: Options, mesh: Mesh | None) -> Grid
 
 
 def _known_arrays(arrays: Arrays, options: Options) -> tuple[GridTable, Array, Form, str | None]:
-    """The known arrays in their own shapes; the first values; their form, and any stated axes."""
+    """Find the arrays that the reader knows, and keep them in their own shapes.
+
+    Returns the table of those arrays, the first array of values, the file's form, and the order of
+    the indices if the file states it.
+    """
     quantity, (labels, chosen) = options.quantity, _candidates(arrays, options)
     names = {label: standard_name(short(label), quantity) for label in labels} | chosen
     first = next((k for k in labels if (own := names[k]) and quantity.is_value(own.name)), None)
     if first is None:
-        cause = f"The file has no array {quantity.first}. Name the arrays {quantity.header}, ..."
-        raise ValueError(Message(cause, or_choose(quantity), f" {arrays.describe()}"))
+        cause = f"The file has no array {quantity.first}. Name the arrays {quantity.example}, ..."
+        raise ValueError(Message(cause, or_columns_option(quantity), f" {arrays.describe()}"))
     values = np.atleast_1d(arrays[first].squeeze())
     if not (size := values.size):
         raise ValueError(f"The values are an empty array, of shape {values.shape}. Save them anew.")
@@ -59,27 +63,28 @@ def _known_arrays(arrays: Arrays, options: Options) -> tuple[GridTable, Array, F
             f"The values have shape {values.shape}. Save each quantity as a vector of its own"
             f"{', or as a grid of pixels or voxels' * quantity.is_field}."
         )
-    check_rows(size, "pixels" if values.ndim > 1 else "rows", quantity.of_tissues)
+    check_rows(size, "pixels" if values.ndim > 1 else "rows", quantity.may_be_thinned)
     if values.ndim == 1:  # an array of another length says nothing of where the values lie
         labels = [k for k in labels if names[k] or size in (arrays[k].size, *arrays[k].shape)]
     known = standard_names([chosen[k].name if k in chosen else short(k) for k in labels], quantity)
     table = GridTable({}, skipped=[label for k, label in enumerate(labels) if k not in known])
     dimensions, sources = _dimensions(arrays, first), {}
+    # The coordinate along each named dimension: by the dimension's name, or by the axis on it.
     along = {k: meant.name for k in dimensions if (meant := standard_name(k, quantity))}
     for name, unit in dict(known.values()).items():
-        rivals = [labels[k] for k in known if known[k].name == name]
-        label = _choose(name, {k: arrays[k].squeeze() for k in rivals}, values.shape, options)
-        array, its = np.atleast_1d(arrays[label].squeeze()), _dimensions(arrays, label)
-        if its and sorted(its) == sorted(dimensions):
-            array = array.transpose([its.index(each) for each in dimensions])
+        matches = {labels[k]: arrays[labels[k]].squeeze() for k in known if known[k].name == name}
+        label = _one_array_for(name, matches, values.shape, options)
+        array, own_dimensions = np.atleast_1d(arrays[label].squeeze()), _dimensions(arrays, label)
+        if own_dimensions and sorted(own_dimensions) == sorted(dimensions):
+            array = array.transpose([own_dimensions.index(each) for each in dimensions])
         if name in "xyz":
             sources[name] = short(label)
-            along |= dict.fromkeys([*its, short(label)] * (array.ndim == 1), name)
+            along |= dict.fromkeys([*own_dimensions, short(label)] * (array.ndim == 1), name)
         if name != "z" or values.ndim == 3 or array.shape == values.shape:
             table.columns[name] = array
             table.units[name] = unit or arrays.units.get(label, "").lower()
     if values.ndim == 1 and "x" in quantity.spellings and not table.columns.keys() & {"x", "y"}:
-        table.columns |= _listed_points(arrays, size)
+        table.columns |= _array_of_points(arrays, size)
     axes = "".join(along.get(each, "?") for each in dimensions)
     header = arrays.form.header | {"dimensions": dimensions, "labels": sources}
     form = replace(arrays.form, header=header, unit=table.units.get("x", ""))
@@ -87,31 +92,38 @@ def _known_arrays(arrays: Arrays, options: Options) -> tuple[GridTable, Array, F
 
 
 def _candidates(arrays: Arrays, options: Options) -> tuple[list[str], dict[str, Name]]:
-    """The arrays without the rivals of those that are chosen by name, and the chosen ones."""
+    """The names of the arrays to consider, and the standard names that `columns` gives to some.
+
+    An array is left out if the user chose another for its standard name, or if it belongs to
+    another scan in the same file.
+    """
     quantity, labels, shorts = options.quantity, list(arrays), list(map(short, arrays))
     chosen: dict[str, Name] = {}
     for name, wanted in options.columns.items():
         path = wanted.strip("/").replace("/", ".")
-        if not (found := called(labels, wanted) or called(labels, path) or called(shorts, path)):
+        found = find_label(labels, wanted) or find_label(labels, path) or find_label(shorts, path)
+        if not found:
             raise ValueError(f"The file has no array {wanted!r} for {name}. {arrays.describe()}")
         chosen |= {labels[k]: Name(name, unit) for k, unit in found.items()}
-    home = {label: label.rpartition(".")[0] for label in labels}
+    group = {label: label.rpartition(".")[0] for label in labels}
     picked = {id(arrays[k]) for k in chosen}  # an array may have several names
-    asked = {home[k] for k in labels if id(arrays[k]) in picked}
+    asked = {group[k] for k in labels if id(arrays[k]) in picked}
     # What lies in a cell array or in an array of structs counts only if it is asked for.
-    labels = [k for k in labels if not re.search(r"\)\.|\d\}", k) or home[k] in asked]
+    labels = [k for k in labels if not re.search(r"\)\.|\d\}", k) or group[k] in asked]
     meanings = {k: each.name for k in labels if (each := standard_name(short(k), quantity))}
+    # A file's only other array may be the values, whatever its name.
     others = {id(arrays[k]): k for k in labels if k not in meanings | chosen and arrays[k].size > 3}
     if len(others) == 1 and quantity.first not in [*meanings.values(), *options.columns]:
         only = others.popitem()[1]
-        chosen |= {only: Name(quantity.first, "")} if could_be(short(only), quantity) else {}
-    rivals = {k for k, name in meanings.items() if name in options.columns and k not in chosen}
+        chosen |= {only: Name(quantity.first, "")} if may_stand_for(short(only), quantity) else {}
+    displaced = {k for k, name in meanings.items() if name in options.columns and k not in chosen}
     # Another group that holds such values is another scan, with coordinates of its own.
-    scans = {home[k] for k in rivals if quantity.is_value(meanings[k])} - {"", *asked}
-    kept = [k for k in labels if k not in rivals and home[k] not in scans]
-    homes = {home[k] for k, name in chosen.items() if quantity.is_value(name.name)}
-    own = {meanings[k] for k in kept if k in meanings and home[k] in homes}
-    kept = [k for k in kept if k in chosen or meanings.get(k) not in own or home[k] in homes]
+    scans = {group[k] for k in displaced if quantity.is_value(meanings[k])} - {"", *asked}
+    kept = [k for k in labels if k not in displaced and group[k] not in scans]
+    # What lies in the same group as the chosen values is preferred to its like elsewhere.
+    groups = {group[k] for k, name in chosen.items() if quantity.is_value(name.name)}
+    own = {meanings[k] for k in kept if k in meanings and group[k] in groups}
+    kept = [k for k in kept if k in chosen or meanings.get(k) not in own or group[k] in groups]
     return kept, chosen
 
 
@@ -122,19 +134,25 @@ def _dimensions(arrays: Arrays, label: str) -> list[str]:
     return names if all(names) and len(set(names)) == len(names) else []
 
 
-def _choose(name: str, rivals: Named, shape: tuple[int, ...], options: Options) -> str:
-    """Of axes x and a meshgrid X, the meshgrid serves. Other rivals must be one array or copies."""
-    fitting = [label for label, array in rivals.items() if array.shape == shape]
-    first, *others = fitting if fitting and not options.quantity.is_value(name) else rivals
-    same = (short(k) == short(first) or np.shares_memory(rivals[k], rivals[first]) for k in others)
-    if all(same) and all(np.array_equal(rivals[first], rivals[k], equal_nan=True) for k in others):
+def _one_array_for(name: str, matches: Named, shape: tuple[int, ...], options: Options) -> str:
+    """Choose among the arrays that all stand for `name`.
+
+    A meshgrid X is preferred to an axis x. Any other arrays must be one array under several names,
+    or copies of it.
+    """
+    fitting = [label for label, array in matches.items() if array.shape == shape]
+    first, *others = fitting if fitting and not options.quantity.is_value(name) else matches
+    array = matches[first]
+    aliases = all(short(k) == short(first) or np.shares_memory(matches[k], array) for k in others)
+    if aliases and all(np.array_equal(array, matches[k], equal_nan=True) for k in others):
         return first
-    cause = f"The arrays {' and '.join(list(rivals)[:12])} each stand for {name}. Keep only one"
-    choice = (", or give ", choosing(name, first)) * options.quantity.is_field
+    cause = f"The arrays {' and '.join(list(matches)[:12])} each stand for {name}. Keep only one"
+    choice = (", or give ", columns_option(name, first)) * options.quantity.is_field
     raise ValueError(Message(cause, *choice, "."))
 
 
-def _listed_points(arrays: Arrays, size: int) -> Named:
+def _array_of_points(arrays: Arrays, size: int) -> Named:
+    """The columns x, y (and z) from one array that holds all `size` points, if there is one."""
     for name, (label, array) in product([*_POINTS.split(), "vertices", "nodes"], arrays.items()):
         if short(label).lower() == name:
             for layout in (array.T, array):
@@ -144,25 +162,29 @@ def _listed_points(arrays: Arrays, size: int) -> Named:
 
 
 def as_image(array: Array, form: Form, options: Options, mesh: Mesh | None) -> Image:
-    """A vector, an image or a volume, perhaps with one more index that counts quantities."""
+    """Take an array without a name for a vector, an image or a volume, or for pages of those."""
     if not (quantity := options.quantity).is_field:
         raise ValueError(
-            f"The file holds one array without a name. Save arrays named {quantity.header} with "
+            f"The file holds one array without a name. Save arrays named {quantity.example} with "
             "numpy.savez, or a table with those columns."
         )
     array = np.atleast_1d(array.squeeze())
     counts = [mesh.num_cells, mesh.num_vertices, len(mesh.vertex_map)] if mesh else []
-    pictured = any(each is not None for each in (options.spacing, options.origin, options.axes))
+    has_placing = any(each is not None for each in (options.spacing, options.origin, options.axes))
     if array.ndim == 1:
         rank = 1
-        pairs = {array.size // n for n in counts if not array.size % n and _inputs(array.size // n)}
-        if not quantity.of_tissues and len(pairs) == 1:  # flat, pair after pair
+        pairs = {
+            array.size // n
+            for n in counts
+            if not array.size % n and _inputs_with_pairs(array.size // n)
+        }
+        if not quantity.may_be_thinned and len(pairs) == 1:  # flat, pair after pair
             array = array.reshape(pairs.pop(), -1)
     elif array.ndim == 2:
         rows = max(array.shape) in counts and min(array.shape) < max(array.shape)
-        rank = 1 if (rows or "x" in options.columns) and not pictured else 2
+        rank = 1 if (rows or "x" in options.columns) and not has_placing else 2
     else:
-        rank = options.dimension or (3 if quantity.of_tissues or array.ndim > 3 else 0)
+        rank = options.dimension or (3 if quantity.may_be_thinned or array.ndim > 3 else 0)
         if not rank:
             cause = f"An array of shape {array.shape} could be pairs of inputs, or a solid. Give "
             both = Option("spacing"), " and ", Option("axes")
@@ -175,21 +197,21 @@ def as_image(array: Array, form: Form, options: Options, mesh: Mesh | None) -> I
         array = np.moveaxis(array, -1, 0)
         if rank == 1 and not options.columns:
             cause = f"The array's {len(array)} columns have no names. Number them from 1, as in "
-            raise ValueError(Message(cause, choosing(quantity.first, len(array)), "."))
+            raise ValueError(Message(cause, columns_option(quantity.first, len(array)), "."))
     return Image(array, form)
 
 
-def _inputs(pairs: int) -> int:
-    """The number of inputs that have this many pairs, or 0."""
+def _inputs_with_pairs(pairs: int) -> int:
+    """The number of inputs that form this many pairs, or 0 if there is no such number."""
     count = math.isqrt(2 * pairs)
     return count * (count * (count + 1) == 2 * pairs and count < 100)
 
 
 def table_of_image(image: Image, options: Options, mesh: Mesh | None) -> GridTable:
     """The table with a column for each wanted page of an image, and a row for each pixel."""
-    check_rows(image.pages[0].size, "pixels", options.quantity.of_tissues)
-    table = GridTable({}, notes=image.notes, names=image.names)
-    pages = _pages(table, len(image.pages), options)
+    check_rows(image.pages[0].size, "pixels", options.quantity.may_be_thinned)
+    table = GridTable({}, notes=image.notes, label_names=image.label_names)
+    pages = _name_pages(table, len(image.pages), options)
     table.columns = {name: image.pages[page] for name, page in pages.items()}
     if image.pages.ndim > 2 and "x" not in pages:
         table.grid = grid_of_image(table, image, options, mesh)
@@ -200,7 +222,8 @@ def table_of_image(image: Image, options: Options, mesh: Mesh | None) -> GridTab
     return table
 
 
-def _pages(table: GridTable, count: int, options: Options) -> dict[str, int]:
+def _name_pages(table: GridTable, count: int, options: Options) -> dict[str, int]:
+    """The index of the page for each standard name, from `columns` or else in the usual order."""
     quantity, first = options.quantity, options.quantity.first
     if options.columns:
         for name, page in options.columns.items():
@@ -208,17 +231,23 @@ def _pages(table: GridTable, count: int, options: Options) -> dict[str, int]:
                 cause = f" gives {page!r} for {name}, but there are only pages 1 to {count}."
                 raise ValueError(Message(Option("columns"), cause))
         if not any(quantity.is_value(name) for name in options.columns):
-            raise ValueError(Message("Say where the values are: ", choosing(first, count), "."))
+            raise ValueError(
+                Message("Say where the values are: ", columns_option(first, count), ".")
+            )
         return {name: int(page) - 1 for name, page in options.columns.items()}
     if count == 1:
         return {first: 0}
-    if quantity.of_tissues or not _inputs(count):
+    if quantity.may_be_thinned or not _inputs_with_pairs(count):
         cause = f"The file has {count} pages without names. Say which to read, as in "
         solid = [" If they are slices of a solid, give a mesh of tetrahedra."]
-        raise ValueError(Message(cause, choosing(first, 1), ".", *solid * (options.dimension == 2)))
-    names = list(pair_names(_inputs(count)))
+        raise ValueError(
+            Message(cause, columns_option(first, 1), ".", *solid * (options.dimension == 2))
+        )
+    names = list(pair_names(_inputs_with_pairs(count)))
     text = f"Its {count} parts have no names, and are taken for {listed(names, 6)}. "
     table.notes.append(
-        Message(text, "To confirm or change that, number each as in ", choosing(first, 1), ".")
+        Message(
+            text, "To confirm or change that, number each as in ", columns_option(first, 1), "."
+        )
     )
     return {name: page for page, name in enumerate(names)}

@@ -1,4 +1,4 @@
-"""Carry voltages from points near the boundary to its vertices: along loops, or over a surface."""
+"""Interpolate sampled voltages to the boundary's vertices, along loops or over a surface."""
 
 from typing import NamedTuple
 
@@ -10,42 +10,47 @@ from .._util.types import Array
 from ..boundary import Arc, Inputs, loop_edges
 from ..mesh import Mesh, facet_sizes
 
-_ON_VERTEX = 0.02  # of an edge: allows for rounded coordinates
-_JUMP = 2.5  # a gap this many times as wide as the next is not covered by the samples
-_ALWAYS_OPEN = 0.4  # of a loop: nor is a gap this wide
-_BRIDGE = 0.25  # of a loop: within a given arc, gaps up to this width are interpolated
-_NEIGHBOURS = 8  # samples to which a linear function is fitted
-_REACH = 1.5  # of the radius that holds a sample's neighbours: the surface beyond is not covered
-_THIN = 0.05  # of the neighbours' extent: across less, they give no slope
+_ON_VERTEX = 0.02  # in edge lengths; it allows for rounded coordinates
+# A gap between samples is open, and so not interpolated, if it is _GAP_RATIO times as wide as the
+# next widest, or spans the share _ALWAYS_OPEN of its loop. Within an arc that the user gives, gaps
+# up to the share _BRIDGED are interpolated all the same.
+_GAP_RATIO, _ALWAYS_OPEN, _BRIDGED = 2.5, 0.4, 0.25
+_NEIGHBOURS = 8  # on a surface, a linear function is fitted to this many samples
+_REACH = 1.5  # a sample covers this many times the radius that holds its neighbours
+_THIN = 0.05  # no slope is fitted in a direction in which the neighbours spread less, relatively
 
 
 class Samples(NamedTuple):
-    """Where samples lie on the boundary."""
+    """The places of samples on the boundary of a planar mesh."""
 
     edges: Array  # indices into mesh.boundary_vertices, of the vertex where the edge starts
     parts: Array  # from 0 to 1 along the edge
 
 
 class Profile(NamedTuple):
-    """Voltages in the order of ``mesh.boundary_vertices``; NaN where no samples reach."""
+    """Voltages at the boundary's vertices and at the midpoints of the edges that start there.
+
+    Both follow ``mesh.boundary_vertices``, and are NaN where no samples reach.
+    """
 
     at_vertices: Array
     at_edges: Array
 
 
-def _ends(mesh: Mesh) -> tuple[Array, Array]:
+def _edge_vectors(mesh: Mesh) -> tuple[Array, Array]:
+    """The start and the vector of each boundary edge, as complex numbers."""
     start, stop = (mesh.vertices @ [1, 1j])[loop_edges(mesh)].T
     return start, stop - start
 
 
 def edge_lengths(mesh: Mesh) -> Array:
     """The length of the edge that starts at each boundary vertex."""
-    return np.abs(_ends(mesh)[1])
+    return np.abs(_edge_vectors(mesh)[1])
 
 
 def project(mesh: Mesh, points: Array) -> tuple[Samples, Array]:
     """The nearest place on the boundary to each point, and the distance to it."""
-    start, step = _ends(mesh)
+    start, step = _edge_vectors(mesh)
     found = []
     for chunk in np.array_split(points @ [1, 1j], 1 + len(points) * len(start) // 10**6):
         offset = chunk[:, None] - start
@@ -57,7 +62,7 @@ def project(mesh: Mesh, points: Array) -> tuple[Samples, Array]:
     return Samples(edges, parts), distances
 
 
-def cast(mesh: Mesh, angles: Array) -> tuple[Samples, Array]:
+def cast_rays(mesh: Mesh, angles: Array) -> tuple[Samples, Array]:
     """Where rays from the centre meet the outer boundary, and the angle that each edge spans."""
     outline = (mesh.vertices[mesh.boundary_loops[0]] - mesh.center) @ [1, 1j]
     spans = np.angle(np.roll(outline, -1) / outline)
@@ -85,13 +90,19 @@ def interpolate(
         if here.any():
             place = samples.edges[here] - first + samples.parts[here]
             wanted = None if arc is None else np.isin(loop, arc.vertices)
-            result[:, own] = _on_loop(place, values[:, here], lengths[own], wanted)
+            result[:, own] = _interpolate_on_loop(place, values[:, here], lengths[own], wanted)
         first = own.stop
     return Profile(result[..., 0], result[..., 1])
 
 
-def _on_loop(place: Array, values: Array, lengths: Array, wanted: Array | None) -> Array:
-    """Values at each vertex and the midpoint after it; `place` counts edges along the loop."""
+def _interpolate_on_loop(
+    place: Array, values: Array, lengths: Array, wanted: Array | None
+) -> Array:
+    """The values at each vertex of a loop and at the midpoint after it.
+
+    `place` gives each sample's position, counted in edges along the loop. `wanted` marks the
+    vertices of the arc that the user gave, if any.
+    """
     size = len(lengths)
     offset = np.abs(place - np.rint(place))
     on_vertices = bool(offset.max() < _ON_VERTEX)
@@ -113,24 +124,24 @@ def _on_loop(place: Array, values: Array, lengths: Array, wanted: Array | None) 
     if wanted is not None:
         reach = np.maximum(reach, 1.001 * gaps[~is_open].max(initial=0))
         leaves_arc = np.bincount(gap[::2], ~wanted, minlength=len(gaps)) > 0
-        is_open = is_open & (leaves_arc | (gaps > _BRIDGE))
+        is_open = is_open & (leaves_arc | (gaps > _BRIDGED))
     nearest = values[:, np.where(behind <= ahead, gap, (gap + 1) % len(turns))]
     held = np.where(np.minimum(behind, ahead) <= reach, nearest, np.nan)
     return np.where(is_open[gap], held, result).reshape(len(values), size, 2)
 
 
 def _open_gaps(gaps: Array) -> Array:
-    """The gaps that stand out, if they leave stretches of at least three samples."""
+    """Mark the gaps that are far wider than the rest, if they leave runs of 3 or more samples."""
     widths = np.sort(gaps)[::-1][: len(gaps) // 3 + 1]
-    for jump in np.flatnonzero(widths[:-1] > _JUMP * widths[1:])[::-1]:
+    for jump in np.flatnonzero(widths[:-1] > _GAP_RATIO * widths[1:])[::-1]:
         wide = np.flatnonzero(gaps >= widths[jump])
         if np.diff(wide, append=wide[0] + len(gaps)).min() >= 3:
             return gaps >= widths[jump]
     return gaps >= _ALWAYS_OPEN
 
 
-def driven_arc(mesh: Mesh, profile: Profile) -> Arc:
-    """The boundary that has voltages, less the stretches where all of them are zero."""
+def _driven_arc(mesh: Mesh, profile: Profile) -> Arc:
+    """The part of the boundary that has voltages, less the stretches where all are zero."""
     given = ~np.isnan(profile.at_vertices[0])
     size = np.abs(np.nan_to_num(profile.at_vertices))
     driven = (size > 1e-12 * size.max(axis=1, keepdims=True)).any(axis=0)
@@ -148,14 +159,16 @@ def driven_arc(mesh: Mesh, profile: Profile) -> Arc:
 
 
 def inputs_at_vertices(mesh: Mesh, arc: Arc | None, values: Array) -> Inputs:
+    """The inputs from values at all vertices of the mesh, which are NaN where unknown."""
     if mesh.dimension == 3:
-        return at_surface_vertices(mesh, arc, values)
+        return inputs_at_surface_vertices(mesh, arc, values)
     on_boundary = values[:, mesh.boundary_vertices]
     return inputs_from_profile(mesh, arc, Profile(on_boundary, np.full_like(on_boundary, np.nan)))
 
 
 def inputs_from_profile(mesh: Mesh, arc: Arc | None, profile: Profile) -> Inputs:
-    arc = arc or driven_arc(mesh, profile)
+    """The inputs on `arc`, which the profile must cover; by default, on the part that it drives."""
+    arc = arc or _driven_arc(mesh, profile)
     index = np.zeros(mesh.num_vertices, dtype=np.int64)
     index[mesh.boundary_vertices] = np.arange(len(mesh.boundary_vertices))
     values = profile.at_vertices[:, index[arc.vertices]]
@@ -171,8 +184,8 @@ def inputs_from_profile(mesh: Mesh, arc: Arc | None, profile: Profile) -> Inputs
     return Inputs(arc, values, np.where(np.isnan(middle), mean, middle))
 
 
-def distances(mesh: Mesh, points: Array) -> tuple[Array, Array]:
-    """About how far each point is from the surface, and the length of the edges there."""
+def surface_distances(mesh: Mesh, points: Array) -> tuple[Array, Array]:
+    """Estimate each point's distance from the surface, and the length of the edges there."""
     corners = mesh.vertices[mesh.facets.outer]
     centres, count = corners.mean(axis=1), min(4 * _NEIGHBOURS, len(corners))
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
@@ -185,8 +198,12 @@ def distances(mesh: Mesh, points: Array) -> tuple[Array, Array]:
     return np.hypot(height, aside.clip(0)).min(axis=1), np.sqrt(3) * radii[near[:, 0]]
 
 
-def on_surface(mesh: Mesh, arc: Arc | None, points: Array, values: Array) -> Inputs:
-    """Points at the corners of whole facets are Γ1; others are interpolated over it."""
+def inputs_on_surface(mesh: Mesh, arc: Arc | None, points: Array, values: Array) -> Inputs:
+    """The inputs of a solid from samples on its surface.
+
+    Samples at the corners of whole facets are taken as they are. Others are interpolated over
+    `arc`, or else over the whole surface.
+    """
     outer, boundary = mesh.facets.outer, mesh.boundary_vertices
     offset, nearest = cKDTree(mesh.vertices[boundary]).query(points)
     known = np.full((len(values), mesh.num_vertices), np.nan)
@@ -194,16 +211,20 @@ def on_surface(mesh: Mesh, arc: Arc | None, points: Array, values: Array) -> Inp
     whole = outer[~np.isnan(known[0, outer]).any(axis=1)]
     edge = np.sqrt(np.median(facet_sizes(mesh.vertices, outer)))
     if offset.max() < _ON_VERTEX * edge and np.isin(boundary[nearest], whole).all():
-        return at_surface_vertices(mesh, arc, known)
+        return inputs_at_surface_vertices(mesh, arc, known)
     wanted = boundary if arc is None else arc.vertices
-    known[:, wanted] = _fitted(points, values, mesh.vertices[wanted])
-    return at_surface_vertices(mesh, arc, known, wanted)
+    known[:, wanted] = _local_linear_fit(points, values, mesh.vertices[wanted])
+    return inputs_at_surface_vertices(mesh, arc, known, wanted)
 
 
-def at_surface_vertices(
+def inputs_at_surface_vertices(
     mesh: Mesh, arc: Arc | None, values: Array, needed: Array | None = None
 ) -> Inputs:
-    """From values on all vertices, NaN where unknown. By default, Γ1 leaves out zero facets."""
+    """The inputs of a solid from values at all its vertices, which are NaN where unknown.
+
+    The vertices of `arc`, or else the `needed` ones, must have values. Without `arc`, Γ1 leaves out
+    the facets on which all voltages are zero.
+    """
     needed = needed if arc is None else arc.vertices
     if needed is not None and (bare := needed[np.isnan(values[0, needed])]).size:
         first = ", ".join(f"{value:.6g}" for value in mesh.vertices[bare[0]])
@@ -222,7 +243,7 @@ def at_surface_vertices(
     return Inputs(arc, values[:, arc.vertices])
 
 
-def _fitted(points: Array, values: Array, targets: Array) -> Array:
+def _local_linear_fit(points: Array, values: Array, targets: Array) -> Array:
     """Linear fits to the nearest samples, weighted by closeness; NaN out of their reach."""
     tree, ranks = cKDTree(points), np.arange(1, min(_NEIGHBOURS, len(points)) + 1)
     distance, near = tree.query(targets, ranks)

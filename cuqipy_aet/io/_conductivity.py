@@ -18,14 +18,15 @@ from .._util.types import Array, PathLike
 from ..mesh import Mesh, as_mesh
 from ._cover import covering_pixels, require_covered
 from ._grids import GridTable
-from ._positions import by_count, find_grid, hinting, match, row_points
+from ._positions import find_grid, matching_rows, row_points, rows_by_count, with_placement_hints
 from ._tables import open_table
 
 Values = Mapping[int | str, float] | PathLike
-Entries = list[tuple[str, float, str]]  # a label as it is written, its conductivity and its place
+# Each entry has a label as it is written, its conductivity, and where it stands, for messages.
+Entries = list[tuple[str, float, str]]
 
 
-class Nearest:
+class _NearestValue:
     """A function of position that takes the value of the nearest pixel or point."""
 
     def __init__(self, points: Array, values: Array) -> None:
@@ -109,14 +110,15 @@ def read_conductivity(
         variable=variable,
     )
     entries = label_entries(values, options)
-    with open_table(path, options, mesh) as table, hinting(table, mesh, options):
-        note_unit(table, "conductivity")
-        return _placed(table, mesh, options.length_scale, label_values(entries, table), fill)
+    with open_table(path, options, mesh) as table, with_placement_hints(table, mesh, options):
+        _note_unit(table, "conductivity")
+        return _on_mesh(table, mesh, options.length_scale, label_values(entries, table), fill)
 
 
-def _placed(
+def _on_mesh(
     table: GridTable, mesh: Mesh, length_scale: float, known: dict[float, float] | None, fill: bool
 ) -> Array | Callable[..., Array]:
+    """The result of `read_conductivity`. For a table of labels, `known` has their values."""
     raw = sigma = table.columns["conductivity" if known is None else "label"]
     if known is not None:
         labels, index = np.unique(raw, return_inverse=True)
@@ -129,8 +131,8 @@ def _placed(
     if "x" not in table.columns:
         if fill:
             raise ValueError("The values have no x and y, so none is nearest. Leave out fill.")
-        rows, place = by_count(table, mesh)
-        return checked(rows) if place is None else Nearest(mesh.vertices, checked(rows))
+        rows, place = rows_by_count(table, mesh)
+        return checked(rows) if place is None else _NearestValue(mesh.vertices, checked(rows))
     given = np.flatnonzero(~np.isnan(raw))
     if not given.size:
         raise ValueError("Every value is empty or NaN. Export the file again.")
@@ -139,7 +141,7 @@ def _placed(
         rows = np.flatnonzero(~np.isnan(raw) & (sigma != 0) & ((raw != 0) | (sigma > 0)))
         if not rows.size:
             raise ValueError("No value is above 0, so there is no tissue to fill the body with.")
-    elif (order := match(mesh, points, "cells")) is not None:
+    elif (order := matching_rows(mesh, points, "cells")) is not None:
         return checked(order)
     elif scan := find_grid(table, mesh.dimension, length_scale):
         rows, notes = covering_pixels(mesh, *scan, raw, sigma > 0)
@@ -147,10 +149,11 @@ def _placed(
     else:
         rows = given
         require_covered(mesh, points[rows])
-    return Nearest(points[rows], checked(rows))
+    return _NearestValue(points[rows], checked(rows))
 
 
 def _require_positive(table: Table, rows: Array, raw: Array, sigma: Array, labels: bool) -> None:
+    """Raise an error unless `sigma` is positive in these rows. `raw` is the file's own column."""
     wrong = rows[~(sigma[rows] > 0)]
     if not wrong.size:
         return
@@ -178,7 +181,7 @@ def _require_positive(table: Table, rows: Array, raw: Array, sigma: Array, label
 
 
 def label_entries(values: Values | None, options: Options) -> Entries | None:
-    """The entries of a mapping or of a table."""
+    """The entries of the argument `values`, which is a mapping or the path of a table."""
     if values is None:
         return None
     if isinstance(values, Mapping):
@@ -190,31 +193,36 @@ def label_entries(values: Values | None, options: Options) -> Entries | None:
     own.used |= {"decimal", "sheet"}  # they may be meant for the file of labels
     with open_table(values, own) as table:
         columns = {name: [*map(repr, each.tolist())] for name, each in table.columns.items()}
-        if not (labels := (columns | table.words).get("label") or table.words.get("tissue")):
+        texts = table.text_columns
+        if not (labels := (columns | texts).get("label") or texts.get("tissue")):
             raise ValueError(f"There is no column label in {table.heading}. Add it, or rename one.")
-        filled = table.filled(["value"])  # an empty one is an error only if the body has its label
+        filled = table.filled_rows(
+            ["value"]
+        )  # an empty one is an error only if the body has its label
         if empty := [table.where(row) for row in filled if not labels[row]]:
             raise ValueError(f"The label in {empty[0]} is empty. Give it, or remove the row.")
-        note_unit(table, "value")
-    options.used |= {"decimal", *["sheet"] * (table.row == "row")}
+        _note_unit(table, "value")
+    options.used.add("decimal")
+    if table.line_word == "row":
+        options.used.add("sheet")
     sigma = table.columns["value"]
     return [(labels[k], sigma[k], f"{table.where(k)} of {values}") for k in filled]
 
 
-def note_unit(table: Table, column: str) -> None:
-    """Note a unit of conductivity that is not the usual one."""
+def _note_unit(table: Table, column: str) -> None:
+    """Add a note if the column states another unit than S/m."""
     unit = table.units.get(column, "")
     if re.sub(r"[\s^·*]", "", unit.replace("−", "-")) not in ("", "s/m", "sm-1", "m", "s"):
         table.notes.append(f"The conductivities are in {unit!r}, and are not converted to S/m.")
 
 
 def label_values(entries: Entries | None, table: Table) -> dict[float, float] | None:
-    """The conductivities by label, for a table of labels that may have names."""
+    """The conductivity of each label, by its number. The table may give names to the numbers."""
     if entries is None:
         return None
     found: dict[float, float] = {}
     for text, value, place in entries:
-        label = _number(text, table.names, place)
+        label = _label_number(text, table.label_names, place)
         if found.setdefault(label, value) != value:
             raise ValueError(
                 f"The label {text} has two values, {found[label]:g} and, in {place}, {value:g}. "
@@ -223,14 +231,14 @@ def label_values(entries: Entries | None, table: Table) -> dict[float, float] | 
     return found
 
 
-def _plain(name: str) -> str:
+def _normalised(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _number(label: str, names: Mapping[str, int], place: str) -> float:
-    """A label is a name in the file, a whole number, or a colour such as #ff8000."""
+def _label_number(label: str, names: Mapping[str, int], place: str) -> float:
+    """The number of a label that is a name in the file, a whole number or a colour, as #ff8000."""
     for name, number in names.items():
-        if _plain(name) == _plain(label):
+        if _normalised(name) == _normalised(label):
             return number
     if whole := re.fullmatch(r"([-+]?\d+)(?:[.,]0{0,2}|[.,]0{4,})?", label.replace("−", "-")):
         return int(whole[1])

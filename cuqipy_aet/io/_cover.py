@@ -1,4 +1,4 @@
-"""Check that an image, or scattered values, cover the whole body."""
+"""Check that a conductivity, as an image or as scattered values, covers the whole body."""
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -6,28 +6,31 @@ from scipy.spatial import cKDTree
 from .._util.errors import MeshMismatch, Message, Option
 from .._util.types import Array
 from ..mesh import Mesh, PixelGrid, steps
-from ._pixels_on_mesh import blank, border, joined, overlay, rim_of
+from ._pixels_on_mesh import blank_pixels, border, connected_to, overlay, rim_width
 
-_WIDEST = 8  # times the mesh: a wider image is in other units
-_GAP = 2.5  # times the distance between scattered values: no part of the body is farther from one
+_WIDEST = 8  # values that span over this many times the mesh are in other units
+_MAX_GAP = 2.5  # the body must lie within this many times their spacing from scattered values
 
 
 def covering_pixels(
     mesh: Mesh, grid: PixelGrid, pixels: Array, raw: Array, valid: Array
 ) -> tuple[Array, list[str]]:
-    """The rows of the pixels that the body needs, and notes; the caller must refuse invalid ones.
+    """The rows of the pixels that the body needs, and any notes for the user.
 
-    The background, which is whatever invalid value is commonest outside, may overlap the rim. It
-    may also lie between vertices, since no mesh follows a crease that is narrower than its cells.
+    `pixels` has the flat index of each row's pixel, `raw` its value in the file, and `valid`
+    whether it conducts. The caller must refuse invalid rows among those returned.
+
+    The background is the commonest invalid value outside the body. It may overlap the rim. It may
+    also lie between vertices, since no mesh follows a crease that is narrower than its cells.
     """
     placed, points = np.flatnonzero(pixels >= 0), grid.points()
     rows = np.full(grid.mask.shape, -1)
     rows.flat[pixels[placed]] = placed
     image, good = np.where(rows >= 0, raw[rows], np.nan), (rows >= 0) & valid[rows]
     reach = np.empty(mesh.dimension)
-    reach[["xyz".index(name) for name in grid.axes]] = (rim_of(mesh, grid) + 0.5) * steps(grid)
+    reach[["xyz".index(name) for name in grid.axes]] = (rim_width(mesh, grid) + 0.5) * steps(grid)
 
-    def reaching(body: Array) -> cKDTree:
+    def covering_tree(body: Array) -> cKDTree:
         """The tree of these pixels, which must come close to every vertex."""
         _require_units(mesh, points[body if body.any() else rows >= 0])
         if not body.any():
@@ -39,18 +42,18 @@ def covering_pixels(
         return tree
 
     # Most misplaced files fail here, before the long work of locating every pixel.
-    reaching(~joined(blank(image[None]) & ~good, border(image.shape)))
+    covering_tree(~connected_to(blank_pixels(image[None]) & ~good, border(image.shape)))
     over = overlay(mesh, grid)
     around, counts = np.unique(image[~over.inside & ~good], return_counts=True)
     empty = np.isnan(image) | (image == (around[counts.argmax()] if around.size else np.nan))
-    background = joined(empty & ~good, ~over.inside)
+    background = connected_to(empty & ~good, ~over.inside)
     if (holes := np.isnan(image) & ~background & over.inside).any():
         raise _uncovered(mesh, points[~background], points[holes][0])
     needed = (rows >= 0) & ~background & (good | over.inside)
     bridged = background & over.inside
     places = np.vstack([points[bridged], mesh.centroids])
     cells = np.append(over.cells[bridged], np.arange(mesh.num_cells))
-    gaps = reaching(needed).query(places / reach)[0]
+    gaps = covering_tree(needed).query(places / reach)[0]
     excess = gaps - np.ptp(mesh.vertices[mesh.cells] / reach, axis=1).max(axis=1)[cells] / 2
     if excess.max() > 1:
         raise _uncovered(mesh, points[needed], places[excess.argmax()])
@@ -62,12 +65,12 @@ def covering_pixels(
 
 
 def require_covered(mesh: Mesh, points: Array) -> None:
-    """Raise an error if a part of the body is far from all points, beside their own distances."""
+    """Raise an error if a cell is far from all points, compared with the points' own spacing."""
     _require_units(mesh, points)
     tree = cKDTree(points)
     gaps, nearest = tree.query(mesh.centroids)
     apart = tree.query(points[nearest], k=[min(2 * mesh.dimension + 1, len(points))])[0][:, 0]
-    excess = gaps - np.maximum(_GAP * apart, mesh.widths)
+    excess = gaps - np.maximum(_MAX_GAP * apart, mesh.widths)
     if excess.max() > 0:
         raise _uncovered(mesh, points, mesh.centroids[excess.argmax()])
 
@@ -84,6 +87,8 @@ def _point(place: Array) -> str:
 
 
 def _uncovered(mesh: Mesh, points: Array, place: Array) -> MeshMismatch:
+    """The error for a `place` in the body that the `points` with values do not reach."""
+
     def span(points: Array) -> str:
         return ", ".join(
             f"{low:.4g} to {high:.4g}"

@@ -1,16 +1,16 @@
-"""Tables of currents and of measured voltages: a value for each electrode and input."""
+"""Read and write tables of currents and of measured voltages, by electrode and by input."""
 
 from pathlib import Path
 
 import numpy as np
 
-from .._formats import CURRENTS, MEASURED, Options, Quantity, Sheets, Table
+from .._formats import CURRENTS, ELECTRODE_VOLTAGES, Options, Quantity, Sheets, Table
 from .._util.types import Array, PathLike
 from ..boundary import MAX_INPUTS, Currents, Electrodes
-from ._tables import in_order, note_skipped, numbered_columns, open_table
+from ._tables import note_skipped, numbered_columns, open_table, sorted_by_number
 
 _SI_UNITS = {"i": ("", "a", "a/m"), "u": ("", "v")}
-_ENDS = ["plus", "minus"]
+_PAIR_COLUMNS = ["plus", "minus"]
 
 
 def read_currents(
@@ -51,7 +51,7 @@ def read_currents(
     >>> aet.io.read_currents("currents.npz", aet.boundary.belt(aet.mesh.unit_disc(8), 4))
     Currents(2 through Electrodes(4, contact impedance unknown))
     """
-    count = _count(electrodes)
+    count = _count_electrodes(electrodes)
     with open_table(path, Options(CURRENTS, decimal, sheet)) as table:
         values = _by_electrode(table, CURRENTS, count)
         if (empty := np.argwhere(np.isnan(values)) + 1).size:
@@ -139,13 +139,16 @@ def read_voltage_differences(
 def read_voltmeter(
     path: PathLike, electrodes: Electrodes, *, decimal: str | None = None, sheet: Sheets = None
 ) -> tuple[Array, Array | None]:
-    """Potentials and None, or differences and the two electrodes of each."""
-    count, pairs = _count(electrodes), None
-    with open_table(path, Options(MEASURED, decimal, sheet)) as table:
-        if table.columns.keys() & _ENDS:
+    """Read measured voltages of either kind.
+
+    Returns the electrodes' potentials and None, or the differences and the two electrodes of each.
+    """
+    count, pairs = _count_electrodes(electrodes), None
+    with open_table(path, Options(ELECTRODE_VOLTAGES, decimal, sheet)) as table:
+        if table.columns.keys() & _PAIR_COLUMNS:
             values, pairs = _by_pair(table, count)
         else:
-            values = _by_electrode(table, MEASURED, count)
+            values = _by_electrode(table, ELECTRODE_VOLTAGES, count)
         if np.isnan(values).all():
             raise ValueError("Every voltage is empty or NaN. Export the file again.")
         if (empty := np.flatnonzero(np.isnan(values).all(axis=1)) + 1).size:
@@ -156,15 +159,18 @@ def read_voltmeter(
 def write_per_electrode(
     path: Path, initial: str, values: Array, pairs: Array | None = None
 ) -> None:
-    """Write values of shape (inputs, electrodes or `pairs`) as CSV, in full precision."""
-    labels = ["electrode"] if pairs is None else _ENDS
+    """Write values of shape (inputs, electrodes or `pairs`) as CSV, in full precision.
+
+    `initial` starts the names of the columns: "I" for currents and "U" for voltages.
+    """
+    labels = ["electrode"] if pairs is None else _PAIR_COLUMNS
     numbers = 1 + (np.arange(values.shape[1])[:, None] if pairs is None else pairs)
     header = [*labels, *(f"{initial}{k + 1}" for k in range(len(values)))]
     rows = [map(repr, a + b) for a, b in zip(numbers.tolist(), values.T.tolist(), strict=True)]
     path.write_text("".join(",".join(row) + "\n" for row in [header, *rows]), encoding="ascii")
 
 
-def _count(electrodes: Electrodes) -> int:
+def _count_electrodes(electrodes: Electrodes) -> int:
     if not isinstance(electrodes, Electrodes):
         raise TypeError(
             f"Expected Electrodes after the path, not {type(electrodes).__name__}. "
@@ -175,14 +181,14 @@ def _count(electrodes: Electrodes) -> int:
 
 def _by_pair(table: Table, count: int) -> tuple[Array, Array]:
     """The voltages with shape (inputs, pairs), and each pair's electrodes from 0."""
-    if not table.columns.keys() >= set(_ENDS) or "pattern" in table.columns:
+    if not table.columns.keys() >= set(_PAIR_COLUMNS) or "pattern" in table.columns:
         raise ValueError(
             "Voltages between electrodes need a row for each pair, with the columns plus, minus "
             "and U1, U2, ... for the inputs."
         )
-    names, rows = numbered_columns(table, MEASURED), table.filled(table.columns)
-    table.require(_ENDS, rows)
-    ends = table.stack(_ENDS)[:, rows].T
+    names, rows = numbered_columns(table, ELECTRODE_VOLTAGES), table.filled_rows(table.columns)
+    table.require(_PAIR_COLUMNS, rows)
+    ends = table.stack(_PAIR_COLUMNS)[:, rows].T
     first = int(0 not in ends)
     valid = np.isin(ends - first, np.arange(count)).all(axis=1) & (ends[:, 0] != ends[:, 1])
     if (wrong := np.flatnonzero(~valid)).size:
@@ -201,9 +207,9 @@ def _by_pair(table: Table, count: int) -> tuple[Array, Array]:
 
 
 def _by_electrode(table: Table, quantity: Quantity, count: int) -> Array:
-    """The values, with shape (inputs, electrodes)."""
+    """The values with shape (inputs, electrodes), whichever of the two the rows are."""
     label = quantity.first[0]
-    names, rows = numbered_columns(table, quantity), table.filled(table.columns)
+    names, rows = numbered_columns(table, quantity), table.filled_rows(table.columns)
     if {"electrode", "pattern"} <= table.columns.keys():
         raise ValueError(
             "The rows are numbered both by electrode and by input. Give one row for each "
@@ -215,7 +221,7 @@ def _by_electrode(table: Table, quantity: Quantity, count: int) -> Array:
                 f"Each row is an input, so the {count} electrodes need the columns {label}1 to "
                 f"{label}{count}, but {table.heading} ends at {label}{len(names)}."
             )
-        values = table.stack(names)[:, in_order(table, rows, "pattern")].T
+        values = table.stack(names)[:, sorted_by_number(table, rows, "pattern")].T
     else:
         values = table.stack(names)[:, _electrode_rows(table, rows, len(names), count)]
     if len(values) > MAX_INPUTS:
@@ -226,6 +232,7 @@ def _by_electrode(table: Table, quantity: Quantity, count: int) -> Array:
 
 
 def _electrode_rows(table: Table, rows: Array, columns: int, count: int) -> Array:
+    """The row of each electrode, in a table whose rows are not numbered as inputs."""
     numbered = "electrode" in table.columns
     if not numbered and len(rows) < count == len(table):
         rows = np.arange(count)  # the empty ones are unmeasured, not padding
@@ -240,7 +247,7 @@ def _electrode_rows(table: Table, rows: Array, columns: int, count: int) -> Arra
             f"The table has {count} rows and {count} columns, so either could be the electrodes. "
             "Number the rows in a column named electrode, or input, to say what they are."
         )
-    return in_order(table, rows, "electrode")
+    return sorted_by_number(table, rows, "electrode")
 
 
 def _note_unit(table: Table, names: list[str]) -> None:

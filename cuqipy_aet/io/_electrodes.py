@@ -1,4 +1,4 @@
-"""Read where the electrodes are."""
+"""Read the places, sizes and contact impedances of electrodes."""
 
 from functools import partial
 from pathlib import Path
@@ -14,19 +14,19 @@ from ..boundary import Electrodes
 from ..mesh import Mesh, as_mesh, holds_mesh, model_of, refine, simplex_codes
 from ._positions import row_points
 from ._tables import (
+    ANGLE_UNITS,
     FULL_TURN,
-    SPELLINGS,
-    in_order,
     load_table,
     note_skipped,
     require_one_unit,
+    sorted_by_number,
     unit_of_angles,
 )
 
-_SHARES = {"share": 1.0, "shares": 1.0, "%": 100.0, "percent": 100.0}  # the whole perimeter
+_SHARES = {"share": 1.0, "shares": 1.0, "%": 100.0, "percent": 100.0}  # for the whole perimeter
 _LENGTHS = ("m", "cm", "mm", "um", "μm")
-_SIZES = {"width": 1, "diameter": 1, "radius": 2}  # times which each is a width
-_OHMS = ("", "ohmm2", "ωm2")  # without spaces and signs
+_TO_WIDTH = {"width": 1, "diameter": 1, "radius": 2}  # the factor from each size to a width
+_SI_IMPEDANCE = ("", "ohmm2", "ωm2")  # spellings of ohm m², without spaces and signs
 
 
 def read_electrodes(
@@ -81,18 +81,22 @@ def read_electrodes(
     """
     mesh = as_mesh(mesh)
     options = Options(ELECTRODES, decimal, sheet, angle_unit=angle_unit, variable=variable)
-    with opened(path, options, partial(_load, mesh=mesh)) as table:
+    with opened(path, options, partial(_load_table_or_model, mesh=mesh)) as table:
         if "facets" in table.columns:
             rows, placed = np.arange(len(table)), Electrodes(mesh, table.columns["facets"])
         else:
-            rows = in_order(table, table.filled(table.columns), "electrode")
-            placed = _placed(table, mesh, rows, options)
+            rows = sorted_by_number(table, table.filled_rows(table.columns), "electrode")
+            placed = _place_electrodes(table, mesh, rows, options)
         note_skipped(table, "electrode, x, y, z, angle or share, the size and impedance")
         return placed.with_impedance(_impedance(table, rows))
 
 
-def _load(file: Path, options: Options, mesh: Mesh) -> Table:
-    """Of an EIDORS model, each electrode's row holds its share of all boundary facets."""
+def _load_table_or_model(file: Path, options: Options, mesh: Mesh) -> Table:
+    """The file's table, or one made of the electrodes of an EIDORS model.
+
+    The latter has the column facets, in which each electrode's row marks the boundary facets that
+    it covers.
+    """
     named = format_of(file).gives == "arrays"
     arrays = cast(Arrays, load(file, options)) if named else Arrays()
     model = model_of(arrays) if holds_mesh(arrays, surely=True) else None
@@ -114,7 +118,7 @@ def _load(file: Path, options: Options, mesh: Mesh) -> Table:
     return Table({"impedance": np.array(contacts), "facets": shares}, {"impedance": ""})
 
 
-def _placed(table: Table, mesh: Mesh, rows: Array, options: Options) -> Electrodes:
+def _place_electrodes(table: Table, mesh: Mesh, rows: Array, options: Options) -> Electrodes:
     places: list[str] = [name for name in ("angle", "share") if name in table.columns]
     places = places or ["x"] * ("x" in table.columns)
     if len(places) != 1:
@@ -122,22 +126,22 @@ def _placed(table: Table, mesh: Mesh, rows: Array, options: Options) -> Electrod
             f"The electrodes' centres need one kind of column in {table.heading}, not "
             f"{len(places)}: x and y, angle_deg, angle_rad, or share for shares of the perimeter."
         )
-    place, size = places[0], next(name for name in _SIZES if name in table.columns)
+    place, size = places[0], next(name for name in _TO_WIDTH if name in table.columns)
     sizes = [size, "height"] if {"z", "width", "height"} <= table.columns.keys() else [size]
     read = {"electrode", "impedance", *sizes, *("xyz" if place == "x" else places)}
     table.skipped += [name for name in table.columns if name not in read]
     table.require([place, *sizes], rows)
     centres, unit = table.columns[place][rows], table.units[size]
-    widths, *heights = _SIZES[size] * table.stack(sizes)[:, rows]
+    widths, *heights = _TO_WIDTH[size] * table.stack(sizes)[:, rows]
     if place == "x":
-        if unit in SPELLINGS | _SHARES:
+        if unit in ANGLE_UNITS | _SHARES:
             raise ValueError(f"Beside x and y the {size} must be a length, not in {unit!r}.")
         require_one_unit(table, ["x", *sizes])
         points = row_points(table, mesh, rows, 1)[rows]
         return boundary.electrodes_at(mesh, points, widths, *heights)
     if place == "angle":
         own = unit_of_angles(table, centres, options)
-        turns = {k: FULL_TURN[spelt] for k, spelt in SPELLINGS.items()}
+        turns = {k: FULL_TURN[spelt] for k, spelt in ANGLE_UNITS.items()}
         remedy = Message("width_deg or width_rad, or give ", Option("angle_unit"))
     else:
         own, turns, remedy = table.units["share"] or "share", _SHARES, Message("width_share")
@@ -157,6 +161,7 @@ def _placed(table: Table, mesh: Mesh, rows: Array, options: Options) -> Electrod
 
 
 def _impedance(table: Table, rows: Array) -> Array | None:
+    """The contact impedance in each of these rows, or None if the table gives none."""
     if "impedance" not in table.columns or np.isnan(table.columns["impedance"]).all():
         return None
     table.require(["impedance"], rows)
@@ -166,7 +171,7 @@ def _impedance(table: Table, rows: Array) -> Array | None:
             f"The impedance in {table.where(wrong[0])} is not positive. Give a small value for a "
             "near-perfect contact, or remove the column to have it estimated."
         )
-    if "".join(filter(str.isalnum, unit)) not in _OHMS:
+    if "".join(filter(str.isalnum, unit)) not in _SI_IMPEDANCE:
         table.notes.append(
             f"The impedances are in {unit!r}, and are not converted. In SI units they are in "
             "ohm m^2: the contact's resistance times its area."

@@ -1,4 +1,4 @@
-"""Tell from its content how a file gives a body, and how it places its pixels."""
+"""Tell what kind of file a path holds, so that the command line can choose its reader."""
 
 import re
 from contextlib import suppress
@@ -8,7 +8,16 @@ from typing import Literal, cast
 import numpy as np
 
 from .. import _formats as formats
-from .._formats import CONDUCTIVITY, LABELS, OUTLINE, POWER, Arrays, Named, Options, format_of
+from .._formats import (
+    CONDUCTIVITY,
+    LABELS,
+    OUTLINE,
+    POWER_DENSITY,
+    Arrays,
+    Named,
+    Options,
+    format_of,
+)
 from .._util.types import Array
 from ..mesh import holds_mesh
 from ._positions import find_grid
@@ -18,13 +27,13 @@ BodyKind = Literal["mesh", "outline", "mask", "scan", "conductivity"]
 Placement = Literal["none", "axes", "affine", "points"]
 _TEXT = (".csv", ".tsv", ".tab", ".txt", ".dat", ".asc", ".xy")
 _AFFINE = (".nii", ".nii.gz", ".nrrd", ".nhdr", ".mha", ".mhd")
-# The first that a file has counts.
+# A file that holds several of these quantities is of the first kind.
 _FIELDS: dict[BodyKind, formats.Quantity] = {
     "mask": LABELS,
-    "scan": POWER,
+    "scan": POWER_DENSITY,
     "conductivity": CONDUCTIVITY,
 }
-_NARROW = 3  # columns: a wider array is no list of points
+_MAX_POINT_COLUMNS = 3  # a wider array is an image, not a list of points
 _FEWEST_PIXELS = 16  # fewer rows on a grid are the corners of an outline
 
 
@@ -49,10 +58,10 @@ def carries_mesh(file: Path) -> bool:
 
 
 def body_kind(file: Path) -> BodyKind:
-    """What a file is best read as. One that is none of these is left to the mesh reader."""
+    """How a file gives a body. Whatever is not recognised is left to the mesh reader."""
     if file.name.lower().removesuffix(".gz").endswith(_TEXT):
         tecplot = re.search(rb"(?im)^\s*ZONE\b", formats.head(file))
-        return "mesh" if tecplot else _listed_pixels(file, {}) or "outline"
+        return "mesh" if tecplot else _kind_of_pixel_table(file, {}) or "outline"
     arrays = _arrays(file)
     if is_workbook(file) or format_of(file).gives == "array":
         return "mask" if any(map(_is_image, arrays.values())) else "outline"
@@ -65,11 +74,11 @@ def body_kind(file: Path) -> BodyKind:
     tables = [each for each in arrays.values() if each.squeeze().ndim > 1]
     if len(tables) > 1 or not (tables or _has(arrays, OUTLINE)):
         return "mesh"
-    return _listed_pixels(file, arrays) or "outline"
+    return _kind_of_pixel_table(file, arrays) or "outline"
 
 
 def placement(file: Path) -> Placement:
-    """What a file says about where its values lie."""
+    """How a file says where its values lie: not at all, by axes, by an affine or by points."""
     if is_unnamed(file):
         return "affine" if file.name.lower().endswith(_AFFINE) else "none"
     if not any(map(_is_image, (arrays := _arrays(file)).values())):
@@ -88,7 +97,7 @@ def _arrays(file: Path) -> Arrays:
 
 def _is_image(array: Array) -> bool:
     shape = np.squeeze(array).shape
-    return len(shape) > 2 or (len(shape) == 2 and min(shape) > _NARROW)
+    return len(shape) > 2 or (len(shape) == 2 and min(shape) > _MAX_POINT_COLUMNS)
 
 
 def _has(arrays: Named, quantity: formats.Quantity) -> bool:
@@ -96,8 +105,11 @@ def _has(arrays: Named, quantity: formats.Quantity) -> bool:
     return any(quantity.is_value(each.name) for each in names)
 
 
-def _listed_pixels(file: Path, arrays: Named) -> BodyKind | None:
-    """The kind of a table with a row for each pixel. An outline may have labels too."""
+def _kind_of_pixel_table(file: Path, arrays: Named) -> BodyKind | None:
+    """The kind of a table that has a row for each pixel; None for others, such as an outline.
+
+    Labels alone do not tell, since an outline may have them too.
+    """
     for kind, quantity in _FIELDS.items():
         with suppress(ValueError), formats.reading(file):
             if arrays and not _has(arrays, quantity):

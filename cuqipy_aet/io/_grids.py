@@ -1,4 +1,4 @@
-"""Where an array's pixels lie: by its x and y, by its file, or by a spacing, origin and axes."""
+"""Find the grid of an array: from its x and y, from its file, or from spacing, origin and axes."""
 
 import math
 from dataclasses import dataclass, replace
@@ -21,11 +21,11 @@ from ..mesh import (
     undecided_order,
     whole_grid,
 )
-from ._pixels_on_mesh import blank
+from ._pixels_on_mesh import blank_pixels
 
-_CLEARLY = 4  # times as many voxels outside the body rule an order out
-_TRIED = 20_000  # voxels; enough to find the sides on which an order leaves the body
-_WAYS = {
+_RULED_OUT = 4  # an order is wrong if it leaves over this many times the fewest voxels outside
+_TRIAL_VOXELS = 20_000  # enough to find the sides on which an order leaves the body
+_AXES_ADVICE = {
     2: Message(
         *(Option("axes", "yx"), " if the value [j, i] lies at (x[i], y[j]), "),
         *(Option("axes", "image"), " if the rows run down instead, or "),
@@ -47,7 +47,11 @@ class GridTable(Table):
 
 
 def flatten(table: GridTable, shape: tuple[int, ...]) -> None:
-    """Turn arrays of this shape into columns of floats, with the centres of the table's grid."""
+    """Turn the table's arrays of this shape into columns of floats, in place.
+
+    The centres of the table's grid become the columns x, y (and z). The grid itself is dropped if
+    an axis does not run in one direction.
+    """
     for name, column in table.columns.items():
         if column.shape != shape:
             raise ValueError(
@@ -71,7 +75,10 @@ def flatten(table: GridTable, shape: tuple[int, ...]) -> None:
 
 
 def _thinned(table: GridTable, grid: PixelGrid) -> PixelGrid:
-    """Keep every few pixels, most along the finest axes, so that the rest are within the limit."""
+    """Keep only every few pixels of the table, to come within the limit, and return their grid.
+
+    The finest axes are thinned most.
+    """
     shape, sides = np.array(grid.mask.shape), steps(grid)
     strides = np.ones(len(shape), int)
     while np.prod(np.ceil(shape / strides)) > row_limit():
@@ -97,19 +104,20 @@ def _require_rank(shape: tuple[int, ...], mesh: Mesh | None) -> None:
 
 
 def grid_of_image(table: GridTable, image: Image, options: Options, mesh: Mesh | None) -> PixelGrid:
-    """Place pixels by the options, and by their file where the options say nothing."""
+    """The grid of an image, by the options, and by its file where the options say nothing."""
     shape, form = image.pages.shape[1:], image.form
     _require_rank(shape, mesh)
     if (axes := options.axes or image.axes) is None:
         lacking = options.spacing is None and not any(image.sides)
         also = (" Also give ", Option("spacing"), ".") * lacking
-        raise ValueError(Message(image.unoriented, " Give ", _WAYS[len(shape)], *also))
+        raise ValueError(Message(image.why_no_axes, " Give ", _AXES_ADVICE[len(shape)], *also))
     signs = directions(axes, shape)
     sides = _spacing(image, options, list(signs))
     lengths = {name: sides[name] * (size - 1) for name, size in zip(signs, shape, strict=True)}
     origin = dict(image.origin) if options.axes is None else {}
-    for (name, sign), zero in zip(signs.items(), image.zero or (), strict=False):
+    for (name, sign), zero in zip(signs.items(), image.origin_index or (), strict=False):
         origin[name] = -sides[name] * zero if sign > 0 else sides[name] * zero - lengths[name]
+    # Turn the image from its own anatomical frame into the mesh's.
     own = form.frame if options.axes is None else None
     frame = own and (options.frame or (mesh and mesh.frame) or own)
     for name, have, want in zip(sorted(signs), own or "", frame or "", strict=False):
@@ -127,13 +135,15 @@ def grid_of_image(table: GridTable, image: Image, options: Options, mesh: Mesh |
         for (name, sign), size in zip(signs.items(), shape, strict=True)
     }
     form = replace(form, unit=form.unit * (options.spacing is None), frame=frame)
-    options.used |= {"spacing", "origin", "axes", *["frame"] * bool(own)}
-    if options.axes is None and image.customary:
+    options.used |= {"spacing", "origin", "axes"}
+    if own:
+        options.used.add("frame")
+    if options.axes is None and image.axes_assumed:
         text = "The first row is taken for the top of the picture, where y is largest. Give "
         ways = Option("axes", "image"), " to confirm it, or ", Option("axes", "".join(signs))
         table.notes.append(Message(text, *ways, " if y rises with the rows."))
     if not origin:
-        text = f"{image.unplaced}, so the pixels' least coordinates are taken as 0. Give "
+        text = f"{image.why_no_origin}, so the pixels' least coordinates are taken as 0. Give "
         place = Advice("origin", " ".join(["--origin", *"XYZ"[: len(shape)]]))
         centred = Option("origin", "center"), " to centre the image on 0."
         table.notes.append(Message(text, place, " for others, or ", *centred))
@@ -173,7 +183,10 @@ def grid_of_arrays(
     options: Options,
     mesh: Mesh | None,
 ) -> PixelGrid | None:
-    """The grid of an array, whose `order` the file may state; None if it is turned or curved."""
+    """The grid of the values, from the arrays x, y (and z); None if it is turned or curved.
+
+    `order` is the order of the indices, if the file states it.
+    """
     columns, shape, names = table.columns, values.shape, "xyz"[: values.ndim]
     if not columns.keys() & set(names) and options.spacing is not None:
         return grid_of_image(table, Image(values[None], form, order), options, mesh)
@@ -183,7 +196,11 @@ def grid_of_arrays(
             f"and {names[-1]}: the pixel centres, as axes or as meshgrids. If it holds several "
             "quantities, save each as a grid or a vector of its own. "
         )
-        named = "If they have other names, give those as in ", formats.choosing("x", "NAME"), ". "
+        named = (
+            "If they have other names, give those as in ",
+            formats.columns_option("x", "NAME"),
+            ". ",
+        )
         raise ValueError(Message(cause, *named, "Without any, give ", Option("spacing"), "."))
     if any(columns[name].ndim > 1 for name in names):
         if any(columns[k].shape != shape for k in names) or ("z" in columns) != ("z" in names):
@@ -227,13 +244,13 @@ def _order_of_body(
     """The only order of the voxels that leaves no value outside, or far fewer than any other."""
     if mesh is None:
         raise undecided_order(f"The voxels' indices could be in the order {' or '.join(orders)}.")
-    filled, outside = ~blank(table.stack(table.columns)), {}
-    rows = np.random.default_rng(0).permutation(np.flatnonzero(filled))[:_TRIED]
+    filled, outside = ~blank_pixels(table.stack(table.columns)), {}
+    rows = np.random.default_rng(0).permutation(np.flatnonzero(filled))[:_TRIAL_VOXELS]
     for order in orders:
         indices = dict(zip(order, np.unravel_index(rows, filled.shape), strict=True))
         points = np.column_stack([each[indices[k]] for k, each in zip("xyz", centres, strict=True)])
         outside[order] = np.sum(locate(mesh, length_scale * points).cells < 0)
-    inside = [order for order in orders if outside[order] <= _CLEARLY * min(outside.values())]
+    inside = [order for order in orders if outside[order] <= _RULED_OUT * min(outside.values())]
     if len(inside) > 1 and min(outside.values()):
         cause = "Values lie outside the mesh in every order of the voxels' indices"
         raise undecided_order(f"{cause}, so the body does not tell the order.")

@@ -1,4 +1,4 @@
-"""Read the voltages applied on the boundary."""
+"""Read and write the voltages that are applied on the boundary."""
 
 from contextlib import suppress
 from typing import Any
@@ -6,29 +6,29 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._formats import APPLIED, Options, Sheets, Table, last_input, reading
+from .._formats import BOUNDARY_VOLTAGES, Options, Sheets, Table, last_input, reading
 from .._util.errors import Message, Option
 from .._util.types import Array, PathLike
 from ..boundary import MAX_INPUTS, Arc, Inputs, require_inputs
 from ..mesh import Mesh, as_mesh
 from ._boundary_interpolation import (
-    cast,
-    distances,
+    cast_rays,
     edge_lengths,
     inputs_at_vertices,
     inputs_from_profile,
+    inputs_on_surface,
     interpolate,
-    on_surface,
     project,
+    surface_distances,
 )
-from ._positions import match, row_points, vertex_count, vertex_rows
+from ._positions import describe_vertices, matching_rows, row_points, vertex_rows
 from ._safe_writing import write_csv
 from ._tables import FULL_TURN, load_table, numbered_columns, open_table, unit_of_angles
 
-MAX_SAMPLES = 100_000
+_MAX_SAMPLES = 100_000
 # A point may miss the boundary by these shares of the body's radius, or of the nearest edge.
 _NEAR_BODY, _NEAR_EDGE = 0.05, 0.2
-_ON_VERTEX = 2e-3  # of the typical cell's width: allows for rounded coordinates
+_ON_VERTEX = 2e-3  # in cell widths; it allows for rounded coordinates
 
 
 def read_inputs(
@@ -89,14 +89,15 @@ def read_inputs(
     Inputs(1 on Arc(13 of 48 boundary vertices))
     """
     mesh = as_mesh(mesh)
-    options = Options(APPLIED, decimal, sheet, length_scale, angle_unit=angle_unit)
+    options = Options(BOUNDARY_VOLTAGES, decimal, sheet, length_scale, angle_unit=angle_unit)
     if arc is not None and not (isinstance(arc, Arc) and arc.mesh == mesh):
         raise ValueError("arc must be an Arc of this mesh; see aet.boundary.arc_by_angle.")
     with open_table(path, options, mesh) as table:
-        if (last := max(map(last_input, filter(APPLIED.is_value, table.columns)))) > MAX_INPUTS:
+        last = max(map(last_input, filter(BOUNDARY_VOLTAGES.is_value, table.columns)))
+        if last > MAX_INPUTS:
             raise ValueError(f"The file has f{last}, but the limit is {MAX_INPUTS} inputs.")
-        names = numbered_columns(table, APPLIED)
-        values, rows = table.stack(names), table.filled(names)
+        names = numbered_columns(table, BOUNDARY_VOLTAGES)
+        values, rows = table.stack(names), table.filled_rows(names)
         if rows.size == 0:
             raise ValueError(f"Every value of {', '.join(names)} is empty or NaN.")
         table.require(names, rows)
@@ -109,16 +110,20 @@ def read_inputs(
 
 
 def tied_to(path: PathLike, mesh: Mesh, **given: Any) -> bool:
-    """Whether the rows have no positions, lie on the vertices, or are those of `write_inputs`."""
+    """Whether a file of voltages belongs to this very mesh, and must be read on it before refining.
+
+    That is so if its rows have no positions, lie on the vertices, or are those of `write_inputs`.
+    `given` holds options of `read_inputs`.
+    """
     with reading(path) as file:
-        table = load_table(file, options := Options(APPLIED, **given), mesh)
+        table = load_table(file, options := Options(BOUNDARY_VOLTAGES, **given), mesh)
         if not table.columns.keys() >= {"x", "y"}:
             return "angle" not in table.columns
         rows = np.flatnonzero(~np.isnan(table.stack("xy")).any(axis=0))
         points = row_points(table, mesh, rows, options.length_scale)[rows]
     if np.all(cKDTree(mesh.vertices).query(points)[0] <= _ON_VERTEX * np.median(mesh.widths)):
         return True
-    values = np.nan_to_num(table.stack(filter(APPLIED.is_value, table.columns)))
+    values = np.nan_to_num(table.stack(filter(BOUNDARY_VOLTAGES.is_value, table.columns)))
     return _as_written(mesh, points, values[:, rows]) is not None
 
 
@@ -128,13 +133,13 @@ def _by_position(
     written = _as_written(mesh, points[rows], values[:, rows])
     if written and (arc is None or np.array_equal(arc.vertices, written.arc.vertices)):
         return Inputs(arc or written.arc, written.values, written.edge_values)
-    order = match(mesh, points, "vertices")
+    order = matching_rows(mesh, points, "vertices")
     if order is not None:
         return inputs_at_vertices(mesh, arc, values[:, order])
     _check_samples(table, rows, points[rows] / mesh.radius, values)
     if mesh.dimension == 3:
-        _require_near(table, mesh, rows, points, *distances(mesh, points[rows]))
-        return on_surface(mesh, arc, points[rows], values[:, rows])
+        _require_near(table, mesh, rows, points, *surface_distances(mesh, points[rows]))
+        return inputs_on_surface(mesh, arc, points[rows], values[:, rows])
     samples, distance = project(mesh, points[rows])
     lengths = edge_lengths(mesh)
     _require_near(table, mesh, rows, points, distance, lengths[samples.edges])
@@ -144,6 +149,7 @@ def _by_position(
 def _require_near(
     table: Table, mesh: Mesh, rows: Array, points: Array, distance: Array, lengths: Array
 ) -> None:
+    """Raise an error if a point is too far from the boundary, whose edges there have `lengths`."""
     far = distance > np.maximum(_NEAR_BODY * mesh.radius, _NEAR_EDGE * lengths)
     if far.any():
         first = ", ".join(f"{value:.6g}" for value in points[rows[far][0]])
@@ -178,15 +184,15 @@ def _by_angle(
     angles = table.columns["angle"][rows]
     angles = angles * (2 * np.pi / FULL_TURN[unit_of_angles(table, angles, options)])
     _check_samples(table, rows, np.column_stack([np.cos(angles), np.sin(angles)]), values)
-    samples, spans = cast(mesh, angles)
+    samples, spans = cast_rays(mesh, angles)
     return inputs_from_profile(mesh, arc, interpolate(mesh, samples, values[:, rows], spans, arc))
 
 
 def _check_samples(table: Table, rows: Array, places: Array, values: Array) -> None:
     """Refuse too many samples, and two at one place that disagree."""
-    if len(rows) > MAX_SAMPLES:
+    if len(rows) > _MAX_SAMPLES:
         raise ValueError(
-            f"The file has {len(rows):,} boundary points; the limit is {MAX_SAMPLES:,}. Thin them."
+            f"The file has {len(rows):,} boundary points; the limit is {_MAX_SAMPLES:,}. Thin them."
         )
     _, first, group = np.unique(
         np.round(places, 9) + 0.0, axis=0, return_index=True, return_inverse=True
@@ -205,7 +211,7 @@ def _check_samples(table: Table, rows: Array, places: Array, values: Array) -> N
 
 
 def _by_count(table: Table, mesh: Mesh, arc: Arc | None, values: Array) -> Inputs:
-    for rows in table.countings():
+    for rows in table.row_choices():
         order = vertex_rows(mesh, rows)
         if order is not None:
             table.note_order("mesh's vertices")
@@ -215,7 +221,7 @@ def _by_count(table: Table, mesh: Mesh, arc: Arc | None, values: Array) -> Input
             return Inputs(arc, values[:, rows])
     raise ValueError(
         f"The file has neither x and y nor angle, so it needs one row per vertex, but it has "
-        f"{len(table.countings()[0])} rows and the mesh has {vertex_count(mesh)}"
+        f"{len(table.row_choices()[0])} rows and the mesh has {describe_vertices(mesh)}"
         f"{f', the arc {len(arc.vertices)}' if arc else ''}. "
         f"Add {'x and y, or angle' if mesh.dimension == 2 else 'x, y and z'}."
     )
@@ -251,9 +257,10 @@ def write_inputs(path: PathLike, inputs: Inputs, *, overwrite: bool = False) -> 
 
 
 def arc_nodes(arc: Arc) -> tuple[Array, Array]:
-    """The arc's vertices, each followed by the midpoint of any edge that starts there.
+    """The points that `write_inputs` writes: each vertex of the arc, then its edge's midpoint.
 
-    Also returns the index of each in the list of all vertices and then all edges.
+    Also returns the index of each point in the list of all the arc's vertices and then all its
+    edges.
     """
     rank = np.zeros(arc.mesh.num_vertices)
     rank[arc.vertices] = np.arange(len(arc.vertices))

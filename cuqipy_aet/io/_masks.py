@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._formats import CONDUCTIVITY, LABELS, POWER, Columns, Options, Sheets
+from .._formats import CONDUCTIVITY, LABELS, POWER_DENSITY, Columns, Options, Sheets
 from .._util.errors import Advice, Message
 from .._util.types import Array, PathLike
 from ..mesh import PixelGrid, is_flat, masked
 from ._conductivity import Values, label_entries, label_values
 from ._grids import GridTable
-from ._pixels_on_mesh import blank, border, joined
+from ._pixels_on_mesh import blank_pixels, border, connected_to
 from ._positions import find_grid
 from ._tables import open_table
 
@@ -56,10 +56,12 @@ def read_grid(
     >>> aet.io.read_grid("scan.npz")
     PixelGrid(12 of 5 x 6 along yx)
     """
-    options = Options(POWER, decimal, sheet, length_scale, axes, columns, spacing, origin, frame)
+    options = Options(
+        POWER_DENSITY, decimal, sheet, length_scale, axes, columns, spacing, origin, frame
+    )
     with open_table(path, options) as table:
         grid, images = _images(table, options)
-        if (empty := blank(images)).all():
+        if (empty := blank_pixels(images)).all():
             raise ValueError("Every value is zero, empty or NaN, so the scan shows no body.")
         if not empty.any():
             text = (
@@ -67,7 +69,7 @@ def read_grid(
                 "set the pixels outside it to NaN, or give a mask"
             )
             table.notes.append(Message(text, _AS_MESH, "."))
-    return masked(grid, np.flatnonzero(~joined(empty, border(empty.shape))))
+    return masked(grid, np.flatnonzero(~connected_to(empty, border(empty.shape))))
 
 
 def read_mask(
@@ -109,7 +111,7 @@ def read_mask(
     options = Options(LABELS, decimal, sheet, length_scale, axes, columns, spacing, origin, frame)
     with open_table(path, options) as table:
         grid, images = _images(table, options)
-        if not (mask := ~blank(images)).any():
+        if not (mask := ~blank_pixels(images)).any():
             raise ValueError("The mask is empty: every pixel is zero or NaN. Mark the body with 1.")
         if mask[border(mask.shape)].all() and not mask.all():
             table.notes.append(
@@ -125,9 +127,9 @@ def read_mask(
 
 
 def read_support(path: PathLike, values: Values | None, **given: Any) -> PixelGrid:
-    """The pixels that conduct, in a file of `read_conductivity` with its options.
+    """Read the pixels that conduct, from a file of `read_conductivity` with the options `given`.
 
-    Zero and NaN are outside the body, or holes. So is the label 0, unless it has a value.
+    Zero and NaN are outside the body, or are holes in it. So is the label 0, unless it has a value.
     """
     options = Options(CONDUCTIVITY if values is None else LABELS, **given)
     entries = label_entries(values, options)

@@ -48,7 +48,7 @@ def read_outline(
 def _loops(table: Table) -> list[Array]:
     """The points of each loop, the outline first."""
     points = table.stack("xy").T
-    rows = table.filled("xy")
+    rows = table.filled_rows("xy")
     table.require([name for name in table.columns if name != "z"], rows)
     if len(rows) < 3 or np.isinf(points).any():
         raise ValueError("An outline needs at least 3 points, all finite. Give a row for each.")

@@ -1,4 +1,4 @@
-"""The folder of results: a table, a figure, a file for ParaView and the result file."""
+"""Write the folder of results: a table, a ParaView file, the result file, a figure and grids."""
 
 from collections.abc import Callable
 from functools import partial
@@ -23,7 +23,7 @@ OUTPUTS = ("conductivity.csv", "conductivity.vtu", "result.nc", "reconstruction.
 _GRID_FORMAT, _GRID_VERSION = "cuqipy_aet grid", 1
 _ARCHIVE = "conductivity.npz"
 _GRID_FIELDS = ("mean", "std", "trusted")
-_SLIVER = 0.02  # of a pixel's part of the body: an untrusted cell that covers less does not count
+_MAX_UNTRUSTED = 0.02  # the untrusted share of its part of the body that a trusted pixel may have
 
 
 def write_outputs(
@@ -114,8 +114,8 @@ def output_names(folder: Path, grid: PixelGrid | None = None) -> list[str]:
     return list(dict.fromkeys([*OUTPUTS, *gridded, *_stale_files(folder)]))
 
 
-def _on_vertices(inputs: Drive) -> dict[str, Array]:
-    """The given voltages; or else the number of the electrode or arc that carries current."""
+def _drive_at_vertices(inputs: Drive) -> dict[str, Array]:
+    """The applied voltages, or else the number of the electrode or arc at each vertex."""
     size = inputs.mesh.num_vertices
     if (voltages := inputs.system().lifts[:, :size]).any():
         return {f"f{index + 1}": values for index, values in enumerate(voltages)}
@@ -132,7 +132,7 @@ def _write_vtu(path: Path, result: Reconstruction) -> None:
     meshio.Mesh(
         np.pad(mesh.vertices, [(0, 0), (0, 3 - mesh.dimension)]),
         [({2: "triangle", 3: "tetra"}[mesh.dimension], mesh.cells)],
-        point_data=_on_vertices(result.inputs),
+        point_data=_drive_at_vertices(result.inputs),
         cell_data={name: [values] for name, values in fields.items() if values is not None},
     ).write(path, "vtu")
 
@@ -150,24 +150,26 @@ def _as_grid(grid: PixelGrid | ArrayLike, mesh: Mesh) -> PixelGrid:
 
 
 def _grid_files(suffix: str) -> list[str]:
-    """The files of an answer to data that came in this format."""
+    """The names of the gridded files of a result whose data came with this suffix."""
     if suffix not in WRITABLE:
         return [_ARCHIVE]
-    parts = (
-        ["grid"] if WRITABLE[suffix].gives == "arrays" else _GRID_FIELDS
-    )  # an image holds one field
+    # A file of arrays holds all fields, whereas an image holds one.
+    parts = ["grid"] if WRITABLE[suffix].gives == "arrays" else _GRID_FIELDS
     return [_ARCHIVE, *(f"conductivity-{part}{suffix}" for part in parts)]
 
 
 def _stale_files(folder: Path) -> list[str]:
-    """The gridded files of an earlier result. A conductivity.npz may be the user's own."""
+    """The gridded files of an earlier result in the folder.
+
+    A conductivity.npz counts only if it is in our format, since it may be the user's own.
+    """
     names = [name for suffix in WRITABLE for name in _grid_files(suffix)[1:]]
     ours = stored_text(folder / _ARCHIVE, "format") == _GRID_FORMAT
     return [_ARCHIVE] * ours + [name for name in names if (folder / name).is_file()]
 
 
 def _grid_writers(result: Reconstruction, grid: PixelGrid) -> Writers:
-    """The writers of `_grid_files`."""
+    """The writer of each gridded file, by the file's name."""
     coupling = [] if result.coupling is None else [result.coupling]
     fields = np.array([result.mean, result.std, ~result.trusted, *coupling], dtype=float)
     mean, std, untrusted, *coupling = pixel_means(result.mesh, grid, fields)
@@ -178,7 +180,7 @@ def _grid_writers(result: Reconstruction, grid: PixelGrid) -> Writers:
         **dict(zip("xyz", meshgrids(grid) if form.meshgrids else grid.centres, strict=False)),
         "mean": mean,
         "std": std,
-        "trusted": untrusted <= _SLIVER,  # and so False outside the body
+        "trusted": untrusted <= _MAX_UNTRUSTED,  # and so False outside the body
         **dict(zip(["coupling"], coupling, strict=False)),
         "axes": np.array(grid.axes),
         "length_scale": np.array(grid.length_scale),
@@ -187,11 +189,13 @@ def _grid_writers(result: Reconstruction, grid: PixelGrid) -> Writers:
     }
     writers: list[Callable[[Path], object]] = [lambda path: np.savez_compressed(path, **arrays)]
     if (known := WRITABLE.get(form.suffix)) and (save := known.save):
-        parts: list[object] = (
-            [arrays] if known.gives == "arrays" else [arrays[k] for k in _GRID_FIELDS]
-        )
-        if known.gives == "image":
+        parts: list[object]
+        if known.gives == "arrays":
+            parts = [arrays]
+        elif known.gives == "image":
             parts = [arrays[k].astype("u1" if k == "trusted" else "f4") for k in _GRID_FIELDS]
+        else:
+            parts = [arrays[k] for k in _GRID_FIELDS]
         writers += [partial(lambda part, path: save(path, part, form), part) for part in parts]
     return dict(zip(_grid_files(form.suffix), writers, strict=True))
 

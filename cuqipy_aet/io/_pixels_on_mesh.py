@@ -12,28 +12,28 @@ from ..mesh import Mesh, PixelGrid, even_rule, locate, steps
 # An outline in a scan and that of its mesh may differ by these many pixels, or this share of the
 # body's radius. More would hide a shift; less would refuse staircases and coarse polygons.
 _RIM_PIXELS, _RIM_RADIUS = 1.5, 0.02
-_SAMPLES = {2: 12, 3: 5}  # across a pixel
-_LEAST_SPLITS = {2: 3, 3: 2}  # of a cell's edges
-_BUDGET = 30_000_000  # samples in all, which take a few seconds
-_CHUNK = 2_000_000
+_SAMPLES = {2: 12, 3: 5}  # the samples across a pixel, by dimension
+_LEAST_SPLITS = {2: 3, 3: 2}  # the fewest parts into which a cell's edges are split
+_BUDGET = 30_000_000  # the most samples in all, which take a few seconds
+_CHUNK = 2_000_000  # samples at a time
 
 
 class Overlay(NamedTuple):
-    """Where each pixel's centre lies; all arrays have the grid's shape."""
+    """Where the centre of each pixel lies in a mesh. `cells` and `inside` have the grid's shape."""
 
-    cells: Array  # that hold the centres or nearly do, and otherwise -1
-    inside: Array  # strictly
-    rim: Array  # how many pixels along each index count as being at the outline
+    cells: Array  # the cell that holds the centre or nearly does, and otherwise -1
+    inside: Array  # whether the centre is strictly within the mesh
+    rim: Array  # the width of the outline's tolerance, in pixels along each index
 
     def depth(self, region: Array) -> Array:
-        """How far within a region each pixel lies; up to 1 is at its edge."""
+        """Each pixel's distance from the outside of a region, in widths of the rim."""
         if region.all():
             return np.full(region.shape, np.inf)
         return ndimage.distance_transform_edt(region, sampling=1 / self.rim)
 
 
 def overlay(mesh: Mesh, grid: PixelGrid) -> Overlay:
-    """Locate the centres of all pixels."""
+    """Locate the centres of all pixels in the mesh."""
     points = grid.points().reshape(-1, mesh.dimension)
     margin = np.ptp(mesh.vertices[mesh.cells], axis=1).max(axis=0)
     low, high = mesh.vertices.min(axis=0) - margin, mesh.vertices.max(axis=0) + margin
@@ -44,16 +44,16 @@ def overlay(mesh: Mesh, grid: PixelGrid) -> Overlay:
         moved = np.einsum("nk,nkd->nd", weights, mesh.vertices[mesh.cells[cells[near]]])
         inside[near] = np.abs(moved - points[near]).max(axis=1) < 1e-7 * mesh.radius
     shape = grid.mask.shape
-    return Overlay(cells.reshape(shape), inside.reshape(shape), rim_of(mesh, grid))
+    return Overlay(cells.reshape(shape), inside.reshape(shape), rim_width(mesh, grid))
 
 
-def rim_of(mesh: Mesh, grid: PixelGrid) -> Array:
+def rim_width(mesh: Mesh, grid: PixelGrid) -> Array:
     """How many pixels along each index count as being at the outline."""
     return np.maximum(_RIM_PIXELS, _RIM_RADIUS * mesh.radius / steps(grid))
 
 
-def joined(region: Array, seeds: Array) -> Array:
-    """The parts of a region that hold one of the seeds."""
+def connected_to(region: Array, seeds: Array) -> Array:
+    """The connected parts of a region that hold one of the seeds."""
     parts, _ = ndimage.label(region)
     return np.isin(parts, parts[seeds & region])
 
@@ -65,15 +65,15 @@ def border(shape: tuple[int, ...]) -> Array:
     return border
 
 
-def blank(images: Array) -> Array:
+def blank_pixels(images: Array) -> Array:
     """The pixels at which every image is zero or NaN."""
     return ((images == 0) | np.isnan(images)).all(axis=0)
 
 
 def pixel_means(mesh: Mesh, grid: PixelGrid, fields: Array) -> Array:
-    """Each field's mean over each pixel's part of the body, with shape (fields, *grid's).
+    """Each field's mean over each pixel's part of the body, as one image for each field.
 
-    A pixel whose centre is outside the body, and that is not in the grid's mask, gets NaN.
+    A pixel gets NaN if its centre is outside the body and it is not in the grid's mask.
     """
     over, size = overlay(mesh, grid), grid.mask.size
     areas, sums = np.zeros(size), np.zeros((len(fields), size))
@@ -88,7 +88,7 @@ def pixel_means(mesh: Mesh, grid: PixelGrid, fields: Array) -> Array:
 
 
 def _samples(mesh: Mesh, grid: PixelGrid) -> Iterator[tuple[Array, Array, Array]]:
-    """The pixel, the cell and the area of small parts of all cells."""
+    """Split all cells into small parts, and yield each part's pixel, cell and area, in chunks."""
     dimension, along = mesh.dimension, ["xyz".index(name) for name in grid.axes]
     corners = mesh.vertices[mesh.cells][..., along]
     wanted = _SAMPLES[dimension] * (np.ptp(corners, axis=1) / steps(grid)).max(axis=1)

@@ -1,4 +1,4 @@
-"""Place the rows of a table in a mesh: by their coordinates, or by their number."""
+"""Place the rows of a table in a mesh, by their coordinates or by their count."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,14 +18,14 @@ from ..mesh import (
     vertex_areas,
 )
 from ._grids import GridTable
-from ._pixels_on_mesh import blank
+from ._pixels_on_mesh import blank_pixels
 
-_SAME_PLACE = 2e-3  # of the size of a cell: allows for rounded coordinates
-_TRIED = 2000  # points; enough to tell whether they fit the mesh when turned
+_SAME_PLACE = 2e-3  # in cell widths; it allows for rounded coordinates
+_TRIAL_POINTS = 2000  # enough to tell whether they fit the mesh when turned
 
 
 def row_points(table: Table, mesh: Mesh, rows: Array, length_scale: float) -> Array:
-    """The points of all rows, in the mesh's units; those of `rows` must be given."""
+    """The point of every row, in the mesh's unit. The given `rows` must have all coordinates."""
     axes = "xyz"[: mesh.dimension]
     if axes[-1] not in table.columns:
         raise MeshMismatch(
@@ -45,8 +45,8 @@ def row_points(table: Table, mesh: Mesh, rows: Array, length_scale: float) -> Ar
     return length_scale * table.stack(axes).T
 
 
-def match(mesh: Mesh, points: Array, place: str) -> Array | None:
-    """The row at each of the "cells" or "vertices", if the points are just those."""
+def matching_rows(mesh: Mesh, points: Array, place: str) -> Array | None:
+    """The row that lies at each of the "cells" or "vertices"; None if the points are others."""
     cells = place == "cells"
     targets = mesh.centroids if cells else mesh.vertices
     rows = np.flatnonzero(~np.isnan(points).any(axis=1))
@@ -59,7 +59,7 @@ def match(mesh: Mesh, points: Array, place: str) -> Array | None:
 
 
 def vertex_rows(mesh: Mesh, rows: Array) -> Array | None:
-    """The row of each vertex, if `rows` follow the mesh's vertices or those of its file."""
+    """The row of each vertex, if `rows` are as many as the vertices of the mesh or its file."""
     if len(rows) == mesh.num_vertices:
         return rows
     if len(rows) == len(mesh.vertex_map):
@@ -68,7 +68,7 @@ def vertex_rows(mesh: Mesh, rows: Array) -> Array | None:
     return None
 
 
-def vertex_count(mesh: Mesh) -> str:
+def describe_vertices(mesh: Mesh) -> str:
     """The number of vertices, for messages."""
     given = len(mesh.vertex_map)
     return f"{mesh.num_vertices} vertices" + f" ({given} as given)" * (given != mesh.num_vertices)
@@ -92,8 +92,8 @@ def find_grid(
 
 
 @contextmanager
-def hinting(table: GridTable, mesh: Mesh, options: Options) -> Iterator[None]:
-    """If the rows do not fit the mesh, add to the error what would move them."""
+def with_placement_hints(table: GridTable, mesh: Mesh, options: Options) -> Iterator[None]:
+    """Add advice on units, frames and axes to a `MeshMismatch` that the block raises."""
     grid = table.grid
     try:
         yield
@@ -122,18 +122,23 @@ def _fits_turned(table: Table, mesh: Mesh, options: Options) -> bool:
     """Whether half a turn about z brings far more of the values into the mesh."""
     if not table.columns.keys() >= set(axes := "xyz"[: mesh.dimension]):
         return False
-    rows = np.flatnonzero(~blank(table.stack(filter(options.quantity.is_value, table.columns))))
-    rows = np.random.default_rng(0).choice(rows, _TRIED) if rows.size else np.arange(1)
+    rows = np.flatnonzero(
+        ~blank_pixels(table.stack(filter(options.quantity.is_value, table.columns)))
+    )
+    rows = np.random.default_rng(0).choice(rows, _TRIAL_POINTS) if rows.size else np.arange(1)
     points = options.length_scale * np.nan_to_num([table.columns[k][rows] for k in axes]).T
     both = np.vstack([points, points * [-1, -1, 1][: len(axes)]])
     plain, turned = np.reshape(locate(mesh, both).cells >= 0, (2, -1)).mean(axis=1)
     return bool(turned > max(2 * plain, 0.2) or (turned > 0.97 and plain < 0.9))
 
 
-def by_count(table: Table, mesh: Mesh, at: str | None = None) -> tuple[Array, str | None]:
-    """The rows of the cells or of the vertices, and None or "vertices" to say which."""
+def rows_by_count(table: Table, mesh: Mesh, at: str | None = None) -> tuple[Array, str | None]:
+    """Match rows without coordinates to the cells or to the vertices, by their count.
+
+    Returns the row of each cell and None, or the row of each vertex and "vertices".
+    """
     places = ("cells", "vertices") if at is None else (at,)
-    for rows in table.countings():
+    for rows in table.row_choices():
         order = vertex_rows(mesh, rows) if "vertices" in places else None
         if "cells" in places and len(rows) == mesh.num_cells:
             if order is not None:
@@ -147,7 +152,7 @@ def by_count(table: Table, mesh: Mesh, at: str | None = None) -> tuple[Array, st
             return order, "vertices"
     raise MeshMismatch(
         f"The file has no x and y, so it needs one row for each of the {' or '.join(places)}, "
-        f"but it has {len(table.countings()[0])} rows and the mesh has {mesh.num_cells} cells and "
-        f"{vertex_count(mesh)}. Add x and y, write NaN for missing values, or check that the "
-        "file is not truncated and belongs to this mesh."
+        f"but it has {len(table.row_choices()[0])} rows and the mesh has {mesh.num_cells} cells "
+        f"and {describe_vertices(mesh)}. Add x and y, write NaN for missing values, or check that "
+        "the file is not truncated and belongs to this mesh."
     )

@@ -1,4 +1,4 @@
-"""Read measured power densities, and the point spread that they were measured with."""
+"""Read and write power densities, and read the point spread that they were measured with."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _formats as formats
-from .._formats import POWER, Columns, Options, Sheets, Table, listed, pair_names
+from .._formats import POWER_DENSITY, Columns, Options, Sheets, Table, listed, pair_names
 from .._util.checks import choice, coordinates, frozen, integer, real_array
 from .._util.errors import Advice, MeshMismatch, Message, Option
 from .._util.guard import record
@@ -22,10 +22,10 @@ from ..mesh import (
     require_coverage,
     require_inside,
 )
-from ._crop import cropped
+from ._crop import pixels_in_body
 from ._grids import GridTable
-from ._pixels_on_mesh import blank
-from ._positions import by_count, find_grid, hinting, match, row_points
+from ._pixels_on_mesh import blank_pixels
+from ._positions import find_grid, matching_rows, row_points, rows_by_count, with_placement_hints
 from ._safe_writing import write_csv
 from ._tables import open_table
 
@@ -232,25 +232,25 @@ def read_data(
     mesh = as_mesh(mesh)
     num_inputs = None if num_inputs is None else integer(num_inputs, "num_inputs")
     options = Options(
-        POWER, decimal, sheet, length_scale, axes, columns, spacing, origin, frame, at=at
+        POWER_DENSITY, decimal, sheet, length_scale, axes, columns, spacing, origin, frame, at=at
     )
-    with open_table(path, options, mesh) as table, hinting(table, mesh, options):
-        found = list(filter(POWER.is_value, table.columns))
+    with open_table(path, options, mesh) as table, with_placement_hints(table, mesh, options):
+        found = list(filter(POWER_DENSITY.is_value, table.columns))
         count = num_inputs or max(map(formats.last_input, found))
         _require_inputs(table, found, count)
         names = list(formats.pair_names(count))
         present = [name for name in names if name in found]
         values = np.full((len(names), len(table)), np.nan)
         values[np.isin(names, present)] = table.stack(present)
-        measured = [name for name in present if table.filled([name]).size]
+        measured = [name for name in present if table.filled_rows([name]).size]
         if not measured:
             raise ValueError(f"Every value of {', '.join(present)} is empty or NaN.")
         _require_inputs(table, measured, count)
         points: Array | str | None
         if "x" in table.columns:
-            rows, points = _by_position(table, mesh, options.length_scale, values, crop)
+            rows, points = _rows_by_position(table, mesh, options.length_scale, values, crop)
         else:
-            rows, points = by_count(table, mesh, options.at)
+            rows, points = rows_by_count(table, mesh, options.at)
         if absent := [name for name in names if name not in present]:
             table.notes.append(f"The file lacks {listed(absent, 6)}, taken as not measured.")
         if empty := [name for name in present if name not in measured]:
@@ -263,6 +263,7 @@ def read_data(
 
 
 def _require_inputs(table: Table, measured: list[str], count: int) -> None:
+    """Raise an error unless each of `count` inputs is in one of the `measured` pairs."""
     # No column names an input past 99, so the first one without a pair lies within these.
     known = min(count, 100)
     pairs = formats.pair_names(max(known, *map(formats.last_input, measured)))
@@ -276,14 +277,18 @@ def _require_inputs(table: Table, measured: list[str], count: int) -> None:
         raise ValueError(Message(text, Option("num_inputs"), "."))
 
 
-def _by_position(
+def _rows_by_position(
     table: GridTable, mesh: Mesh, length_scale: float, values: Array, crop: bool | PixelGrid
 ) -> tuple[Array, Array | str | None]:
-    """The rows to take and their points. The table is left with the grid that they lie on."""
+    """The rows to keep, and their points as `PowerDensities` holds them.
+
+    If the rows lie on a grid, they are cropped to the body, and ``table.grid`` marks those that are
+    kept.
+    """
     rows = np.flatnonzero(~np.isnan(values).all(axis=0))
     points = row_points(table, mesh, rows, length_scale)
     for place, label in (("cells", None), ("vertices", "vertices")):
-        order = match(mesh, points, place)
+        order = matching_rows(mesh, points, place)
         if order is not None:
             return order, label
     if scan := find_grid(table, mesh.dimension, length_scale):
@@ -292,9 +297,9 @@ def _by_position(
         images[:, pixels[rows]] = values[:, rows]
         images = images.reshape(-1, *grid.mask.shape)
         if isinstance(crop, PixelGrid):
-            kept = _own_pixels(mesh, grid, images, crop, table.notes)
+            kept = _pixels_of_own_mesh(mesh, grid, images, crop, table.notes)
         else:
-            kept = cropped(mesh, grid, images, crop, table.notes)
+            kept = pixels_in_body(mesh, grid, images, crop, table.notes)
         rows = rows[kept.ravel()[pixels[rows]]]
         table.grid = masked(grid, pixels[rows])
     points = points[rows]
@@ -309,7 +314,7 @@ def _by_position(
     return rows, frozen(points)
 
 
-def _own_pixels(
+def _pixels_of_own_mesh(
     mesh: Mesh, grid: PixelGrid, images: Array, body: PixelGrid, notes: list[str]
 ) -> Array:
     """The pixels to keep if the mesh was made from the scan, so that it is known to fit."""
@@ -317,27 +322,30 @@ def _own_pixels(
         raise ValueError(f"crop is {body}, but the file holds {grid}. Give the file's own grid.")
     meshed = body.mask.copy()
     meshed[body.mask] = locate(mesh, grid.points()[body.mask]).cells >= 0
-    if (gaps := (meshed & blank(images)).sum()) > 0:
+    if (gaps := (meshed & blank_pixels(images)).sum()) > 0:
         text = (
             f"{gaps:,} pixel(s) within the body are zero or NaN, and are taken as not measured. "
             "If they are holes in it, give a mask or an outline"
         )
         notes.append(Message(text, Advice("", " as --mesh FILE"), "."))
-    kept = meshed & ~blank(images)
+    kept = meshed & ~blank_pixels(images)
     if not kept.any():
         raise MeshMismatch("No pixel with a signal lies in the mesh.")
     return kept
 
 
 def read_psf(path: PathLike) -> Array:
-    """A point spread: the only array of a file, or that named psf. Images' rows run either way."""
+    """Read a point spread: a file's only array, or the one named psf.
+
+    Image formats are refused, because their rows may run either way.
+    """
     with formats.reading(path) as file:
         if formats.format_of(file).gives not in ("array", "arrays"):
             raise ValueError(
                 "A point spread is read from a .npy, .npz or .mat file. Save it as one array with "
                 "the rising indices (y, x) or (z, y, x)."
             )
-        arrays = cast(formats.Arrays, formats.load(file, Options(POWER)))
+        arrays = cast(formats.Arrays, formats.load(file, Options(POWER_DENSITY)))
         found = [each for name, each in arrays.items() if name.lower() == "psf" or len(arrays) == 1]
         if len(found) != 1:
             raise ValueError(f"Name one array psf. {arrays.describe()}")

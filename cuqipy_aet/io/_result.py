@@ -1,4 +1,4 @@
-"""Save a reconstruction whole, and load it back."""
+"""The result file: a whole reconstruction as arrays and a JSON header in netCDF-4."""
 
 import io
 import json
@@ -136,7 +136,7 @@ def load_result(path: PathLike) -> Reconstruction:
 
 
 def stored_settings(path: Path) -> dict[str, Any]:
-    """The `settings` of a result file that is whole, without building its mesh or its chains."""
+    """The `settings` of a result file, checked but without building its mesh or its chains."""
     return _decode(path)[0]["settings"]
 
 
@@ -173,7 +173,7 @@ def result_bytes(result: Reconstruction) -> bytes:
         arrays |= {f"measured/{key}": array for key, array in result.measured._asdict().items()}
     if result.chains:
         geometry = result.chains[0].geometry
-        header["geometry"] = _describe(geometry)
+        header["geometry"] = _describe_geometry(geometry)
         draws = np.array([chain.samples.T for chain in result.chains])
         arrays |= {
             "posterior/chain": np.arange(draws.shape[0]),
@@ -187,7 +187,7 @@ def result_bytes(result: Reconstruction) -> bytes:
 
 
 def _is_storable(geometry: cuqi.geometry.Geometry) -> bool:
-    """Whether the name of its class and its settings give the same map again."""
+    """Whether the geometry can be built again from the name of its class and its settings."""
     if not isinstance(geometry, FieldMap) or type(geometry.geometry) not in (MaternKL, CellField):
         return False
     options, probe = geometry.map_settings(), np.cos(np.arange(geometry.par_dim))
@@ -199,7 +199,7 @@ def _is_storable(geometry: cuqi.geometry.Geometry) -> bool:
     return plain and np.array_equal(again.par2fun(probe), geometry.par2fun(probe))
 
 
-def _describe(geometry: cuqi.geometry.Geometry) -> dict[str, object]:
+def _describe_geometry(geometry: cuqi.geometry.Geometry) -> dict[str, object]:
     if not _is_storable(geometry):
         raise ValueError(
             f"Chains on {geometry!r} cannot be stored: the file holds one map over MaternKL or "
@@ -218,7 +218,7 @@ def _assemble(header: dict[str, Any], arrays: dict[str, Array]) -> Reconstructio
         raise ValueError(
             f"The inputs are of the class {kind!r}. Import the module that defines it."
         )
-    inputs = Drive.kinds[kind].from_arrays(_mesh(header, arrays), own)
+    inputs = Drive.kinds[kind].from_arrays(_stored_mesh(header, arrays), own)
     fields: dict[str, Any] = {name: arrays.get(f"conductivity/{name}") for name in FIELDS}
     fields["trusted"] = fields["trusted"].astype(bool)
     if "diagnostics/ess" in arrays:
@@ -244,7 +244,7 @@ def _assemble(header: dict[str, Any], arrays: dict[str, Array]) -> Reconstructio
     )
 
 
-def _mesh(header: dict[str, Any], arrays: dict[str, Array]) -> Mesh:
+def _stored_mesh(header: dict[str, Any], arrays: dict[str, Array]) -> Mesh:
     edges = arrays.get("mesh/group_edges", np.empty((0, 2), np.int64))
     parts = np.split(edges, np.cumsum(list(header["groups"].values()), dtype=int))
     groups = dict(zip(header["groups"], parts, strict=False))
@@ -256,9 +256,9 @@ def _mesh(header: dict[str, Any], arrays: dict[str, Array]) -> Mesh:
 def _encode(
     header: Mapping[str, object], arrays: dict[str, Array], more_axes: dict[str, tuple[str, ...]]
 ) -> bytes:
-    """The file's content. It is built in memory, since HDF5 does not survive a full disk."""
+    """The bytes of the file. They are built in memory, since HDF5 does not survive a full disk."""
     axes = _DIMENSIONS | more_axes
-    text, buffer = json.dumps(header, default=_plain), io.BytesIO()
+    text, buffer = json.dumps(header, default=_json_value), io.BytesIO()
     with h5netcdf.File(buffer, "w") as file:
         file.attrs["format_version"] = _VERSION
         texts = {"format": _FORMAT, "header": text, "checksum": _checksum(text, arrays)}
@@ -277,15 +277,13 @@ def _encode(
 def _decode(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
     """The header and the arrays of a file, once its format, version and checksum are checked."""
     with path.open("rb") as stream, parsing(_KIND, _REMEDY), h5py.File(stream, "r") as file:
-        kind, version = (
-            _text(file, "format"),
-            np.asarray(file.attrs.get("format_version", 0)).item(),
-        )
+        kind = _text_attribute(file, "format")
+        version = np.asarray(file.attrs.get("format_version", 0)).item()
         if kind == _FORMAT and version <= _VERSION:
-            text = _text(file, "header")
+            text = _text_attribute(file, "header")
             own = [f"inputs/{name}" for name, item in file["inputs"].items() if not item.is_scale]
             arrays = {key: file[key][()] for key in (*_DIMENSIONS, *own) if key in file}
-            if _checksum(text, arrays) != _text(file, "checksum"):
+            if _checksum(text, arrays) != _text_attribute(file, "checksum"):
                 raise ValueError("the content does not match its checksum")
             return json.loads(text), arrays
     if kind != _FORMAT:
@@ -300,12 +298,12 @@ def _checksum(text: str, arrays: dict[str, Array]) -> str:
     return digest(text, *(part for key in sorted(arrays) for part in (key, arrays[key])))
 
 
-def _text(file: h5py.File, name: str) -> str:
+def _text_attribute(file: h5py.File, name: str) -> str:
     value = file.attrs[name] if name in file.attrs else ""  # noqa: SIM401 (get hides damage)
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
-def _plain(value: object) -> object:
+def _json_value(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     raise ValueError(

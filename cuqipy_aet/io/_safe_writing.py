@@ -1,4 +1,4 @@
-"""Write several files all or nothing, so that a folder never mixes old results with new ones."""
+"""Write files so that none is overwritten unasked, and no folder mixes old and new results."""
 
 import errno
 import os
@@ -30,10 +30,10 @@ def write_together(
     overwrite: bool,
     stale: Sequence[str] = (),
 ) -> list[Path]:
-    """Write files of numbers, and then a figure, whose failure costs only a warning.
+    """Write a set of files all or not at all, and then a figure, whose failure only warns.
 
     If the files cannot take the place of the earlier ones, those all stay, and the OSError names
-    the folder in which the new ones are kept. The `stale` files leave with the earlier ones.
+    the folder in which the new ones are kept. The `stale` files are removed with the earlier ones.
     """
     folder.mkdir(parents=True, exist_ok=True)
     for leftover in folder.glob(f".{'[0-9a-f]' * 8}.partial"):  # of killed runs
@@ -82,13 +82,16 @@ def spare_folder(folder: Path) -> Path:
 
 
 def kept_in(spare: Path, error: OSError) -> OSError:
-    """The same error, which also says where the new results are."""
+    """A copy of the error that also says in which `spare` folder the new results are."""
     text = Message(error.strerror or "", f". The new results are kept in {spare} instead")
     return OSError(error.errno, text, error.filename)
 
 
 def _exchange(stage: Path, folder: Path, names: list[str]) -> None:
-    """All old files leave before a new one comes, so that not even a kill mixes them."""
+    """Move the staged files into the folder, or undo every move if one fails.
+
+    All old files leave before a new one comes, so that not even a killed process mixes them.
+    """
     earlier = stage.with_suffix(".earlier")
     earlier.mkdir()
     moves = [(folder / name, earlier / name) for name in names if os.path.lexists(folder / name)]
@@ -162,6 +165,7 @@ def require_unlocked(paths: Iterable[Path]) -> None:
 def write_csv(
     path: PathLike, points: Array, names: list[str], values: Array, overwrite: bool
 ) -> None:
+    """Write points and their values, with one row of `values` for each name, atomically."""
     target = Path(path).expanduser()
     if target.suffix.lower() in (".npz", ".mat"):
         raise ValueError(f"The file is written as CSV, so name it {target.stem}.csv.")

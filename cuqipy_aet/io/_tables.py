@@ -1,4 +1,4 @@
-"""Open a file of any format as a table of the columns that a reader knows."""
+"""Open a file of any format as a table, and check the columns that several readers share."""
 
 import re
 from collections.abc import Iterable
@@ -29,7 +29,7 @@ from ._arrays import as_image, table_of_arrays, table_of_image
 from ._grids import GridTable
 
 FULL_TURN = {"degrees": 360.0, "radians": 2 * np.pi}
-SPELLINGS = dict.fromkeys(["deg", "degree", "degrees", "°"], "degrees") | dict.fromkeys(
+ANGLE_UNITS = dict.fromkeys(["deg", "degree", "degrees", "°"], "degrees") | dict.fromkeys(
     ["rad", "radian", "radians"], "radians"
 )
 
@@ -52,23 +52,25 @@ def load_table(file: Path, options: Options, mesh: Mesh | None = None) -> GridTa
     if mesh is not None:
         options.dimension = mesh.dimension
     content = formats.load(file, options)
-    if isinstance(content, Arrays) and list(content) == ["arr_0"] != [*options.columns.values()]:
+    asked_by_name = list(options.columns.values()) == ["arr_0"]
+    if isinstance(content, Arrays) and list(content) == ["arr_0"] and not asked_by_name:
         content = as_image(content["arr_0"], content.form, options, mesh)
     if isinstance(content, Arrays):
-        table = table_of_arrays(_with_labels(content, options, mesh), options, mesh)
+        table = table_of_arrays(_labels_of_model(content, options, mesh), options, mesh)
     elif isinstance(content, Image):
         table = table_of_image(content, options, mesh)
     elif isinstance(content, MeshArrays):
         table = _table_of_mesh(content, options, mesh)
     else:
         table = GridTable(**vars(content))
-    _check(table, options)
+    _check_columns(table, options)
     if "x" in table.columns:
         options.used.add("length_scale")
     return table
 
 
-def _check(table: Table, options: Options) -> None:
+def _check_columns(table: Table, options: Options) -> None:
+    """Refuse a table whose columns are incomplete, misnumbered or in different units."""
     for name, label in options.columns.items():
         if name not in table.columns:
             cause = f" gives {label!r} for {name}, but {table.heading} has no such name."
@@ -94,8 +96,11 @@ def require_one_unit(table: Table, names: Iterable[str]) -> None:
         raise ValueError(f"{stated}, which is not the same unit. Use one unit.")
 
 
-def _with_labels(arrays: Arrays, options: Options, mesh: Mesh | None) -> Arrays:
-    """Those of a model's cells stand for any labels by name that the file lacks."""
+def _labels_of_model(arrays: Arrays, options: Options, mesh: Mesh | None) -> Arrays:
+    """The labels of the cells of a model, as of EIDORS, if labels are wanted and none is so named.
+
+    Otherwise the arrays are returned as they are.
+    """
     if options.quantity is not LABELS or options.columns:
         return arrays
     if "label" in dict(standard_names([*map(formats.short, arrays)], LABELS).values()):
@@ -114,7 +119,11 @@ def _table_of_mesh(content: MeshArrays, options: Options, mesh: Mesh | None) -> 
         if labels := [list(arrays)[k] for k, (name, _) in known.items() if quantity.is_value(name)]:
             found[place] = labels
     only = list(places["cells"][1])
-    if len(only) == 1 and not (found or options.columns) and formats.could_be(only[0], quantity):
+    if (
+        len(only) == 1
+        and not (found or options.columns)
+        and formats.may_stand_for(only[0], quantity)
+    ):
         found["cells"] = only
     if not found:
         cells, nodes = (listed(arrays) or "none" for _, arrays in places.values())
@@ -122,24 +131,26 @@ def _table_of_mesh(content: MeshArrays, options: Options, mesh: Mesh | None) -> 
             f"The file has no array {next(iter(options.columns.values()), quantity.first)}. Its "
             f"cell data are: {cells}; its point data: {nodes}. Name an array {quantity.first}"
         )
-        raise ValueError(Message(cause, formats.or_choose(quantity)))
-    if len(found) > 1 and quantity is formats.POWER and options.at is None:
+        raise ValueError(Message(cause, formats.or_columns_option(quantity)))
+    if len(found) > 1 and quantity is formats.POWER_DENSITY and options.at is None:
         held = "; ".join(f"{listed(labels)} on the {place}" for place, labels in found.items())
         either = Option("at", "cells"), " or ", Option("at", "vertices")
         raise ValueError(Message(f"The file has {held}. Give ", *either, "."))
-    preferred = "vertices" if quantity is formats.APPLIED else options.at
+    preferred = "vertices" if quantity is formats.BOUNDARY_VOLTAGES else options.at
     place = preferred if preferred in found else next(iter(found))
-    points, arrays = places[place]  # which say where the values lie, whatever others are called
+    # The mesh says where the values lie, even if some of its arrays are named x and y.
+    points, arrays = places[place]
     axes = dict(zip("xyz", np.transpose(points), strict=False))
     values = {label: arrays[label] for label in found[place]}
     table = table_of_arrays(Arrays(values | axes), options, mesh)
-    table.names = content.names
-    options.used |= {"at"} if place == options.at else set()
+    table.label_names = content.label_names
+    if place == options.at:
+        options.used.add("at")
     return table
 
 
 def numbered_columns(table: Table, quantity: Quantity) -> list[str]:
-    """The columns of values, which must count from 1."""
+    """The standard names of the columns of values, such as f1, f2, which must have no gaps."""
     found, first = list(filter(quantity.is_value, table.columns)), quantity.first
     names = [f"{found[0][0]}{k + 1}" for k in range(len(found))]
     if missing := [first[0] + name[1:] for name in names if name not in found]:
@@ -150,8 +161,8 @@ def numbered_columns(table: Table, quantity: Quantity) -> list[str]:
     return names
 
 
-def in_order(table: Table, rows: Array, name: str) -> Array:
-    """The rows sorted by the column that numbers them from 1 or from 0, if there is one."""
+def sorted_by_number(table: Table, rows: Array, name: str) -> Array:
+    """The rows in the order of the column `name`, if there is one. It counts from 0 or from 1."""
     if name not in table.columns or not rows.size:
         return rows
     table.require([name], rows)
@@ -168,7 +179,7 @@ def in_order(table: Table, rows: Array, name: str) -> Array:
 
 
 def note_skipped(table: Table, known: str) -> None:
-    """Numbers under another name may well be a column that was meant to count."""
+    """Note any skipped columns of numbers, since one may be a `known` column that is misspelt."""
     if table.skipped:
         table.notes.append(
             f"The numbers in {listed(table.skipped)} are skipped. Remove or rename them; the "
@@ -177,11 +188,11 @@ def note_skipped(table: Table, known: str) -> None:
 
 
 def unit_of_angles(table: Table, angles: Array, options: Options) -> str:
-    """The unit that is given or stated; or else the likely one, with a note."""
+    """The unit of the angles, as the option or the file says; or else a guess, with a note."""
     unit = options.angle_unit
     options.used.add("angle_unit")
     label, span = table.units.get("angle", ""), np.ptp(angles)
-    stated = SPELLINGS.get(label)
+    stated = ANGLE_UNITS.get(label)
     extent = f"The angles run from {angles.min():.6g} to {angles.max():.6g}"
     remedy = Message("Name the column angle_deg or angle_rad, or give ", Option("angle_unit"), ".")
     if unit and stated and unit != stated:
