@@ -4,6 +4,7 @@ from types import SimpleNamespace
 import cuqi
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.path import Path as Outline
 from numpy.testing import assert_allclose
 
@@ -102,3 +103,11 @@ def scan():
 def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def blank_figure(monkeypatch):
+    """Make `write_outputs` save an empty figure, which is far cheaper than the real one."""
+    monkeypatch.setattr(
+        "cuqipy_aet.io._outputs.plot_reconstruction", lambda *_, **__: Figure((0.1, 0.1))
+    )

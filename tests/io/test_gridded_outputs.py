@@ -8,21 +8,15 @@ import nibabel
 import numpy as np
 import pytest
 import tifffile
-from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat, savemat
 
 import cuqipy_aet as aet
-from cuqipy_aet.io import OUTPUTS, _outputs, read_conductivity, read_data, write_outputs
+from cuqipy_aet.io import OUTPUTS, read_conductivity, read_data, write_outputs
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.usefixtures("here", "blank_figure")
 
 STORED = Path(__file__).parents[1] / "fixtures" / "grid-v1.npz"
-
-
-@pytest.fixture(autouse=True)
-def _no_drawing(here, monkeypatch):
-    monkeypatch.setattr(_outputs, "plot_reconstruction", lambda *_, **__: Figure((0.1, 0.1)))
 
 
 @pytest.fixture(scope="module")
@@ -110,6 +104,17 @@ def test_each_format_comes_back_and_stale_files_go(scan, result):
         assert_array_equal(file["mean"], mean)
     write_outputs("out", result, overwrite=True)
     assert set(os.listdir("out")) == set(OUTPUTS)
+
+
+def test_files_under_suffixes_that_we_never_write_are_left_alone(result):
+    images = (".tif", ".nii", ".nii.gz", ".nrrd", ".mha", ".npy")
+    ours = [f"conductivity-mean{end}" for end in images]
+    ours += [f"conductivity-grid{end}" for end in (".mat", ".h5", ".nc")]
+    others = ["conductivity-mean.tiff", "conductivity-std.mhd", "conductivity-grid.hdf5"]
+    for name in ours + others:
+        Path(name).write_text("earlier")
+    write_outputs(".", result, overwrite=True)
+    assert set(os.listdir()) == {*OUTPUTS, *others}
 
 
 def test_points_in_memory_and_files_of_the_user(scan, result):

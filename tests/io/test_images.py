@@ -13,7 +13,7 @@ from PIL import Image
 import cuqipy_aet as aet
 from cuqipy_aet.io import read_data, read_grid
 
-pytestmark = [pytest.mark.filterwarnings("error::UserWarning"), pytest.mark.usefixtures("here")]
+pytestmark = pytest.mark.usefixtures("here")
 
 PLACE = {"spacing": 1 / 16, "origin": "center"}
 BOX = aet.mesh.box(2, (0, 0, 0), (1, 2, 3))

@@ -45,6 +45,7 @@ def test_one_earlier_file_stops_all_writing(tmp_path, tiny):
     assert contents(tmp_path) == {"result.nc": b"earlier"}
 
 
+@pytest.mark.usefixtures("blank_figure")
 def test_a_full_disk_leaves_the_earlier_set_whole(tmp_path, tiny, monkeypatch):
     def fill(path, content):
         path.write_text("half")
@@ -58,6 +59,7 @@ def test_a_full_disk_leaves_the_earlier_set_whole(tmp_path, tiny, monkeypatch):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.usefixtures("blank_figure")
 @pytest.mark.parametrize("fault", [PermissionError(errno.EACCES, "In use"), KeyboardInterrupt()])
 @pytest.mark.parametrize("move", range(7))
 def test_the_files_are_replaced_all_or_not_at_all(tmp_path, tiny, monkeypatch, move, fault):
@@ -72,9 +74,9 @@ def test_the_files_are_replaced_all_or_not_at_all(tmp_path, tiny, monkeypatch, m
     def visible():
         return [path.read_bytes() for path in folder.glob("[!.]*")]
 
-    monkeypatch.setattr("cuqipy_aet.io._outputs.plot_reconstruction", lambda *a, **k: plt.figure())
-    for path in aet.io.write_outputs(folder, tiny):
-        path.write_text("old")
+    folder.mkdir()
+    for name in aet.io.OUTPUTS:
+        (folder / name).write_text("old")
     before = contents(folder)
     (tmp_path / "out-new").mkdir()
     monkeypatch.setattr(os, "replace", failing)
@@ -88,6 +90,7 @@ def test_the_files_are_replaced_all_or_not_at_all(tmp_path, tiny, monkeypatch, m
         assert_array_equal(aet.io.load_result(spare / "result.nc").mean, tiny.mean)
 
 
+@pytest.mark.usefixtures("blank_figure")
 def test_a_failed_figure_costs_no_numbers_and_leaves_no_stale_picture(tmp_path, tiny, monkeypatch):
     (tmp_path / "reconstruction.png").write_text("earlier")
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *args, **kwargs: 1 / 0)

@@ -8,8 +8,6 @@ from cuqipy_aet.boundary import arc_by_angle
 from cuqipy_aet.io import read_data, read_inputs
 from cuqipy_aet.mesh import unit_disc
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
 MESH = unit_disc(3)
 ARC = arc_by_angle(MESH, 0, np.pi)
 

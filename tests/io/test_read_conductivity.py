@@ -9,7 +9,7 @@ from PIL import Image
 import cuqipy_aet as aet
 from cuqipy_aet.io import read_conductivity
 
-pytestmark = [pytest.mark.filterwarnings("error::UserWarning"), pytest.mark.usefixtures("here")]
+pytestmark = pytest.mark.usefixtures("here")
 
 PLACE = {"spacing": 1 / 16, "origin": "center", "axes": "yx"}
 SQUARE = """$MeshFormat\n4.1 0 8\n$EndMeshFormat

@@ -1,7 +1,7 @@
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
@@ -9,8 +9,6 @@ from scipy.io import savemat
 from cuqipy_aet._formats import files
 from cuqipy_aet.io import read_data, write_data
 from cuqipy_aet.mesh import Mesh, unit_disc
-
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 MESH = unit_disc(3)
 HEADER = "x,y,h11,h12,h22\n"
@@ -265,7 +263,6 @@ def test_bad_arrays(load_arrays, arrays, message):
         load_arrays(**arrays)
 
 
-@settings(derandomize=True, deadline=None, max_examples=25)
 @given(
     st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=9),
     st.sampled_from([1, 2, 3, 11]),

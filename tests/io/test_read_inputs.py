@@ -9,8 +9,6 @@ from cuqipy_aet import boundary
 from cuqipy_aet.io import read_inputs, write_inputs
 from cuqipy_aet.mesh import Mesh, unit_disc
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
 MESH = unit_disc(8)
 LOOP = MESH.boundary_loops[0]
 RING = Mesh(MESH.vertices[37:], MESH.cells[96:] - 37)
@@ -44,7 +42,7 @@ def assert_same(inputs, expected, atol=1e-5):
     assert_allclose(inputs.values, expected.values, atol=atol)
 
 
-@settings(derandomize=True, deadline=None, max_examples=30)
+@settings(max_examples=30)
 @given(st.integers(0, 47), st.integers(3, 44), st.integers(60, 300), st.integers(-6, 6))
 def test_the_arc_is_the_stretch_that_shuffled_points_cover(load, start, edges, count, exponent):
     mesh = Mesh(MESH.vertices * 10.0**exponent, MESH.cells)

@@ -5,8 +5,6 @@ from scipy.io import savemat
 
 from cuqipy_aet.io import read_outline
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
 OUTLINE, HOLE = [[0.5, 0], [9, 0], [9, 7.25], [-1, 8]], [[2, 2], [4.5, 2], [3, 4]]
 
 
@@ -83,6 +81,6 @@ def test_the_other_formats_of_tables(tmp_path):
     for row in [["x", "y"], *OUTLINE, [], *HOLE]:
         book.active.append(row)
     book.save(tmp_path / "a.xlsx")
-    for path in tmp_path.glob("a.*"):
-        points, (hole,) = read_outline(path)
+    for name in ("a.npy", "a.txt.gz", "a.h5", "a.xlsx"):
+        points, (hole,) = read_outline(tmp_path / name)
         assert [points.tolist(), hole.tolist()] == [OUTLINE, HOLE]

@@ -1,5 +1,4 @@
 import dataclasses
-import warnings
 from pathlib import Path
 
 import arviz
@@ -43,23 +42,24 @@ def problem():
     return inputs.mesh, inputs, aet.testproblem.simulate(inputs.mesh, phantom, inputs)
 
 
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"method": "laplace", "prior": "levels"},
-        {"method": "laplace", "prior": "smooth"},
-        {"method": "laplace", "prior": "edges"},
-        {"method": "mcmc", "prior": "edges", "chains": 2},
-        {"method": "mcmc", "levels": (4, 8), "chains": 2},
-        {"method": "pcn", "levels": (4, 8)},
-        {"method": "analytic"},
-    ],
-    ids=lambda options: "-".join(map(str, options.values())),
-)
-def test_every_method_comes_back_whole_and_opens_in_arviz(tmp_path, problem, options):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the chains are far too short to converge
-        result = aet.reconstruct(*problem, num_terms=12, warmup=5, draws=12, n_jobs=1, **options)
+CHAINS = {"warmup": 5, "draws": 12, "n_jobs": 1}
+METHODS = {
+    "laplace-levels": {"method": "laplace", "prior": "levels", "num_terms": 12, "draws": 12},
+    "laplace-smooth": {"method": "laplace", "prior": "smooth", "num_terms": 12, "draws": 12},
+    "laplace-edges": {"method": "laplace", "prior": "edges", "draws": 12},
+    "mcmc-edges": {"method": "mcmc", "prior": "edges", "chains": 2, **CHAINS},
+    "mcmc-levels": {"method": "mcmc", "levels": (4, 8), "num_terms": 12, "chains": 2, **CHAINS},
+    "pcn": {"method": "pcn", "levels": (4, 8), "num_terms": 12, **CHAINS},
+    "analytic": {"method": "analytic"},
+}
+
+
+# Only the storage is tested, so the chains are short and the expansions coarse.
+@pytest.mark.filterwarnings("ignore:The sampling has not converged:UserWarning")
+@pytest.mark.filterwarnings("ignore:The model does not fit the data:UserWarning")
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_comes_back_whole_and_opens_in_arviz(tmp_path, problem, method):
+    result = aet.reconstruct(*problem, **METHODS[method])
     aet.io.save_result(tmp_path / "result.nc", result)
     loaded = aet.io.load_result(tmp_path / "result.nc")
     assert_same(loaded, result)
@@ -155,3 +155,40 @@ def test_newer_foreign_and_missing_files_are_named_as_such(tmp_path):
     arviz.from_dict({"x": np.zeros((1, 4))}).to_netcdf(str(tmp_path / "other.nc"))
     with pytest.raises(ValueError, match="not a result of cuqipy-aet"):
         aet.io.load_result(tmp_path / "other.nc")
+
+
+DISC = aet.mesh.unit_disc(4)
+MESH = aet.mesh.Mesh(DISC.vertices, DISC.cells[::-1, ::-1])
+BELT = aet.boundary.belt(MESH, 3, 0.7, start=0.2)
+ROUNDED = [[0.667, -0.333, -0.333], [0, 1, -1]]
+
+
+@pytest.mark.parametrize(
+    "inputs",
+    [
+        aet.boundary.Currents(BELT, ROUNDED),
+        aet.boundary.Currents(BELT.with_impedance([0.1, 0.2, 0.3]), ROUNDED),
+        aet.boundary.CurrentDensity(
+            aet.boundary.arc_by_angle(MESH, 0, np.pi), lambda x, y: x + 0.01
+        ),
+    ],
+    ids=["unknown impedance", "known impedance", "density"],
+)
+def test_the_drive_comes_back_exactly(tmp_path, inputs):
+    ones = np.ones(MESH.num_cells)
+    result = aet.statistics.Reconstruction(inputs, ones, ones, ones > 0)
+    aet.io.save_result(tmp_path / "result.nc", result)
+    loaded = aet.io.load_result(tmp_path / "result.nc").inputs
+    assert type(loaded) is type(inputs) and loaded == inputs
+    np.testing.assert_array_equal(
+        *(aet.pde.ConductivityPDE(each.guessed(1)).power_density(1) for each in (loaded, inputs))
+    )
+
+
+def test_a_stored_result_with_estimated_gain_and_contacts_opens():
+    result = aet.io.load_result(FIXTURE.with_name("result-v2-currents.nc"))
+    electrodes = result.inputs.electrodes
+    np.testing.assert_array_equal(result.inputs.patterns, [[1, 0, -1, 0], [0, 1, 0, -1]])
+    np.testing.assert_allclose(electrodes.shares, aet.boundary.belt(DISC, 4).shares, atol=1e-12)
+    assert electrodes.contact_impedance == pytest.approx([0.06228184, 0.06050364] * 2)
+    assert (result.gain, result.mean.mean()) == pytest.approx((1.398068585, 2.142180617))

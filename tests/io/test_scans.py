@@ -9,7 +9,7 @@ from scipy.ndimage import binary_erosion, gaussian_filter
 import cuqipy_aet as aet
 from cuqipy_aet.io import read_data, read_grid, read_mask
 
-pytestmark = [pytest.mark.filterwarnings("error::UserWarning"), pytest.mark.usefixtures("here")]
+pytestmark = pytest.mark.usefixtures("here")
 
 NOISE = np.random.default_rng(0).normal(size=(40, 40))
 OUTSIDE = {

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from cuqipy_aet import io
 from cuqipy_aet.mesh import unit_disc
 
-pytestmark = [pytest.mark.filterwarnings("error::UserWarning"), pytest.mark.usefixtures("here")]
+pytestmark = pytest.mark.usefixtures("here")
 
 MESH = unit_disc(3)
 TABLE = [["x", "y", "h11"], [0.5, -0.25, 1.234], [-0.5, 0, 2e-7]]

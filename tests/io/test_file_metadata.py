@@ -11,16 +11,16 @@ import pytest
 import SimpleITK as itk
 import tifffile
 import xarray
-from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
 import cuqipy_aet as aet
-from cuqipy_aet.io import _outputs, read_conductivity, read_data, read_mask, write_outputs
+from cuqipy_aet.io import read_conductivity, read_data, read_mask, write_outputs
 
-pytestmark = [pytest.mark.filterwarnings("error::UserWarning"), pytest.mark.usefixtures("here")]
+pytestmark = pytest.mark.usefixtures("here")
 
 BOX = aet.mesh.box(3, (1, 2, 3), (2, 4, 6))
+FINE_BOX = aet.mesh.refine(BOX, 2)
 SIDES, FIRST = np.array([0.25, 0.4, 0.5]), np.array([1.125, 2.2, 3.25])
 X, Y, Z = (
     first + side * np.arange(n) for first, side, n in zip(FIRST, SIDES, (4, 5, 6), strict=True)
@@ -39,12 +39,11 @@ def check(path, mesh=BOX, **options):
 
 
 @pytest.fixture
-def answer(monkeypatch):
+def answer(blank_figure):
     """Writes, on a file's grid, a conductivity with the same slopes as its data."""
-    monkeypatch.setattr(_outputs, "plot_reconstruction", lambda *_, **__: Figure((0.1, 0.1)))
 
     def write(path, mesh=BOX, **options):
-        grid, fine = check(path, mesh, **options).grid, aet.mesh.refine(mesh, 2 * (mesh is BOX))
+        grid, fine = check(path, mesh, **options).grid, FINE_BOX if mesh is BOX else mesh
         mean = fine.centroids @ SLOPES[: mesh.dimension]
         inputs = aet.boundary.from_functions(fine, lambda *place: place[0])
         write_outputs("out", aet.Reconstruction(inputs, mean, mean, mean > 0), grid=grid)

@@ -9,7 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 import cuqipy_aet as aet
 from cuqipy_aet.io import read_data
 
-pytestmark = [pytest.mark.filterwarnings("ignore:.*split"), pytest.mark.usefixtures("here")]
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*split:UserWarning"),
+    pytest.mark.usefixtures("here"),
+]
 
 FILES = [
     ("a.vtu", {}),

@@ -15,8 +15,6 @@ from scipy.io import savemat
 from cuqipy_aet.io import read_data, read_inputs
 from cuqipy_aet.mesh import read, unit_disc
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
 MESH = unit_disc(3)
 ROWS = "0.5,-0.25,1,2,3\n-0.5,0.25,4,5,6\n"
 PREAMBLE = "% Model: aet.mph\n% Dimension: 2\n% Description: h11\n% Length unit: m\n"
