@@ -1,24 +1,181 @@
-"""CUQIpy's Gaussian noise, as solvers see ours."""
+"""Gaussian noise given by its precision: CUQIpy's own, and errors that the data partly share."""
+
+from collections.abc import Callable
+from functools import cached_property
 
 import cuqi
 import numpy as np
+import scipy.linalg as la
 import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
 
+from .._linalg import (
+    Inverse,
+    Lanes,
+    add_product,
+    add_scaled,
+    aligned_empty,
+    aligned_zeros,
+    in_blocks,
+    load,
+    multiply,
+    plain,
+    scaled,
+    store,
+)
+from .._util.checks import require_shape
+from .._util.compile import compiled
 from .._util.types import Array
 from ._base import ResidualNoise
 
 
+class SharedPrecision(LinearOperator):
+    """The inverse of diag(1 / own) + L Lᵀ + B Bᵀ + D Dᵀ, by Woodbury's formula.
+
+    The errors are independent ones, plus the columns of `local` (L), of sparse `patterns` (B) and a
+    few dense `columns` (D) with standard normal amplitudes. No two columns of L share a row, so
+    they need no solve. `own` is zero for missing data.
+    """
+
+    def __init__(
+        self,
+        own: Array,
+        patterns: sp.spmatrix | None = None,
+        local: sp.spmatrix | None = None,
+        columns: Array | None = None,
+    ) -> None:
+        super().__init__(float, (len(own), len(own)))
+        self.own, self.columns = own, np.empty((len(own), 0)) if columns is None else columns
+        self.patterns, self.local = (
+            sp.csr_matrix((len(own), 0) if each is None else each) for each in (patterns, local)
+        )
+        require_shape(self.columns, (len(own), self.columns.shape[1]), "The shared errors")
+        # Each row's column of L, and its entry there in the Woodbury formula.
+        self._groups, entries = np.zeros(len(own), np.uint32), np.zeros(len(own))
+        rows = np.diff(self.local.indptr) > 0
+        self._groups[rows], entries[rows] = self.local.indices, self.local.data
+        sizes = np.sqrt(1 + np.bincount(self._groups, own * entries**2))
+        self._pulls, self._count = own * entries / sizes[self._groups], len(sizes)
+
+    def _unshared(self, residual: Array) -> Array:
+        """The product with the precision that leaves out the patterns."""
+
+        def product(block: Array) -> Array:
+            out, width = aligned_empty(*block.shape), block.shape[1]
+            block, totals = plain(block), aligned_zeros(self._count, width)
+            _less_shared(self.own, self._pulls, self._groups, block, totals, out, (0,) * width)
+            return out
+
+        return in_blocks(product, residual, *self.shape)
+
+    @cached_property
+    def _woodbury(self) -> tuple[sp.csr_matrix, sp.csr_matrix, Inverse]:
+        pulls = sp.csr_matrix((self._pulls, self._groups, np.arange(len(self.own) + 1)))
+        weighted = sp.diags(self.own) @ self.patterns - pulls @ (pulls.T @ self.patterns)
+        transpose = sp.csr_matrix(weighted.T)
+        gram = transpose @ self.patterns + sp.identity(self.patterns.shape[1])
+        return sp.csr_matrix(-weighted), transpose, Inverse(gram)
+
+    def _of_patterns(self, residual: Array) -> Array:
+        _, transpose, inverse = self._woodbury
+        return inverse(multiply(transpose, residual))
+
+    def _sparse(self, residual: Array) -> Array:
+        """The product with the precision that leaves out the dense columns."""
+        weighted = self._unshared(residual)
+        if not self.patterns.nnz:
+            return weighted
+        return multiply(self._woodbury[0], self._of_patterns(residual), weighted)
+
+    @cached_property
+    def _dense(self) -> tuple[Array, Array]:
+        """R and a small Q, for which the dense columns take Rᵀ Qᵀ Q R off the precision."""
+        weighted = np.empty(self.columns.shape[::-1])
+        for row, column in zip(weighted, self.columns.T, strict=True):
+            row[:] = self._sparse(column)
+        gram = weighted @ self.columns + np.eye(len(weighted))
+        return weighted, la.inv(la.cholesky(gram, lower=True))
+
+    def _of_columns(self, residual: Array) -> Array:
+        rows, whitener = self._dense
+        return whitener.T @ (whitener @ (rows @ residual))
+
+    def amplitudes(self, residual: Array) -> tuple[Array, Array]:
+        """The likeliest amplitudes of the patterns and of the dense columns, given a residual."""
+        of_columns = self._of_columns(residual) if self.columns.size else np.zeros(0)
+        of_patterns = np.zeros(self.patterns.shape[1])
+        if self.patterns.nnz:
+            of_patterns = self._of_patterns(residual - self.columns @ of_columns)
+        return of_patterns, of_columns
+
+    def _matmat(self, residual: Array) -> Array:
+        weighted = self._sparse(residual)
+        if self.columns.size:
+            add_product(self._dense[0].T, -self._of_columns(residual), weighted)
+        return weighted
+
+    _matvec = _matmat
+
+    def draw(
+        self, count: int, white: Callable[[tuple[int, int]], Array], rough: bool = False
+    ) -> Array:
+        """Draws that have this matrix as their covariance, from a source of white noise.
+
+        `rough` ones leave out the dense columns, and so are too large in those few directions.
+        """
+        errors = scaled(1 / np.sqrt(self.own + (self.own == 0)), white((len(self.own), count)))
+        for part in (self.local, self.patterns):
+            if part.nnz:
+                multiply(part, white((part.shape[1], count)), errors)
+        if rough:
+            return self._sparse(errors)
+        add_product(self.columns, white((self.columns.shape[1], count)), errors)
+        return self._matmat(errors)
+
+
+@compiled
+def _less_shared(
+    own: Array, pulls: Array, groups: Array, x: Array, totals: Array, out: Array, lanes: Lanes
+) -> None:
+    """Write (diag(own) − P Pᵀ) x, where row i of P has ``pulls[i]`` in the column ``groups[i]``."""
+    for i in range(len(own)):
+        total = add_scaled(load(totals, groups[i], lanes), pulls[i], load(x, i, lanes))
+        store(totals, groups[i], total)
+    for i in range(len(own)):
+        weighted = add_scaled(None, own[i], load(x, i, lanes))
+        store(out, i, add_scaled(weighted, -pulls[i], load(totals, groups[i], lanes)))
+
+
 class _GaussianNoise(ResidualNoise):
-    def __init__(self, gaussian: cuqi.distribution.Gaussian) -> None:
-        super().__init__(gaussian.mean, 1.0, geometry=gaussian.dim, name="y")
-        self._root = sp.csr_matrix(gaussian.sqrtprec)
-        self._precision = (self._root.T @ self._root).tocsr()
+    _precision: sp.csr_matrix | SharedPrecision
 
     def misfit(self, residual: Array) -> float:
         return float(residual @ self.misfit_gradient(residual)) / 2
 
     def misfit_gradient(self, residual: Array) -> Array:
         return self._precision @ residual
+
+
+class SharedNoise(_GaussianNoise):
+    """Gaussian noise whose precision is a `SharedPrecision`."""
+
+    def __init__(self, mean: cuqi.model.Model, precision: SharedPrecision) -> None:
+        super().__init__(mean, 1.0, name="y")
+        self._precision = precision
+
+    def curvature(self, residual: Array) -> SharedPrecision:
+        return self._precision
+
+
+class _CUQIGaussian(_GaussianNoise):
+    """A `cuqi.distribution.Gaussian`, with the methods that the solvers call."""
+
+    _precision: sp.csr_matrix
+
+    def __init__(self, gaussian: cuqi.distribution.Gaussian) -> None:
+        super().__init__(gaussian.mean, 1.0, geometry=gaussian.dim, name="y")
+        self._root = sp.csr_matrix(gaussian.sqrtprec)
+        self._precision = (self._root.T @ self._root).tocsr()
 
     def curvature(self, residual: Array) -> Array | sp.spmatrix:
         precision = self._precision
@@ -32,7 +189,7 @@ def as_misfit(likelihood: cuqi.likelihood.Likelihood) -> ResidualNoise:
     """The noise of a likelihood that solvers can work with."""
     noise = None if likelihood.model is None else likelihood.distribution
     if isinstance(noise, cuqi.distribution.Gaussian):
-        return _GaussianNoise(noise)
+        return _CUQIGaussian(noise)
     if not isinstance(noise, ResidualNoise):
         raise TypeError(
             "The data's distribution must be one of aet.distribution or a cuqi Gaussian, "

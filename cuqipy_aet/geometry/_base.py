@@ -1,4 +1,4 @@
-"""Geometries whose function values are one number per cell."""
+"""The bases of all geometries, and fields that have one value per cell."""
 
 from abc import abstractmethod
 from collections.abc import Hashable
@@ -11,11 +11,12 @@ from matplotlib.collections import Collection
 from numpy.typing import ArrayLike
 
 from .._linalg import Linearization, from_derivatives, overrides
-from .._util.checks import digest, real_array, require_shape
+from .._util.checks import digest, evaluate, real_array, require_shape
 from .._util.guard import Guarded
-from .._util.types import Array
+from .._util.types import Array, Field
 from .._util.upstream import register_identity_geometry
 from ..boundary import Drive
+from ..fenics import cell_means
 from ..mesh import Mesh, as_mesh
 from ._drawing import draw_field, panels
 
@@ -216,3 +217,20 @@ class CellField(MeshGeometry):
 
 
 register_identity_geometry(CellField)
+
+
+def cell_values(mesh: Mesh, field: Field, name: str = "The conductivity") -> Array:
+    """One value per cell from an array, a number, a function of position or a dolfin object."""
+    if hasattr(field, "ufl_shape"):
+        return cell_means(mesh, field)
+    if callable(field):
+        return evaluate(field, mesh.centroids)
+    values = real_array(field, name)
+    if values.ndim == 0:
+        return np.full(mesh.num_cells, values)
+    if values.shape != (mesh.num_cells,):
+        raise ValueError(
+            f"{name} must have one value per cell, {mesh.num_cells} in the order of mesh.cells, "
+            f"but has shape {values.shape}. Evaluate it at mesh.centroids."
+        )
+    return values

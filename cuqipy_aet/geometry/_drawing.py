@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from .._util.types import Array
 from ..boundary import Drive
 from ..mesh import Grid, Mesh, grid_spacing
-from ._slices import checked_point, draw_slices
+from ._drawing_solids import checked_point, draw_slices
 
 _MAX_LABELS = 32  # more would run into each other
 _LABEL_GAP = 8.0  # points

@@ -8,19 +8,21 @@ from typing import TypeAlias
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
+from scipy import fft
+from scipy.optimize import brentq
 from scipy.signal import convolve
 
 from .._linalg import EachRow
-from .._util.checks import positive, real_array
+from .._util.checks import frozen, positive, real_array
 from .._util.errors import Message, Option
 from .._util.types import Array
-from ..mesh import Grid, Mesh, even_rule, overlaps
-from ._kernels import Convolution, gaussian
+from ..mesh import Grid, Mesh, even_rule, grid_spacing, overlaps
 
 _FINEST = 0.7  # of the blur: a finer grid adds cost, and a coarser one aliasing of over 1%
 _MAX_PIXELS = 100_000_000
 _MAX_SPLITS = 24  # of a facet's edges, for the points that tell which pixels it crosses
-Stage: TypeAlias = sp.spmatrix | EachRow | Convolution
+_REACH = 4.0  # deviations of a Gaussian that are kept
+_MAX_KERNEL = 20_000_000  # values
 
 
 def checked_blur(mesh: Mesh, blur: float) -> float:
@@ -52,6 +54,80 @@ def checked_pixel(mesh: Mesh, pixel: ArrayLike) -> Array:
     return np.broadcast_to(sides, mesh.dimension).copy()
 
 
+def checked_psf(psf: ArrayLike, dimension: int) -> Array:
+    """A kernel with odd sides, of finite values that are not all zero."""
+    kernel, indices = real_array(psf, "psf"), ", ".join("zyx"[-dimension:])
+    if kernel.ndim != dimension:
+        cause = (
+            f" has shape {kernel.shape}, but the data's grid has the {dimension} indices "
+            f"({indices}). Give it as many, with a side of 1 along any that it does not spread."
+        )
+    elif not np.all(np.mod(kernel.shape, 2)):
+        cause = (
+            f" has shape {kernel.shape}, so no pixel is its middle. Pad or crop it to odd sides, "
+            "with the origin of the response in the middle."
+        )
+    elif kernel.size > _MAX_KERNEL:
+        cause = f" has {kernel.size:,} values; the limit is {_MAX_KERNEL:,}. Crop it."
+    elif not np.isfinite(kernel).all():
+        cause = " holds NaN or infinity. Give 0 where the instrument does not respond."
+    elif not kernel.any():
+        cause = " holds only zeros, so the data would show nothing. Check it, or leave it out."
+    else:
+        return frozen(kernel)
+    raise ValueError(Message(Option("psf"), cause))
+
+
+def psf_spacing(points: Array, pixel: Array) -> Array:
+    """The spacing of the grid on which a point spread acts."""
+    own = grid_spacing(points)
+    spacing = pixel if pixel.any() else own
+    if own is not None and pixel.any() and not np.allclose(pixel, own, rtol=0.03, atol=0):
+        cause = f" acts on the data's own grid, whose spacing is {own.min():.4g}. Leave out "
+        raise ValueError(Message(Option("psf"), cause, Option("pixel"), "."))
+    if spacing is None or not _on_grid(points, spacing):
+        cause = (
+            " is a response on the data's grid, but the points do not lie on a grid of pixels. "
+            "Give the pixels' centres, or for a Gaussian spread at any points give "
+        )
+        raise ValueError(Message(Option("psf"), cause, Option("blur"), "."))
+    return spacing
+
+
+class Convolution:
+    """Of images that are zero beyond their `shape`, with a kernel whose origin is its middle."""
+
+    def __init__(self, kernel: Array, shape: tuple[int, ...]) -> None:
+        middle = np.array(kernel.shape) // 2
+        reach = np.minimum(middle, np.subtract(shape, 1))  # farther values meet no pixel
+        self._kernel, self._shape = (
+            kernel[tuple(map(slice, middle - reach, middle + reach + 1))],
+            shape,
+        )
+        self._padded = [fft.next_fast_len(int(size), True) for size in reach + shape]
+        placed = np.pad(self._kernel, [(0, extra) for extra in self._padded - 2 * reach - 1])
+        self._spectrum = fft.rfftn(np.roll(placed, -reach, range(len(shape))))
+
+    @property
+    def T(self) -> "Convolution":
+        return Convolution(np.flip(self._kernel), self._shape)
+
+    def __call__(self, images: Array) -> Array:
+        """They have the shape (count, pixels); a further axis holds several of each."""
+        out, axes = np.zeros(images.shape), range(len(self._shape))
+        inner, spectrum = tuple(map(slice, self._shape)), self._spectrum[..., None]
+        for image, onto in zip(images, out, strict=True):
+            if image.any():  # unmeasured pairs have no weight
+                waves = fft.rfftn(image.reshape(*self._shape, -1), self._padded, axes)
+                waves *= spectrum
+                filtered = fft.irfftn(waves, self._padded, axes, overwrite_x=True)
+                onto[:] = filtered[inner].reshape(image.shape)
+        return out
+
+
+Stage: TypeAlias = sp.spmatrix | EachRow | Convolution
+
+
 class Footprint:
     """Linear stages that, one after another, take each pair's values on cells to its data.
 
@@ -72,7 +148,7 @@ class Footprint:
         return Footprint([each.T for each in self._stages[::-1]], self._bypass and self._bypass.T)
 
 
-def on_grid(points: Array, pixel: Array) -> bool:
+def _on_grid(points: Array, pixel: Array) -> bool:
     """Whether the points are centres of pixels with these sides."""
     position = (points - points[0]) / np.where(pixel > 0, pixel, np.nan)
     return bool(np.abs(position - np.rint(position)).max() < 0.1)
@@ -83,7 +159,7 @@ class Raster:
 
     def __init__(self, mesh: Mesh, points: Array, cells: Array, pixel: Array, blur: float) -> None:
         """`cells` holds the points, and serves those that see nothing of the body."""
-        own, spacing = pixel.min() > _FINEST * blur and on_grid(points, pixel), pixel
+        own, spacing = pixel.min() > _FINEST * blur and _on_grid(points, pixel), pixel
         if not own:  # the points do not lie on a grid of their pixels, or that is needlessly fine
             least = max(_FINEST * blur, float(np.median(mesh.widths)) / 2)
             spacing = np.maximum(pixel / 3, least)
@@ -98,7 +174,9 @@ class Raster:
 
     def kernel(self, blur: float, psf: Array | None = None) -> Array:
         """On this grid, with the indices (x, y, z): of the blur, and of a point spread after it."""
-        kernel = gaussian((blur**2 + self._lacking) / self._grid.spacing**2, self._grid.shape)
+        kernel = _gaussian_kernel(
+            (blur**2 + self._lacking) / self._grid.spacing**2, self._grid.shape
+        )
         return kernel if psf is None else convolve(psf.T, kernel)
 
     def filtered(self, kernel: Array) -> Footprint:
@@ -154,3 +232,33 @@ def _interpolation(grid: Grid, points: Array) -> sp.csr_matrix:
         )
         for corner in product((0, 1), repeat=points.shape[1])
     )
+
+
+def typical_response(kernel: Array) -> float:
+    """About the factor by which a kernel passes detail a few pixels wide.
+
+    It is the geometric mean of its greatest response to any wave and its response to white noise.
+    """
+    peak = np.abs(fft.rfftn(kernel, [2 * size for size in kernel.shape])).max()
+    return float(np.sqrt(peak * np.linalg.norm(kernel)))
+
+
+def _gaussian_kernel(variances: Array, shape: tuple[int, ...]) -> Array:
+    """A kernel with these variances along the axes of an image, in squared pixels."""
+    return reduce(np.multiply.outer, map(_gaussian_taps, variances, shape))
+
+
+def _gaussian_taps(variance: float, size: int) -> Array:
+    if variance < 1e-3:
+        return np.ones(1)
+    reach = min(int(np.ceil(_REACH * np.sqrt(variance))), size)
+    squares = np.arange(-reach, reach + 1) ** 2
+
+    def taps(width: float) -> Array:
+        values = np.exp(-squares / (2 * width))
+        return values / values.sum()
+
+    if variance > 1:
+        return taps(variance)
+    # Samples of a narrow Gaussian have too little variance, so a wider one is sampled.
+    return taps(brentq(lambda width: taps(width) @ squares - variance, 0.01, 2))

@@ -19,18 +19,23 @@ from ..mesh import (
     Mesh,
     as_mesh,
     cells_to_vertices,
-    grid_spacing,
     interpolation_matrix,
     locate,
     mass_matrix,
     require_inside,
     vertex_areas,
 )
-from ._base import KeyedGeometry
-from ._cell_values import cell_values
+from ._base import KeyedGeometry, cell_values
 from ._drawing import draw_field, panels
-from ._footprint import Footprint, Raster, checked_blur, checked_pixel, on_grid
-from ._kernels import checked_psf, typical_response
+from ._footprint import (
+    Footprint,
+    Raster,
+    checked_blur,
+    checked_pixel,
+    checked_psf,
+    psf_spacing,
+    typical_response,
+)
 
 
 class PowerDensityField(KeyedGeometry):
@@ -115,7 +120,7 @@ class PowerDensityField(KeyedGeometry):
             require_inside(mesh, self.points, found)
             self.cells, stages = found.cells, [] if means else [interpolation_matrix(mesh, found)]
         pixel = checked_pixel(mesh, pixel)
-        self.pixel = frozen(pixel if psf is None else _grid_of(self.points, pixel))
+        self.pixel = frozen(pixel if psf is None else psf_spacing(self.points, pixel))
         self._rasters: list[Raster] = []  # one, once it is needed; copies share it
         self._footprint = self._means = Footprint(stages)
         self._amplification = 1.0
@@ -297,22 +302,6 @@ def checked_coupling(mesh: Mesh, coupling: Field) -> Array:
     return frozen(values)
 
 
-def _grid_of(points: Array, pixel: Array) -> Array:
-    """The spacing of the grid on which a point spread acts."""
-    own = grid_spacing(points)
-    spacing = pixel if pixel.any() else own
-    if own is not None and pixel.any() and not np.allclose(pixel, own, rtol=0.03, atol=0):
-        cause = f" acts on the data's own grid, whose spacing is {own.min():.4g}. Leave out "
-        raise ValueError(Message(Option("psf"), cause, Option("pixel"), "."))
-    if spacing is None or not on_grid(points, spacing):
-        cause = (
-            " is a response on the data's grid, but the points do not lie on a grid of pixels. "
-            "Give the pixels' centres, or for a Gaussian spread at any points give "
-        )
-        raise ValueError(Message(Option("psf"), cause, Option("blur"), "."))
-    return spacing
-
-
 def as_field(geometry: object) -> PowerDensityField:
     """The geometry of power densities, from itself or from a model."""
     field = getattr(geometry, "range_geometry", geometry)
@@ -325,3 +314,29 @@ def as_field(geometry: object) -> PowerDensityField:
 
 
 register_identity_geometry(PowerDensityField)
+
+
+def local_size(geometry: PowerDensityField, data: Array) -> Array:
+    """What the mesh's error is proportional to near each value, flat.
+
+    For h_ii it combines the mean of 12 neighbouring values with their change over 10 cells,
+    since linear elements err most where the field is steep. For h_ij it is the geometric mean.
+    """
+    mesh, sizes = geometry.mesh, {}
+    width = mesh.widths[cKDTree(mesh.centroids).query(geometry.points)[1]]
+    rows = zip(geometry.pairs, geometry.split(data), strict=True)
+    measured = {pair: values for pair, values in rows if not np.isnan(values).all()}
+    for (i, j), values in measured.items():
+        if i == j or all(k != m for k, m in measured):  # cross terms serve if they are alone
+            points, values = geometry.points[~np.isnan(values)], values[~np.isnan(values)]
+            count = list(range(1, min(12, len(values)) + 1))
+            nearest = cKDTree(points).query(geometry.points, count)[1]
+            offsets = points[nearest] / width[:, None, None]
+            offsets -= offsets.mean(axis=1, keepdims=True)
+            moments = np.einsum("nkd,nke->nde", offsets, offsets) + 0.1 * np.eye(mesh.dimension)
+            trend = np.einsum("nkd,nk->nd", offsets, values[nearest])
+            change = np.linalg.norm(np.linalg.solve(moments, trend[..., None]), axis=(1, 2))
+            sizes[i, j] = np.hypot(values[nearest].mean(axis=1), 10 * change)
+    other = np.mean([*sizes.values()] or [0 * width], axis=0)  # for an unmeasured h_ii
+    roots = [np.sqrt(sizes.get((i, i), other)) for i in range(geometry.num_inputs)]
+    return np.concatenate([roots[i] * roots[j] for i, j in geometry.pairs])

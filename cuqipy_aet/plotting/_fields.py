@@ -1,17 +1,24 @@
-"""The plot of one field."""
+"""Plots of one field in the body, and of the inputs on its boundary."""
 
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import Collection
+from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from .._util.checks import real_array
-from .._util.types import Field
-from ..boundary import Drive, require_inputs
-from ..geometry import cell_values, draw_field, panels
-from ..mesh import Mesh, as_mesh
+from .._util.types import Array, Field
+from ..boundary import Drive, arc_by_length, require_inputs
+from ..geometry import add_colorbar, cell_values, draw_field, draw_sides, panels
+from ..mesh import Mesh, as_mesh, facet_sizes
+
+_MAX_LEGEND = 12  # inputs; a longer legend would hide the plot
+_MAX_SURFACES = 3  # inputs; more would be too small to read
 
 
 def plot_field(
@@ -63,3 +70,69 @@ def plot_field(
         ax.set_title(title)
     values = real_array(values, "The field")
     return draw_field(ax, mesh, values, inputs=inputs, through=through, colorbar=colorbar, **style)
+
+
+def plot_inputs(inputs: Drive, *, ax: Axes | None = None) -> Axes:
+    """Draw voltages or current densities along the outer boundary, or each electrode's currents.
+
+    A solid is seen from two sides. Its numbered electrodes are drawn too, unless `ax` is given.
+
+    Examples
+    --------
+    >>> inputs = aet.boundary.limited_view(aet.mesh.unit_disc(8), view=1 / 2, count=2)
+    >>> ax = aet.plotting.plot_inputs(inputs)
+    """
+    system, mesh = require_inputs(inputs).system(), inputs.mesh
+    terminals, solid = system.loads[:, mesh.num_vertices :], mesh.dimension == 3
+    if ax is None and solid and terminals.size:
+        figure = plt.figure(figsize=(11, 3.6), layout="constrained")
+        draw_sides(figure.add_subplot(1, 2, 1), mesh, inputs.marks())
+        ax = figure.add_subplot(1, 2, 2)
+    ax, draw = ax or panels(1)[0], _on_surface if solid else _along_outline
+    if terminals.size:
+        _by_electrode(ax, terminals)
+    elif system.loads.any():
+        outer = mesh.facets.outer
+        parts = np.repeat(facet_sizes(mesh.vertices, outer) / mesh.dimension, mesh.dimension)
+        sizes = np.bincount(outer.ravel(), parts, mesh.num_vertices)
+        draw(ax, inputs, system.loads / np.where(sizes > 0, sizes, 1), "g", "current density")
+    else:
+        draw(ax, inputs, system.lifts, "f", "voltage")
+    return ax
+
+
+def _by_electrode(ax: Axes, currents: Array) -> None:
+    numbers, width = np.arange(currents.shape[1]) + 1, 0.8 / len(currents)
+    for k, row in enumerate(currents):
+        ax.bar(numbers - 0.4 + (k + 0.5) * width, row, width, label=f"$I_{{{k + 1}}}$")
+    ax.axhline(0, color="0.3", linewidth=0.6)
+    ax.xaxis.set_major_locator(MaxNLocator(17, integer=True))
+    ax.set(xlim=(0.5, len(numbers) + 0.5), xlabel="electrode", ylabel="current into the body")
+    if len(currents) <= _MAX_LEGEND:
+        ax.legend()
+
+
+def _along_outline(ax: Axes, inputs: Drive, values: Array, symbol: str, quantity: str) -> None:
+    """Rows of values at the vertices, with the inputs' marks in red."""
+    whole = arc_by_length(inputs.mesh, 0, 1)
+    position, loop = whole.parameter, whole.vertices
+    for k, row in enumerate(values):
+        ax.plot(position, row[loop], label=f"${symbol}_{{{k + 1}}}$")
+    for label, facets in inputs.marks().items():
+        floor = np.where(np.isin(loop, facets), 0, np.nan)
+        (mark,) = ax.plot(position, floor, "r", transform=ax.get_xaxis_transform())
+        mark.set(linewidth=4, clip_on=False, zorder=3, label=label)
+    ax.set(xlim=(0, 1), xlabel="share of the perimeter", ylabel=quantity)
+    ax.legend()
+
+
+def _on_surface(ax: Axes, inputs: Drive, values: Array, symbol: str, quantity: str) -> None:
+    """Rows of values at the vertices, as colours on a solid."""
+    on_facets = values[:_MAX_SURFACES, inputs.mesh.facets.outer].mean(axis=2)
+    limit = np.abs(on_facets).max()
+    scale = ScalarMappable(Normalize(-limit, limit), "PuOr_r")
+    colours = {f"${symbol}_{{{k + 1}}}$": scale.to_rgba(row) for k, row in enumerate(on_facets)}
+    draw_sides(ax, inputs.mesh, inputs.marks(), colours)
+    add_colorbar(ax, scale, on_facets, quantity, 0.025)
+    if len(values) > _MAX_SURFACES:
+        ax.set_title(f"The first {_MAX_SURFACES} of {len(values)} inputs")

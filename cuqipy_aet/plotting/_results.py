@@ -1,28 +1,46 @@
-"""Figures of posterior statistics and of reconstructions."""
+"""Figures of results: the panels that each one has, their colour scales and their layout."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
-from .._util.types import Field
+from .._util.types import Array, Field
 from ..boundary import Drive
 from ..geometry import cell_values, checked_point, draw_field, draw_sides, slice_sizes
 from ..mesh import Mesh
 from ..statistics import Reconstruction, Summary
-from ._panels import (
-    UNTRUSTED,
-    Panel,
-    conductivity_style,
-    coupling_panels,
-    data_panels,
-    deviation_panels,
-)
+
+_CASE_SIZE = 11.2, 2.75  # inches
+_CASE_GRID = {
+    "left": 0,
+    "right": 0.95,
+    "bottom": 0,
+    "top": 0.8,
+    "wspace": 0.24,
+}  # alike in all rows
+_CASE_MARGIN = 0.09  # of the body's width, around it: room for electrodes' numbers in every row
+_UNTRUSTED = "0.85"  # a grey
+_HIGH_CONTRAST = 5.0  # of σ: beyond it, poor conductors look alike on a linear scale
+_LOG_SPAN = 100.0  # the span of data that calls for a logarithmic scale
+_MAX_SPAN = 1e6  # of such a scale; values below it are all but zero
+_MAX_RESIDUAL = 3.0  # expected errors, at either end of the scale
+
+
+class _Panel(NamedTuple):
+    """A field on the mesh, or at `points`, with the style that `draw_field` takes."""
+
+    title: str
+    values: Array
+    style: dict[str, Any]
+    points: Array | None = None
+    note: str | None = None  # what a grey background stands for, if there is one
 
 
 def plot_summary(
@@ -46,10 +64,10 @@ def plot_summary(
     if not hasattr(summary, "percent"):
         raise TypeError("plot_summary takes the result of aet.statistics.summarize(samples).")
     mesh, inputs = summary.geometry.mesh, summary.geometry.marked_inputs()
-    fields = _conductivities(mesh, summary, truth)
-    deviation = deviation_panels(summary.mean, summary.std, fields[0].style)
+    fields = _conductivity_panels(mesh, summary, truth)
+    deviation = _deviation_panels(summary.mean, summary.std, fields[0].style)
     title = f"Width of the {summary.percent:g}% interval"
-    width = Panel(title, summary.upper - summary.lower, {"cmap": "cividis", "vmin": 0})
+    width = _Panel(title, summary.upper - summary.lower, {"cmap": "cividis", "vmin": 0})
     return _figure(mesh, inputs, summary, [*fields, *deviation, width], 1, through)
 
 
@@ -77,10 +95,10 @@ def plot_reconstruction(
     >>> result = aet.reconstruct(problem.mesh, problem.inputs, problem.data, levels=(4, 8))
     >>> figure = aet.plotting.plot_reconstruction(result, truth=problem.exactSolution)
     """
-    fields, data = _conductivities(result.mesh, result, truth), data_panels(result)
-    deviation = deviation_panels(result.mean, result.std, fields[0].style)
+    fields, data = _conductivity_panels(result.mesh, result, truth), _data_panels(result)
+    deviation = _deviation_panels(result.mean, result.std, fields[0].style)
     measure = "area" if result.mesh.dimension == 2 else "volume"
-    trusted = Panel(
+    trusted = _Panel(
         f"Trusted: {result.trusted_share:.0%} of the {measure}",
         np.where(result.trusted, result.mean, np.nan),
         fields[0].style,
@@ -88,28 +106,31 @@ def plot_reconstruction(
     )
     # With the truth, the first row is full: it then holds all that shares the scale of σ.
     middle = [trusted, *deviation] if data and truth is not None else [*deviation, trusted]
-    panels = fields + middle + coupling_panels(result) + data
+    panels = fields + middle + _coupling_panels(result) + data
     figure = _figure(result.mesh, result.inputs, result, panels, 2 if data else 1, through)
     if not result.info.get("fits", True):
         figure.suptitle("The result does not explain the data", color="firebrick")
     return figure
 
 
-def _conductivities(
-    mesh: Mesh, result: Summary | Reconstruction, truth: Field | None
-) -> list[Panel]:
-    """The truth, if it is known, and the mean, on the scale of the first."""
-    fields = {} if truth is None else {"Truth": cell_values(mesh, truth, "truth")}
-    fields["Reconstruction"] = result.mean
-    style = conductivity_style(next(iter(fields.values())))
-    return [Panel(title, values, style) for title, values in fields.items()]
+def plot_cases(cases: Mapping[str, tuple[Reconstruction, Array]]) -> Figure:
+    """Draw the truth, mean, deviation and trusted part of each result, under its heading.
+
+    Each case is a result, with the true conductivity on its cells.
+    """
+    figure = plt.figure(figsize=(_CASE_SIZE[0], _CASE_SIZE[1] * len(cases)))
+    rows = figure.subfigures(len(cases), squeeze=False).ravel()
+    for row, (heading, (result, truth)) in zip(rows, cases.items(), strict=True):
+        row.suptitle(heading, x=0.01, y=0.97, ha="left", weight="bold")
+        _draw_case(row, result, truth)
+    return figure
 
 
 def _figure(
     mesh: Mesh,
     inputs: Drive | None,
     result: Summary | Reconstruction,
-    panels: list[Panel],
+    panels: list[_Panel],
     rows: int,
     through: ArrayLike | None,
 ) -> Figure:
@@ -124,11 +145,10 @@ def _figure(
     view: dict[str, Any] = {"through": through, "in_row": solid}
     for ax, (title, values, style, points, note) in zip(axes, panels, strict=False):
         if note:
-            grey = ListedColormap([UNTRUSTED])
-            draw_field(ax, mesh, np.ones(mesh.num_cells), colorbar=False, cmap=grey, **view)
+            _draw_grey(ax, mesh, **view)
             for text in list(ax.texts):  # the field repeats them
                 text.remove()
-            key = Patch(facecolor=UNTRUSTED, edgecolor="0.3", label=note)
+            key = Patch(facecolor=_UNTRUSTED, edgecolor="0.3", label=note)
             place: Any = "lower right" if solid else "upper center"
             anchor = (1.14, 0.97) if solid else (0.5, 0.03)
             ax.legend(handles=[key], loc=place, bbox_to_anchor=anchor, frameon=False)
@@ -152,3 +172,109 @@ def _grid(count: int, rows: int, size: tuple[float, float]) -> tuple[Figure, lis
         start = 2 * column + max((row + 1) * columns - count, 0)
         axes.append(figure.add_subplot(halves[row, start : start + 2]))
     return figure, axes
+
+
+def _draw_case(row: SubFigure, result: Reconstruction, truth: Array) -> None:
+    mesh, scale = result.mesh, conductivity_style(truth)
+    trusted = np.where(result.trusted, result.mean, np.nan)
+    deviation = _relative_deviation(result.mean, result.std)
+    panels = [
+        _Panel(r"True conductivity $\sigma$", truth, scale),
+        _Panel("Reconstruction", result.mean, scale),
+        _Panel(r"Standard deviation, % of $\sigma$", deviation.values, deviation.style),
+        _Panel(f"Trusted: {result.trusted_share:.0%}, the rest in grey", trusted, scale),
+    ]
+    low, high = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
+    margin = _CASE_MARGIN * (high - low).max()
+    places = row.subplots(1, len(panels), gridspec_kw=_CASE_GRID)
+    _draw_grey(places[-1], mesh)
+    for ax, panel in zip(places, panels, strict=True):
+        style = {key: value for key, value in panel.style.items() if key != "label"}  # in the title
+        draw_field(ax, mesh, panel.values, inputs=result.inputs, **style)
+        ax.set_title(panel.title, size="medium", pad=3)
+        ax.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
+
+
+def _draw_grey(ax: Axes, mesh: Mesh, **view: Any) -> None:
+    """Draw the body in grey, which shows wherever the field drawn over it is NaN."""
+    grey = ListedColormap([_UNTRUSTED])
+    draw_field(ax, mesh, np.ones(mesh.num_cells), colorbar=False, cmap=grey, **view)
+
+
+def conductivity_style(values: Array) -> dict[str, Any]:
+    """A scale that ignores a few extreme cells, and is logarithmic at high contrast."""
+    low, high = np.quantile(values, [0.002, 0.998])
+    if low > 0 and high > _HIGH_CONTRAST * low:
+        return {"norm": LogNorm(low, high), "label": r"$\sigma$"}
+    # A uniform body should look uniform.
+    margin = max(0.05 * high - (high - low), 0.002 * (high - low))
+    return {"norm": Normalize(low - margin, high + margin), "label": r"$\sigma$"}
+
+
+def _conductivity_panels(
+    mesh: Mesh, result: Summary | Reconstruction, truth: Field | None
+) -> list[_Panel]:
+    """The truth, if it is known, and the mean, on the scale of the first."""
+    fields = {} if truth is None else {"Truth": cell_values(mesh, truth, "truth")}
+    fields["Reconstruction"] = result.mean
+    style = conductivity_style(next(iter(fields.values())))
+    return [_Panel(title, values, style) for title, values in fields.items()]
+
+
+def _deviation_panels(mean: Array, std: Array, scale: dict[str, Any]) -> list[_Panel]:
+    """The deviation, if there is one; beside a logarithmic `scale`, relative to the mean."""
+    if np.isnan(std).all():
+        return []
+    if isinstance(scale["norm"], LogNorm):
+        return [_relative_deviation(mean, std)]
+    return [_Panel("Standard deviation", std, {"cmap": "cividis", "vmin": 0})]
+
+
+def _relative_deviation(mean: Array, std: Array) -> _Panel:
+    percent = 100 * std / mean
+    style = {"cmap": "cividis", "vmin": 0, "vmax": np.nanquantile(percent, 0.98)}
+    return _Panel("Relative standard deviation", percent, style | {"label": r"% of $\sigma$"})
+
+
+def _coupling_panels(result: Reconstruction) -> list[_Panel]:
+    """The coupling, unless it was taken as uniform."""
+    if result.coupling is None:
+        return []
+    low, high = np.quantile(result.coupling, [0.01, 0.99])
+    style = {"vmin": 0.98 * low, "vmax": 1.02 * high, "cmap": "YlGnBu_r", "label": "over the gain"}
+    origin = "given" if result.info.get("coupling") == "given" else "estimated"
+    return [_Panel(f"Coupling ({origin})", result.coupling, style)]
+
+
+def _data_panels(result: Reconstruction) -> list[_Panel]:
+    """The first measured h_ii, or else cross term, and its residual, if the result holds them."""
+    if result.measured is None:
+        return []
+    points, values, residual = result.measured
+    pairs, measured = result.inputs.pairs, np.flatnonzero(~np.isnan(values).all(axis=1))
+    row = min(measured, key=lambda row: pairs[row][0] != pairs[row][1])
+    i, j = pairs[row]
+    on_mesh = any(np.array_equal(points, x) for x in (result.mesh.centroids, result.mesh.vertices))
+    where, name = None if on_mesh else points, f"$h_{{{i + 1}{',' * (j > 8)}{j + 1}}}$"
+    if i == j and result.psf is None:
+        shown, norm = _data_scale(values[row])
+        look = {"norm": norm, "cmap": "magma"}
+    else:  # these change sign
+        shown, reach = values[row], np.nanquantile(np.abs(values[row]), 0.95)
+        look = {"norm": Normalize(-reach, reach), "cmap": "PuOr_r"}
+    panels = [_Panel(f"Data {name}", shown, look, where)]
+    if not np.isnan(residual[row]).all():
+        style = {"vmin": -_MAX_RESIDUAL, "vmax": _MAX_RESIDUAL, "cmap": "RdBu_r"}
+        style["label"] = "in expected errors"
+        panels.append(_Panel(f"Residual of {name}", residual[row], style, where))
+    return panels
+
+
+def _data_scale(values: Array) -> tuple[Array, Normalize]:
+    """The values to draw, and their scale. Noise below zero takes a logarithm's lowest colour."""
+    positive = values[values > 0]
+    low, high = np.quantile(positive, [0.02, 0.998])
+    if high < _LOG_SPAN * low:
+        return values, Normalize(*np.nanquantile(values, [0.002, 0.998]))
+    low = max(low, high / _MAX_SPAN)
+    return np.maximum(values, low / 2), LogNorm(low, high)

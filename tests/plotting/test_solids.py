@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cuqipy_aet as aet
-from cuqipy_aet.geometry._cut import cut
+from cuqipy_aet.geometry._drawing_solids import cut
 
 BOX = aet.mesh.box(4, (0, 0, 0), (1, 2, 3))
 SIGMA = 1 + BOX.centroids[:, 2]
