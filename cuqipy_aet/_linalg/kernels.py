@@ -11,7 +11,7 @@ from .lanes import Lanes, add_scaled, blank, load, store
 def narrow_product(
     starts: Array, columns: Array, values: Array, x: Array, out: Array, add: bool, lanes: Lanes
 ) -> None:
-    """`sparse_product`, for as many columns as lanes. Unless it is to `add`, it overwrites."""
+    """Write a CSR matrix times x to `out`, or `add` it. x has as many columns as lanes."""
     for i in range(len(starts) - 1):
         total = load(out, i, lanes) if add else blank(lanes)
         for p in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
@@ -41,7 +41,10 @@ def spring_forces(
 
 @compiled
 def listed_product(rows: Array, columns: Array, values: Array, x: Array, out: Array) -> None:
-    """Add the product of a COO matrix and each row of x. It has no ends of rows to mispredict."""
+    """Add the product of a COO matrix and each row of x to that row of `out`.
+
+    Unlike a loop over CSR rows, this has no short inner loop whose end the processor mispredicts.
+    """
     for k in range(0, len(x) - 2, 3):
         for p in range(len(values)):
             row, column, value = rows[p], np.uint64(columns[p]), values[p]
@@ -92,7 +95,7 @@ def sparse_product(starts: Array, columns: Array, values: Array, x: Array, out: 
                 out[i, c] += value * x[row, c]
 
 
-@compiled
+@compiled(allocates=True)
 def combine_rows(matrix: Array, weights: Array) -> Array:
     """``weights @ matrix`` in double precision.
 
@@ -113,7 +116,7 @@ def combine_rows(matrix: Array, weights: Array) -> Array:
     return out
 
 
-@compiled
+@compiled(allocates=True)
 def dot_rows(matrix: Array, vector: Array) -> Array:
     """``matrix @ vector`` in double precision.
 
@@ -139,7 +142,7 @@ def dot_rows(matrix: Array, vector: Array) -> Array:
 
 @compiled
 def exchange(wide: Array, blocks: Array, split: bool) -> None:
-    """Copy a matrix into blocks of its columns, or back, going through its rows but once."""
+    """Copy `wide` into `blocks` of its columns if `split`, or else back, in one pass."""
     width = blocks.shape[2]
     for i in range(wide.shape[0]):
         for b in range(len(blocks)):

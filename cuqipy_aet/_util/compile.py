@@ -4,6 +4,7 @@ import hashlib
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +18,18 @@ _FAST_MATH = ("arcp", "contract", "reassoc")
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile with Numba on first use, and keep the machine code on disk unless it is a closure."""
+def compiled(
+    function: Callable[..., Any] | None = None, *, allocates: bool = False
+) -> Callable[..., Any]:
+    """Compile a function with Numba on first use. Unless it is a closure, keep the code on disk.
+
+    A function that creates arrays needs ``@compiled(allocates=True)``. The others go without
+    Numba's reference counting, which takes much of the time to compile.
+    """
+    if function is None:
+        return partial(compiled, allocates=allocates)
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return _interpreted(function)
-    # Counting references takes much of the time to compile, and only new arrays need it.
-    allocates = bool({"empty", "zeros"} & set(function.__code__.co_names))
     options: dict[str, Any] = _OPTIONS | {"_nrt": allocates}
     dispatcher = numba.njit(fastmath=set(_FAST_MATH), **options)(function)
     if function.__closure__ is None:
@@ -33,7 +40,7 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Some loops run as Python, but not those that use Numba's registers or unsigned indices."""
+    """Run a loop as Python. Name the remedy if it fails for want of registers or unsigned types."""
 
     def attempt(*arguments: Any) -> Any:
         try:

@@ -15,14 +15,19 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
+from .storage import require_writable
+
 
 def is_global(symbol: str) -> bool:
-    """Whether a library with this symbol would take the place of a module's own copy."""
+    """Whether a globally loaded library has this symbol, which would shadow a module's own copy."""
     return hasattr(os, "RTLD_DEEPBIND") and hasattr(ctypes.CDLL(None), symbol)
 
 
 def import_bound(module: str) -> None:
-    """Import a compiled module bound to its own libraries. This upsets preloaded allocators."""
+    """Import a compiled module so that it calls its own libraries, and not global ones.
+
+    This upsets preloaded memory allocators, so do it only when `is_global` calls for it.
+    """
     flags = sys.getdlopenflags()
     sys.setdlopenflags(os.RTLD_NOW | os.RTLD_LOCAL | os.RTLD_DEEPBIND)
     try:
@@ -52,14 +57,17 @@ def _bind_h5py() -> None:
 
 
 def _installed(name: str) -> str | None:
-    """The file of a package, which is not imported."""
+    """The file of an installed package, found without importing it, or None."""
     with suppress(ImportError, ValueError):
         return getattr(find_spec(name), "origin", None)
     return None
 
 
 def _import_without_a_home() -> None:
-    """Matplotlib and ArviZ must find a home folder, and ArviZ must write to a cache folder."""
+    """Import Matplotlib and ArviZ under temporary settings, if they would otherwise fail.
+
+    Both must find a home folder, and ArviZ must write to a cache folder.
+    """
     homeless = os.path.expanduser("~") == "~"
     if "arviz" in sys.modules or (not homeless and _cache_is_writable()):
         return
@@ -75,18 +83,18 @@ def _import_without_a_home() -> None:
 
 
 def _cache_is_writable() -> bool:
-    """Whether a byte can be written in ArviZ's folder, or where that would be made."""
+    """Whether ArviZ can write to its cache folder."""
     usual = {"darwin": "~/Library/Caches", "win32": "~/AppData/Local"}.get(sys.platform, "~/.cache")
-    folder = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(usual), "arviz").absolute()
-    nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
-    with suppress(OSError), tempfile.TemporaryFile(dir=nearest, buffering=0) as file:
-        return bool(file.write(b"\0"))
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(usual), "arviz")
+    with suppress(OSError):
+        require_writable(folder, create=False)
+        return True
     return False
 
 
 @contextmanager
 def without_announcements() -> Iterator[None]:
-    """ArviZ announces its next major version on import. CUQIpy pins the current one."""
+    """Hide ArviZ's warning, on import, about its next major version. CUQIpy pins this one."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         yield

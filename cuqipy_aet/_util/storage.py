@@ -1,4 +1,9 @@
-"""Atomic writes: a file is either whole or as it was before."""
+"""Atomic writes, after which a file is either whole or as it was before.
+
+`startup` imports this module, so it must need only the standard library.
+"""
+
+from __future__ import annotations
 
 import errno
 import glob
@@ -9,8 +14,10 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from .types import PathLike
+if TYPE_CHECKING:
+    from .types import PathLike
 
 ABANDONED = 3600  # seconds after which nobody is still writing a temporary file
 
@@ -35,7 +42,7 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
 
 
 def flush(path: Path) -> None:
-    """Have a file's content on the disk before it takes another's place."""
+    """Force a file's content onto the disk, before it replaces another file."""
     with open(path, "rb+") as file:
         os.fsync(file.fileno())
 
@@ -60,7 +67,10 @@ def remove_leftovers(path: PathLike, *, older_than: float | None = None) -> None
 
 
 def require_writable(folder: PathLike, name: str = "here", *, create: bool = True) -> None:
-    """Try a write in `folder`, or where it would be made, so that long work does not end in one."""
+    """Raise an OSError now if `folder` cannot be written, rather than at the end of long work.
+
+    A missing folder is tested where it would be made, and is then made if `create` is set.
+    """
     target = Path(folder)
     nearest = next(path for path in (target, *target.absolute().parents) if os.path.lexists(path))
     try:

@@ -20,7 +20,10 @@ _MAX_STEPS = 60  # a dozen serve on good cells, and slivers take more
 
 
 class QuadraticElements:
-    """Boundary edges that the drive acts on get no bubble, so its part of the equations stays."""
+    """The quadratic elements of a drive's mesh.
+
+    Boundary edges that the drive acts on get no bubble, so its part of the equations is unchanged.
+    """
 
     def __init__(self, inputs: Drive) -> None:
         self.mesh, self._system = mesh, system = inputs.mesh, inputs.system()
@@ -30,12 +33,14 @@ class QuadraticElements:
         for matrix in (system.matrix, *system.contacts):
             driven[matrix.tocoo().row] = True
         outer = cell_edges(mesh.facets.outer).reshape(-1, 2)
-        held = simplex_codes(outer[driven[outer].all(axis=1)], mesh.num_vertices)
+        driven_edges = simplex_codes(outer[driven[outer].all(axis=1)], mesh.num_vertices)
         codes, edges = np.unique(
             simplex_codes(cell_edges(mesh.cells), mesh.num_vertices), return_inverse=True
         )
         self._size = self._nodes + len(codes) + 1  # the last unknown stands for no bubble
-        numbers = np.where(np.isin(codes, held), len(codes), np.arange(len(codes))) + self._nodes
+        numbers = (
+            np.where(np.isin(codes, driven_edges), len(codes), np.arange(len(codes))) + self._nodes
+        )
         corners = mesh.dimension + 1
         self._bubbles = np.full((mesh.num_cells, corners, corners), self._size - 1, np.int32)
         a, b = np.transpose(list(combinations(range(corners), 2)))
@@ -44,9 +49,11 @@ class QuadraticElements:
     def power(
         self, linear: SparseSolution, inputs: Drive, along: Array, across: Array, tolerance: float
     ) -> Array:
-        """Each pair's mean power in each cell, for the conductivity along I − across acrossᵀ.
+        """Return each pair's mean power density in each cell, in an anisotropic conductivity.
 
-        `linear` solves the equations of `inputs` for a conductivity that is about the same.
+        A cell's tensor is ``along * I - outer(across, across)``. `linear` is the solution for
+        `inputs` with linear elements, in a similar conductivity. It is the starting point and the
+        preconditioner.
         """
         mesh, nodes, system = self.mesh, self._nodes, self._system
         cells, unrolled = mesh.cells, (0,) * (mesh.dimension + 1)
@@ -55,9 +62,9 @@ class QuadraticElements:
         contacts = zip(inputs.conductances(), system.contacts, strict=True)
         extra = sum((value * each for value, each in contacts), system.matrix).tocsr()
         diagonal = np.einsum("caa->ca", metric)
-        own = (diagonal[:, None] + metric / 2) * 2 / (len(unrolled) * (len(unrolled) + 1))
-        own = np.bincount(self._bubbles.ravel(), own.ravel(), self._size)[nodes:, None]
-        inverse = np.divide(1, own, out=np.zeros_like(own), where=own > 0)
+        local = (diagonal[:, None] + metric / 2) * 2 / (len(unrolled) * (len(unrolled) + 1))
+        stiffness = np.bincount(self._bubbles.ravel(), local.ravel(), self._size)[nodes:, None]
+        inverse = np.divide(1, stiffness, out=np.zeros_like(stiffness), where=stiffness > 0)
         inverse[-1] = 0
 
         def apply(block: Array) -> Array:
@@ -81,7 +88,7 @@ class QuadraticElements:
 
 @compiled
 def _fill_metric(gradients: Array, areas: Array, along: Array, across: Array, out: Array) -> None:
-    """∫ ∇λ_a·σ∇λ_b over each cell."""
+    """Write the metric ∫ ∇λ_a·σ∇λ_b of each cell to `out`."""
     for c in range(len(areas)):
         for a in range(out.shape[1]):
             for b in range(a + 1):
@@ -93,11 +100,15 @@ def _fill_metric(gradients: Array, areas: Array, along: Array, across: Array, ou
                 out[c, a, b] = out[c, b, a] = areas[c] * (along[c] * plain - first * second)
 
 
-@compiled
+@compiled(allocates=True)
 def _add_stiffness(
     cells: Array, bubbles: Array, metric: Array, block: Array, out: Array, unrolled: tuple[int, ...]
 ) -> None:
-    """The fluxes are W C M, with M the metric and W the mean products of the hat functions."""
+    """Add the stiffness matrix times `block` to `out`.
+
+    A cell's fluxes are W C M, with M the metric and W the mean products of the hat functions.
+    The length of `unrolled` is the number of corners, which lets Numba unroll the short loops.
+    """
     n = len(unrolled)
     slopes, totals = np.empty((n, n)), np.empty(n)
     for c in range(len(cells)):
@@ -119,7 +130,7 @@ def _add_stiffness(
                 out[cells[c, b], k] += whole / (n * (n + 1))
 
 
-@compiled
+@compiled(allocates=True)
 def _add_energies(
     cells: Array,
     bubbles: Array,
@@ -129,6 +140,7 @@ def _add_energies(
     out: Array,
     unrolled: tuple[int, ...],
 ) -> None:
+    """Add ∫ σ∇u_i·∇u_j over each cell to `out`, for each pair of columns of `block`."""
     n, count = len(unrolled), block.shape[1]
     slopes, fluxes = np.empty((count, n, n)), np.empty((count, n, n))
     for c in range(len(cells)):
