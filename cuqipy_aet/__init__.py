@@ -33,7 +33,7 @@ __all__ = [
     "statistics",
     "testproblem",
 ]
-_HOMES = {  # the rest are modules
+_HOMES = {  # the subpackage of each public name that is not a module itself
     "Reconstruction": "statistics",
     "reconstruct": "_reconstruct",
     "reconstruct_series": "_reconstruct",

@@ -9,17 +9,20 @@ __all__ = ["L1Likelihood", "L2Likelihood", "PointwiseLikelihood"]
 
 
 class L1Likelihood(ResidualLikelihood):
-    """`distribution.L1Noise` with its data set. Where the solve fails, `logd` is −∞.
+    """The likelihood of data under `distribution.L1Noise`.
+
+    Where the equation cannot be solved, `logd` is −∞.
 
     Parameters
     ----------
     model : Model
         ``A(x)``: the model applied to the prior.
     data : array_like
-        Flat, pair after pair; NaN marks a missing value.
+        The flat data, pair after pair. NaN marks a missing value.
     scale : float or array_like
-        τ: one value, or one per pair.
+        The noise level τ: one value, or one per pair.
     name : str
+        The name of the data's variable in CUQIpy.
 
     Examples
     --------
@@ -38,7 +41,20 @@ class L1Likelihood(ResidualLikelihood):
 
 
 class L2Likelihood(ResidualLikelihood):
-    """`distribution.L2Noise` with its data set; the parameters are those of `L1Likelihood`.
+    """The likelihood of data under `distribution.L2Noise`.
+
+    Where the equation cannot be solved, `logd` is −∞.
+
+    Parameters
+    ----------
+    model : Model
+        ``A(x)``: the model applied to the prior.
+    data : array_like
+        The flat data, pair after pair. NaN marks a missing value.
+    scale : float or array_like
+        The noise level τ: one value, or one per pair.
+    name : str
+        The name of the data's variable in CUQIpy.
 
     Examples
     --------
@@ -56,14 +72,28 @@ class L2Likelihood(ResidualLikelihood):
 
 
 class PointwiseLikelihood(ResidualLikelihood):
-    """`distribution.PointwiseNoise` with its data set.
+    """The likelihood of data under `distribution.PointwiseNoise`.
+
+    Where the equation cannot be solved, `logd` is −∞.
 
     Parameters
     ----------
     model : Model
+        ``A(x)``: the model applied to the prior.
     data : array_like
-    scale, model_error, dof, size, name
-        As for `distribution.PointwiseNoise`. An estimated scale is at ``.distribution.scale``.
+        The flat data, pair after pair. NaN marks a missing value.
+    scale : float or array_like, optional
+        The noise's standard deviation: one value, one per pair, or one per datum. By default
+        it is estimated from the data, and is then at ``.distribution.scale``.
+    model_error : float
+        The model's error, relative to `size`.
+    dof : float or None
+        The degrees of freedom of Student's t distribution, whose heavy tails forgive the large
+        errors at edges. None makes the errors Gaussian.
+    size : array_like, optional
+        The magnitude of each datum. By default it is taken from the data near it.
+    name : str
+        The name of the data's variable in CUQIpy.
 
     Examples
     --------

@@ -1,8 +1,8 @@
 """Repeated Cholesky factorisations of matrices that share one sparsity pattern.
 
-Runs of columns of the factor L that have nearly the same rows are stored as dense panels, and
-`panels` has the loops over them. Everything here holds only arrays, so it pickles; and no loop
-holds the interpreter's lock, so threads factorise at once.
+Runs of columns of the factor L that have nearly the same rows are stored as dense panels
+(supernodes), and `panels` has the loops over them. Everything here holds only arrays, so it
+pickles. No loop holds the interpreter's lock, so several threads can factorise at once.
 """
 
 import threading
@@ -20,9 +20,10 @@ from . import panels
 from .lanes import aligned_empty, in_lanes, plain
 from .ordering import adjacency, sparse_order
 
-_ZEROS = 24, 0.05  # that a panel may store: up to this many to be four wide, and this share
-_WIDEST = 32, 128  # columns of a panel: of a short one, and of the tallest
-_REMEMBERED = 4  # analyses: those of one set-up
+# A panel may store zeros: a share of its entries, and some more while it is up to four wide.
+_ZERO_SHARE, _NARROW_ZEROS = 0.05, 24
+_SHORT_WIDTH, _MAX_WIDTH = 32, 128  # the most columns of a short panel, and of the tallest
+_REMEMBERED = 4  # analyses, which is enough for the patterns of one reconstruction
 _analyses: "OrderedDict[str, Analysis]" = OrderedDict()
 _lock = threading.Lock()
 
@@ -34,7 +35,7 @@ class Factor(NamedTuple):
     values: Array
 
     def solve(self, right: Array) -> None:
-        """Overwrite a vector or a matrix by the solution."""
+        """Overwrite a right-hand side, a vector or a matrix, by the solution."""
         in_lanes(partial(panels.solve, *self.layout, self.values), right, self.layout.size)
 
     def log_determinant(self) -> float:
@@ -44,16 +45,19 @@ class Factor(NamedTuple):
 
 
 class Analysis:
-    """What all matrices of one pattern share. Its unknown k is the given unknown ``order[k]``."""
+    """The symbolic factorisation of a sparsity pattern: an ordering, and the layout of L.
+
+    Unknown k of the factor is the given unknown ``order[k]``.
+    """
 
     def __init__(self, rows: Array, columns: Array) -> None:
-        """The pattern has distinct entries of one triangle, with the whole diagonal."""
+        """`rows` and `columns` list each entry of one triangle once, with the whole diagonal."""
         graph = adjacency(rows, columns)
         order, own = sparse_order(graph), np.arange(graph.shape[0])
         counts, parents = _rows_below(graph[order][:, order], own)
-        again = _children_first(parents)
-        self.order, counts = order[again], counts[again]
-        firsts = _panels(counts + 1, np.append(np.argsort(again), -1)[parents[again]])
+        postorder = _postorder(parents)
+        self.order, counts = order[postorder], counts[postorder]
+        firsts = _panels(counts + 1, np.append(np.argsort(postorder), -1)[parents[postorder]])
         widths, below = np.diff(firsts), counts[firsts[1:] - 1]
         owners, starts = np.repeat(own[: len(widths)], widths), np.cumsum([0, *(widths + below)])
         stored = np.empty(starts[-1], np.uint32)
@@ -68,10 +72,10 @@ class Analysis:
         self._positions = self._layout.positions(high, low).astype(np.uint64)
 
     def factorize(self, entries: Array) -> Factor:
-        """The factor for these entries of the pattern; a LinAlgError unless it is definite."""
+        """Factorise the matrix of these entries. Raise a LinAlgError unless it is definite."""
         require_shape(entries, self._positions.shape, "The entries")
         values = np.empty(int(self._layout.offsets[-1]) + 8)
-        work = aligned_empty(self._room * _WIDEST[1]), aligned_empty(self._room * 4)
+        work = aligned_empty(self._room * _MAX_WIDTH), aligned_empty(self._room * 4)
         given = self._positions, plain(entries)
         if not panels.factorize(*self._layout, self._owners, self._places, *given, values, *work):
             raise np.linalg.LinAlgError("The matrix is not positive definite.")
@@ -79,7 +83,7 @@ class Analysis:
 
 
 def analyse(rows: Array, columns: Array) -> Analysis:
-    """The analysis of a pattern. The last few are remembered, for further scans on one mesh."""
+    """Return the analysis of a pattern. The last few are kept, for further scans on one mesh."""
     with _lock:
         analysis = _analyses.pop(key := digest(rows, columns), None)
     analysis = analysis or Analysis(rows, columns)
@@ -93,7 +97,11 @@ def analyse(rows: Array, columns: Array) -> Analysis:
 def _rows_below(
     graph: sp.csr_matrix, owners: Array, starts: Array | None = None, out: Array | None = None
 ) -> tuple[Array, Array]:
-    """For each panel, the number of L's rows below it and its parent. `out` gets those rows."""
+    """Count L's rows below each panel, and find each panel's parent in the elimination tree.
+
+    `owners` gives each column's panel. With `out`, each panel's rows are listed there from its
+    entry of `starts` on.
+    """
     ends, parents = np.zeros_like(owners) if starts is None else starts, np.full_like(owners, -1)
     pattern = (each.astype(np.int64) for each in (graph.indptr, graph.indices))
     listed = np.empty(0, np.uint32) if out is None else out
@@ -101,7 +109,7 @@ def _rows_below(
     return ends, parents
 
 
-def _children_first(parents: Array) -> Array:
+def _postorder(parents: Array) -> Array:
     """An order of a forest's nodes in which each subtree is a run that ends in its root."""
     size = len(parents)
     roots = np.flatnonzero(parents < 0)
@@ -113,14 +121,17 @@ def _children_first(parents: Array) -> Array:
 
 
 def _panels(counts: Array, parents: Array) -> Array:
-    """The first column of each panel, and the end, from each column's entries and parent."""
+    """Group the columns into panels, from each column's number of entries and its parent.
+
+    Return the first column of each panel, followed by the number of columns.
+    """
     counts, parents, firsts = counts.tolist(), parents.tolist(), [len(counts)]
     last, zeros = len(counts) - 1, 0
     for j in range(last - 1, -1, -1):  # a column joins the panel that holds its parent
         width, height = last - j + 1, counts[last] + last - j
         zeros += height - counts[j]
-        allowed = _ZEROS[0] * (width <= 4) + _ZEROS[1] * width * height
-        widest = min(max(height // 64 * 4, _WIDEST[0]), _WIDEST[1])
+        allowed = _NARROW_ZEROS * (width <= 4) + _ZERO_SHARE * width * height
+        widest = min(max(height // 64 * 4, _SHORT_WIDTH), _MAX_WIDTH)
         if not (0 <= parents[j] <= last and width <= widest and zeros <= allowed):
             firsts.append(j + 1)
             last, zeros = j, 0
@@ -131,7 +142,7 @@ class Inverse:
     """Solves with one sparse matrix, in the matrix's own order."""
 
     def __init__(self, matrix: sp.spmatrix | Array, analysis: Analysis | None = None) -> None:
-        """From the matrix, or from its entries in the pattern of an analysis."""
+        """`matrix` is sparse and definite, or holds the entries for the pattern of `analysis`."""
         if analysis is None:
             lower = sp.tril(matrix, format="coo")
             matrix, analysis = lower.data, analyse(lower.row, lower.col)

@@ -10,16 +10,16 @@ from .cholesky import Inverse
 from .linearization import Operator
 from .products import multiply
 
-_BLOCK = 8  # above the multiplicities that symmetric domains give
-_TOLERANCE = 1e-9
+_BLOCK = 8  # Lanczos vectors at a time: above the multiplicities that symmetric domains give
+_TOLERANCE = 1e-9  # of the eigenpairs' relative residuals
 
 
 def conjugate_gradients(
     matrix: Operator, preconditioner: Operator, right: Array, tolerance: float, max_steps: int
 ) -> Array:
-    """Iterate until the residuals, in the preconditioner's norm, have fallen to `tolerance`.
+    """Solve for all columns of `right`, to a relative `tolerance` in the preconditioner's norm.
 
-    SciPy's takes one vector at a time, and a block costs far less than its columns.
+    SciPy's solver takes one vector at a time, and a block costs far less than its columns.
     """
 
     def inner(a: Array, b: Array) -> Array:

@@ -21,17 +21,17 @@ from .._util.types import Array
 
 Lanes = tuple[int, ...]
 Values = tuple[ir.Value, ...]
-Typed = tuple[Signature, object]  # and what builds the instructions
+Typed = tuple[Signature, object]  # an operation's signature, and the builder of its instructions
 LANES = 8  # the widest block: two registers, and a cache line
 
 
 def _operation(definition: Callable[..., Typed]) -> Callable[..., Any]:
-    """Compiled loops call the result without the definition's first argument."""
+    """Make an operation for compiled loops, which call it without the first argument, `typing`."""
     return intrinsic(definition)
 
 
 def aligned_empty(*shape: int) -> Array:
-    """An array that starts on a cache line; rows that straddle two take half as long again."""
+    """An empty array that starts on a cache line. Rows across two lines take 50% longer."""
     size = math.prod(shape)
     room = np.empty(size + LANES)
     start = -room.ctypes.data // 8 % LANES
@@ -39,14 +39,14 @@ def aligned_empty(*shape: int) -> Array:
 
 
 def aligned_zeros(*shape: int) -> Array:
-    """The same, of zeros."""
+    """An array of zeros that starts on a cache line."""
     array = aligned_empty(*shape)
     array.fill(0)
     return array
 
 
 def plain(array: Array) -> Array:
-    """As contiguous, writable doubles. Any other kind of array would have loops compiled anew."""
+    """Return the array as contiguous, writable doubles. Other kinds would compile loops anew."""
     return np.require(array, float, ["C", "W"])
 
 
@@ -68,6 +68,8 @@ def in_lanes(solve: Callable[[Array, Lanes], None], right: Array, size: int) -> 
 
 
 class _Register(types.Type):
+    """Numba's type for the numbers in one register."""
+
     def __init__(self, count: int) -> None:
         self.count = count
         super().__init__(f"Lanes({count})")
@@ -110,19 +112,19 @@ def _loading(array: types.Array, index: types.Type, lanes: types.UniTuple, by_ro
 
 @_operation
 def load(typing: object, array: types.Array, row: types.Type, lanes: types.UniTuple) -> Typed:
-    """A row of a contiguous array that has ``len(lanes)`` numbers in each."""
+    """Load a row of a contiguous array whose rows have ``len(lanes)`` numbers."""
     return _loading(array, row, lanes, True)
 
 
 @_operation
 def load_from(typing: object, array: types.Array, at: types.Type, lanes: types.UniTuple) -> Typed:
-    """As many numbers of a flat array, from any position on."""
+    """Load ``len(lanes)`` numbers of a flat array, from the position `at` on."""
     return _loading(array, at, lanes, False)
 
 
 @_operation
 def blank(typing: object, lanes: types.UniTuple) -> Typed:
-    """As many zeros as lanes."""
+    """A register of ``len(lanes)`` zeros."""
 
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
@@ -134,7 +136,7 @@ def blank(typing: object, lanes: types.UniTuple) -> Typed:
 
 @_operation
 def store(typing: object, array: types.Array, row: types.Type, value: _Register) -> Typed:
-    """Overwrite a row of such an array."""
+    """Overwrite a row of a contiguous array whose rows are as long as the register."""
 
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
@@ -146,7 +148,7 @@ def store(typing: object, array: types.Array, row: types.Type, value: _Register)
 
 @_operation
 def add_scaled(typing: object, total: types.Type, factor: types.Type, value: _Register) -> Typed:
-    """``total + factor * value``, or without a total just the product."""
+    """``total + factor * value``, or only the product if `total` is None."""
 
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values

@@ -14,15 +14,15 @@ Operator = Callable[[Array], Array]  # takes a vector, or a matrix of them as co
 
 @record
 class Linearization(NamedTuple):
-    """What ``linearize`` returns. Later calls and assignments leave it as it is."""
+    """A map's value and derivative at a point. Later calls and assignments do not change it."""
 
     value: Array
     jvp: Operator  # the derivative, applied to directions
-    vjp: Operator  # its transpose
-    jacobian: Callable[[], Array]  # its dense matrix
+    vjp: Operator  # the derivative's transpose, applied to weights
+    jacobian: Callable[[], Array]  # builds the derivative's dense matrix
 
     def then(self, value: Array, jvp: Operator, vjp: Operator) -> "Linearization":
-        """The chain rule, for a further map that takes `self.value` to `value`."""
+        """Compose with a further map that has this value and derivative at `self.value`."""
         return Linearization(
             value,
             lambda directions: jvp(self.jvp(directions)),
@@ -53,6 +53,9 @@ def by_column(function: Operator) -> Operator:
 
 
 def overrides(instance: object, base: type, *names: str) -> bool:
-    """Whether a subclass or an assignment replaced one of these methods, which must be heeded."""
+    """Whether a subclass or an assignment has replaced one of these methods of `base`.
+
+    Shortcuts that go around the methods must then not be taken.
+    """
     kind, own = type(instance), vars(instance)
     return any(name in own or getattr(kind, name) is not getattr(base, name) for name in names)

@@ -25,7 +25,7 @@ _LOCK = threading.Lock()  # METIS seeds one random generator for the process
 
 
 def has_metis() -> bool:
-    """Whether the library is installed; this does not import it."""
+    """Whether PyMetis is installed. This does not import it."""
     return find_spec("pymetis") is not None
 
 
@@ -46,7 +46,7 @@ def adjacency(rows: Array, columns: Array) -> sp.csr_matrix:
 
 
 def sparse_order(graph: sp.csr_matrix) -> Array:
-    """Nested dissection if METIS is installed and the graph is not flat; else minimum degree."""
+    """Order by nested dissection for a large solid if METIS is there, or else by minimum degree."""
     # A wider stencil thickens the separators. Among triangles a vertex has six neighbours.
     flat = _FLAT_SEPARATOR * np.sqrt(graph.nnz / 6)
     if graph.shape[0] > _SMALL and has_metis() and _separator(graph) > flat > 0:
@@ -55,7 +55,7 @@ def sparse_order(graph: sp.csr_matrix) -> Array:
 
 
 def minimum_degree(graph: sp.csr_matrix) -> Array:
-    """QDLDL gives its order only with a factorisation, so it gets a stand-in matrix."""
+    """QDLDL's order. It comes only with a factorisation, so QDLDL gets a stand-in matrix."""
     stand_in = sp.diags(np.diff(graph.indptr) + 1e-3) - sp.triu(graph)
     return np.asarray(qdldl.Solver(stand_in.tocsc(), upper=True).factors()[2], dtype=np.int64)
 
@@ -78,7 +78,10 @@ def nested_dissection(graph: sp.csr_matrix) -> Array:
 
 
 def _separator(graph: sp.csr_matrix) -> int:
-    """A cheap upper bound on the nodes that halve the largest component: a level of a search."""
+    """A cheap upper bound on the number of nodes whose removal halves the largest component.
+
+    It is the size of the middle level of a breadth-first search.
+    """
     labels = csgraph.connected_components(graph, directed=False)[1]
     start = np.argmax(labels == np.bincount(labels).argmax())
     far = csgraph.breadth_first_order(graph, start, return_predecessors=False)[-1]

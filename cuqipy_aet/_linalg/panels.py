@@ -31,7 +31,7 @@ class Layout(NamedTuple):
         return int(self.firsts[-1])
 
     def positions(self, rows: Array, columns: Array) -> Array:
-        """Those of some entries among the values."""
+        """The indices among the stored values of the entries of L at these rows and columns."""
         firsts, starts, offsets = (each.astype(np.int64) for each in self[:3])
         numbers, heights = np.arange(len(firsts) - 1), np.diff(starts)
         panel = np.repeat(numbers, np.diff(firsts))[columns]
@@ -40,15 +40,17 @@ class Layout(NamedTuple):
         return offsets[panel] + (columns - firsts[panel]) * heights[panel] + within
 
     def places(self, owners: Array) -> Array:
-        """For each panel and each that it updates, where its rows are among the latter's."""
+        """Where each panel's rows lie among those of each later panel that it updates.
+
+        The result is flat, in the order in which `factorize` needs it.
+        """
         starts, rows, size = self.starts.astype(np.int64), self.rows, self.size
         panel = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
         target = owners[rows]
         begins = np.flatnonzero((target != panel) & (np.diff(target, prepend=-1) != 0))
         lengths = starts[panel[begins] + 1] - begins
-        sources = np.repeat(begins - np.cumsum(lengths) + lengths, lengths) + np.arange(
-            lengths.sum()
-        )
+        shifts = begins - np.cumsum(lengths) + lengths
+        sources = np.repeat(shifts, lengths) + np.arange(lengths.sum())
         target = np.repeat(target[begins], lengths)
         found = np.searchsorted(panel * size + rows, target * size + rows[sources])
         return (found - starts[target]).astype(np.uint32)
@@ -64,9 +66,11 @@ def follow_rows(
     ends: Array,
     out: Array,
 ) -> None:
-    """Find the pattern of L: row i has entries in the panels on the paths from the matrix's to it.
+    """Find the pattern of L, row by row, from the CSR pattern of the matrix.
 
-    Each entry advances its panel's `ends`, and is listed there in `out` unless that is empty.
+    Row i of L has entries in the panels on the elimination tree's paths from the matrix's entries
+    in that row up to i. Each advances its panel's `ends`, and is listed at that position of `out`
+    unless `out` is empty. The tree is written to `parents`.
     """
     for i in range(len(owners)):
         for p in range(starts[i], starts[i + 1]):
@@ -93,9 +97,9 @@ def factorize(
     packed: Array,
     update: Array,
 ) -> bool:
-    """Write L to `values`, for entries at these positions; False unless they are positive definite.
+    """Write L to `values`, for a matrix with `entries` at `positions`.
 
-    `values` has eight more numbers at its end.
+    Return False unless it is positive definite. `values` needs eight spare numbers at its end.
     """
     for p in range(len(values)):
         values[p] = 0.0
@@ -137,14 +141,10 @@ def factorize(
         for i in range(count):
             if i % _FOUR == 0:
                 for t in range(i // _EIGHT, tiles):
-                    p0, tile = (
-                        i // _EIGHT * width * _EIGHT + i % _EIGHT,
-                        load(packed, t * width, _TILE),
-                    )
-                    u0, u1 = (
-                        add_scaled(None, packed[p0], tile),
-                        add_scaled(None, packed[p0 + _ONE], tile),
-                    )
+                    p0 = i // _EIGHT * width * _EIGHT + i % _EIGHT
+                    tile = load(packed, t * width, _TILE)
+                    u0 = add_scaled(None, packed[p0], tile)
+                    u1 = add_scaled(None, packed[p0 + _ONE], tile)
                     u2 = add_scaled(None, packed[p0 + _TWO], tile)
                     u3 = add_scaled(None, packed[p0 + _THREE], tile)
                     for m in range(_ONE, width):

@@ -1,7 +1,7 @@
 """Products of sparse or tall matrices with vectors and with blocks of `LANES` columns.
 
-These check the shapes for the loops in `kernels`. Where NumPy or SciPy is as quick, they serve, so
-that a first call has less to compile.
+These functions check the shapes for the loops in `kernels`. They use NumPy or SciPy wherever that
+is as quick, so that a first call has less to compile.
 """
 
 from collections.abc import Callable
@@ -36,7 +36,7 @@ def multiply(matrix: sp.spmatrix, dense: Array, onto: Array | None = None) -> Ar
 
 
 class EachRow:
-    """Applies a sparse matrix to each row of an array; a further axis holds several of each."""
+    """Applies a sparse matrix to each row of an array. A third axis of columns is kept."""
 
     def __init__(self, matrix: sp.spmatrix) -> None:
         self._csr = csr = sp.csr_matrix(matrix)
@@ -73,14 +73,14 @@ def spring_forces(matrix: sp.csr_matrix, stiffness: Array, block: Array, onto: A
 
 
 def scaled(factors: Array, array: Array) -> Array:
-    """A vector, or each column of a matrix, times `factors`."""
+    """Multiply a vector, or each column of a matrix, by `factors` element by element."""
     if np.shape(array) == (len(factors), LANES):  # NumPy is slow on such short rows
         return spread(factors[None], array)[0]
     return (factors if np.ndim(array) == 1 else factors[:, None]) * array
 
 
 def spread(weights: Array, block: Array) -> Array:
-    """A block of 1 or `LANES` columns times each row of weights, along a new first axis."""
+    """Return ``weights[:, :, None] * block``, for a block of 1 or `LANES` columns."""
     require_shape(block, (weights.shape[1], LANES if block.shape[1] > 1 else 1), "The block")
     if block.shape[1] == 1:
         return (weights * block[:, 0])[..., None]
@@ -91,7 +91,7 @@ def spread(weights: Array, block: Array) -> Array:
 
 
 def combine(weights: Array, blocks: Array) -> Array:
-    """The transpose of `spread`."""
+    """Return ``(weights[:, :, None] * blocks).sum(0)``, which is the transpose of `spread`."""
     require_shape(blocks, (*weights.shape, LANES if blocks.shape[2] > 1 else 1), "The blocks")
     if blocks.shape[2] == 1:
         return np.einsum("ki,ki->i", weights, blocks[..., 0])[:, None]
@@ -112,7 +112,10 @@ def add_product(columns: Array, factors: Array, onto: Array) -> None:
 
 
 def in_blocks(function: Callable[[Array], Array], given: ArrayLike, size: int, rows: int) -> Array:
-    """A linear map of 1 or `LANES` columns of `size` rows, applied to a vector or any matrix."""
+    """Apply a linear map that takes only 1 or `LANES` columns to a vector or to any matrix.
+
+    `function` maps `size` rows to `rows` rows.
+    """
     array = real_array(given, "The directions")
     require_shape(array, (size, *array.shape[1:2]), "The directions")
     if array.ndim == 1 or array.shape[1] in (1, LANES):

@@ -1,4 +1,4 @@
-"""Checks of arguments, with errors that name the cause and the remedy."""
+"""Checks of arguments, with errors that name the cause and the remedy, and small array helpers."""
 
 import hashlib
 import warnings

@@ -28,7 +28,10 @@ Part = str | Option | Advice
 
 
 class Message(str):
-    """The text of an error or a warning as Python's users read it, which remembers its parts."""
+    """The text of an error or a warning as worded for Python, which remembers its parts.
+
+    The command line uses the parts to put its flags in place of keyword arguments.
+    """
 
     parts: tuple[Part, ...]
 
@@ -56,7 +59,7 @@ def message_of(error: BaseException | str) -> Message:
 
 
 class IgnoredOption(UserWarning):
-    """An option was given where it has no effect; it is the first part of the message."""
+    """An option was given where it has no effect. The message's first part is that option."""
 
 
 class MeshMismatch(ValueError):
@@ -68,7 +71,7 @@ class OtherRun(ValueError):
 
 
 class Unsupported(ValueError):
-    """What is given may well be whole and valid, but we do not take it."""
+    """The input may well be whole and valid, but this package does not handle it."""
 
 
 class TooLarge(Unsupported):

@@ -10,11 +10,15 @@ _Record = TypeVar("_Record", bound=type)
 
 
 class Guarded:
-    """Refuses assignments to what is computed, and to what other things were computed from."""
+    """A base that refuses the assignments that would have no effect.
+
+    These are to computed attributes, to those in `_FIXED` from which others were computed, and to
+    those in `_UNUSED`.
+    """
 
     _FIXED: ClassVar[tuple[str, ...]] = ()  # attributes that are set once
     _UNUSED: ClassVar[tuple[str, ...]] = ()  # inherited ones that mean nothing here
-    _REMEDY: ClassVar[str] = ""
+    _REMEDY: ClassVar[str] = ""  # the error's advice, if not to build a new object
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

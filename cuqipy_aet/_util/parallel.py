@@ -40,9 +40,8 @@ def in_parallel(tasks: Iterable[Callable[[], _Result]], n_jobs: int) -> list[_Re
     Most of their time goes to compiled loops, and processes would take longer to start.
     """
     calls = [joblib.delayed(_on_one_thread)(task) for task in tasks]
-    return joblib.Parallel(worker_count(n_jobs, len(calls)), prefer="threads", max_nbytes=None)(
-        calls
-    )
+    pool = joblib.Parallel(worker_count(n_jobs, len(calls)), prefer="threads", max_nbytes=None)
+    return pool(calls)
 
 
 def _on_one_thread(task: Callable[[], _Result]) -> _Result:
@@ -59,11 +58,11 @@ def as_finished(
     repeated one at a time, and the result is None for any whose worker dies again.
     """
     waiting, suspects = dict(enumerate(tasks)), list[int]()
-    away = workers > 1 or on_cluster()
+    remote = workers > 1 or on_cluster()
     while waiting:
         alone = bool(suspects)
         batch = [suspects.pop(0)] if alone else list(waiting)
-        calls = [joblib.delayed(_numbered)(index, waiting[index], away) for index in batch]
+        calls = [joblib.delayed(_run_numbered)(index, waiting[index], remote) for index in batch]
         pool = joblib.Parallel(
             workers, return_as="generator_unordered", max_nbytes=None, batch_size=1
         )
@@ -81,17 +80,17 @@ def as_finished(
                 yield batch[0], None
 
 
-def _numbered(index: int, task: Callable[[], _Result], away: bool) -> tuple[int, _Result]:
-    """A task that runs `away` from its caller keeps its own pieces on its worker."""
-    if away:
+def _run_numbered(index: int, task: Callable[[], _Result], remote: bool) -> tuple[int, _Result]:
+    """Return the index and the task's result. A `remote` task runs its subtasks in threads."""
+    if remote:
         exit_with_parent()
-    with joblib.parallel_config(backend="threading") if away else nullcontext():
+    with joblib.parallel_config(backend="threading") if remote else nullcontext():
         return index, _on_one_thread(task)
 
 
 @cache
 def exit_with_parent() -> None:
-    """In one of joblib's processes, start a thread that ends it once it is an orphan."""
+    """In one of joblib's worker processes, start a thread that ends it when its parent is gone."""
     parent = multiprocessing.parent_process()
     if os.name != "posix" or parent is None or "Loky" not in multiprocessing.current_process().name:
         return

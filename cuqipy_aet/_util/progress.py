@@ -46,10 +46,12 @@ class Ticker:
             self._bar.update()
 
     def expect(self, more: int) -> None:
+        """Add `more` steps to the bar's total."""
         if self._bar is not None:
             self._bar.total += more
 
     def after(self, task: Callable[[], _Result]) -> _Result:
+        """Run a task, advance the bar, and return the task's result."""
         result = task()
         self()
         return result

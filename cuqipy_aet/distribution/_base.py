@@ -1,4 +1,4 @@
-"""What all noise distributions share."""
+"""The base of the noise distributions, and the likelihood that they give once the data are set."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -24,7 +24,7 @@ class ResidualNoise(Guarded, cuqi.distribution.Distribution):
 
     A subclass defines `misfit`, `misfit_gradient` and `curvature`, and then works with every
     solver and sampler here. Missing data (NaN) are left out: their residual is zero.
-    CUQIpy takes public attributes for variables, so a subclass keeps its own private.
+    CUQIpy takes public attributes for variables, so a subclass should keep its own private.
 
     Parameters
     ----------
@@ -35,8 +35,9 @@ class ResidualNoise(Guarded, cuqi.distribution.Distribution):
         scale a hyperparameter, if the subclass defines `log_normaliser`. Where that function is
         not positive, the density is zero.
     geometry : Geometry, optional
-        Needed when `mean` is not a model.
+        The geometry of the data. It is needed when `mean` is not a model.
     name : str, optional
+        The variable's name in CUQIpy.
 
     Examples
     --------
@@ -74,7 +75,7 @@ class ResidualNoise(Guarded, cuqi.distribution.Distribution):
         self.mean, self.scale = mean, scale
 
     def get_mutable_variables(self) -> list[str]:
-        """The variables that may depend on others."""
+        """Return the names of the variables that may depend on others: the mean and the scale."""
         return ["mean", "scale"]
 
     def _infer_dim_of_mutable_variables(self) -> None:
@@ -82,27 +83,28 @@ class ResidualNoise(Guarded, cuqi.distribution.Distribution):
 
     @property
     def scale(self) -> Variable | None:
-        """The scale as it was given."""
+        """The scale as it was given, or as it was estimated from the data. It may be assigned."""
         return self._scale
 
     @scale.setter
     def scale(self, value: Variable | None) -> None:
         if value is None or callable(value):
-            self._scale_varies, self._possible = self._is_variable(value), True
+            self._scale_varies, self._scale_is_positive = self._is_variable(value), True
         else:
             # A sampler may propose any value for a hyperparameter, which CUQIpy sets on a copy.
             proposed = self._scale_varies and self._is_copy
             possible = not proposed or _all_positive(real_array(value, "scale"))
             self._scales = self._per_datum(value if possible else 1.0)
-            self._scale_varies, self._possible = proposed, possible
+            self._scale_varies, self._scale_is_positive = proposed, possible
         self._scale, self._scale_estimated = value, False
 
     def _is_variable(self, scale: Variable | None) -> bool:
+        """Whether a scale that is None or a function leaves a variable to be conditioned on."""
         return True
 
     @property
     def scales(self) -> Array:
-        """The scale of each datum."""
+        """The scale expanded to one value per datum."""
         return self._scales
 
     def _per_datum(self, scale: ArrayLike) -> Array:
@@ -119,42 +121,60 @@ class ResidualNoise(Guarded, cuqi.distribution.Distribution):
 
     @abstractmethod
     def misfit(self, residual: Array) -> float:
-        """The negative log-density, up to a constant."""
+        """Return the negative log-density of the residual ``data - mean``, up to a constant."""
 
     @abstractmethod
     def misfit_gradient(self, residual: Array) -> Array:
-        """The gradient of `misfit`."""
+        """Return the gradient of `misfit` with respect to the residual."""
 
     @abstractmethod
     def curvature(self, residual: Array) -> Array | sp.spmatrix:
-        """A positive stand-in for the Hessian of `misfit`: its diagonal, or a sparse matrix."""
+        """Return a positive stand-in for the Hessian of `misfit`: a diagonal or a sparse matrix."""
 
     def mean_curvature(self, residual: Array) -> Array | sp.spmatrix:
-        """`curvature` averaged over the noise's own spread, which differs only at a kink."""
+        """Return `curvature` averaged over the noise's own spread.
+
+        By default this is `curvature` itself. A misfit with a kink overrides it.
+        """
         return self.curvature(residual)
 
     def log_normaliser(self, present: Array) -> float:
-        """The logarithm of the constant that makes this a density of the `present` data."""
+        """Return the logarithm of the normalising constant, for the data that are `present`.
+
+        `present` is a Boolean mask. `logpdf` needs this method, and so does a variable scale.
+        """
         raise NotImplementedError(f"{type(self).__name__} does not define log_normaliser.")
 
     def squared_errors(self, residual: Array) -> Array:
-        """Each squared residual over its expected size; NaN if the misfit has no such size."""
+        """Return each squared residual over its squared width, or NaN if the noise has none.
+
+        Solvers judge by these whether the model fits the data.
+        """
         return np.full(len(residual), np.nan)
 
     def loosened(self, remaining: float) -> "ResidualNoise | None":
-        """A far looser noise at 1 and this one at 0, for continuation; None to be tempered."""
+        """Return a wider noise for a stage of continuation, or None to have the misfit tempered.
+
+        `remaining` falls from 1, for a far wider noise, to 0, for about this one.
+        """
         return None
 
     def settled(self, data: Array, *, anew: bool = False) -> "ResidualNoise":
-        """The distribution with all that it takes from data settled, or settled `anew`."""
+        """Return the distribution with all that it estimates from the data filled in.
+
+        With `anew`, earlier estimates are replaced. The base class estimates nothing.
+        """
         return self
 
     def _draw(self, count: int, rng: Random) -> Array:
-        """Residuals of shape (dim, count)."""
+        """Draw residuals, of shape (dim, count)."""
         raise NotImplementedError(f"{type(self).__name__} cannot be sampled.")
 
     def checked_data(self, data: ArrayLike) -> Array:
-        """The data as a flat array, if they suit this distribution."""
+        """Return the data as a flat array. Raise a ValueError if they do not suit the geometry.
+
+        Infinite values are refused, and so are data that are all missing.
+        """
         geometry, values = self._geometry, real_array(data, "The data")
         rows = geometry.split(values) if isinstance(geometry, PowerDensityField) else values[None]
         if rows.size != geometry.par_dim:
@@ -169,8 +189,12 @@ class ResidualNoise(Guarded, cuqi.distribution.Distribution):
         return rows.ravel()
 
     def log_density(self, data: Array, predicted: Variable, normalised: bool = False) -> float:
-        """For settled data. It is normalised if that is asked for or if the scale varies."""
-        if not self._possible or is_unsolved(predicted):
+        """Return the log-density of `data` given a prediction, or −∞ after a failed solve.
+
+        Call it on the result of `settled`. The value includes the normalising constant if
+        `normalised` is set or the scale is a variable.
+        """
+        if not self._scale_is_positive or is_unsolved(predicted):
             return -np.inf
         with np.errstate(over="ignore", invalid="ignore"):
             value = -self.misfit(residual_of(data, predicted))
@@ -179,7 +203,7 @@ class ResidualNoise(Guarded, cuqi.distribution.Distribution):
         return -np.inf if np.isnan(value) else value  # CUQIpy's PCN would accept NaN
 
     def logpdf(self, x: ArrayLike) -> float:
-        """The normalised log-density."""
+        """Return the normalised log-density of the data x."""
         data = self.checked_data(x)
         return self.settled(data).log_density(data, self.mean, normalised=True)
 
@@ -194,14 +218,14 @@ class ResidualNoise(Guarded, cuqi.distribution.Distribution):
         return -self.settled(data).misfit_gradient(residual_of(data, self.mean)) * ~np.isnan(data)
 
     def _sample(self, N: int = 1, rng: Random | int | None = None) -> Array:
-        if not self._possible:
+        if not self._scale_is_positive:
             self._per_datum(np.asarray(self.scale))
         if is_unsolved(self.mean):
             raise ConductivityError("The solve failed. Call the model itself to learn why.")
         return np.asarray(self.mean).reshape(-1, 1) + self._draw(N, random_source(rng))
 
     def to_likelihood(self, data: ArrayLike) -> cuqi.density.Density:
-        """The likelihood of observed data."""
+        """Return the likelihood of the observed data."""
         return ResidualLikelihood(self, data) if self.is_cond else super().to_likelihood(data)
 
 
@@ -210,21 +234,25 @@ def _all_positive(values: Array) -> bool:
 
 
 def residual_of(data: Array, predicted: Variable) -> Array:
-    """``data - predicted``, with zero where data are missing."""
+    """Return ``data - predicted``, with zero where data are missing."""
     residual = data - np.asarray(predicted)
     residual[np.isnan(data)] = 0
     return residual
 
 
 class ResidualLikelihood(Guarded, cuqi.likelihood.Likelihood):
-    """Evaluates without copying the distribution, and takes a failed solve for zero likelihood."""
+    """The likelihood of a `ResidualNoise`.
+
+    It takes a failed solve for zero likelihood. Unlike CUQIpy's own, it does not copy the
+    distribution at each evaluation.
+    """
 
     _noise: ResidualNoise
     _data: cuqi.array.CUQIarray
 
     @property
     def distribution(self) -> ResidualNoise:
-        """The noise, with all that it takes from the data settled."""
+        """The noise distribution, with all that it estimates from the data filled in."""
         if self._noise.scale is None and hasattr(self, "_data"):  # it may have been assigned
             self._noise = self._noise.settled(np.asarray(self._data))
         return self._noise
@@ -239,7 +267,7 @@ class ResidualLikelihood(Guarded, cuqi.likelihood.Likelihood):
 
     @property
     def data(self) -> cuqi.array.CUQIarray:
-        """The data. With new ones, what was estimated from the old is estimated again."""
+        """The flat data. If new ones are assigned, all estimates from the old ones are renewed."""
         return self._data
 
     @data.setter

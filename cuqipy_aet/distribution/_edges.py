@@ -12,24 +12,29 @@ from ..mesh import facet_sizes, jump_matrix
 
 
 class EdgePrior(Guarded, cuqi.distribution.Distribution):
-    """Density ∝ exp(−strength Σ size · knee · log(1 + √(d² + rounding²) / knee)).
+    """A prior on every cell that keeps tissues even and edges sharp.
 
-    The sum is over the inner facets, with d the parameters' jump across each and its size relative
-    to the mean. Small jumps cost as in total variation, so tissues come out even. Large ones cost
-    only their logarithm, so edges keep their height. The level of the parameters is left to the
-    data, so the density cannot be normalised or sampled by itself.
+    Its negative log-density is, up to a constant, ::
+
+        strength * sum(size * knee * log(1 + sqrt(d**2 + rounding**2) / knee))
+
+    The sum is over the inner facets. Here d is the jump of the parameters across a facet, and size
+    is the facet's length or area relative to their mean. Small jumps cost as in total variation,
+    so tissues come out even. Large ones cost only their logarithm, so edges keep their height.
+    The overall level is left to the data, so this prior cannot be normalised or sampled by itself.
 
     Parameters
     ----------
     geometry : Geometry
-        With one parameter per cell, usually log σ: ``Exp(CellField(mesh), 0, 1)``.
+        A geometry with one parameter per cell, usually log σ: ``Exp(CellField(mesh), 0, 1)``.
     strength : float
-        `aet.reconstruct` estimates it; most bodies give 10 to 50.
+        The weight of the prior. `aet.reconstruct` estimates it, and most bodies give 10 to 50.
     knee : float
-        The jump from which on an edge counts as real.
+        The jump above which the cost is logarithmic, so that an edge counts as real.
     rounding : float
         The jump below which the cost is quadratic.
     name : str, optional
+        The variable's name in CUQIpy.
 
     Examples
     --------
@@ -63,11 +68,14 @@ class EdgePrior(Guarded, cuqi.distribution.Distribution):
         self.jumps, self.sizes = jump_matrix(mesh), sizes / sizes.mean()
 
     def get_mutable_variables(self) -> list[str]:
-        """No variable may depend on others: the unknown normaliser would then matter."""
+        """Return no names: a variable setting would need the unknown normalising constant."""
         return []
 
     def costs(self, jumps: Array) -> tuple[Array, Array]:
-        """Each facet's term for these jumps, and the stiffness of the parabola above it."""
+        """Return each facet's cost for these jumps, and the curvature of a parabola above it.
+
+        The parabola is centred on zero, and touches the cost at the given jump.
+        """
         sizes, heights = self.strength * self.sizes, np.sqrt(jumps**2 + self.rounding**2)
         ratios = heights / self.knee
         return sizes * self.knee * np.log1p(ratios), sizes / (heights * (1 + ratios))
@@ -78,7 +86,7 @@ class EdgePrior(Guarded, cuqi.distribution.Distribution):
         return self.jumps @ point
 
     def logpdf(self, x: ArrayLike) -> float:
-        """The log-density, up to a constant."""
+        """Return the log-density of the parameters x, up to a constant."""
         return -float(self.costs(self._jumps_of(x))[0].sum())
 
     def _gradient(self, x: ArrayLike) -> Array:

@@ -14,6 +14,8 @@ from ._base import ResidualNoise, Variable
 
 
 class _FunctionNormNoise(ResidualNoise):
+    """Base of the misfits that weight each value by the area that it stands for."""
+
     def __init__(
         self,
         mean: Variable,
@@ -42,20 +44,22 @@ class _FunctionNormNoise(ResidualNoise):
 
 
 class L1Noise(_FunctionNormNoise):
-    """The paper's L1 model: density ∝ exp(−Σ_pairs ‖y − mean‖_L1 / τ).
+    """The paper's L1 model, with density ∝ exp(−Σ ‖y − mean‖₁ / τ), summed over the pairs.
 
-    It is much flatter than the noise that `noise.add_noise` adds with the same τ, so it uses
-    little of the data's information; `PointwiseNoise` uses all.
+    The norm is the L1 function norm over the body. This density is much flatter than the noise
+    that `noise.add_noise` adds with the same τ, so it uses little of the data's information.
+    `PointwiseNoise` uses all of it.
 
     Parameters
     ----------
     mean : Model, callable or ndarray
-        Usually ``A(x)``.
+        The prediction, usually ``A(x)``.
     scale : float or array_like
-        τ: one value, or one per pair.
+        The noise level τ: one value, or one per pair.
     geometry : PowerDensityField, optional
-        Needed when `mean` is not a model.
+        The geometry of the data. It is needed when `mean` is not a model.
     name : str, optional
+        The variable's name in CUQIpy.
 
     Examples
     --------
@@ -66,23 +70,29 @@ class L1Noise(_FunctionNormNoise):
     """
 
     def misfit(self, residual: Array) -> float:
-        """Σ ‖r‖ / τ."""
+        """Return the sum over the pairs of the residual's L1 norm divided by τ."""
         return float(self._weights @ (np.abs(residual) / self.scales))
 
     def misfit_gradient(self, residual: Array) -> Array:
-        """The gradient of `misfit`."""
+        """Return the gradient of `misfit`, which is taken as zero where the residual is zero."""
         return np.copysign(self._weights / self.scales, residual) * (residual != 0)
 
     def curvature(self, residual: Array) -> Array:
-        """That of the parabola which touches |r| from above, with the kink rounded over τ."""
+        """Return the curvature of a parabola that touches each term of `misfit` from above.
+
+        The kink of the absolute value is rounded over the width τ.
+        """
         return self._weights / (self.scales * np.sqrt(residual**2 + self.scales**2))
 
     def mean_curvature(self, residual: Array) -> Array:
-        """With the kink rounded over each value's own scale, τ / weight: the Fisher information."""
+        """Return `curvature` with the kink rounded over each value's own scale, τ / weight.
+
+        At a residual of zero this is the Fisher information.
+        """
         return self._weights / (self.scales * np.hypot(residual, self.scales / self._weights))
 
     def log_normaliser(self, present: Array) -> float:
-        """That of independent Laplace distributions."""
+        """Return the log normalising constant of independent Laplace distributions."""
         return float(np.log(self._weights / (2 * self.scales))[present].sum())
 
     def _draw(self, count: int, rng: Random) -> Array:
@@ -90,9 +100,21 @@ class L1Noise(_FunctionNormNoise):
 
 
 class L2Noise(_FunctionNormNoise):
-    """The paper's L2 model: density ∝ exp(−Σ_pairs ‖y − mean‖²_L2 / 2τ²).
+    """The paper's L2 model, with density ∝ exp(−Σ ‖y − mean‖₂² / 2τ²), summed over the pairs.
 
-    The parameters, and the remark on information, are those of `L1Noise`.
+    The norm is the L2 function norm over the body. Like `L1Noise`, it uses little of the data's
+    information.
+
+    Parameters
+    ----------
+    mean : Model, callable or ndarray
+        The prediction, usually ``A(x)``.
+    scale : float or array_like
+        The noise level τ: one value, or one per pair.
+    geometry : PowerDensityField, optional
+        The geometry of the data. It is needed when `mean` is not a model.
+    name : str, optional
+        The variable's name in CUQIpy.
 
     Examples
     --------
@@ -103,21 +125,21 @@ class L2Noise(_FunctionNormNoise):
     """
 
     def misfit(self, residual: Array) -> float:
-        """Σ ‖r‖² / 2τ²."""
+        """Return the sum over the pairs of the residual's squared L2 norm divided by 2τ²."""
         return float(residual @ self.misfit_gradient(residual)) / 2
 
     def misfit_gradient(self, residual: Array) -> Array:
-        """The gradient of `misfit`."""
+        """Return the gradient of `misfit`."""
         return self._mass @ (residual / self.scales) / self.scales
 
     def curvature(self, residual: Array) -> Array | sp.spmatrix:
-        """The Hessian of `misfit`."""
+        """Return the Hessian of `misfit`: sparse for data at vertices, and else its diagonal."""
         if self._geometry.location != "vertices":
             return self._weights / self.scales**2
         return sp.diags(1 / self.scales) @ self._mass @ sp.diags(1 / self.scales)
 
     def log_normaliser(self, present: Array) -> float:
-        """That of a Gaussian whose precision is the mass matrix over τ²."""
+        """Return the log normalising constant of a Gaussian of precision mass matrix / τ²."""
         factor = Inverse(self._mass[present][:, present]).factor
         spread = np.log(np.sqrt(2 * np.pi) * self.scales[present]).sum()
         return factor.log_determinant() / 2 - float(spread)

@@ -30,11 +30,12 @@ from ._base import ResidualNoise
 
 
 class SharedPrecision(LinearOperator):
-    """The inverse of diag(1 / own) + L Lᵀ + B Bᵀ + D Dᵀ, by Woodbury's formula.
+    """The inverse of the covariance diag(1 / own) + L Lᵀ + B Bᵀ + D Dᵀ, by Woodbury's formula.
 
-    The errors are independent ones, plus the columns of `local` (L), of sparse `patterns` (B) and a
-    few dense `columns` (D) with standard normal amplitudes. No two columns of L share a row, so
-    they need no solve. `own` is zero for missing data.
+    Each datum has an independent error of precision `own`, which is zero for missing data. The
+    data also share errors, which are the columns of three matrices with standard normal amplitudes:
+    the sparse `local` (L), the sparse `patterns` (B), and a few dense `columns` (D). No two
+    columns of L share a row, so they need no solve.
     """
 
     def __init__(
@@ -50,68 +51,70 @@ class SharedPrecision(LinearOperator):
             sp.csr_matrix((len(own), 0) if each is None else each) for each in (patterns, local)
         )
         require_shape(self.columns, (len(own), self.columns.shape[1]), "The shared errors")
-        # Each row's column of L, and its entry there in the Woodbury formula.
-        self._groups, entries = np.zeros(len(own), np.uint32), np.zeros(len(own))
+        # The inverse of diag(1 / own) + L Lᵀ is diag(own) − P Pᵀ, where P has the pattern of L.
+        # Row i of P has the entry `_entries[i]` in the column `_groups[i]`.
+        self._groups, given = np.zeros(len(own), np.uint32), np.zeros(len(own))
         rows = np.diff(self.local.indptr) > 0
-        self._groups[rows], entries[rows] = self.local.indices, self.local.data
-        sizes = np.sqrt(1 + np.bincount(self._groups, own * entries**2))
-        self._pulls, self._count = own * entries / sizes[self._groups], len(sizes)
+        self._groups[rows], given[rows] = self.local.indices, self.local.data
+        sizes = np.sqrt(1 + np.bincount(self._groups, own * given**2))
+        self._entries, self._num_groups = own * given / sizes[self._groups], len(sizes)
 
-    def _unshared(self, residual: Array) -> Array:
-        """The product with the precision that leaves out the patterns."""
+    def _apply_local(self, residual: Array) -> Array:
+        """Apply the inverse of diag(1 / own) + L Lᵀ."""
 
         def product(block: Array) -> Array:
             out, width = aligned_empty(*block.shape), block.shape[1]
-            block, totals = plain(block), aligned_zeros(self._count, width)
-            _less_shared(self.own, self._pulls, self._groups, block, totals, out, (0,) * width)
+            block, totals = plain(block), aligned_zeros(self._num_groups, width)
+            _local_product(self.own, self._entries, self._groups, block, totals, out, (0,) * width)
             return out
 
         return in_blocks(product, residual, *self.shape)
 
     @cached_property
-    def _woodbury(self) -> tuple[sp.csr_matrix, sp.csr_matrix, Inverse]:
-        pulls = sp.csr_matrix((self._pulls, self._groups, np.arange(len(self.own) + 1)))
-        weighted = sp.diags(self.own) @ self.patterns - pulls @ (pulls.T @ self.patterns)
+    def _pattern_update(self) -> tuple[sp.csr_matrix, sp.csr_matrix, Inverse]:
+        """−W, Wᵀ and the inverse of I + Wᵀ B, where W is `_apply_local` of B."""
+        root = sp.csr_matrix((self._entries, self._groups, np.arange(len(self.own) + 1)))
+        weighted = sp.diags(self.own) @ self.patterns - root @ (root.T @ self.patterns)
         transpose = sp.csr_matrix(weighted.T)
         gram = transpose @ self.patterns + sp.identity(self.patterns.shape[1])
         return sp.csr_matrix(-weighted), transpose, Inverse(gram)
 
-    def _of_patterns(self, residual: Array) -> Array:
-        _, transpose, inverse = self._woodbury
+    def _pattern_amplitudes(self, residual: Array) -> Array:
+        _, transpose, inverse = self._pattern_update
         return inverse(multiply(transpose, residual))
 
-    def _sparse(self, residual: Array) -> Array:
-        """The product with the precision that leaves out the dense columns."""
-        weighted = self._unshared(residual)
+    def _apply_sparse(self, residual: Array) -> Array:
+        """Apply the inverse of diag(1 / own) + L Lᵀ + B Bᵀ."""
+        weighted = self._apply_local(residual)
         if not self.patterns.nnz:
             return weighted
-        return multiply(self._woodbury[0], self._of_patterns(residual), weighted)
+        return multiply(self._pattern_update[0], self._pattern_amplitudes(residual), weighted)
 
     @cached_property
-    def _dense(self) -> tuple[Array, Array]:
-        """R and a small Q, for which the dense columns take Rᵀ Qᵀ Q R off the precision."""
+    def _column_update(self) -> tuple[Array, Array]:
+        """R and a small Q, such that the dense columns subtract Rᵀ Qᵀ Q R from the precision."""
         weighted = np.empty(self.columns.shape[::-1])
         for row, column in zip(weighted, self.columns.T, strict=True):
-            row[:] = self._sparse(column)
+            row[:] = self._apply_sparse(column)
         gram = weighted @ self.columns + np.eye(len(weighted))
         return weighted, la.inv(la.cholesky(gram, lower=True))
 
-    def _of_columns(self, residual: Array) -> Array:
-        rows, whitener = self._dense
+    def _column_amplitudes(self, residual: Array) -> Array:
+        rows, whitener = self._column_update
         return whitener.T @ (whitener @ (rows @ residual))
 
     def amplitudes(self, residual: Array) -> tuple[Array, Array]:
         """The likeliest amplitudes of the patterns and of the dense columns, given a residual."""
-        of_columns = self._of_columns(residual) if self.columns.size else np.zeros(0)
+        of_columns = self._column_amplitudes(residual) if self.columns.size else np.zeros(0)
         of_patterns = np.zeros(self.patterns.shape[1])
         if self.patterns.nnz:
-            of_patterns = self._of_patterns(residual - self.columns @ of_columns)
+            of_patterns = self._pattern_amplitudes(residual - self.columns @ of_columns)
         return of_patterns, of_columns
 
     def _matmat(self, residual: Array) -> Array:
-        weighted = self._sparse(residual)
+        weighted = self._apply_sparse(residual)
         if self.columns.size:
-            add_product(self._dense[0].T, -self._of_columns(residual), weighted)
+            add_product(self._column_update[0].T, -self._column_amplitudes(residual), weighted)
         return weighted
 
     _matvec = _matmat
@@ -119,31 +122,32 @@ class SharedPrecision(LinearOperator):
     def draw(
         self, count: int, white: Callable[[tuple[int, int]], Array], rough: bool = False
     ) -> Array:
-        """Draws that have this matrix as their covariance, from a source of white noise.
+        """Return `count` draws whose covariance is this precision matrix.
 
-        `rough` ones leave out the dense columns, and so are too large in those few directions.
+        `white` gives white noise of a given shape. `rough` draws leave out the dense columns, and
+        so are too large in those few directions.
         """
         errors = scaled(1 / np.sqrt(self.own + (self.own == 0)), white((len(self.own), count)))
         for part in (self.local, self.patterns):
             if part.nnz:
                 multiply(part, white((part.shape[1], count)), errors)
         if rough:
-            return self._sparse(errors)
+            return self._apply_sparse(errors)
         add_product(self.columns, white((self.columns.shape[1], count)), errors)
         return self._matmat(errors)
 
 
 @compiled
-def _less_shared(
-    own: Array, pulls: Array, groups: Array, x: Array, totals: Array, out: Array, lanes: Lanes
+def _local_product(
+    own: Array, entries: Array, groups: Array, x: Array, totals: Array, out: Array, lanes: Lanes
 ) -> None:
-    """Write (diag(own) − P Pᵀ) x, where row i of P has ``pulls[i]`` in the column ``groups[i]``."""
+    """Write (diag(own) − P Pᵀ) x to `out`. Row i of P has ``entries[i]`` at ``groups[i]``."""
     for i in range(len(own)):
-        total = add_scaled(load(totals, groups[i], lanes), pulls[i], load(x, i, lanes))
+        total = add_scaled(load(totals, groups[i], lanes), entries[i], load(x, i, lanes))
         store(totals, groups[i], total)
     for i in range(len(own)):
         weighted = add_scaled(None, own[i], load(x, i, lanes))
-        store(out, i, add_scaled(weighted, -pulls[i], load(totals, groups[i], lanes)))
+        store(out, i, add_scaled(weighted, -entries[i], load(totals, groups[i], lanes)))
 
 
 class _GaussianNoise(ResidualNoise):
@@ -186,7 +190,7 @@ class _CUQIGaussian(_GaussianNoise):
 
 
 def as_misfit(likelihood: cuqi.likelihood.Likelihood) -> ResidualNoise:
-    """The noise of a likelihood that solvers can work with."""
+    """Return a likelihood's distribution as a `ResidualNoise`, which is what the solvers need."""
     noise = None if likelihood.model is None else likelihood.distribution
     if isinstance(noise, cuqi.distribution.Gaussian):
         return _CUQIGaussian(noise)

@@ -18,28 +18,28 @@ _LOOSEST, _TIGHTEST = 1.5, 0.003
 class PointwiseNoise(ResidualNoise):
     """Independent errors of width √(scale² + (model_error · size)²) on each value.
 
-    The second term stands for the error of the mesh, which is often above the noise. Missing
-    data (NaN) are left out.
+    The second term stands for the discretisation error, which is often larger than the noise.
+    Missing data (NaN) are left out.
 
     Parameters
     ----------
     mean : Model, callable or ndarray
-        Usually ``A(x)``.
+        The prediction, usually ``A(x)``.
     scale : float or array_like, optional
         The noise's standard deviation: one value, one per pair, or one per datum. By default
         `noise.estimate_std` finds it once the data are set.
     model_error : float
-        The relative error of the model.
+        The model's error, relative to `size`.
     dof : float or None
         The degrees of freedom of Student's t distribution, whose heavy tails forgive the large
         errors at edges. None makes the errors Gaussian.
     size : array_like, optional
-        What `model_error` is relative to, for each datum. By default the local mean of the data
-        (of `mean` when sampling), raised where they are steep: the hypotenuse of that mean and
-        their change over ten cells.
+        The magnitude of each datum. By default it is √(m² + c²), where m is the local mean of the
+        data and c is their change over ten cells. When sampling, `mean` stands in for the data.
     geometry : Geometry, optional
-        Needed when `mean` is not a model and the data are power densities.
+        The geometry of the data. It is needed for power densities when `mean` is not a model.
     name : str, optional
+        The variable's name in CUQIpy.
 
     Examples
     --------
@@ -76,7 +76,7 @@ class PointwiseNoise(ResidualNoise):
 
     @property
     def model_error(self) -> float:
-        """The relative error of the model."""
+        """The model's error, relative to the magnitude of each datum."""
         return self._model_error
 
     @property
@@ -85,12 +85,18 @@ class PointwiseNoise(ResidualNoise):
         return self._dof
 
     def get_conditioning_variables(self) -> list[str]:
-        """The variables that the mean and the scale depend on; a scale of None is estimated."""
+        """Return the names of the variables that the mean and the scale depend on.
+
+        A scale of None is not such a variable, since it is estimated from the data.
+        """
         names = super().get_conditioning_variables()
         return names[1:] if self.scale is None and names[:1] == ["scale"] else names
 
     def settled(self, data: Array, *, anew: bool = False) -> "PointwiseNoise":
-        """The distribution with its scale and its sizes taken from the data, unless given."""
+        """Return the distribution with `scale` and `size` estimated from the data, unless given.
+
+        With `anew`, earlier estimates are replaced.
+        """
         if self.scale is not None and self._size is not None and not anew:
             return self
         geometry, size = self._geometry, self._size
@@ -105,14 +111,18 @@ class PointwiseNoise(ResidualNoise):
         return self._copy_with(_size=size)
 
     def loosened(self, remaining: float) -> "PointwiseNoise | None":
-        """A relative error loosens the fit evenly, over data that span orders of magnitude."""
+        """Return a copy with a larger `model_error`, for a stage of continuation.
+
+        A relative error loosens the fit evenly, even if the data span orders of magnitude. The
+        result is None unless the data are power densities.
+        """
         if not isinstance(self._geometry, PowerDensityField):
             return None
         last = max(self._model_error, _TIGHTEST)
         return self._copy_with(_model_error=last * max(_LOOSEST / last, 1) ** remaining)
 
     def squared_errors(self, residual: Array) -> Array:
-        """Each squared residual over its expected size."""
+        """Return each squared residual over its squared width."""
         return residual**2 / self._variances
 
     @property
@@ -121,24 +131,27 @@ class PointwiseNoise(ResidualNoise):
         return self.scales**2 + (self._model_error * self._size) ** 2
 
     def misfit(self, residual: Array) -> float:
-        """The negative log-density, up to a constant."""
+        """Return the negative log-density of the residual, up to a constant."""
         squares = self.squared_errors(residual)
         if self._dof is None:
             return float(squares.sum()) / 2
         return (self._dof + 1) / 2 * float(np.log1p(squares / self._dof).sum())
 
     def misfit_gradient(self, residual: Array) -> Array:
-        """The gradient of `misfit`."""
+        """Return the gradient of `misfit`."""
         return self.curvature(residual) * residual
 
     def curvature(self, residual: Array) -> Array:
-        """That of the parabola which touches `misfit` from above: outliers weigh little."""
+        """Return the curvature of a parabola that touches each term of `misfit` from above.
+
+        Under Student's t distribution, outliers get little weight.
+        """
         if self._dof is None:
             return 1 / self._variances
         return (self._dof + 1) / (self._dof * self._variances + residual**2)
 
     def log_normaliser(self, present: Array) -> float:
-        """That of independent normal or Student distributions."""
+        """Return the log normalising constant of independent normal or Student distributions."""
         dof = self._dof
         each = np.log(2 * np.pi) / 2 if dof is None else betaln(dof / 2, 0.5) + np.log(dof) / 2
         return -float((each + np.log(self._variances[present]) / 2).sum())

@@ -25,28 +25,32 @@ _MAX_DENSE_PARAMETERS = 8000
 
 
 class KeyedGeometry(Guarded, cuqi.geometry.Geometry):
-    """A geometry on a mesh that is compared by a short key, so a rebuilt one is equal.
+    """A geometry on a mesh that is compared by a short key, so that a rebuilt one is equal.
 
-    CUQIpy compares geometries at each array conversion, by default attribute by attribute.
+    CUQIpy compares geometries at every array conversion, by default attribute by attribute, which
+    is slow and fails on sparse matrices.
     """
 
-    __slots__ = ("_marked",)  # outside the attributes that `marking` shares
+    __slots__ = ("_marked",)  # a slot, because `marking` shares the instance's dictionary
     _mesh: Mesh
 
     def marking(self: _Geometry, inputs: Drive) -> _Geometry:
-        """A twin whose plots mark these inputs. An assignment to either changes both."""
+        """Return a view of this geometry whose plots mark the arc or the electrodes of `inputs`.
+
+        The two share their attributes, so an assignment to either changes both.
+        """
         twin = object.__new__(type(self))
         object.__setattr__(twin, "__dict__", vars(self))
         object.__setattr__(twin, "_marked", inputs)
         return twin
 
     def marked_inputs(self) -> Drive | None:
-        """The inputs that plots mark, if the geometry comes from a model."""
+        """Return the inputs that plots mark, or None unless the geometry comes from a model."""
         return getattr(self, "_marked", None)
 
     @property
     def mesh(self) -> Mesh:
-        """The mesh."""
+        """The mesh of the body."""
         return self._mesh
 
     @property
@@ -55,7 +59,7 @@ class KeyedGeometry(Guarded, cuqi.geometry.Geometry):
         """Plain values that tell this geometry from others of its class on the same mesh."""
 
     def fingerprint(self) -> str:
-        """A text that equal geometries share, in every process."""
+        """Return a hash that is the same for equal geometries, in every process."""
         return digest(type(self).__name__, self.mesh.digest, *self._key)
 
     def __eq__(self, other: object) -> bool:
@@ -67,13 +71,13 @@ class KeyedGeometry(Guarded, cuqi.geometry.Geometry):
         return hash((self.mesh, self._key))
 
     def _directions(self, direction: ArrayLike) -> Array:
-        """`direction` as a plain vector, or matrix with a column per direction."""
+        """Check that `direction` has one row per function value, and return a plain array."""
         array = real_array(direction, "direction")
         require_shape(array, (self.fun_dim, *array.shape[1:2]), "direction")
         return array
 
     def _parameters(self, par: ArrayLike) -> Array:
-        """`par` as a plain vector, or matrix with a column per draw."""
+        """Check that `par` has one row per parameter, and return a plain array."""
         array = real_array(par, "The parameters")
         if array.ndim not in (1, 2) or len(array) != self.par_dim:
             raise ValueError(
@@ -112,8 +116,11 @@ class KeyedGeometry(Guarded, cuqi.geometry.Geometry):
 class MeshGeometry(KeyedGeometry):
     """Base of the geometries that turn parameters into one value per cell.
 
-    `par2fun` takes a vector, or a matrix with one column per draw. Plots have a colour bar,
-    and show Γ1 in red when the geometry comes from a model, a posterior or its samples.
+    The values are in the order of ``mesh.cells``. `par2fun` takes a vector, or a matrix with one
+    column per draw. Plots have a colour bar. They show the accessible boundary Γ1 or the electrodes
+    in red when the geometry comes from a model, a posterior or its samples.
+
+    To put a function of your own over a field, subclass `FieldMap`.
 
     Examples
     --------
@@ -123,27 +130,33 @@ class MeshGeometry(KeyedGeometry):
 
     @property
     def fun_shape(self) -> tuple[int]:
-        """One value per cell."""
+        """The shape of the function values: one per cell."""
         return (self.mesh.num_cells,)
 
     @property
     def funvec_shape(self) -> tuple[int]:
-        """One value per cell."""
+        """The shape of the function values as a vector, which is `fun_shape`."""
         return self.fun_shape
 
     @abstractmethod
     def gradient(self, direction: ArrayLike, wrt: ArrayLike) -> Array:
-        """The gradient of ``direction @ par2fun(par)`` at ``par = wrt``."""
+        """Return the gradient of ``direction @ par2fun(par)`` at ``par = wrt``."""
 
     def jacobian(self, par: ArrayLike) -> Array:
-        """The derivative of `par2fun`, shape (cells, parameters); treat it as read-only."""
+        """Return the derivative of `par2fun`, of shape (cells, parameters). Do not modify it.
+
+        It is taken by central differences, unless a subclass overrides this method.
+        """
         par = self._parameters(par)
-        steps = 1e-6 * np.maximum(np.abs(par), 1)  # central differences, unless overridden
+        steps = 1e-6 * np.maximum(np.abs(par), 1)
         ahead, behind = (self.par2fun(par[:, None] + sign * np.diag(steps)) for sign in (1, -1))
         return (ahead - behind) / (2 * steps)
 
     def linearize(self, par: ArrayLike) -> Linearization:
-        """The values for one vector of parameters, with their derivative."""
+        """Evaluate `par2fun` and its derivative at one vector of parameters.
+
+        The result has the members `value`, `jvp`, `vjp` and `jacobian`, as a model's has.
+        """
         point = self._parameters(par).copy()
         return from_derivatives(
             self.par2fun(point.copy()),
@@ -167,11 +180,15 @@ class MeshGeometry(KeyedGeometry):
 
 
 class CellField(MeshGeometry):
-    """One parameter per cell: the conductivity itself.
+    """The geometry whose parameters are the values on the cells themselves.
+
+    On its own it makes the conductivity the unknown. ``Exp(CellField(mesh), 0, 1)`` makes
+    log σ the unknown.
 
     Parameters
     ----------
     mesh : Mesh
+        The mesh of the body.
 
     Examples
     --------
@@ -188,28 +205,28 @@ class CellField(MeshGeometry):
 
     @property
     def par_shape(self) -> tuple[int]:
-        """One parameter per cell."""
+        """The shape of the parameters: one per cell."""
         return self.fun_shape
 
     def par2fun(self, par: ArrayLike) -> Array:
-        """The parameters themselves."""
+        """Return the parameters unchanged."""
         return self._parameters(par)
 
     def fun2par(self, funvals: ArrayLike) -> Array:
-        """The values themselves."""
+        """Return the function values unchanged."""
         return self._parameters(funvals)
 
     def gradient(self, direction: ArrayLike, wrt: ArrayLike) -> Array:
-        """`direction` itself."""
+        """Return `direction` unchanged, since `par2fun` is the identity."""
         return np.asarray(direction)
 
     def jacobian(self, par: ArrayLike) -> Array:
-        """The identity matrix."""
+        """Return the dense identity matrix. More than 8,000 cells are refused."""
         self._require_small_jacobian(_MAX_DENSE_PARAMETERS)
         return np.eye(self.par_dim)
 
     def linearize(self, par: ArrayLike) -> Linearization:
-        """The parameters themselves, with the identity as their derivative."""
+        """Return the parameters as `value`, with the identity as their derivative."""
         state = super().linearize(par)
         if overrides(self, CellField, "par2fun", "gradient", "jacobian"):
             return state
@@ -220,7 +237,10 @@ register_identity_geometry(CellField)
 
 
 def cell_values(mesh: Mesh, field: Field, name: str = "The conductivity") -> Array:
-    """One value per cell from an array, a number, a function of position or a dolfin object."""
+    """Return one value per cell, from an array, a number, a function or a dolfin object.
+
+    A function is evaluated at the centroids, and a dolfin object is averaged over each cell.
+    """
     if hasattr(field, "ufl_shape"):
         return cell_means(mesh, field)
     if callable(field):

@@ -1,4 +1,8 @@
-"""Drawing one field on a mesh."""
+"""Drawing one field on a mesh, for the geometries' `plot` methods and for `plotting`.
+
+*Marks* are the named parts of the boundary that a drive acts on, Γ1 or the electrodes, each given
+by its facets.
+"""
 
 from typing import Any
 
@@ -35,9 +39,10 @@ def draw_field(
     label: str | None = None,
     **style: Any,
 ) -> Collection:
-    """Draw values on cells, vertices or `points`, with the outline, the inputs and a colour bar.
+    """Draw values on cells, vertices or `points`, with the outline, the marks and a colour bar.
 
-    A solid is shown by its slices `through` a point: in a square with its surface, or `in_row`.
+    A solid is shown by three slices `through` a point. They form a square with a view of the
+    surface, unless `in_row` puts them side by side.
     """
     style.setdefault("rasterized", True)
     marks, point = {} if inputs is None else inputs.marks(), checked_point(mesh, through)
@@ -57,12 +62,12 @@ def draw_field(
 def add_colorbar(
     ax: Axes, image: ScalarMappable, values: Array, label: str | None, width: float
 ) -> None:
-    """A bar beside the axes, which is pointed where the values exceed it."""
+    """Add a colour bar beside the axes, with a pointed end where the values exceed its range."""
     shares = np.asarray(image.norm(values[np.isfinite(values)]))
     below, above = bool(np.any(shares < -0.05)), bool(np.any(shares > 1.05))
     extend = ["neither", "min", "max", "both"][int(below) + 2 * int(above)]
     place = ax.inset_axes((1 + width * 8 / 9, 0.08, width, 0.84))
-    _label_plainly(ax.figure.colorbar(image, cax=place, label=label, extend=extend))
+    _add_log_ticks(ax.figure.colorbar(image, cax=place, label=label, extend=extend))
 
 
 def _draw_plane(
@@ -87,16 +92,17 @@ def _draw_plane(
     outline = [mesh.vertices[np.append(loop, loop[0])] for loop in mesh.boundary_loops]
     ax.add_collection(LineCollection(outline, colors="0.3", linewidths=0.6, label="boundary"))
     for name, edges in marks.items():
-        style = {"colors": "red", "linewidths": 2.5, "capstyle": "round", "clip_on": False}
-        ax.add_collection(LineCollection(list(mesh.vertices[edges]), label=name, **style))
+        lines = LineCollection(list(mesh.vertices[edges]), label=name, clip_on=False)
+        lines.set(color="red", linewidth=2.5, capstyle="round")
+        ax.add_collection(lines)
     ax.update_datalim(mesh.vertices)
     if len(marks) > 1:
-        _number(ax, mesh, marks)
+        _label_marks(ax, mesh, marks)
     return image
 
 
-def _number(ax: Axes, mesh: Mesh, marks: dict[str, Array]) -> None:
-    """Write each mark's label just outside the body; of very many, only some."""
+def _label_marks(ax: Axes, mesh: Mesh, marks: dict[str, Array]) -> None:
+    """Write each mark's label just outside the body. If there are very many, skip some."""
     for label, edges in list(marks.items())[:: -(-len(marks) // _MAX_LABELS)]:
         start, stop = mesh.vertices[edges.T]
         middles = (start + stop) / 2
@@ -110,7 +116,7 @@ def _number(ax: Axes, mesh: Mesh, marks: dict[str, Array]) -> None:
 def _draw_pixels(
     ax: Axes, grid: Grid, points: Array, values: Array, style: dict[str, Any]
 ) -> Collection:
-    """Pixels that tile the plane. They leave the axes' limits to the body, as other fields do."""
+    """Draw the values as a raster of pixels, without letting it set the axes' limits."""
     picture = np.full(grid.size, np.nan)
     picture[grid.pixels(points)] = values
     x, y = (
@@ -124,8 +130,8 @@ def _draw_pixels(
     return image
 
 
-def _label_plainly(bar: Colorbar) -> None:
-    """A logarithmic scale of few decades has too few powers of ten to be read by them."""
+def _add_log_ticks(bar: Colorbar) -> None:
+    """Put ticks at 1, 2 and 5 on a logarithmic bar that spans too few powers of ten to read."""
     if isinstance(bar.norm, LogNorm) and np.divide(*bar.mappable.get_clim()) > 1 / 300:
         bar.set_ticks(LogLocator(subs=(1, 2, 5)))
         bar.ax.yaxis.set_major_formatter("{x:g}")
@@ -133,7 +139,7 @@ def _label_plainly(bar: Colorbar) -> None:
 
 
 def panels(count: int) -> list[Axes]:
-    """The current axes if one empty panel is needed, otherwise those of a new figure."""
+    """Return `count` axes in a new figure, or the current axes if one empty panel is needed."""
     if count == 1 and not plt.gca().has_data():
         return [plt.gca()]
     columns = min(count, 3)

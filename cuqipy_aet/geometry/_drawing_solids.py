@@ -18,12 +18,12 @@ from .._util.checks import real_array
 from .._util.types import Array
 from ..mesh import Mesh, cell_edges, grid_spacing, simplex_codes
 
-# The axis across each slice, then those to the right and upwards. In two columns, neighbours
-# share an axis, as in a technical drawing.
+# For each slice: its normal axis, and the axes that point right and up in the drawing. When the
+# slices form a square, neighbours share an axis, as in a technical drawing.
 _PLANES = ((1, 0, 2), (0, 1, 2), (2, 0, 1))
 _SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
-# By the number of corners, and how many of them lie below the plane, which come first: the pieces
-# of the cut, with the two ends of the edge on which each of their corners lies.
+# _PIECES[corners][below] lists the pieces in which a plane cuts a simplex that has `below` of its
+# corners under the plane, numbered first. Each corner of a piece is given as the edge it lies on.
 _PIECES = {
     3: {1: [[(0, 1), (0, 2)]], 2: [[(0, 2), (1, 2)]]},
     4: {
@@ -32,15 +32,17 @@ _PIECES = {
         3: [[(0, 3), (1, 3), (2, 3)]],
     },
 }
-# Towards the eye. No face of a box is seen edge on, and no usual electrode on the horizon.
+# The direction to the eye. It sees no face of a box edge on, and no usual electrode on the horizon.
 _EYE = np.array([0.52, -0.77, 0.37])
 _LIGHT = np.array([-0.35, 0.45, 0.82])  # to the right, upwards and towards the eye
 _BODY, _MARK = to_rgb("0.93"), to_rgb("red")
-_FEW_LABELS, _MAX_LABELS = 2, 32  # in one view: those that can be large, and that can be read
+_FEW_LABELS, _MAX_LABELS = 2, 32  # per view: the most in large type, and the most at all
 _GAP = 0.1, 0.2  # between columns and between rows, as shares of the largest view
 
 
 class _Slice(NamedTuple):
+    """A plane across one coordinate axis, and its place in the drawing."""
+
     normal: int
     level: float
     axes: list[int]
@@ -54,7 +56,7 @@ class _Slice(NamedTuple):
 
 
 class _View(NamedTuple):
-    """The body as seen from one side."""
+    """The body in parallel projection from one side."""
 
     name: str
     vertices: Array  # to the right, upwards and towards the eye, about the view's centre
@@ -62,7 +64,7 @@ class _View(NamedTuple):
 
     @classmethod
     def of(cls, mesh: Mesh, behind: bool = False) -> "_View":
-        """The view from the front and above, or the opposite one; z points upwards in both."""
+        """Look from the front and above, or from the opposite side. In both, z points upwards."""
         eye = (-1 if behind else 1) * _EYE / np.linalg.norm(_EYE)
         right = np.cross([0, 0, 1], eye) / np.hypot(*eye[:2])
         seen = mesh.vertices @ np.column_stack([right, np.cross(eye, right), eye])
@@ -76,21 +78,21 @@ class _Cut(NamedTuple):
 
     owners: Array  # the simplex of each piece
     ends: Array  # (pieces, corners, 2): the vertices between which each corner lies
-    shares: Array  # (pieces, corners): how far towards the second
+    shares: Array  # (pieces, corners): the share of the way from the first to the second
 
     def interpolate(self, values: Array) -> Array:
-        """From values or positions at the vertices to those at the corners of each piece."""
+        """Interpolate values or positions from the vertices to the corners of each piece."""
         first, second = values[self.ends[..., 0]], values[self.ends[..., 1]]
         return first + (self.shares.T * (second - first).T).T
 
 
 def slice_sizes(mesh: Mesh) -> Array:
-    """The width and the height that each slice can take."""
+    """The width and the height of the bounding box in the plane of each slice."""
     return np.ptp(mesh.vertices, axis=0)[np.array(_PLANES)[:, 1:]]
 
 
 def checked_point(mesh: Mesh, through: ArrayLike | None) -> Array:
-    """The point in which the slices meet."""
+    """Return the point in which the slices meet: `through`, or by default the body's centre."""
     if through is None:
         return mesh.center
     if mesh.dimension == 2:
@@ -114,7 +116,7 @@ def draw_slices(
     in_row: bool,
     style: dict[str, Any],
 ) -> Collection:
-    """Draw the slices in a row, or else in a square whose last corner shows the marked surface."""
+    """Draw the slices in a row, or in a square whose fourth corner shows the marked surface."""
     view, sizes = _View.of(mesh), slice_sizes(mesh)
     centres = _arrange(sizes, 3) if in_row else _arrange(np.vstack([sizes, view.size]), 2)
     middle = (mesh.vertices.min(axis=0) + mesh.vertices.max(axis=0)) / 2
@@ -128,12 +130,12 @@ def draw_slices(
         image = _draw_cells(ax, mesh, slices, values, style)
     else:
         image = _draw_points(ax, mesh, slices, points, values, style)
-    outline = _traces(mesh, slices, mesh.facets.outer)
+    outline = _cut_facets(mesh, slices, mesh.facets.outer)
     ax.add_collection(
         LineCollection(outline, colors="0.3", linewidths=0.6, label="boundary", snap=False)
     )
     for name, facets in marks.items():
-        lines = LineCollection(_traces(mesh, slices, facets), label=name, snap=False)
+        lines = LineCollection(_cut_facets(mesh, slices, facets), label=name, snap=False)
         lines.set(color="red", linewidth=1.8, capstyle="round")
         ax.add_collection(lines)
     if marks and not in_row:
@@ -142,8 +144,8 @@ def draw_slices(
     return image
 
 
-def _traces(mesh: Mesh, slices: list[_Slice], facets: Array) -> list[Array]:
-    """The segments in which the slices meet some facets."""
+def _cut_facets(mesh: Mesh, slices: list[_Slice], facets: Array) -> list[Array]:
+    """The segments in which the slices meet these facets, in the drawing's coordinates."""
     cuts = ((each, cut(facets, each.heights(mesh.vertices))) for each in slices)
     return [line for each, met in cuts for line in each.place(met.interpolate(mesh.vertices))]
 
@@ -165,7 +167,7 @@ def _draw_cells(
 def _draw_points(
     ax: Axes, mesh: Mesh, slices: list[_Slice], points: Array, values: Array, style: dict[str, Any]
 ) -> Collection:
-    """The voxels that each slice meets. Scattered points are drawn as small ones."""
+    """Draw the voxels that each slice meets. Scattered points are drawn as small voxels."""
     sides = depths = grid_spacing(points)
     if sides is None or depths is None:
         depths = np.full(3, (mesh.areas.sum() / len(points)) ** (1 / 3))
@@ -186,7 +188,10 @@ def _draw_points(
 
 
 def cut(simplices: Array, heights: Array) -> _Cut:
-    """_Cut where the vertices' `heights` are zero. A face in the plane counts once."""
+    """Cut the simplices by the plane where the vertices' `heights` are zero.
+
+    A face that lies in the plane is counted once.
+    """
     heights = np.where(np.abs(heights) > 1e-12 * np.ptp(heights), heights, 0)
     above = (heights > 0 if heights.max() > 0 else heights == 0)[simplices]
     below = simplices.shape[1] - above.sum(axis=1)
@@ -207,7 +212,10 @@ def cut(simplices: Array, heights: Array) -> _Cut:
 def draw_sides(
     ax: Axes, mesh: Mesh, marks: dict[str, Array], colours: dict[str, Array] | None = None
 ) -> None:
-    """Draw the surface from two opposite sides: plain, or once for each titled set of colours."""
+    """Draw the surface from two opposite sides.
+
+    `colours` maps a title to one colour per facet, and each entry gets its own pair of views.
+    """
     views = _View.of(mesh), _View.of(mesh, behind=True)
     kinds: Sequence[tuple[str, Array | None]] = list(colours.items()) if colours else [("", None)]
     tiles = [(view, *kind) for view in views for kind in kinds]
@@ -229,7 +237,7 @@ def _draw_surface(
     marks: dict[str, Array],
     colours: Array | None = None,
 ) -> None:
-    """Draw one view. Marks are red; on a surface with its own `colours`, only their rims are."""
+    """Draw one view with red marks. If the facets have `colours`, only outline the marks."""
     outer, vertices = mesh.facets.outer, view.vertices + np.append(centre, 0)
     corners = vertices[outer]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
@@ -244,7 +252,8 @@ def _draw_surface(
     for chosen in marked.values() if plain else ():
         paint[chosen] = _MARK
     paint *= 1 - (0.4 if plain else 0.2) * (1 - np.clip(normals @ _LIGHT, 0, 1))[:, None]
-    # Far polygons are drawn first. A rim's edge is a flat one, just in front of its neighbours.
+    # Far polygons are drawn first. Each edge of a rim is a degenerate triangle, which is placed
+    # just in front of its neighbours.
     shapes, depths, paints = [corners[facing]], [corners[facing, :, 2].mean(1)], [paint[facing]]
     for chosen in marked.values():
         shapes.append(rim := vertices[_rim(mesh, chosen, facing)[:, [0, 1, 1]]])
@@ -257,7 +266,7 @@ def _draw_surface(
     ax.add_collection(surface)
     if plain:
         seen = {name: m[facing] for name, m in marked.items() if m[facing].sum() > m.sum() / 3}
-        _label(ax, corners[facing], seen)
+        _label_marks(ax, corners[facing], seen)
 
 
 def _rim(mesh: Mesh, chosen: Array, facing: Array) -> Array:
@@ -269,8 +278,8 @@ def _rim(mesh: Mesh, chosen: Array, facing: Array) -> Array:
     return edges[alone[facing[chosen][alone // 3]]]
 
 
-def _label(ax: Axes, corners: Array, marked: dict[str, Array]) -> None:
-    """Write each mark's label on it, unless it is hidden; of very many, only some."""
+def _label_marks(ax: Axes, corners: Array, marked: dict[str, Array]) -> None:
+    """Write each mark's label on it, unless it is hidden. If there are very many, skip some."""
     centres, spots = corners.mean(axis=1), {}
     for name, chosen in marked.items():
         own = centres[chosen]
@@ -287,7 +296,7 @@ def _label(ax: Axes, corners: Array, marked: dict[str, Array]) -> None:
 
 
 def _foremost(corners: Array, spot: Array) -> int:
-    """Of the triangles that cover a spot, the one nearest to the eye."""
+    """The index of the triangle nearest to the eye, among those that cover `spot`."""
     x, y = np.moveaxis(corners[..., :2] - spot[:2], -1, 0)
     turns = x * np.roll(y, -1, axis=1) - y * np.roll(x, -1, axis=1)
     covering = (turns >= -1e-9 * np.abs(turns).max(axis=1, keepdims=True)).all(axis=1)
@@ -306,7 +315,7 @@ def _arrange(sizes: Array, columns: int) -> Array:
 
 
 def _caption(ax: Axes, text: str, centre: Array, size: Array) -> None:
-    """Write below a view, and make room for both."""
+    """Write a caption below a view, and extend the axes' limits to hold the view."""
     foot = centre[0], centre[1] - size[1] / 2
     note = ax.annotate(text, foot, (0, -5), textcoords="offset points", annotation_clip=False)
     note.set(size=8, ha="center", va="top", color="0.2")

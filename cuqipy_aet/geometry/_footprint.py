@@ -18,15 +18,15 @@ from .._util.errors import Message, Option
 from .._util.types import Array
 from ..mesh import Grid, Mesh, even_rule, grid_spacing, overlaps
 
-_FINEST = 0.7  # of the blur: a finer grid adds cost, and a coarser one aliasing of over 1%
+_SPACING_PER_BLUR = 0.7  # a finer grid adds cost, and a coarser one aliasing of over 1%
 _MAX_PIXELS = 100_000_000
-_MAX_SPLITS = 24  # of a facet's edges, for the points that tell which pixels it crosses
-_REACH = 4.0  # deviations of a Gaussian that are kept
+_MAX_SPLITS = 24  # of a facet's edges, when it is sampled to find the pixels that it crosses
+_REACH = 4.0  # standard deviations, beyond which a Gaussian is cut off
 _MAX_KERNEL = 20_000_000  # values
 
 
 def checked_blur(mesh: Mesh, blur: float) -> float:
-    """The deviation of a point spread that leaves something to see."""
+    """Return `blur` as a standard deviation between zero and the body's radius."""
     try:
         blur = positive(blur, "blur", or_zero=True)
     except ValueError:
@@ -42,7 +42,7 @@ def checked_blur(mesh: Mesh, blur: float) -> float:
 
 
 def checked_pixel(mesh: Mesh, pixel: ArrayLike) -> Array:
-    """A pixel's side along each axis; all are zero for values at points."""
+    """Return a pixel's side along each axis. All sides are zero for values at points."""
     sides = real_array(pixel, "pixel").ravel()
     valid = np.all((sides > 0) & (sides <= 2 * mesh.radius)) or not sides.any()
     if sides.size not in (1, mesh.dimension) or not valid:
@@ -55,7 +55,7 @@ def checked_pixel(mesh: Mesh, pixel: ArrayLike) -> Array:
 
 
 def checked_psf(psf: ArrayLike, dimension: int) -> Array:
-    """A kernel with odd sides, of finite values that are not all zero."""
+    """Return `psf` as a read-only kernel with odd sides, which is finite and not all zero."""
     kernel, indices = real_array(psf, "psf"), ", ".join("zyx"[-dimension:])
     if kernel.ndim != dimension:
         cause = (
@@ -79,7 +79,7 @@ def checked_psf(psf: ArrayLike, dimension: int) -> Array:
 
 
 def psf_spacing(points: Array, pixel: Array) -> Array:
-    """The spacing of the grid on which a point spread acts."""
+    """Return the spacing of the grid on which a point spread acts. The points must lie on it."""
     own = grid_spacing(points)
     spacing = pixel if pixel.any() else own
     if own is not None and pixel.any() and not np.allclose(pixel, own, rtol=0.03, atol=0):
@@ -95,15 +95,13 @@ def psf_spacing(points: Array, pixel: Array) -> Array:
 
 
 class Convolution:
-    """Of images that are zero beyond their `shape`, with a kernel whose origin is its middle."""
+    """Convolves images of a given `shape`, zero outside it, with a centred kernel, by FFT."""
 
     def __init__(self, kernel: Array, shape: tuple[int, ...]) -> None:
         middle = np.array(kernel.shape) // 2
         reach = np.minimum(middle, np.subtract(shape, 1))  # farther values meet no pixel
-        self._kernel, self._shape = (
-            kernel[tuple(map(slice, middle - reach, middle + reach + 1))],
-            shape,
-        )
+        self._kernel = kernel[tuple(map(slice, middle - reach, middle + reach + 1))]
+        self._shape = shape
         self._padded = [fft.next_fast_len(int(size), True) for size in reach + shape]
         placed = np.pad(self._kernel, [(0, extra) for extra in self._padded - 2 * reach - 1])
         self._spectrum = fft.rfftn(np.roll(placed, -reach, range(len(shape))))
@@ -113,7 +111,7 @@ class Convolution:
         return Convolution(np.flip(self._kernel), self._shape)
 
     def __call__(self, images: Array) -> Array:
-        """They have the shape (count, pixels); a further axis holds several of each."""
+        """Convolve an array of shape (images, pixels) or (images, pixels, columns)."""
         out, axes = np.zeros(images.shape), range(len(self._shape))
         inner, spectrum = tuple(map(slice, self._shape)), self._spectrum[..., None]
         for image, onto in zip(images, out, strict=True):
@@ -129,9 +127,9 @@ Stage: TypeAlias = sp.spmatrix | EachRow | Convolution
 
 
 class Footprint:
-    """Linear stages that, one after another, take each pair's values on cells to its data.
+    """A linear map from each pair's values on cells to its data, as a sequence of stages.
 
-    A `bypass` takes cells' values straight to points that the stages leave out.
+    The result of `bypass` is added. It takes cell values straight to points that the stages miss.
     """
 
     def __init__(self, stages: Sequence[Stage] = (), bypass: Stage | None = None) -> None:
@@ -139,7 +137,7 @@ class Footprint:
         self._bypass = EachRow(bypass) if sp.issparse(bypass) else bypass
 
     def __call__(self, pairs: Array) -> Array:
-        """From shape (pairs, cells) to (pairs, points); a further axis holds several of either."""
+        """Map shape (pairs, cells) to (pairs, points). A third axis of columns is kept."""
         values = reduce(lambda values, stage: stage(values), self._stages, pairs)
         return values if self._bypass is None else values + self._bypass(pairs)
 
@@ -155,41 +153,47 @@ def _on_grid(points: Array, pixel: Array) -> bool:
 
 
 class Raster:
-    """The grid on which the means over pixels and a blur are taken. It serves other blurs too."""
+    """The regular grid on which pixel means and convolutions are computed.
+
+    Its spacing suits the blur that it is built for, but it also gives footprints for other blurs.
+    """
 
     def __init__(self, mesh: Mesh, points: Array, cells: Array, pixel: Array, blur: float) -> None:
-        """`cells` holds the points, and serves those that see nothing of the body."""
-        own, spacing = pixel.min() > _FINEST * blur and _on_grid(points, pixel), pixel
-        if not own:  # the points do not lie on a grid of their pixels, or that is needlessly fine
-            least = max(_FINEST * blur, float(np.median(mesh.widths)) / 2)
+        """`cells` gives the cell in which each point lies."""
+        # The data's own pixels serve as the grid, unless they are irregular or needlessly fine.
+        own, spacing = pixel.min() > _SPACING_PER_BLUR * blur and _on_grid(points, pixel), pixel
+        if not own:
+            least = max(_SPACING_PER_BLUR * blur, float(np.median(mesh.widths)) / 2)
             spacing = np.maximum(pixel / 3, least)
         self._grid = grid = Grid.around(np.vstack([mesh.vertices, points]), spacing, points[0])
         if grid.size > _MAX_PIXELS:
             rest = " is tiny beside the body. Give 0 for points."
             raise ValueError(Message(Option("pixel"), rest))
         self._mesh, self._cells, self._shares = mesh, cells, overlaps(mesh, grid) / spacing.prod()
-        self._reading = _picking(grid, points) if own else _interpolation(grid, points)
+        self._reading = _pixel_selection(grid, points) if own else _interpolation(grid, points)
         # Taking the mean over the grid's own pixels, and interpolating, already blur a little.
-        self._lacking = (not own) * (pixel**2 / 12 - spacing**2 / 4)
+        self._missing_variance = (not own) * (pixel**2 / 12 - spacing**2 / 4)
 
     def kernel(self, blur: float, psf: Array | None = None) -> Array:
-        """On this grid, with the indices (x, y, z): of the blur, and of a point spread after it."""
+        """The blur's kernel on this grid, convolved with `psf` if given, indexed by (x, y, z)."""
         kernel = _gaussian_kernel(
-            (blur**2 + self._lacking) / self._grid.spacing**2, self._grid.shape
+            (blur**2 + self._missing_variance) / self._grid.spacing**2, self._grid.shape
         )
         return kernel if psf is None else convolve(psf.T, kernel)
 
     def filtered(self, kernel: Array) -> Footprint:
-        """The convolution of the pixels' means, which count zero outside the body."""
-        return Footprint(self._stages(self._even_shares, kernel, self._reading))
+        """The footprint that convolves the pixel means, taken as zero outside the body."""
+        return Footprint(self._stages(self._normalised_shares, kernel, self._reading))
 
     def means(self, kernel: Array) -> Footprint:
-        """Each point's mean over the body alone, with the kernel's weights."""
+        """The footprint that averages over the body alone, with the kernel as weights."""
         totals, (count, cells) = self.coverage(kernel), (len(self._cells), self._shares.shape[1])
-        blind, bypass = totals <= 1e-9 * totals.max(), None
-        if blind.any():  # these take their cell's value
-            bypass = sp.csr_matrix((1.0 * blind, self._cells, np.arange(count + 1)), (count, cells))
-        reading = sp.diags(~blind / (totals + blind)) @ self._reading
+        outside, bypass = totals <= 1e-9 * totals.max(), None
+        if outside.any():  # a point whose kernel misses the body takes its own cell's value
+            bypass = sp.csr_matrix(
+                (1.0 * outside, self._cells, np.arange(count + 1)), (count, cells)
+            )
+        reading = sp.diags(~outside / (totals + outside)) @ self._reading
         return Footprint(self._stages(self._shares, kernel, reading), bypass)
 
     def coverage(self, kernel: Array) -> Array:
@@ -203,10 +207,10 @@ class Raster:
         return [shares, Convolution(kernel, self._grid.shape), reading]
 
     @cached_property
-    def _even_shares(self) -> sp.csr_matrix:
-        """They sum to 1 in each pixel that the outline does not cross.
+    def _normalised_shares(self) -> sp.csr_matrix:
+        """The cells' shares of each pixel, scaled to sum to 1 unless the outline crosses it.
 
-        Quadrature misses that a little, in a moiré that a band-pass filter would pick out.
+        Quadrature misses that sum a little, in a moiré that a band-pass filter would pick out.
         """
         mesh, grid = self._mesh, self._grid
         corners = mesh.vertices[mesh.facets.outer]
@@ -217,15 +221,16 @@ class Raster:
         return sp.diags(1 / np.where(totals > 0.5, totals, 1)) @ self._shares
 
 
-def _picking(grid: Grid, points: Array, weights: Array | float = 1.0) -> sp.csr_matrix:
+def _pixel_selection(grid: Grid, points: Array, weights: Array | float = 1.0) -> sp.csr_matrix:
     rows, values = np.arange(len(points) + 1), np.ones(len(points)) * weights
     return sp.csr_matrix((values, grid.pixels(points), rows), shape=(len(points), grid.size))
 
 
 def _interpolation(grid: Grid, points: Array) -> sp.csr_matrix:
+    """The matrix of multilinear interpolation from the grid's pixels to the points."""
     below, part = np.divmod((points - grid.origin) / grid.spacing, 1)
     return sum(
-        _picking(
+        _pixel_selection(
             grid,
             grid.origin + (below + corner) * grid.spacing,
             np.where(corner, part, 1 - part).prod(axis=1),
@@ -235,7 +240,7 @@ def _interpolation(grid: Grid, points: Array) -> sp.csr_matrix:
 
 
 def typical_response(kernel: Array) -> float:
-    """About the factor by which a kernel passes detail a few pixels wide.
+    """Estimate the factor by which a kernel scales detail that is a few pixels wide.
 
     It is the geometric mean of its greatest response to any wave and its response to white noise.
     """
@@ -244,7 +249,7 @@ def typical_response(kernel: Array) -> float:
 
 
 def _gaussian_kernel(variances: Array, shape: tuple[int, ...]) -> Array:
-    """A kernel with these variances along the axes of an image, in squared pixels."""
+    """A Gaussian with these variances, in squared pixels, along the axes of an image."""
     return reduce(np.multiply.outer, map(_gaussian_taps, variances, shape))
 
 

@@ -39,6 +39,7 @@ class MaternKL(MeshGeometry):
     Parameters
     ----------
     mesh : Mesh
+        The mesh of the body.
     num_terms : int, optional
         The number of terms; 300 unless `variance` is given.
     variance : float, optional
@@ -55,14 +56,17 @@ class MaternKL(MeshGeometry):
 
     Attributes
     ----------
-    num_terms, tau, alpha, boundary
-        As above.
+    num_terms : int
+        The number of terms that are kept.
     eigenvalues : ndarray
-        The λ_k.
+        The variances λ_k of the terms.
     laplace_eigenvalues : ndarray
         The eigenvalues of −Δ, in the mesh's own units.
     variance_kept : float
-        The share of the untruncated field's variance, whose tail follows Weyl's law.
+        The share of the untruncated field's variance that these terms hold. The variance of the
+        omitted terms is estimated by Weyl's law.
+    basis : tuple
+        The Laplacian's `spectrum` and `modes`, as `from_basis` takes them.
 
     Examples
     --------
@@ -97,9 +101,9 @@ class MaternKL(MeshGeometry):
                 reason = reason if count > available else f"the limit on this mesh is {limit}"
                 rest = f" is {count}, but {reason}. Use fewer KL terms."
                 raise ValueError(Message(Option("num_terms"), rest))
-            self._adopt(*laplace_modes(self.mesh, count, self.boundary, cache))
+            self._set_basis(*laplace_modes(self.mesh, count, self.boundary, cache))
         elif num_terms is None:
-            self._adopt(*self._modes_holding(fraction(variance, "variance"), limit, cache))
+            self._set_basis(*self._modes_holding(fraction(variance, "variance"), limit, cache))
         else:
             raise ValueError("Give either num_terms or variance, not both.")
 
@@ -107,10 +111,10 @@ class MaternKL(MeshGeometry):
     def from_basis(
         cls, mesh: Mesh, spectrum: Array, modes: Array, tau: float, alpha: float, boundary: str
     ) -> "MaternKL":
-        """Rebuild a field from its `basis`, with no eigenproblem."""
+        """Rebuild a field from the two parts of its `basis`, without solving the eigenproblem."""
         self = cls.__new__(cls)
         self._configure(mesh, tau, alpha, boundary)
-        self._adopt(spectrum, modes)
+        self._set_basis(spectrum, modes)
         return self
 
     def _configure(self, mesh: Mesh, tau: float, alpha: float, boundary: str) -> None:
@@ -122,38 +126,40 @@ class MaternKL(MeshGeometry):
             )
         self.boundary = choice(boundary, "boundary", ("dirichlet", "neumann"))
 
-    def _adopt(self, spectrum: Array, modes: Array) -> None:
+    def _set_basis(self, spectrum: Array, modes: Array) -> None:
         self.num_terms = len(spectrum)
         # Single precision halves the time of a product, which still sums in double precision.
         self.basis = Basis(spectrum, np.ascontiguousarray(modes, dtype=np.float32))
         self._last = (b"", np.empty(0))
-        weights = self._weights(spectrum)
+        weights = self._variances(spectrum)
         self.eigenvalues = frozen(weights / weights.sum())
         self.laplace_eigenvalues = frozen(spectrum / self.mesh.radius**2)
-        self.variance_kept = self._kept(spectrum)
+        self.variance_kept = self._variance_share(spectrum)
         self._amplitudes = np.sqrt(self.eigenvalues)
         self._to_cells = vertices_to_cells(self.mesh)
         self._from_cells = self._to_cells.T.tocsr()
 
-    def _weights(self, spectrum: Array) -> Array:
+    def _variances(self, spectrum: Array) -> Array:
         return (1 + spectrum / self.tau) ** -self.alpha
 
-    def _kept(self, spectrum: Array) -> float:
+    def _variance_share(self, spectrum: Array) -> float:
+        """The share of the untruncated variance in the terms with these Laplace eigenvalues."""
         density, root = _weyl(self.mesh, self.boundary, len(spectrum))
-        tail = quad(lambda s: self._weights(s**2) * density(s), root, np.inf, full_output=1)[0]
-        head = self._weights(spectrum).sum()
+        tail = quad(lambda s: self._variances(s**2) * density(s), root, np.inf, full_output=1)[0]
+        head = self._variances(spectrum).sum()
         return float(head / (head + tail))
 
     def _modes_holding(
         self, variance: float, limit: int, cache: bool | PathLike
     ) -> tuple[Array, Array]:
+        """The fewest eigenpairs, at most `limit`, that hold this share of the variance."""
         guess = _terms_holding(variance, self.tau, self.alpha, self.mesh.dimension)
         count = int(1.3 * guess) + 16
         while 0.5 * guess <= limit and limit:
             spectrum, modes = laplace_modes(self.mesh, min(count, limit), self.boundary, cache)
-            if self._kept(spectrum) >= variance:
+            if self._variance_share(spectrum) >= variance:
                 sizes = range(1, len(spectrum) + 1)
-                size = next(k for k in sizes if self._kept(spectrum[:k]) >= variance)
+                size = next(k for k in sizes if self._variance_share(spectrum[:k]) >= variance)
                 return spectrum[:size], modes[:size]
             if count >= limit:
                 break
@@ -170,16 +176,16 @@ class MaternKL(MeshGeometry):
 
     @property
     def par_shape(self) -> tuple[int]:
-        """One coefficient per term."""
+        """The shape of the parameters: one coefficient per term."""
         return (self.num_terms,)
 
     def par2fun(self, par: ArrayLike) -> Array:
-        """The field's mean on each cell."""
+        """Return the field's mean on each cell, for coefficients or for columns of them."""
         coefficients = self._parameters(par)
         if coefficients.ndim == 2:
             on_vertices = self.basis.modes.T @ (self._amplitudes[:, None] * coefficients)
             return multiply(self._to_cells, on_vertices)
-        # CUQIpy asks for a density and then for its gradient, at one point.
+        # CUQIpy asks for a density and then for its gradient at one point, so keep the last field.
         key, last = coefficients.tobytes(), self._last
         if last[0] != key:
             on_vertices = combine_rows(self.basis.modes, self._amplitudes * coefficients)
@@ -187,19 +193,19 @@ class MaternKL(MeshGeometry):
         return last[1].copy()
 
     def fun2par(self, funvals: ArrayLike) -> Array:
-        """The coefficients of the nearest field, in the L2 norm, to values on cells."""
+        """Return the coefficients of the field that is nearest to these cell values in L2."""
         root = np.sqrt(self.mesh.areas)[:, None]
         values = np.asarray(funvals, dtype=float)
         fit = np.linalg.lstsq(root * self._cell_basis, root * values.reshape(len(root), -1), None)
         return fit[0].reshape(self.num_terms, *values.shape[1:])
 
     def gradient(self, direction: ArrayLike, wrt: ArrayLike) -> Array:
-        """The transpose of `par2fun`, applied to `direction`."""
+        """Apply the transpose of `par2fun` to `direction`. It does not depend on `wrt`."""
         on_vertices = self._from_cells @ self._directions(direction)
         return self._amplitudes * dot_rows(self.basis.modes, on_vertices)
 
     def jacobian(self, par: ArrayLike) -> Array:
-        """The matrix of `par2fun`, shape (cells, terms); read-only."""
+        """Return the read-only matrix of `par2fun`, of shape (cells, terms)."""
         return self._cell_basis
 
     @cached_property
@@ -217,13 +223,17 @@ class MaternKL(MeshGeometry):
 
 
 def _weyl(mesh: Mesh, boundary: str, count: int) -> tuple[Callable[[float], float], float]:
-    """Weyl's density of the eigenvalues' roots s, and the s below which `count` of them lie."""
+    """Weyl's law for the square roots s of the eigenvalues on the scaled mesh.
+
+    Return their density as a function of s, and the s below which `count` of them lie.
+    """
     size = facet_sizes(mesh.vertices, mesh.facets.outer).sum()
     size *= 1 if boundary == "dirichlet" else -1
-    if mesh.dimension == 2:  # about s² / 4 ∓ perimeter s / 4π lie below s
+    if mesh.dimension == 2:  # about s² / 4 ∓ perimeter s / 4π of them lie below s
         edge = size / (2 * np.pi * mesh.radius)
         return lambda s: (s - edge) / 2, edge + np.sqrt(edge**2 + 4 * count)
-    bulk, skin = 2 / (9 * np.pi), size / (16 * np.pi * mesh.radius**2)  # bulk s³ − skin s² do
+    # In a solid, about bulk s³ − skin s² of them lie below s.
+    bulk, skin = 2 / (9 * np.pi), size / (16 * np.pi * mesh.radius**2)
     beyond = abs(skin) / bulk + (count / bulk) ** (1 / 3) + 1
     root = brentq(lambda s: (bulk * s - skin) * s**2 - count, 0, beyond)
     return lambda s: (3 * bulk * s - 2 * skin) * s, root

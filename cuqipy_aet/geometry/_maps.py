@@ -17,8 +17,8 @@ from ..mesh import Mesh
 from ._base import MeshGeometry
 from ._views import on_cells
 
-_KINDS: dict[str, type["FieldMap"]] = {}
-PAPER_THRESHOLD = 0.25  # gives the boundary the background's value, as the paper intends
+_SUBCLASSES: dict[str, type["FieldMap"]] = {}
+PAPER_THRESHOLD = 0.25  # gives the boundary the background's conductivity, as the paper intends
 
 
 class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
@@ -32,7 +32,7 @@ class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
     Parameters
     ----------
     field : Geometry
-        Usually a `MaternKL`; CUQIpy-FEniCS geometries serve too. Kept as ``.geometry``.
+        Usually a `MaternKL`, but CUQIpy-FEniCS geometries serve too. It is kept as `geometry`.
 
     Examples
     --------
@@ -46,30 +46,31 @@ class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
     array([ 1.,  2.,  5., 10., 17., 26.])
     """
 
-    _FORMULAS: ClassVar[tuple[str, ...]] = ("map", "derivative")  # these must agree
+    # If a subclass replaces one of these but not `derivative`, that is taken by differences.
+    _FORMULAS: ClassVar[tuple[str, ...]] = ("map", "derivative")
     variables = cuqi.geometry.Geometry.variables  # a map may have parameters of its own
     imap: Callable[[Array], Array] | None = None  # the inverse of `map`, if there is one
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         # A user's class may be defined again, but never takes the name of one of ours.
-        if not _KINDS.get(cls.__name__, cls).__module__.startswith(__package__):
-            _KINDS.pop(cls.__name__, None)
-        _KINDS.setdefault(cls.__name__, cls)
+        if not _SUBCLASSES.get(cls.__name__, cls).__module__.startswith(__package__):
+            _SUBCLASSES.pop(cls.__name__, None)
+        _SUBCLASSES.setdefault(cls.__name__, cls)
 
     @staticmethod
     def named(name: str) -> type["FieldMap"]:
-        """The subclass that a stored result names."""
-        if name not in _KINDS:
+        """Return the subclass of this name, for loading a stored result."""
+        if name not in _SUBCLASSES:
             raise ValueError(f"The map is of the class {name!r}. Import the module that has it.")
-        return _KINDS[name]
+        return _SUBCLASSES[name]
 
     def __init__(self, field: cuqi.geometry.Geometry) -> None:
         self.geometry = field
 
     @property
     def geometry(self) -> MeshGeometry:
-        """The field."""
+        """The field under the map. Another field on the same mesh may be assigned."""
         return self._geometry
 
     @geometry.setter
@@ -81,21 +82,21 @@ class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
 
     @property
     def mesh(self) -> Mesh:
-        """That of the field."""
+        """The mesh of the field."""
         return self.geometry.mesh
 
     @abstractmethod
     def map(self, field: Array) -> Array:
-        """The conductivity for values of the field."""
+        """Return the conductivity for values of the field, element by element."""
 
     def derivative(self, field: Array) -> Array:
-        """The derivative of `map`."""
+        """Return the derivative of `map` at values of the field, element by element."""
         raise NotImplementedError(
             f"{type(self).__name__} has no gradient. Sample with PCN, or use Sigmoid or Exp."
         )
 
     def map_settings(self) -> dict[str, object]:
-        """The public attributes."""
+        """Return the public attributes, which decide equality and are stored in result files."""
         return {name: value for name, value in vars(self).items() if name[0] != "_"}
 
     @property
@@ -108,11 +109,11 @@ class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
 
     @property
     def par_shape(self) -> tuple[int]:
-        """That of the field."""
+        """The shape of the parameters, which are those of the field."""
         return (self.geometry.par_dim,)
 
     def par2fun(self, par: ArrayLike) -> Array:
-        """The conductivity on each cell."""
+        """Return the conductivity on each cell, for parameters or for columns of them."""
         par = self._parameters(par)
         # A map may work in place, so it always gets a copy.
         return self._mapped(np.array(self.geometry.par2fun(par[: self.geometry.par_dim])), par)
@@ -121,21 +122,21 @@ class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
         return self.map(field)
 
     def fun2par(self, funvals: ArrayLike) -> Array:
-        """The parameters for a conductivity, if `imap` is set."""
+        """Return the parameters for a conductivity. This needs `imap`, the inverse of `map`."""
         if self.imap is None or self.par_dim != self.geometry.par_dim:
             raise NotImplementedError(f"{type(self).__name__} cannot be inverted.")
         return self.geometry.fun2par(self.imap(np.array(funvals, dtype=float)))
 
     def gradient(self, direction: ArrayLike, wrt: ArrayLike) -> Array:
-        """The gradient of ``direction @ par2fun(par)`` at ``par = wrt``."""
+        """Return the gradient of ``direction @ par2fun(par)`` at ``par = wrt``."""
         return self._linearize(self._parameters(wrt)).vjp(self._directions(direction))
 
     def jacobian(self, par: ArrayLike) -> Array:
-        """The derivative of `par2fun`, shape (cells, parameters)."""
+        """Return the derivative of `par2fun`, of shape (cells, parameters)."""
         return self._linearize(self._parameters(par)).jacobian()
 
     def linearize(self, par: ArrayLike) -> Linearization:
-        """The conductivity for one vector of parameters, with its derivative."""
+        """Evaluate the conductivity and its derivative at one vector of parameters."""
         if overrides(self, FieldMap, "par2fun", "gradient", "jacobian"):
             return MeshGeometry.linearize(copy(self), par)  # later assignments leave it alone
         return self._linearize(self._parameters(par))
@@ -144,7 +145,7 @@ class FieldMap(MeshGeometry, cuqi.geometry.MappedGeometry):
         return self.linearize_map(self.geometry.linearize(par[: self.geometry.par_dim]))
 
     def linearize_map(self, field: Linearization) -> Linearization:
-        """`map` of a linearized field."""
+        """Apply `map` and the chain rule to the result of the field's `linearize`."""
         owners = map(vars, (self, *type(self).__mro__))
         nearest = next(each for each in owners if any(name in each for name in self._FORMULAS))
         if "derivative" in nearest or type(self).derivative is FieldMap.derivative:
@@ -176,11 +177,15 @@ class Exp(FieldMap):
     ----------
     field : Geometry
         The Gaussian field X.
-    offset, scale : float
+    offset : float
+        The conductivity's lower bound.
+    scale : float
+        The factor before the exponential.
     shift : float
-        Moves the value where X = 0, which is on the boundary for a Dirichlet field.
+        Added to the exponent. It moves the value where X = 0, which for a Dirichlet field
+        includes the boundary.
     amplitude : float
-        Widens or narrows the prior.
+        The factor on X, which widens or narrows the prior.
 
     Examples
     --------
@@ -203,18 +208,18 @@ class Exp(FieldMap):
         self.shift, self.amplitude = number(shift, "shift"), positive(amplitude, "amplitude")
 
     def map(self, field: Array) -> Array:
-        """The conductivity for values of the field."""
+        """Return ``offset + scale * exp(amplitude * field + shift)``."""
         with np.errstate(over="ignore"):  # the solver refuses an infinite conductivity
             return self.offset + self.scale * np.exp(self.amplitude * field + self.shift)
 
     def derivative(self, field: Array) -> Array:
-        """The derivative of `map`."""
+        """Return the derivative of `map` at values of the field."""
         with np.errstate(over="ignore"):
             return self.amplitude * self.scale * np.exp(self.amplitude * field + self.shift)
 
 
 class LevelSet(FieldMap):
-    """A conductivity between two levels, which may be parameters too."""
+    """Base of the maps between two levels of conductivity, which may be parameters too."""
 
     _FORMULAS = ("map", "inclusion_share", "derivative")
 
@@ -237,15 +242,18 @@ class LevelSet(FieldMap):
 
     @abstractmethod
     def inclusion_share(self, field: Array) -> Array:
-        """From 0 in the background to 1 in an inclusion."""
+        """Return the inclusion's weight for values of the field: 0 in the background, 1 inside."""
 
     @property
     def par_shape(self) -> tuple[int]:
-        """That of the field, and two more if the levels are unknown."""
+        """The shape of the parameters: those of the field, then two if the levels are unknown."""
         return (self.geometry.par_dim + 2 * (self.level_spread > 0),)
 
     def levels(self, par: ArrayLike) -> Array:
-        """The background's and the inclusions' conductivity for parameters, or for each draw."""
+        """Return the conductivities of the background and of the inclusions for parameters.
+
+        A matrix of parameters gives two rows, with a column for each draw.
+        """
         par = self._parameters(par)
         nominal = np.array([self.background, self.inclusion])
         if not self.level_spread:
@@ -254,27 +262,32 @@ class LevelSet(FieldMap):
             return (np.exp(self.level_spread * par[-2:]).T * nominal).T
 
     def map(self, field: Array) -> Array:
-        """The conductivity for values of the field, at the nominal levels."""
+        """Return the conductivity for values of the field, at the nominal levels."""
         return self.background + (self.inclusion - self.background) * self.inclusion_share(field)
 
-    def _at(self, levels: Array) -> "LevelSet":
+    def _with_levels(self, levels: Array) -> "LevelSet":
         other = copy(self)
         other.background, other.inclusion = levels
         return other
 
     def _mapped(self, field: Array, par: Array) -> Array:
         with np.errstate(invalid="ignore"):
-            return (self._at(self.levels(par)) if self.level_spread else self).map(field)
+            return (self._with_levels(self.levels(par)) if self.level_spread else self).map(field)
 
     def _linearize(self, par: Array) -> Linearization:
         if not self.level_spread:
             return super()._linearize(par)
         field, levels = self.geometry.linearize(par[:-2]), self.levels(par)
         with np.errstate(invalid="ignore"):
-            state = self._at(levels).linearize_map(field)
+            state = self._with_levels(levels).linearize_map(field)
             if overrides(self, LevelSet, "map"):
                 ahead, behind = (
-                    np.array([self._at(levels + e).map(field.value.copy()) for e in np.diag(steps)])
+                    np.array(
+                        [
+                            self._with_levels(levels + e).map(field.value.copy())
+                            for e in np.diag(steps)
+                        ]
+                    )
                     for steps in (1e-6 * levels, -1e-6 * levels)
                 )
                 by_levels = self.level_spread * (ahead - behind).T / 2e-6
@@ -290,10 +303,18 @@ class LevelSet(FieldMap):
 
 
 class Heaviside(LevelSet):
-    """The level-set prior: `inclusion` where X ≥ `threshold`, else `background`.
+    """The level-set prior: `inclusion` where X ≥ `threshold`, and `background` elsewhere.
 
-    It has no gradient; sample it with pCN. The parameters are those of `Sigmoid`, less
-    `sharpness`.
+    It has no gradient, so sample it with pCN.
+
+    Parameters
+    ----------
+    field : Geometry
+        The Gaussian field X.
+    background, inclusion : float
+        The two conductivities. Either may be the larger.
+    threshold, level_spread : float
+        As for `Sigmoid`.
 
     Examples
     --------
@@ -303,7 +324,7 @@ class Heaviside(LevelSet):
     """
 
     def inclusion_share(self, field: Array) -> Array:
-        """0 below the threshold, and 1 from it on."""
+        """Return 0 where the field is below the threshold, and 1 elsewhere."""
         return np.heaviside(field - self.threshold, 1.0)
 
 
@@ -349,11 +370,11 @@ class Sigmoid(LevelSet):
         self.sharpness = positive(sharpness, "sharpness")
 
     def inclusion_share(self, field: Array) -> Array:
-        """The logistic."""
+        """Return the logistic function of ``sharpness * (field - threshold)``."""
         with np.errstate(over="ignore"):  # np.exp is vectorised; scipy's expit is not
             return 1 / (1 + np.exp(self.sharpness * (self.threshold - field)))
 
     def derivative(self, field: Array) -> Array:
-        """The derivative of `map`."""
+        """Return the derivative of `map` at values of the field."""
         share = self.inclusion_share(field)
         return (self.inclusion - self.background) * self.sharpness * share * (1 - share)

@@ -21,7 +21,7 @@ _SPARE = 6  # further pairs, so that the last wanted eigenvalue has all its mode
 
 
 def unknowns(mesh: Mesh, boundary: str) -> Array:
-    """The vertices at which modes are free to vary."""
+    """The vertices at which the modes may be nonzero, under this boundary condition."""
     every = np.arange(mesh.num_vertices)
     return np.setdiff1d(every, mesh.boundary_vertices) if boundary == "dirichlet" else every
 
@@ -29,26 +29,28 @@ def unknowns(mesh: Mesh, boundary: str) -> Array:
 def laplace_modes(
     mesh: Mesh, count: int, boundary: str, cache: bool | PathLike
 ) -> tuple[Array, Array]:
-    """Eigenvalues, and L2-orthonormal modes as float32 rows of vertex values."""
-    folder = _folder(cache)
+    """Return the lowest eigenvalues, and L2-orthonormal modes as float32 rows of vertex values."""
+    folder = _cache_folder(cache)
     if folder is None:
         return _compute(mesh, count, boundary)
     key = digest(_CACHE_VERSION, mesh.digest, count, boundary)
     path = folder / f"modes-{key[:32]}.npz"
     # A missing, damaged or foreign file is computed anew. Damage raises errors of many types.
     with contextlib.suppress(Exception), zipfile.ZipFile(path) as archive:
-        stored, values, modes = (_member(archive, name) for name in ("key", "eigenvalues", "modes"))
+        stored, values, modes = (
+            _read_array(archive, name) for name in ("key", "eigenvalues", "modes")
+        )
         if (str(stored), values.shape, modes.shape) == (key, (count,), (count, mesh.num_vertices)):
             return values, modes
     values, modes = _compute(mesh, count, boundary)
     with contextlib.suppress(OSError):  # a full or read-only disk only costs time
         with atomic_write(path) as temporary:
             np.savez(temporary, version=_CACHE_VERSION, key=key, eigenvalues=values, modes=modes)
-        _trim(folder)
+        _trim_cache(folder)
     return values, modes
 
 
-def _folder(cache: bool | PathLike) -> Path | None:
+def _cache_folder(cache: bool | PathLike) -> Path | None:
     if not isinstance(cache, bool):
         return Path(cache)
     if not cache:
@@ -62,7 +64,7 @@ def _folder(cache: bool | PathLike) -> Path | None:
     return None
 
 
-def _member(archive: zipfile.ZipFile, name: str) -> Array:
+def _read_array(archive: zipfile.ZipFile, name: str) -> Array:
     with archive.open(f"{name}.npy") as file:
         array = np.lib.format.read_array(file, allow_pickle=False)
         if file.read(1):  # the checksum is compared only at the end
@@ -70,7 +72,8 @@ def _member(archive: zipfile.ZipFile, name: str) -> Array:
     return array
 
 
-def _trim(folder: Path) -> None:
+def _trim_cache(folder: Path) -> None:
+    """Delete the oldest files beyond the cache's size limit."""
     total = 0
     for path in sorted(folder.glob("modes-*.npz"), key=os.path.getmtime, reverse=True):
         total += path.stat().st_size
@@ -86,13 +89,13 @@ def _compute(mesh: Mesh, count: int, boundary: str) -> tuple[Array, Array]:
     shifted = stiffness + mass  # definite for Neumann too
     with threadpool_limits(1):  # so that the bits do not depend on the number of cores
         values, vectors = lowest_eigenpairs(shifted, mass, min(count + _SPARE, len(free)))
-        _settle(values, vectors, (mesh.vertices[free] - mesh.center) / mesh.radius)
+        _standardise(values, vectors, (mesh.vertices[free] - mesh.center) / mesh.radius)
     modes = np.zeros((count, mesh.num_vertices), dtype=np.float32)
     modes[:, free] = vectors[:, :count].T
     return np.maximum(values[:count] - 1, 0), modes
 
 
-def _settle(values: Array, vectors: Array, points: Array) -> None:
+def _standardise(values: Array, vectors: Array, points: Array) -> None:
     """Fix the sign of each mode, and the basis of each multiple eigenvalue, in place.
 
     The same coefficients then give the same field on every machine.

@@ -39,37 +39,41 @@ from ._footprint import (
 
 
 class PowerDensityField(KeyedGeometry):
-    """Power densities as one flat vector, pair after pair: h11, h12, ..., h22, ...
+    """The geometry of the data: where the power densities lie, and what each value averages.
 
-    This is the range geometry of `model.PowerDensityModel`, which builds it.
+    The data are one flat vector, pair after pair: h11, h12, ..., h22, ... NaN marks a missing
+    value. `model.PowerDensityModel` builds this geometry as its `range_geometry`.
 
     Parameters
     ----------
     mesh : Mesh
+        The mesh of the body.
     num_inputs : int
-    points : None, "vertices" or array_like of shape (n, 2)
+        The number of inputs. Every pair i ≤ j of them has a power density.
+    points : None, "vertices" or array_like of shape (n, dimension)
         Where each pair is observed: on the cells, at the vertices, or at points in the body.
         A vertex sees the area-weighted mean of its cells. Between centroids and vertices
         the values are interpolated linearly.
     pixel : float or array_like
-        The side of a pixel, or one for each axis. Each value is then the mean over the part of
-        the body in the pixel about its point.
+        The side of a pixel, or one side for each axis. Each value is then the mean over the part
+        of the body that lies in the pixel about its point.
     blur : float
         The standard deviation of a Gaussian point spread, which weights that mean.
     psf : array_like, optional
-        The instrument's response on the grid of the points, with odd sides, its origin in the
-        middle and the rising indices (y, x) or (z, y, x). The values are its convolution with the
-        pixels' means, which count zero outside the body. It is not normalised.
+        The instrument's response on the grid of the points. It has odd sides, its origin in the
+        middle, and the rising indices (y, x) or (z, y, x). The data are its convolution with the
+        pixel means, which are zero outside the body. It is not normalised.
     coupling : array_like or callable, optional
-        A positive factor on each cell, which multiplies the power densities before all that.
+        A positive factor on each cell. It multiplies the power densities before they are averaged.
 
     Attributes
     ----------
-    location : {"cells", "vertices", "points"}
-    points : ndarray, shape (n, 2)
-        The positions of the values; centroids for cells.
-    pairs : list of (int, int)
-        The zero-based pairs of inputs.
+    location : str
+        Where the values lie: "cells", "vertices" or "points".
+    points : ndarray
+        The position of each value of one pair, a row for each. For cells these are the centroids.
+    pairs : list of tuple
+        The pairs (i, j) of inputs, counted from zero, in the order of the data.
 
     Examples
     --------
@@ -79,15 +83,8 @@ class PowerDensityField(KeyedGeometry):
     """
 
     _FIXED = (
-        "num_inputs",
-        "pairs",
-        "location",
-        "points",
-        "cells",
-        "pixel",
-        "blur",
-        "psf",
-        "coupling",
+        *("num_inputs", "pairs", "location", "points", "cells"),
+        *("pixel", "blur", "psf", "coupling"),
     )
 
     def __init__(
@@ -107,28 +104,29 @@ class PowerDensityField(KeyedGeometry):
         self.blur = checked_blur(mesh, blur)
         self.psf = None if psf is None else checked_psf(psf, mesh.dimension)
         self.coupling = None if coupling is None else checked_coupling(mesh, coupling)
-        means = self.is_filtered or np.any(pixel)
+        averaged = self.is_filtered or np.any(pixel)
         if points is None or isinstance(points, str):
             self.location = choice(points or "cells", "points", ("cells", "vertices"))
             on_cells = self.location == "cells"
             self.points = mesh.centroids if on_cells else mesh.vertices
-            self.cells = np.arange(mesh.num_cells * on_cells)  # of each point; none for vertices
+            self.cells = np.arange(mesh.num_cells * on_cells)  # each point's cell, if it has one
             stages = [] if on_cells else [cells_to_vertices(mesh)]
         else:
             self.location, self.points = "points", frozen(coordinates(points, mesh.dimension))
             found = locate(mesh, self.points)
             require_inside(mesh, self.points, found)
-            self.cells, stages = found.cells, [] if means else [interpolation_matrix(mesh, found)]
+            self.cells = found.cells
+            stages = [] if averaged else [interpolation_matrix(mesh, found)]
         pixel = checked_pixel(mesh, pixel)
         self.pixel = frozen(pixel if psf is None else psf_spacing(self.points, pixel))
-        self._rasters: list[Raster] = []  # one, once it is needed; copies share it
+        self._rasters: list[Raster] = []  # holds one after its first use, which copies share
         self._footprint = self._means = Footprint(stages)
         self._amplification = 1.0
-        if means:
-            self.__dict__.update(self._through(self.blur))
+        if averaged:
+            self.__dict__.update(self._blur_attributes(self.blur))
 
-    def _through(self, blur: float) -> dict[str, Any]:
-        """The attributes of the field under this blur."""
+    def _blur_attributes(self, blur: float) -> dict[str, Any]:
+        """The attributes that depend on the blur, for this value of it."""
         if not self._rasters:
             cells = self.cells if self.cells.size else locate(self.mesh, self.points).cells
             finest = self.blur * (self.psf is None)
@@ -146,15 +144,15 @@ class PowerDensityField(KeyedGeometry):
         return other
 
     def blurred(self, blur: float) -> "PowerDensityField":
-        """The same field under another blur, at little cost after the first time."""
-        return self._with(**self._through(blur))
+        """Return a copy with another blur. This is cheap after the first call."""
+        return self._with(**self._blur_attributes(blur))
 
     def coupled(self, coupling: Array) -> "PowerDensityField":
-        """The same field under another coupling on each cell, at no set-up cost."""
+        """Return a copy with another coupling, given as one value per cell."""
         return self._with(coupling=coupling)
 
     def at(self, points: Points) -> "PowerDensityField":
-        """The values of the same pairs under the same coupling, at the points themselves."""
+        """Return a field of the same pairs and coupling at `points`, with no pixel or filter."""
         return PowerDensityField(self.mesh, self.num_inputs, points=points, coupling=self.coupling)
 
     @property
@@ -173,21 +171,21 @@ class PowerDensityField(KeyedGeometry):
 
     @property
     def par_shape(self) -> tuple[int]:
-        """Pairs times points."""
+        """The shape of the flat data: the number of pairs times the number of points."""
         return (len(self.pairs) * len(self.points),)
 
     @property
     def fun_shape(self) -> tuple[int]:
-        """Pairs times points."""
+        """The shape of the function values, which is `par_shape`."""
         return self.par_shape
 
     def fun2par(self, funvals: Array) -> Array:
-        """The values themselves."""
+        """Return the values unchanged."""
         return funvals
 
     @cached_property
     def weights(self) -> Array:
-        """The area that each point stands for; the weights sum to the body's area."""
+        """The area or volume that each point stands for. The weights sum to that of the body."""
         mesh = self.mesh
         if self.location != "points":
             return mesh.areas if self.location == "cells" else vertex_areas(mesh)
@@ -198,13 +196,13 @@ class PowerDensityField(KeyedGeometry):
 
     @cached_property
     def mass(self) -> sp.csr_matrix:
-        """M, such that one pair's squared L2 norm is fᵀ M f."""
+        """The sparse matrix M for which the squared L2 norm of one pair's values f is fᵀ M f."""
         if self.location == "vertices":
             return mass_matrix(self.mesh)
         return sp.diags(self.weights, format="csr")
 
     def split(self, values: ArrayLike) -> Array:
-        """Flat values as an array of shape (pairs, points), after checking their number."""
+        """Check the number of values, and return them in the shape (pairs, points)."""
         array = real_array(values, "The data")
         shape = (len(self.pairs), len(self.points))
         if array.shape in (self.par_shape, shape) or (shape[0] == 1 and array.shape[::-1] == shape):
@@ -216,9 +214,9 @@ class PowerDensityField(KeyedGeometry):
         )
 
     def norm(self, values: ArrayLike, order: int = 2) -> Array:
-        """The L1 or L2 function norm of each pair; missing values count as zero.
+        """Return the L1 or L2 function norm of each pair. Missing values count as zero.
 
-        L1 norms use `weights`, as do L2 norms except at vertices, which use the mass matrix.
+        At vertices the L2 norm uses the mass matrix. All other norms use `weights`.
         """
         pairs = self.split(values)
         pairs = np.where(np.isnan(pairs), 0, pairs)
@@ -229,35 +227,44 @@ class PowerDensityField(KeyedGeometry):
         raise ValueError(f"order must be 1 or 2, not {order!r}.")
 
     def observe(self, on_cells: Array) -> Array:
-        """From shape (pairs, cells) to flat values; a further axis holds several of either."""
+        """Return the flat data for power densities of shape (pairs, cells).
+
+        An array of shape (pairs, cells, k) gives k columns of data.
+        """
         return self._footprint(self._coupled(on_cells)).reshape(-1, *on_cells.shape[2:])
 
     def observe_adjoint(self, values: Array) -> Array:
-        """The transpose of `observe`."""
+        """Apply the transpose of `observe` to flat values."""
         return self._coupled(self._footprint.adjoint(self._by_pair(values)))
 
     def around(self, on_cells: Array) -> Array:
-        """Each datum's mean of values on the cells that it sees, with positive weights.
+        """Average values of shape (pairs, cells) over the cells that each datum sees.
 
-        Without a point spread or a coupling this is `observe`.
+        The weights are positive and sum to 1. Without a `psf` or a `coupling`, this is `observe`.
         """
         return self._means(on_cells).reshape(-1, *on_cells.shape[2:])
 
     def around_adjoint(self, values: Array) -> Array:
-        """The transpose of `around`."""
+        """Apply the transpose of `around` to flat values."""
         return self._means.adjoint(self._by_pair(values))
 
     @property
     def sensitivity(self) -> Array | float:
-        """About what the data show of a unit of detail in the power density, on each cell."""
+        """The approximate factor from fine detail in the power density to the data.
+
+        It is the point spread's typical response times the coupling: a number, or one per cell.
+        """
         return self._amplification * (1.0 if self.coupling is None else self.coupling)
 
     def sizes(self, power: Array) -> Array:
-        """√(h_ii h_jj) near each datum, in the data's unit, from power densities on cells."""
+        """Return the magnitude √(h_ii h_jj) near each datum, in the data's unit.
+
+        `power` holds the power densities on the cells, in the shape (pairs, cells).
+        """
         return pair_sizes(self, self.around(power * self.sensitivity))
 
     def coverage(self) -> Array:
-        """The share of each point's blurred pixel that lies within the body."""
+        """Return the share of each point's blurred pixel that lies within the body."""
         if not (self.is_filtered or self.pixel.any()):
             return np.ones(len(self.points))
         return self._rasters[0].coverage(self._rasters[0].kernel(self.blur))
@@ -285,13 +292,13 @@ class PowerDensityField(KeyedGeometry):
 
 
 def pair_sizes(field: PowerDensityField, values: Array) -> Array:
-    """√(h_ii h_jj) for each datum."""
+    """Return √(h_ii h_jj) for each datum h_ij, from flat values of all pairs."""
     roots = np.sqrt(np.abs(field.split(values)[[i == j for i, j in field.pairs]]))
     return np.concatenate([roots[i] * roots[j] for i, j in field.pairs])
 
 
 def checked_coupling(mesh: Mesh, coupling: Field) -> Array:
-    """A positive factor on each cell."""
+    """Return `coupling` as one positive factor per cell."""
     values = cell_values(mesh, coupling, "coupling")
     if (bad := np.flatnonzero(~(np.isfinite(values) & (values > 0)))).size:
         cause = (
@@ -303,7 +310,7 @@ def checked_coupling(mesh: Mesh, coupling: Field) -> Array:
 
 
 def as_field(geometry: object) -> PowerDensityField:
-    """The geometry of power densities, from itself or from a model."""
+    """Return `geometry`, or a model's range geometry, if that is a `PowerDensityField`."""
     field = getattr(geometry, "range_geometry", geometry)
     if not isinstance(field, PowerDensityField):
         raise TypeError(
@@ -317,17 +324,18 @@ register_identity_geometry(PowerDensityField)
 
 
 def local_size(geometry: PowerDensityField, data: Array) -> Array:
-    """What the mesh's error is proportional to near each value, flat.
+    """Return the magnitude to which each datum's discretisation error is proportional.
 
-    For h_ii it combines the mean of 12 neighbouring values with their change over 10 cells,
-    since linear elements err most where the field is steep. For h_ij it is the geometric mean.
+    For h_ii it combines the mean of the 12 nearest values with their change over 10 cells, since
+    linear elements err most where the field is steep. For h_ij it is the geometric mean of the
+    magnitudes for h_ii and h_jj.
     """
     mesh, sizes = geometry.mesh, {}
     width = mesh.widths[cKDTree(mesh.centroids).query(geometry.points)[1]]
     rows = zip(geometry.pairs, geometry.split(data), strict=True)
     measured = {pair: values for pair, values in rows if not np.isnan(values).all()}
     for (i, j), values in measured.items():
-        if i == j or all(k != m for k, m in measured):  # cross terms serve if they are alone
+        if i == j or all(k != m for k, m in measured):  # cross terms only if there is no h_ii
             points, values = geometry.points[~np.isnan(values)], values[~np.isnan(values)]
             count = list(range(1, min(12, len(values)) + 1))
             nearest = cKDTree(points).query(geometry.points, count)[1]

@@ -26,7 +26,7 @@ _MAX_JACOBIAN_VALUES = 500_000_000
 
 
 def on_cells(geometry: object, mesh: Mesh | None = None) -> MeshGeometry:
-    """`geometry` itself if it is ours, else a view of it that gives one value per cell."""
+    """Return `geometry` if it is a `MeshGeometry`, or else a view of it that is one."""
     if isinstance(geometry, MeshGeometry):
         return geometry
     if not isinstance(geometry, cuqi.geometry.Geometry):
@@ -47,7 +47,7 @@ def wraps_fenics(geometry: object) -> bool:
 
 
 class ArrayGeometryView(MeshGeometry):
-    """Any CUQIpy geometry whose function values are an array with one value per cell."""
+    """A view of any CUQIpy geometry whose function values are an array of one value per cell."""
 
     def __init__(self, geometry: cuqi.geometry.Geometry, mesh: Mesh) -> None:
         if geometry.fun_dim != mesh.num_cells:
@@ -80,11 +80,11 @@ class ArrayGeometryView(MeshGeometry):
 
 
 class FEniCSGeometryView(MeshGeometry):
-    """The cell means of the functions that a CUQIpy-FEniCS geometry gives.
+    """A view of a CUQIpy-FEniCS geometry, which gives the mean of its functions on each cell.
 
-    A linear geometry is turned into matrices, so its view needs dolfin no more and can be
-    pickled. Derivatives come from these matrices, never from the geometry's own `gradient`,
-    which for `MaternKLExpansion` is not that of its `par2fun`.
+    A linear geometry is turned into matrices, so its view no longer needs dolfin and can be
+    pickled. Derivatives come from these matrices, never from the geometry's own `gradient`, which
+    for `MaternKLExpansion` does not match its `par2fun`.
     """
 
     def __init__(self, geometry: cuqi.geometry.Geometry) -> None:
@@ -102,11 +102,9 @@ class FEniCSGeometryView(MeshGeometry):
 
     @property
     def par_shape(self) -> tuple[int]:
-        """That of the geometry."""
         return (self._size,)
 
     def par2fun(self, par: ArrayLike) -> Array:
-        """The function's mean on each cell."""
         values = self._parameters(par)
         if self._nonlinear is None:
             for factor in reversed(self._factors):
@@ -117,7 +115,6 @@ class FEniCSGeometryView(MeshGeometry):
         return cell_values(self.mesh, self._nonlinear.par2fun(values))
 
     def gradient(self, direction: ArrayLike, wrt: ArrayLike) -> Array:
-        """The transpose of `par2fun`, applied to `direction`."""
         self._require_linear()
         values = np.asarray(direction, dtype=float)
         for factor in self._factors:
@@ -125,7 +122,6 @@ class FEniCSGeometryView(MeshGeometry):
         return values
 
     def jacobian(self, par: ArrayLike) -> Array:
-        """The matrix of `par2fun`, shape (cells, parameters)."""
         self._require_linear()
         self._require_small_jacobian(_MAX_JACOBIAN_VALUES // self.mesh.num_cells)
         means, *basis = self._factors
@@ -143,7 +139,10 @@ class FEniCSGeometryView(MeshGeometry):
 
 
 def _matrices(geometry: cuqi.geometry.Geometry, mesh: Mesh) -> list[sp.spmatrix] | None:
-    """The map from degrees of freedom to cell means, then any basis; None if not linear."""
+    """Factor `par2fun` into the cell means of the degrees of freedom and, if any, a basis.
+
+    Return None unless the geometry is of a class that is known to be linear.
+    """
     from cuqipy_fenics.geometry import FEniCSContinuous, FEniCSStepExpansion, MaternKLExpansion
 
     def acts_as(candidate: object, *classes: type) -> bool:
@@ -166,6 +165,7 @@ def _matrices(geometry: cuqi.geometry.Geometry, mesh: Mesh) -> list[sp.spmatrix]
 
 
 def _mean_matrix(space: dolfin.FunctionSpace, mesh: Mesh) -> sp.csr_matrix:
+    """The matrix that takes a function's degrees of freedom to its mean on each cell."""
     dl = load_dolfin()
     if space.ufl_element().value_shape() != ():
         raise ValueError(

@@ -22,11 +22,11 @@ _Model = TypeVar("_Model", bound="ConductivityModel")
 # The prediction for a failed solve, within a distribution. CUQIpy's Gaussian would turn infinity
 # into NaN, which some of its samplers accept; this value they all reject.
 _UNSOLVED = 1e100
-_PROBES = 32  # of `information`, which they give to about a tenth
+_PROBES = 32  # random draws in `information`, which give it to about 10%
 
 
 class ConductivityModel(Guarded, cuqi.model.Model):
-    """Parameters become a conductivity on cells, and that the data."""
+    """Base of the models whose parameters give a conductivity on cells, and that the data."""
 
     _REMEDY = "Build a new model instead."
     inputs: Drive
@@ -34,15 +34,15 @@ class ConductivityModel(Guarded, cuqi.model.Model):
 
     @abstractmethod
     def predict(self, conductivity: Field) -> Array:
-        """The data for a conductivity."""
+        """Return the flat data for a conductivity."""
 
     @abstractmethod
     def linearize_cells(self, conductivity: Array) -> Linearization:
-        """`predict`, with its derivative by the conductivity on each cell."""
+        """Evaluate `predict` and its derivative by the conductivity on each cell."""
 
     @property
     def mesh(self) -> Mesh:
-        """The mesh."""
+        """The mesh of the body."""
         return self.inputs.mesh
 
     @property
@@ -54,7 +54,7 @@ class ConductivityModel(Guarded, cuqi.model.Model):
         """CUQIpy would keep a method of this model, which its copies would go on calling."""
 
     def with_geometry(self: _Model, domain_geometry: cuqi.geometry.Geometry) -> _Model:
-        """The same physics and observation under another parametrisation, at no set-up cost."""
+        """Return a copy with another `domain_geometry`, which shares the set-up of the equation."""
         model = copy(self)
         model.domain_geometry = domain_geometry
         return model
@@ -62,14 +62,15 @@ class ConductivityModel(Guarded, cuqi.model.Model):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         values = self.forward(*args, **kwargs)
         if args and is_unsolved(values):
-            return self._forward(*args, **kwargs)  # a user asks, and is told the cause
+            return self._forward(*args, **kwargs)  # raises, so that a direct call learns the cause
         return values
 
     def forward(self, *args: Any, is_par: bool = True, **kwargs: Any) -> Any:
-        """The data for parameters, or with ``is_par=False`` for a conductivity.
+        """Return the data for parameters, or with ``is_par=False`` for a conductivity.
 
-        A function of (x, y), such as a phantom or a dolfin function, is a conductivity. As the
-        mean of a distribution, ``A(x)`` answers a failed solve with values that it rejects.
+        A function of position, such as a phantom or a dolfin function, counts as a conductivity.
+        A failed solve raises `pde.ConductivityError`. As the mean ``A(x)`` of a distribution, the
+        model returns huge values instead, so that samplers reject the point.
         """
         try:
             return self._forward(*args, is_par=is_par, **kwargs)
@@ -80,6 +81,7 @@ class ConductivityModel(Guarded, cuqi.model.Model):
 
     @property
     def _is_mean(self) -> bool:
+        """Whether this is ``A(x)``, to which CUQIpy gives the attribute below."""
         return hasattr(self, "_original_non_default_args")
 
     def _forward(self, *args: object, is_par: bool = True, **kwargs: object) -> object:
@@ -103,14 +105,14 @@ class ConductivityModel(Guarded, cuqi.model.Model):
         is_var_par: bool = True,
         **kwargs: ArrayLike,
     ) -> Array:
-        """The gradient of ``direction @ model(x)`` at x, by one adjoint solve per input."""
+        """Return the gradient of ``direction @ model(x)`` at x, by one adjoint solve per input."""
         values = [*args, *kwargs.values()]
         if len(values) != 1:
             raise ValueError("gradient takes a direction and the one point at which to evaluate.")
         (value,) = values
         if not (is_var_par and getattr(value, "is_par", True)):
             value = self.domain_geometry.fun2par(value)
-        weights = self._flat(direction)
+        weights = self._checked_direction(direction)
         try:
             gradient = self._linearize(value).vjp(weights)
         except ConductivityError:
@@ -121,19 +123,24 @@ class ConductivityModel(Guarded, cuqi.model.Model):
             return cuqi.array.CUQIarray(gradient, geometry=self.domain_geometry)
         return gradient
 
-    def _flat(self, direction: ArrayLike) -> Array:
+    def _checked_direction(self, direction: ArrayLike) -> Array:
         weights = real_array(direction, "direction")
         require_shape(weights, (self.range_dim,), "direction, one value per signal or datum,")
         return weights
 
     def jacobian(self, x: ArrayLike) -> Array:
-        """The dense derivative at parameters x, shape (`range_dim`, `domain_dim`)."""
+        """Return the dense derivative at parameters x, of shape (`range_dim`, `domain_dim`)."""
         return self._linearize(x).jacobian()
 
     def linearize(self, x: ArrayLike) -> Linearization:
-        """The data at parameters x as `value`, with the derivative there as `jvp` and `vjp`.
+        """Evaluate the model and its derivative at parameters x.
 
-        Both take a vector, or a matrix of them as columns. The state never changes.
+        Returns
+        -------
+        Linearization
+            A record that never changes. `value` holds the data, ``jvp(v)`` applies the derivative,
+            ``vjp(w)`` applies its transpose, and ``jacobian()`` gives its dense matrix. Both
+            products take a vector, or a matrix of vectors as columns.
         """
         if not overrides(self, ConductivityModel, "forward", "gradient", "jacobian"):
             return self._linearize(x)
@@ -149,32 +156,39 @@ class ConductivityModel(Guarded, cuqi.model.Model):
         return conductivity.then(frozen(data.value), data.jvp, data.vjp)
 
     def onto_cells(self, values: Array) -> Array:
-        """Each value, shared out among the cells that it sees; zero for data without a position."""
+        """Share each datum's value among the cells that it sees, and return each cell's total.
+
+        Data that have no position in the body, such as voltages, give zeros.
+        """
         return np.zeros(self.mesh.num_cells)
 
     def information(self, weights: Array, conductivity: Array) -> Array:
-        """The curvature by each cell's conductivity, for changes a few cells wide.
+        """Estimate the Fisher information on each cell's σ, for changes a few cells wide.
 
-        `weights` are the data's precisions. By default this sees how strongly their noise echoes.
+        `weights` are the precisions of the data. The estimate is the local variance of the
+        gradients that random noise in the data causes, relative to that of white noise on cells.
         """
         mesh, rng = self.mesh, np.random.default_rng(0)
         draws = np.sqrt(weights) * rng.standard_normal((_PROBES, len(weights)))
-        echo = self.linearize_cells(conductivity).vjp(draws.T)
-        white = np.sqrt(mesh.areas)[:, None] * rng.standard_normal(echo.shape)
-        echo, white = (
+        gradients = self.linearize_cells(conductivity).vjp(draws.T)
+        white = np.sqrt(mesh.areas)[:, None] * rng.standard_normal(gradients.shape)
+        gradients, white = (
             smooth_cells(mesh, (smooth_cells(mesh, load / mesh.areas[:, None], 3) ** 2).sum(1), 3)
-            for load in (echo, white)
+            for load in (gradients, white)
         )
-        return mesh.areas * echo / white
+        return mesh.areas * gradients / white
 
 
 def is_unsolved(values: object) -> bool:
-    """Whether these values stand for a failed solve."""
+    """Whether these are the values that `ConductivityModel.forward` gives for a failed solve."""
     return isinstance(values, np.ndarray) and values.size > 0 and values.flat[0] == _UNSOLVED
 
 
 def linearize(model: cuqi.model.Model, x: Array, scale: Array | float = 1.0) -> Linearization:
-    """That of any CUQIpy model with a gradient. Differences take steps relative to `scale`."""
+    """Linearize any CUQIpy model that has a gradient.
+
+    If the Jacobian must be taken by differences, the steps are relative to ``max(abs(x), scale)``.
+    """
     if hasattr(model, "linearize"):
         return model.linearize(x)
 

@@ -19,7 +19,10 @@ _Model = TypeVar("_Model", bound="DerivedModel")
 
 
 class DerivedModel(ConductivityModel):
-    """Gives `size` flat values."""
+    """Base of the models that compute `size` flat values from a `PowerDensityModel`'s solutions.
+
+    They take their equation, inputs and domain geometry from that model.
+    """
 
     def __init__(self, inner: PowerDensityModel, size: int) -> None:
         self._inner, self._size = inner, size
@@ -28,7 +31,7 @@ class DerivedModel(ConductivityModel):
 
     @property
     def power_density_model(self) -> PowerDensityModel:
-        """The model of the power densities."""
+        """The `PowerDensityModel` whose solutions this model uses."""
         return self._inner
 
     @power_density_model.setter
@@ -41,17 +44,17 @@ class DerivedModel(ConductivityModel):
 
     @property
     def inputs(self) -> Drive:  # type: ignore[override]
-        """The inputs."""
+        """The voltages or currents on the boundary."""
         return self._inner.inputs
 
     @property
     def cell_geometry(self) -> MeshGeometry:  # type: ignore[override]
-        """`domain_geometry`, as one that gives a value per cell."""
+        """`domain_geometry`, wrapped if necessary so that it gives one value per cell."""
         return self._inner.cell_geometry
 
     @property
     def domain_geometry(self) -> cuqi.geometry.Geometry:
-        """What turns parameters into the conductivity."""
+        """The geometry that turns parameters into the conductivity. Another may be assigned."""
         return self._inner.domain_geometry
 
     @domain_geometry.setter
@@ -66,7 +69,7 @@ class DerivedModel(ConductivityModel):
         self._range_geometry = geometry
 
     def adjusted(self: _Model, factors: Array) -> _Model:
-        """The model with each contact's conductance times a factor, at no set-up cost."""
+        """Return a copy in which each electrode's contact conductance is multiplied by a factor."""
         model = copy(self)
         model.power_density_model = self._inner.adjusted(factors)
         return model
@@ -76,16 +79,20 @@ class DerivedModel(ConductivityModel):
 
 
 class VoltageModel(DerivedModel):
-    """The electrodes' voltages, flat: input after input, each with a mean of zero.
+    """The voltages on the electrodes, by the complete electrode model.
+
+    The result is one flat vector, input after input. Each input's voltages have a mean of zero.
 
     Parameters
     ----------
     domain_geometry : Geometry
-        As for `PowerDensityModel`.
+        Turns parameters into the conductivity, as for `PowerDensityModel`.
     inputs : Currents
-        Through electrodes of known contact impedance.
-    backend, degree
-        As for `PowerDensityModel`.
+        The currents, through electrodes of known contact impedance.
+    backend : {"sparse", "fenics"}
+        What solves the equation. "fenics" needs dolfin.
+    degree : int
+        The degree of the potentials' Lagrange elements. Above 1 it needs ``backend="fenics"``.
 
     Examples
     --------
@@ -104,24 +111,24 @@ class VoltageModel(DerivedModel):
         backend: str = "sparse",
         degree: int = 1,
     ) -> None:
-        size = _count(require_inputs(inputs))
+        size = _num_voltages(require_inputs(inputs))
         super().__init__(
             PowerDensityModel(domain_geometry, inputs, backend=backend, degree=degree), size
         )
 
     @classmethod
     def beside(cls, model: PowerDensityModel) -> "VoltageModel":
-        """The voltages of another model's solutions, at no further solve."""
+        """Build a voltage model that shares the solutions of `model`, and so adds no solve."""
         self = cls.__new__(cls)
-        DerivedModel.__init__(self, model, _count(model.inputs))
+        DerivedModel.__init__(self, model, _num_voltages(model.inputs))
         return self
 
     def predict(self, conductivity: Field) -> Array:
-        """The voltages for a conductivity."""
+        """Return the flat voltages for a conductivity: cell values, a number or a function."""
         return _centred(self._inner.pde.solution(conductivity).terminals)
 
     def linearize_cells(self, conductivity: Array) -> Linearization:
-        """`predict`, with its derivative by the conductivity on each cell."""
+        """Evaluate `predict` and its derivative by the conductivity on each cell."""
         solution = self._inner.pde.solution(conductivity)
         matrix = cache(lambda: _centred(solution.terminals_by_cell()))
         return Linearization(
@@ -129,11 +136,11 @@ class VoltageModel(DerivedModel):
         )
 
     def by_contacts(self, conductivity: Array) -> Array:
-        """The derivative by the logarithm of each contact's conductance."""
+        """Return the derivative of the voltages by the logarithm of each contact's conductance."""
         return _centred(self._inner.pde.by_contacts(conductivity)[1])
 
 
-def _count(inputs: Drive) -> int:
+def _num_voltages(inputs: Drive) -> int:
     if not (electrodes := len(inputs.conductances())):
         raise ValueError(
             f"{inputs} has no electrodes, and so no voltages to measure. Use aet.boundary.Currents."
@@ -142,5 +149,5 @@ def _count(inputs: Drive) -> int:
 
 
 def _centred(values: Array) -> Array:
-    """Less the mean over the electrodes, and with inputs and electrodes on one axis."""
+    """Subtract the mean over the electrodes, and merge the axes of inputs and electrodes."""
     return np.reshape(values - values.mean(axis=1, keepdims=True), (-1, *values.shape[2:]))

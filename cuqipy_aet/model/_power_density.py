@@ -19,31 +19,32 @@ _Model = TypeVar("_Model", bound="PowerDensityModel")
 
 
 class PowerDensityModel(ConductivityModel, cuqi.model.PDEModel):
-    """The power densities h_ij = σ∇u_i·∇u_j of all pairs i ≤ j, as one flat vector.
+    """The power densities h_ij = σ∇u_i·∇u_j of all pairs of inputs i ≤ j.
+
+    The result is one flat vector, pair after pair: h11, h12, ..., h22, ... Threads may share a
+    model. An assignment to an attribute either takes effect or raises an error with the remedy.
 
     Parameters
     ----------
     domain_geometry : Geometry
-        Turns parameters into the conductivity: one of `aet.geometry`, of CUQIpy-FEniCS, or any
-        whose function values are one per cell.
+        Turns parameters into the conductivity. It may be from `aet.geometry`, from CUQIpy-FEniCS,
+        or any other whose function values are one per cell.
     inputs : Inputs, Currents or CurrentDensity
-        How current is driven, on the same mesh.
-    points : None, "vertices" or array_like of shape (n, 2), optional
+        The voltages or currents on the boundary, on the same mesh.
+    points : None, "vertices" or array_like of shape (n, dimension), optional
         Where each pair is observed: on cells, at vertices (as in the paper) or at points.
-    pixel, blur : float
-        The side of a pixel and the deviation of a Gaussian point spread, over which each value is
-        a mean; see `geometry.PowerDensityField`.
-    psf, coupling : array_like, optional
-        Any other point spread on the grid of the points, and a known factor on each cell; likewise.
+    pixel : float or array_like
+        The side of the pixel over which each value is a mean.
+    blur : float
+        The standard deviation of a Gaussian point spread.
+    psf : array_like, optional
+        Any other point spread, on the grid of the points.
+    coupling : array_like or callable, optional
+        A known factor on each cell. `geometry.PowerDensityField` describes these four in full.
     backend : {"sparse", "fenics"}
-        "fenics" needs dolfin.
+        What solves the equation. "fenics" needs dolfin.
     degree : int
-        The degree of the potentials' Lagrange elements; above 1 it needs ``backend="fenics"``.
-
-    Attributes
-    ----------
-    mesh, inputs, pde
-    range_geometry : PowerDensityField
+        The degree of the potentials' Lagrange elements. Above 1 it needs ``backend="fenics"``.
 
     Examples
     --------
@@ -92,12 +93,12 @@ class PowerDensityModel(ConductivityModel, cuqi.model.PDEModel):
 
     @property
     def inputs(self) -> Drive:  # type: ignore[override]
-        """The inputs."""
+        """The voltages or currents on the boundary."""
         return self.pde.inputs
 
     @property
     def range_geometry(self) -> PowerDensityField:
-        """Where the data lie."""
+        """The `geometry.PowerDensityField` that says where the data lie."""
         return self.pde.observation
 
     @range_geometry.setter
@@ -107,7 +108,7 @@ class PowerDensityModel(ConductivityModel, cuqi.model.PDEModel):
 
     @property
     def domain_geometry(self) -> cuqi.geometry.Geometry:
-        """What turns parameters into the conductivity."""
+        """The geometry that turns parameters into the conductivity. Another may be assigned."""
         return self._domain_geometry
 
     @domain_geometry.setter
@@ -122,50 +123,50 @@ class PowerDensityModel(ConductivityModel, cuqi.model.PDEModel):
 
     @property
     def cell_geometry(self) -> MeshGeometry:  # type: ignore[override]
-        """`domain_geometry`, as one that gives a value per cell."""
+        """`domain_geometry`, wrapped if necessary so that it gives one value per cell."""
         return self._cells
 
     def with_geometry(self: _Model, domain_geometry: cuqi.geometry.Geometry) -> _Model:
-        """The same physics and observation under another parametrisation, at no set-up cost."""
+        """Return a copy with another `domain_geometry`, which shares the set-up of the equation."""
         model = super().with_geometry(domain_geometry)
         model.pde = copy(self.pde)  # with a last solution of its own
         return model
 
     def observing(self: _Model, field: PowerDensityField) -> _Model:
-        """The same physics and parametrisation with another observation, at no set-up cost."""
+        """Return a copy that observes at `field`, and shares the set-up of the equation."""
         model = copy(self)
         model.pde = self.pde.observing(field)
         return model
 
     @property
     def power_density_model(self) -> "PowerDensityModel":
-        """This model; one that builds on it has it under the same name."""
+        """This model itself. Models that build on it have an attribute of the same name."""
         return self
 
     def adjusted(self: _Model, factors: Array) -> _Model:
-        """The model with each contact's conductance times a factor, at no set-up cost."""
+        """Return a copy in which each electrode's contact conductance is multiplied by a factor."""
         model = copy(self)
         model.pde = self.pde.adjusted(factors)
         return model
 
     def by_contacts(self, conductivity: Array) -> Array:
-        """The derivative by the logarithm of each contact's conductance."""
+        """Return the derivative of the data by the logarithm of each contact's conductance."""
         return self.pde.by_contacts(conductivity)[0]
 
     def onto_cells(self, values: Array) -> Array:
-        """Each value, shared out among the cells that it sees."""
+        """Share each datum's value among the cells that it sees, and return each cell's total."""
         return self.range_geometry.around_adjoint(values).sum(axis=0)
 
     def predict(self, conductivity: Field) -> Array:
-        """The power densities for a conductivity."""
+        """Return the flat data for a conductivity: cell values, a number or a function."""
         return self.pde.power_density(conductivity)
 
     def linearize_cells(self, conductivity: Array) -> Linearization:
-        """`predict`, with its derivative by the conductivity on each cell."""
+        """Evaluate `predict` and its derivative by the conductivity on each cell."""
         return self.pde.linearize(conductivity)
 
     def linearize_power(self, power: Array) -> Linearization:
-        """The data for power densities of shape (pairs, cells), in which they are linear."""
+        """Evaluate the linear map from power densities of shape (pairs, cells) to the data."""
         field = self.range_geometry
         return Linearization(
             field.observe(power),
@@ -175,9 +176,14 @@ class PowerDensityModel(ConductivityModel, cuqi.model.PDEModel):
         )
 
     def information(self, weights: Array, conductivity: Array) -> Array:
-        """A ripple δσ at the angles α and β to two fields adds −cos(α + β) √(h_ii h_jj) δσ/σ."""
+        """Estimate the Fisher information on each cell's σ, for changes a few cells wide.
+
+        `weights` are the precisions of the data. A short ripple δσ at the angles α and β to ∇u_i
+        and ∇u_j changes h_ij by −cos(α + β) √(h_ii h_jj) δσ/σ. The estimate averages the square of
+        this change over the angles.
+        """
         sizes = self.range_geometry.sizes(self.pde.solution(conductivity).power)
         return self.onto_cells(weights * sizes**2) / (2 * conductivity**2)
 
-    def _flat(self, direction: ArrayLike) -> Array:
+    def _checked_direction(self, direction: ArrayLike) -> Array:
         return self.range_geometry.split(direction).ravel()

@@ -12,7 +12,7 @@ __all__ = ["ConductivityError", "ConductivityPDE"]
 
 
 def make_pde(inputs: Drive, backend: str, degree: int) -> Backend:
-    """The equation on the back end of this name."""
+    """Build the equation on the back end of this name, "sparse" or "fenics"."""
     if choice(backend, "backend", ("sparse", "fenics")) == "fenics":
         from ._fenics import FEniCSConductivityPDE  # imports dolfin
 

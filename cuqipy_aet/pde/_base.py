@@ -1,4 +1,4 @@
-"""What the back ends share: what counts as a conductivity, and the use of a solution."""
+"""What the sparse and the FEniCS back end share: checks, the last solution, and derivatives."""
 
 from abc import abstractmethod
 from typing import ClassVar, Protocol, TypeVar
@@ -19,7 +19,8 @@ _MAX_CONTRAST = 1e12
 class ConductivityError(ValueError):
     """The equation cannot be solved for this conductivity.
 
-    Likelihoods and samplers take it as a rejection.
+    It is raised for values that are not positive and finite, for a contrast above 1e12, and when
+    the factorisation fails. Likelihoods and samplers take it as a rejection.
 
     Examples
     --------
@@ -33,7 +34,7 @@ class ConductivityError(ValueError):
 
 
 class Solution(Protocol):
-    """The potentials for one conductivity, with derivatives by it. It never changes."""
+    """The potentials for one conductivity, and their derivatives by it. It never changes."""
 
     conductivity: Array
     terminals: Array  # the potentials at the nodes that the drive adds, (inputs, terminals)
@@ -46,14 +47,18 @@ class Solution(Protocol):
         """The derivative of `terminals` by σ, shape (inputs, terminals, cells)."""
 
     def jvp(self, directions: Array) -> Array:
-        """The change of `power`: from shape (cells, k) to (pairs, cells, k)."""
+        """The derivative of `power`, of shape (pairs, cells, k), along k changes of σ."""
 
     def vjp(self, weights: Array) -> Array:
         """The transpose of `jvp`."""
 
 
 class Backend(Guarded):
-    """A back end supplies the abstract methods. The last solution is kept, but never relied on."""
+    """Base of the back ends, which supply the abstract methods.
+
+    The last solution is kept to save a solve. A call that is given a conductivity never depends on
+    it, so threads can share a back end.
+    """
 
     _FIXED: ClassVar[tuple[str, ...]] = ("inputs", "mesh", "degree", "PDE_form")
     _UNUSED: ClassVar[tuple[str, ...]] = (
@@ -64,14 +69,17 @@ class Backend(Guarded):
     )
     _REMEDY = "Build a new PDE or model; its argument `points` says where it observes."
 
-    def _observing(self, inputs: Drive, points: Points) -> None:
+    def _set_up(self, inputs: Drive, points: Points) -> None:
         self.inputs = require_inputs(inputs)
         self.observation = PowerDensityField(inputs.mesh, len(inputs), points=points)
         self._solved: Solution | None = None
 
     @property
     def observation(self) -> PowerDensityField:
-        """Where the power densities are observed. A model that holds this PDE follows it."""
+        """The `geometry.PowerDensityField` that says where the power densities are observed.
+
+        Another one for the same mesh and pairs may be assigned. A model with this PDE follows it.
+        """
         return self._observation
 
     @observation.setter
@@ -81,7 +89,7 @@ class Backend(Guarded):
         self._observation = field.marking(self.inputs)
 
     def observing(self: _Backend, field: PowerDensityField) -> _Backend:
-        """The same equation with another observation, at no further set-up cost."""
+        """Return a copy that observes at `field`, and shares the set-up of the equation."""
         other = self._copy_with()
         other.observation = field
         return other
@@ -91,21 +99,26 @@ class Backend(Guarded):
 
     @abstractmethod
     def _solve(self, conductivity: Array) -> Solution:
-        """Factorise and solve; a LinAlgError if that fails."""
+        """Factorise and solve, and raise a LinAlgError if that fails."""
 
     @abstractmethod
     def adjusted(self, factors: Array) -> "Backend":
-        """The same equation with each contact's conductance times a factor."""
+        """Return a copy in which each electrode's contact conductance is multiplied by a factor."""
 
     @abstractmethod
     def by_contacts(self, conductivity: Field) -> tuple[Array, Array]:
-        """The derivatives of the observed power and of the terminals' potentials.
+        """Return the derivatives with respect to the logarithm of each contact's conductance.
 
-        They are by the logarithm of each contact's conductance, along a last axis.
+        The first is that of the observed power densities, of shape (data, contacts). The second
+        is that of the electrodes' potentials, of shape (inputs, electrodes, contacts).
         """
 
     def solution(self, conductivity: Field | None = None) -> Solution:
-        """The solution for a conductivity; by default, the last one."""
+        """Return the solution for a conductivity, or by default the last one computed.
+
+        It never changes. Its `power` has the shape (pairs, cells), and its `terminals` are the
+        electrodes' potentials, of shape (inputs, electrodes).
+        """
         last = self._solved  # another thread may replace it
         if conductivity is None:
             if last is None:
@@ -124,23 +137,26 @@ class Backend(Guarded):
         return last
 
     def assemble(self, conductivity: Field) -> None:
-        """Factorise and solve for a conductivity: an array, a number or a function of position."""
+        """Solve for a conductivity, given as cell values, a number or a function of position."""
         self.solution(conductivity)
 
     def power_density(self, conductivity: Field) -> Array:
-        """`assemble`, `solve` and `observe` in one step."""
+        """Return the flat power densities: `assemble`, `solve` and `observe` in one step."""
         return self.observation.observe(self.solution(conductivity).power.copy())
 
     def gradient_wrt_parameter(self, direction: ArrayLike, conductivity: Field) -> Array:
-        """The gradient of ``direction @ power_density(conductivity)``, by adjoint solves."""
+        """Return the gradient of ``direction @ power_density(conductivity)``, by adjoint solves."""
         return self._linearize(conductivity).vjp(self.observation.split(direction).ravel())
 
     def tangent(self, directions: Array, conductivity: Field) -> Array:
-        """The derivative of `power_density` along each column of `directions` (cells, k)."""
+        """Return the derivative of `power_density` along each column of `directions` (cells, k)."""
         return self._linearize(conductivity).jvp(directions)
 
     def linearize(self, conductivity: Field) -> Linearization:
-        """`power_density`, with its derivative by the conductivity on each cell."""
+        """Evaluate `power_density` and its derivative by the conductivity on each cell.
+
+        The result has the members `value`, `jvp`, `vjp` and `jacobian`, as a model's has.
+        """
         if not overrides(self, Backend, "power_density", "gradient_wrt_parameter", "tangent"):
             return self._linearize(conductivity)
         return from_derivatives(

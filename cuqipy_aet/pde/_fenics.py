@@ -27,40 +27,36 @@ from cuqipy_fenics.pde import FEniCSPDE  # needs dolfin
 
 
 class FEniCSConductivityPDE(Backend, FEniCSPDE):
-    """`pde.ConductivityPDE` in FEniCS: σ is constant on each cell and h is its mean there.
+    """`pde.ConductivityPDE` in FEniCS. σ is constant on each cell, and h is its mean there.
 
     Parameters
     ----------
     inputs : Inputs, Currents or CurrentDensity
+        The voltages or currents on the boundary.
     points : None, "vertices" or array_like, optional
         Where the power densities are observed; see `geometry.PowerDensityField`.
     degree : int
-        That of the potentials. Above 1, a given voltage is quadratic along each boundary edge.
+        The degree of the potentials. Above 1, a given voltage is quadratic along each edge.
 
     Attributes
     ----------
-    inputs, degree
     mesh : dolfin.Mesh
-        As for every CUQIpy-FEniCS PDE; ours is ``inputs.mesh``.
-    observation : PowerDensityField
+        The dolfin mesh, as in every CUQIpy-FEniCS PDE. This package's mesh is ``inputs.mesh``.
     """
 
     _FIXED = (
-        "solution_function_space",
-        "parameter_function_space",
-        "reuse_assembled",
-        "parameter",
-        "rhs",
+        *("solution_function_space", "parameter_function_space"),
+        *("reuse_assembled", "parameter", "rhs"),
     )
     _UNUSED = ("rhs_form", "forward_solution")
 
     def __init__(self, inputs: Drive, *, points: Points = None, degree: int = 1) -> None:
-        self._observing(inputs, points)
+        self._set_up(inputs, points)
         self.degree = integer(degree, "degree")
         self._build()
 
     def _build(self) -> None:
-        """Make every dolfin object."""
+        """Make the dolfin objects, which a pickle cannot hold."""
         self._forms = forms = Forms(self.inputs, self.degree)
         grounded = forms.boundary.dirichlet
         super().__init__(weak_form, forms.mesh, forms.space, forms.cells, grounded, grounded)
@@ -81,23 +77,21 @@ class FEniCSConductivityPDE(Backend, FEniCSPDE):
         return solution
 
     def adjusted(self, factors: Array) -> FEniCSConductivityPDE:
-        """The same equation with each contact's conductance times a factor."""
         pde = FEniCSConductivityPDE(self.inputs.adjusted(factors), degree=self.degree)
         return pde.observing(self.observation)
 
     def by_contacts(self, conductivity: Field) -> tuple[Array, Array]:
-        """The derivatives of the observed power and of the terminals, by each log conductance."""
         power, terminals = cast(FEniCSSolution, self.solution(conductivity)).by_contacts()
         return self.observation.observe(power), terminals
 
     def solve(self) -> tuple[list[dl.Function], None]:
-        """One ``dolfin.Function`` per input, and no further information."""
+        """Return one ``dolfin.Function`` per input, and None as CUQIpy's `info`."""
         potentials = cast(FEniCSSolution, self.solution()).potentials
         self._forward_solution = [u.copy(deepcopy=True) for u in potentials]
         return self.forward_solution, None
 
     def observe(self, solution: list[dl.Function]) -> Array:
-        """The flat power densities of potentials, in the assembled conductivity."""
+        """Return the flat power densities of potentials, in the assembled conductivity."""
         products = self._forms.products(solution)
         return self.observation.observe(self.solution().conductivity * products)
 
@@ -106,7 +100,10 @@ class FEniCSConductivityPDE(Backend, FEniCSPDE):
 
 
 class FEniCSSolution:
-    """A `Solution`. SciPy factorises, since the terminals belong to no dolfin space."""
+    """The `Solution` of this back end.
+
+    SciPy factorises the matrix, because the electrodes' potentials belong to no dolfin space.
+    """
 
     def __init__(self, forms: Forms, conductivity: Array) -> None:
         self._forms, self.conductivity = forms, conductivity
@@ -143,7 +140,7 @@ class FEniCSSolution:
         return [self._forms.coupling(u) for u in self.potentials]
 
     def _power_change(self, changes: list[Array]) -> Array:
-        """That of `power` at a fixed σ, from columns of changes in each input's potential."""
+        """The change of `power` at a fixed σ, for columns of changes in each input's potential."""
         couplings, pairs = self._couplings, self._forms.inputs.pairs
         products = [couplings[i] @ changes[j] + couplings[j] @ changes[i] for i, j in pairs]
         return self._density * np.array(products)
@@ -156,8 +153,8 @@ class FEniCSSolution:
     def by_contacts(self) -> tuple[Array, Array]:
         """The derivatives of `power` and `terminals` by the logarithm of each conductance."""
         contacts = self._forms.boundary.contacts
-        pulls = [np.reshape([each @ u for each in contacts], (-1, len(u))) for u in self._nodal]
-        changes = [self._solve(-pull.T) for pull in pulls]
+        currents = [np.reshape([each @ u for each in contacts], (-1, len(u))) for u in self._nodal]
+        changes = [self._solve(-current.T) for current in currents]
         return self._power_change(changes), np.array(changes)[:, self._terminals]
 
     def jvp(self, directions: Array) -> Array:
@@ -177,12 +174,12 @@ class FEniCSSolution:
 
 
 def weak_form(conductivity: ufl.Coefficient, u: ufl.Coefficient, p: ufl.Coefficient) -> ufl.Form:
-    """∫ σ∇u·∇p. With a piecewise constant test function for σ, it gives cell integrals."""
+    """The form ∫ σ∇u·∇p. A piecewise constant test function as σ gives each cell's integral."""
     return conductivity * dl.inner(dl.grad(u), dl.grad(p)) * dl.dx
 
 
 class Forms:
-    """All that is free of σ. Vectors and matrices span the drive's terminals too."""
+    """The spaces and integrals. Their nodes are the degrees of freedom, then the terminals."""
 
     def __init__(self, inputs: Drive, degree: int) -> None:
         self.inputs, self.mesh = inputs, to_dolfin(inputs.mesh)
@@ -199,7 +196,7 @@ class Forms:
         return assign(dl.Function(self.cells), values, self._cell_dofs)
 
     def matrix(self, conductivity: dl.Function) -> sp.csr_matrix:
-        """The stiffness, with the boundary's terms."""
+        """The stiffness matrix plus the boundary's terms."""
         stiffness = assemble_sparse(weak_form(conductivity, self._trial, self._test))
         stiffness.resize(self.boundary.matrix.shape)
         return stiffness + self.boundary.matrix
@@ -219,7 +216,7 @@ class Forms:
 
 
 class BoundaryTerms:
-    """As `boundary.System`, but the nodes are the degrees of freedom and then the terminals."""
+    """A drive's boundary conditions on a dolfin space, in the form of a `boundary.System`."""
 
     def __init__(self, inputs: Drive, space: dl.FunctionSpace) -> None:
         given, dofs = inputs.conditions(), space.dim()
@@ -228,12 +225,14 @@ class BoundaryTerms:
         self.contacts: list[sp.csr_matrix] = []
         facets = inputs.mesh.facets.outer
         if given.densities is not None:  # the basis functions sum to one
-            masses = _masses(space, facets, given.densities)
+            masses = _boundary_masses(space, facets, given.densities)
             self.loads[:, :dofs] = [mass @ np.ones(dofs) for mass in masses]
         if given.contacts is not None:
             self.loads[:, dofs:] = given.currents
-            masses = _masses(space, facets, given.contacts)
-            self.contacts = [_bordered(mass, dofs + k, self.size) for k, mass in enumerate(masses)]
+            masses = _boundary_masses(space, facets, given.contacts)
+            self.contacts = [
+                _contact_matrix(mass, dofs + k, self.size) for k, mass in enumerate(masses)
+            ]
         self.matrix = sum(self.contacts, sp.csr_matrix((self.size, self.size)))
 
         self.dirichlet: dl.DirichletBC | list = []
@@ -247,7 +246,7 @@ class BoundaryTerms:
             raise ValueError(Message("The mesh has no interior vertex, so ", REFINE, "."))
 
 
-def _masses(space: dl.FunctionSpace, facets: Array, weights: Array) -> list[sp.csr_matrix]:
+def _boundary_masses(space: dl.FunctionSpace, facets: Array, weights: Array) -> list[sp.csr_matrix]:
     """The matrix of ∫ w u v ds, for each row of values of w on the facets."""
     mesh = space.mesh()
     traces = dl.FunctionSpace(mesh, "Discontinuous Lagrange Trace", 0)
@@ -262,7 +261,7 @@ def _masses(space: dl.FunctionSpace, facets: Array, weights: Array) -> list[sp.c
     return masses
 
 
-def _bordered(mass: sp.csr_matrix, terminal: int, size: int) -> sp.csr_matrix:
+def _contact_matrix(mass: sp.csr_matrix, terminal: int, size: int) -> sp.csr_matrix:
     """The matrix of ∫ w (u − U)(v − V) ds, from that of ∫ w u v ds."""
     dofs = mass.shape[0]
     constant = sp.csr_matrix(np.ones((dofs, 1))) @ sp.eye(1, size, terminal)

@@ -1,8 +1,8 @@
-"""Compiled passes over the cells, in any dimension. They check no shapes; callers do.
+"""Compiled passes over the cells, in any dimension. They check no shapes; their callers do.
 
-`corners` has a row of nodes for each corner. Blocks are contiguous, with one number per lane for
-each cell or node. The cells go in chunks, so that the sums over pairs are vectorised and stay in
-the cache.
+`corners` has a row for each corner of a cell, which lists that corner's node in every cell. A
+block is a contiguous array with one number per lane (see `_linalg.lanes`) for each cell or node.
+The cells go in chunks, so that the sums over pairs are vectorised and stay in the cache.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ _CHUNK = 128
 
 
 class Potentials(NamedTuple):
-    """Potential j has the row ``origins[j] + step * n`` of `nodal` for node n."""
+    """Potentials in one flat array: node n of potential j is row ``origins[j] + step * n``."""
 
     nodal: Array
     origins: Array
@@ -25,25 +25,27 @@ class Potentials(NamedTuple):
     width: int  # the number of lanes
 
 
-def add_rises(corners: Array, of: Potentials, weights: Array, terms: Array, out: Array) -> None:
-    """A term (i, j, k) adds to ``out[k]`` the rises of potential j, weighted by ``weights[i]``.
+def add_gradients(corners: Array, of: Potentials, weights: Array, terms: Array, out: Array) -> None:
+    """Add weighted gradients of potentials to `out`, cell by cell.
 
-    The rises are the differences from each cell's first corner to its others.
+    A gradient is given by the potential's differences from the cell's first corner to its others.
+    Each term (i, j, k) adds to ``out[k]`` the inner product of ``weights[i]`` with those
+    differences of potential j.
     """
     work = aligned_empty(len(of.origins) * weights.shape[1] * _CHUNK * of.width)
-    _add_rises(corners, *of[:3], weights, terms, out.ravel(), work, (0,) * of.width)
+    _add_gradients(corners, *of[:3], weights, terms, out.ravel(), work, (0,) * of.width)
 
 
 def add_loads(
     corners: Array, onto: Potentials, weights: Array, terms: Array, blocks: Array
 ) -> None:
-    """The transpose of `add_rises`."""
+    """Apply the transpose of `add_gradients` to `blocks`, and add the nodal loads to `onto`."""
     work = aligned_empty(len(onto.origins) * weights.shape[1] * _CHUNK * onto.width)
     _add_loads(corners, *onto[:3], weights, terms, blocks.ravel(), work, (0,) * onto.width)
 
 
 @compiled
-def _add_rises(
+def _add_gradients(
     corners: Array,
     nodal: Array,
     origins: Array,
@@ -51,7 +53,7 @@ def _add_rises(
     weights: Array,
     terms: Array,
     out: Array,
-    rises: Array,
+    differences: Array,
     lanes: Lanes,
 ) -> None:
     d, cells = weights.shape[1], weights.shape[2]
@@ -63,14 +65,17 @@ def _add_rises(
                 for c in range(count):
                     first = load(nodal, origin + step * corners[0, s + c], lanes)
                     other = load(nodal, origin + step * corners[a + 1, s + c], lanes)
-                    store(rises, row + c, add_scaled(other, -1.0, first))
+                    store(differences, row + c, add_scaled(other, -1.0, first))
         for t in range(len(terms)):
             i, j, onto = terms[t, 0], terms[t, 1], np.uint64(terms[t, 2] * cells + start)
             for a in range(d):
                 row = np.uint64((j * d + a) * _CHUNK)
                 for c in range(count):
-                    rise, total = load(rises, row + c, lanes), load(out, onto + c, lanes)
-                    store(out, onto + c, add_scaled(total, weights[i, a, s + c], rise))
+                    difference, total = (
+                        load(differences, row + c, lanes),
+                        load(out, onto + c, lanes),
+                    )
+                    store(out, onto + c, add_scaled(total, weights[i, a, s + c], difference))
 
 
 @compiled

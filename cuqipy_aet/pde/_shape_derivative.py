@@ -1,4 +1,4 @@
-"""How a solution changes when vertices move, with the drive attached to them.
+"""The shape derivative: how a solution changes when vertices move and take the drive with them.
 
 A displacement V turns a cell's stiffness σ ∇u·∇v into σ ∇u·(I + div V − ∇V − ∇Vᵀ)∇v to first order.
 Along the boundary's normal it changes the outline, along the boundary it moves electrodes, and
@@ -19,9 +19,10 @@ from ._solution import SparseSolution
 def by_displacements(
     inputs: Drive, solution: SparseSolution, moves: Array
 ) -> Iterator[tuple[Array, Array]]:
-    """The derivatives of the power and of the terminals' potentials, as blocks of `LANES`.
+    """Yield the derivatives of the power and of the terminals' potentials along displacements.
 
-    `moves` has the shape (displacements, vertices, dimension). The last block is padded with zeros.
+    `moves` has the shape (displacements, vertices, dimension). Each pair of results covers `LANES`
+    displacements along its last axis, and the last pair is padded with zeros.
     """
     mesh, pairs = inputs.mesh, np.array(inputs.pairs)
     moved = np.flatnonzero(moves.any(axis=(0, 2))[mesh.cells].any(axis=1))
@@ -34,12 +35,12 @@ def by_displacements(
         block[..., : len(moves) - start] = moves[start : start + LANES].transpose(1, 2, 0)
         loads = aligned_zeros(len(inputs), mesh.num_vertices, LANES)
         power = aligned_zeros(len(pairs), mesh.num_cells, LANES)
-        _strain(*cells, block, loads, power, *work, (0,) * LANES)
-        yield solution.under(loads, power)
+        _add_strain_terms(*cells, block, loads, power, *work, (0,) * LANES)
+        yield solution.change_under_loads(loads, power)
 
 
 @compiled
-def _strain(
+def _add_strain_terms(
     moved: Array,
     corners: Array,
     hats: Array,

@@ -17,21 +17,24 @@ from ._solution import Elements, SparseSolution
 
 
 class ConductivityPDE(Backend, cuqi.pde.PDE):
-    """div(σ∇u_i) = 0 with u_i given on the boundary, observed as σ∇u_i·∇u_j.
+    """The equation div(σ∇u_i) = 0 for each input i, observed as σ∇u_i·∇u_j.
 
-    Potentials are linear and σ is constant on each cell. One factorisation serves all inputs
+    The potentials are linear and σ is constant on each cell. One factorisation serves all inputs
     and adjoints, and is kept until σ changes.
 
     Parameters
     ----------
-    inputs : Inputs
+    inputs : Inputs, Currents or CurrentDensity
+        The voltages or currents on the boundary. They bring their mesh.
     points : None, "vertices" or array_like, optional
         Where the power densities are observed; see `geometry.PowerDensityField`.
 
     Attributes
     ----------
-    inputs, mesh
-    observation : PowerDensityField
+    inputs : Inputs, Currents or CurrentDensity
+        The inputs as they were given.
+    mesh : Mesh
+        The mesh of the inputs.
 
     Examples
     --------
@@ -46,7 +49,7 @@ class ConductivityPDE(Backend, cuqi.pde.PDE):
     def __init__(self, inputs: Drive, *, points: Points = None) -> None:
         super().__init__(self._solve)
         require_factorisable(inputs.mesh.num_vertices, inputs.mesh.dimension)
-        self._observing(inputs, points)
+        self._set_up(inputs, points)
         self.mesh = mesh = inputs.mesh
         self._conductances, system = inputs.conductances(), inputs.system()
         shape = len(inputs), max(system.matrix.shape[0], mesh.num_vertices)
@@ -56,7 +59,8 @@ class ConductivityPDE(Backend, cuqi.pde.PDE):
         free = np.setdiff1d(np.arange(shape[1]), fixed)
         if free.size == 0:
             raise ValueError(Message("The mesh has no interior vertex, so ", REFINE, "."))
-        # Entries of the matrix as linear functions of (σ, 1, the contacts' conductances).
+        # The matrix is linear in the terms (σ on each cell, 1, each contact's conductance). List
+        # every contribution to it, with its row, column, value and term.
         local = np.einsum("c,cmd,cnd->cmn", mesh.areas, mesh.gradients, mesh.gradients)
         cell, m, n = np.indices(local.shape, dtype=np.int32).reshape(3, -1)
         extras, size = [each.tocoo() for each in (system.matrix, *system.contacts)], len(free)
@@ -72,6 +76,7 @@ class ConductivityPDE(Backend, cuqi.pde.PDE):
             shape = (count, len(counts))
             return sp.csc_matrix((values[keep], (rows, terms[keep])), shape=shape)
 
+        # `_assembly` takes the terms to the entries of the free nodes' lower triangle.
         lower = (rows >= columns) & (columns >= 0)
         codes, entry = np.unique(rows[lower] * size + columns[lower], return_inverse=True)
         self._assembly = by_terms(lower, values, entry, len(codes))
@@ -79,12 +84,14 @@ class ConductivityPDE(Backend, cuqi.pde.PDE):
         # From here on, the free nodes come first, in the order of the factor.
         order = np.append(free[self._analysis.order], fixed)
         self._place = np.argsort(order)
+        # `_lifting` takes the terms to the loads that each input's given potentials cause.
         coupled = (rows >= 0) & (columns < 0)
         places = self._place[free[rows[coupled]]]
         self._lifting = [
             by_terms(coupled, values * lift[nodes], places, size).tocsr() for lift in system.lifts
         ]
-        self._known = np.hstack(
+        # For each input: the loads on the free nodes, then the potentials of the fixed ones.
+        self._right_sides = np.hstack(
             [system.loads[:, order[:size]], system.lifts[:, fixed]], dtype=float
         )
         slopes = mesh.gradients[:, 1:]
@@ -105,51 +112,51 @@ class ConductivityPDE(Backend, cuqi.pde.PDE):
         )
 
     def adjusted(self, factors: Array) -> "ConductivityPDE":
-        """The same equation with each contact's conductance times a factor, at no set-up cost."""
+        """Return a copy in which each electrode's contact conductance is multiplied by a factor.
+
+        The copy shares the set-up of the equation.
+        """
         inputs = self.inputs.adjusted(factors)
         return self._copy_with(inputs=inputs, _conductances=inputs.conductances(), _solved=None)
 
     def by_contacts(self, conductivity: Field) -> tuple[Array, Array]:
-        """The derivatives by the logarithms of those factors, along a last axis.
-
-        They are those of the observed power densities, and of the potentials at the terminals.
-        """
         solution, field = cast(SparseSolution, self.solution(conductivity)), self.observation
         count, size = len(self._conductances), field.par_dim
 
-        def record(contacts: Array) -> Array:
-            still = np.zeros((self.mesh.num_cells, contacts.shape[1]))
-            power, terminals = solution.change(still, contacts)
+        def derivative(contacts: Array) -> Array:
+            no_change = np.zeros((self.mesh.num_cells, contacts.shape[1]))
+            power, terminals = solution.change(no_change, contacts)
             return np.vstack([field.observe(power), *terminals])
 
-        both = in_blocks(record, np.eye(count), count, size + solution.terminals.size)
+        both = in_blocks(derivative, np.eye(count), count, size + solution.terminals.size)
         return both[:size], both[size:].reshape(*solution.terminals.shape, count)
 
     def _solve(self, conductivity: Array) -> SparseSolution:
-        terms, size = (
-            np.concatenate([conductivity, [1], self._conductances]),
-            self._elements.unknowns,
+        terms = np.concatenate([conductivity, [1], self._conductances])
+        size = self._elements.unknowns
+        factor, potentials = (
+            self._analysis.factorize(self._assembly @ terms),
+            self._right_sides.copy(),
         )
-        factor, potentials = self._analysis.factorize(self._assembly @ terms), self._known.copy()
         for potential, lifting in zip(potentials, self._lifting, strict=True):
             potential[:size] -= lifting @ terms
         factor.solve(potentials[:, :size].T)
         return SparseSolution(self._elements, conductivity, self._conductances, factor, potentials)
 
     def solve(self) -> tuple[Array, None]:
-        """The potentials, shape (inputs, vertices), and no further information."""
+        """Return the potentials in the assembled conductivity, and None as CUQIpy's `info`."""
         return self.potentials(), None
 
     def potentials(self, conductivity: Field | None = None) -> Array:
-        """The potentials for a conductivity; by default for the last one."""
+        """Return the potentials, of shape (inputs, vertices), by default for the last σ."""
         solution = cast(SparseSolution, self.solution(conductivity))
         return solution.potentials[:, self._place[: self.mesh.num_vertices]]
 
     def observe(self, solution: Array) -> Array:
-        """The flat power densities of potentials, in the assembled conductivity."""
+        """Return the flat power densities of potentials, in the assembled conductivity."""
         given, count = np.asarray(solution, dtype=float), self.mesh.num_vertices
         require_shape(given, (len(self.inputs), count), "The potentials")
-        potentials = np.zeros_like(self._known)
+        potentials = np.zeros_like(self._right_sides)
         potentials[:, self._place[:count]] = given
         products = self._elements.products(potentials, self._elements.couplings(potentials))
         return self.observation.observe(self.solution().conductivity * products)

@@ -32,28 +32,33 @@ def plot_field(
     through: ArrayLike | None = None,
     **style: Any,
 ) -> Collection:
-    """Draw a field with a colour bar, and Γ1 or the numbered electrodes in red.
+    """Draw a field with a colour bar, and with Γ1 or the numbered electrodes in red.
 
     A solid is shown by three orthogonal slices, and by its surface if there are inputs.
 
     Parameters
     ----------
     mesh : Mesh
+        The mesh of the body.
     values : array_like or callable
         One value per cell or per vertex, or a function of position.
     inputs : Inputs, Currents or CurrentDensity, optional
-        Whose arc or electrodes are drawn.
-    ax : Axes, optional
+        The inputs whose arc or electrodes are marked.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default the current axes if they are empty, or else a new figure.
     title : str, optional
+        The title of the axes.
     colorbar : bool
-    through : (float, float, float), optional
-        The point in which the slices of a solid meet; by default its centre.
+        Whether to add a colour bar.
+    through : tuple of float, optional
+        The point (x, y, z) in which the slices of a solid meet. By default it is the centre.
     **style
-        `label` for the colour bar; the rest goes to ``tripcolor``, such as `vmin` and `cmap`.
+        `label` names the colour bar. The rest, such as `vmin` and `cmap`, goes to ``tripcolor``.
 
     Returns
     -------
-    The Matplotlib image.
+    matplotlib.collections.Collection
+        The drawn field.
 
     Examples
     --------
@@ -73,9 +78,22 @@ def plot_field(
 
 
 def plot_inputs(inputs: Drive, *, ax: Axes | None = None) -> Axes:
-    """Draw voltages or current densities along the outer boundary, or each electrode's currents.
+    """Draw the voltages or current densities on the boundary, or each electrode's currents.
 
-    A solid is seen from two sides. Its numbered electrodes are drawn too, unless `ax` is given.
+    A planar body gets curves along its outer boundary. A solid is coloured by its first three
+    inputs, and seen from two sides. Currents through electrodes are drawn as bars.
+
+    Parameters
+    ----------
+    inputs : Inputs, Currents or CurrentDensity
+        The inputs to draw.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Without it, a solid's numbered electrodes are drawn beside the bars.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that show the inputs.
 
     Examples
     --------
@@ -88,9 +106,9 @@ def plot_inputs(inputs: Drive, *, ax: Axes | None = None) -> Axes:
         figure = plt.figure(figsize=(11, 3.6), layout="constrained")
         draw_sides(figure.add_subplot(1, 2, 1), mesh, inputs.marks())
         ax = figure.add_subplot(1, 2, 2)
-    ax, draw = ax or panels(1)[0], _on_surface if solid else _along_outline
+    ax, draw = ax or panels(1)[0], _draw_on_surface if solid else _draw_along_outline
     if terminals.size:
-        _by_electrode(ax, terminals)
+        _draw_currents(ax, terminals)
     elif system.loads.any():
         outer = mesh.facets.outer
         parts = np.repeat(facet_sizes(mesh.vertices, outer) / mesh.dimension, mesh.dimension)
@@ -101,7 +119,7 @@ def plot_inputs(inputs: Drive, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _by_electrode(ax: Axes, currents: Array) -> None:
+def _draw_currents(ax: Axes, currents: Array) -> None:
     numbers, width = np.arange(currents.shape[1]) + 1, 0.8 / len(currents)
     for k, row in enumerate(currents):
         ax.bar(numbers - 0.4 + (k + 0.5) * width, row, width, label=f"$I_{{{k + 1}}}$")
@@ -112,8 +130,8 @@ def _by_electrode(ax: Axes, currents: Array) -> None:
         ax.legend()
 
 
-def _along_outline(ax: Axes, inputs: Drive, values: Array, symbol: str, quantity: str) -> None:
-    """Rows of values at the vertices, with the inputs' marks in red."""
+def _draw_along_outline(ax: Axes, inputs: Drive, values: Array, symbol: str, quantity: str) -> None:
+    """Plot each row of vertex values along the outer boundary, with the marks in red."""
     whole = arc_by_length(inputs.mesh, 0, 1)
     position, loop = whole.parameter, whole.vertices
     for k, row in enumerate(values):
@@ -126,8 +144,8 @@ def _along_outline(ax: Axes, inputs: Drive, values: Array, symbol: str, quantity
     ax.legend()
 
 
-def _on_surface(ax: Axes, inputs: Drive, values: Array, symbol: str, quantity: str) -> None:
-    """Rows of values at the vertices, as colours on a solid."""
+def _draw_on_surface(ax: Axes, inputs: Drive, values: Array, symbol: str, quantity: str) -> None:
+    """Colour a solid's surface by each of the first rows of vertex values."""
     on_facets = values[:_MAX_SURFACES, inputs.mesh.facets.outer].mean(axis=2)
     limit = np.abs(on_facets).max()
     scale = ScalarMappable(Normalize(-limit, limit), "PuOr_r")

@@ -17,19 +17,19 @@ from ..geometry import cell_values, checked_point, draw_field, draw_sides, slice
 from ..mesh import Mesh
 from ..statistics import Reconstruction, Summary
 
-_CASE_SIZE = 11.2, 2.75  # inches
+_CASE_SIZE = 11.2, 2.75  # of one row of `plot_cases`, in inches
 _CASE_GRID = {
     "left": 0,
     "right": 0.95,
     "bottom": 0,
     "top": 0.8,
     "wspace": 0.24,
-}  # alike in all rows
+}
 _CASE_MARGIN = 0.09  # of the body's width, around it: room for electrodes' numbers in every row
 _UNTRUSTED = "0.85"  # a grey
 _HIGH_CONTRAST = 5.0  # of σ: beyond it, poor conductors look alike on a linear scale
-_LOG_SPAN = 100.0  # the span of data that calls for a logarithmic scale
-_MAX_SPAN = 1e6  # of such a scale; values below it are all but zero
+_LOG_SPAN = 100.0  # the ratio of high to low data from which their scale is logarithmic
+_MAX_SPAN = 1e6  # the greatest ratio on that scale; lower values are all but zero
 _MAX_RESIDUAL = 3.0  # expected errors, at either end of the scale
 
 
@@ -46,15 +46,23 @@ class _Panel(NamedTuple):
 def plot_summary(
     summary: Summary, *, truth: Field | None = None, through: ArrayLike | None = None
 ) -> Figure:
-    """Draw the mean, the deviation and the interval's width; unconverged chains are marked.
+    """Draw the conductivity's mean, its standard deviation and the width of its interval.
+
+    The figure says so if the chains have not converged.
 
     Parameters
     ----------
     summary : Summary
+        The result of `statistics.summarize`.
     truth : array_like or callable, optional
         The true conductivity, drawn first and on the same colour scale.
-    through : (float, float, float), optional
-        The point in which the slices of a solid meet; by default its centre.
+    through : tuple of float, optional
+        The point (x, y, z) in which the slices of a solid meet. By default it is the centre.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A new figure.
 
     Examples
     --------
@@ -74,20 +82,26 @@ def plot_summary(
 def plot_reconstruction(
     result: Reconstruction, *, truth: Field | None = None, through: ArrayLike | None = None
 ) -> Figure:
-    """Draw the mean, its deviation and its trusted part, with the data and the residual.
+    """Draw the mean, its standard deviation and its trusted part, with the data and the residual.
 
     At high contrast the colour scale is logarithmic, and the deviation is relative to the mean.
-    The data are the first measured h_ii, or else cross term, and the residual is in units of its
-    expected error. A coupling that is not uniform has a panel too.
-    A solid is shown by three orthogonal slices of each, and by its surface from two sides.
+    The data shown are the first measured h_ii, or the first cross term if there is none. The
+    residual is in units of its expected error. A coupling that is not uniform has a panel too.
+    For a solid, each panel has three orthogonal slices, and a last one shows the surface.
 
     Parameters
     ----------
     result : Reconstruction
+        The result of `reconstruct`.
     truth : array_like or callable, optional
         The true conductivity, drawn first and on the same colour scale.
-    through : (float, float, float), optional
-        The point in which the slices of a solid meet; by default its centre.
+    through : tuple of float, optional
+        The point (x, y, z) in which the slices of a solid meet. By default it is the centre.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A new figure.
 
     Examples
     --------
@@ -114,9 +128,9 @@ def plot_reconstruction(
 
 
 def plot_cases(cases: Mapping[str, tuple[Reconstruction, Array]]) -> Figure:
-    """Draw the truth, mean, deviation and trusted part of each result, under its heading.
+    """Draw a row for each of several planar results: truth, mean, deviation and trusted part.
 
-    Each case is a result, with the true conductivity on its cells.
+    `cases` maps each row's heading to its result and the true conductivity on its cells.
     """
     figure = plt.figure(figsize=(_CASE_SIZE[0], _CASE_SIZE[1] * len(cases)))
     rows = figure.subfigures(len(cases), squeeze=False).ravel()
@@ -134,7 +148,7 @@ def _figure(
     rows: int,
     through: ArrayLike | None,
 ) -> Figure:
-    """The panels of a planar body fill `rows`; those of a solid are wide, and come two abreast."""
+    """Lay out the panels: in `rows` for a planar body, and two abreast for a solid."""
     checked_point(mesh, through)
     solid = mesh.dimension == 3
     count, size = len(panels) + (solid and inputs is not None), (3.9, 3.3)
@@ -146,7 +160,7 @@ def _figure(
     for ax, (title, values, style, points, note) in zip(axes, panels, strict=False):
         if note:
             _draw_grey(ax, mesh, **view)
-            for text in list(ax.texts):  # the field repeats them
+            for text in list(ax.texts):  # the field drawn next has the same captions
                 text.remove()
             key = Patch(facecolor=_UNTRUSTED, edgecolor="0.3", label=note)
             place: Any = "lower right" if solid else "upper center"
@@ -189,7 +203,9 @@ def _draw_case(row: SubFigure, result: Reconstruction, truth: Array) -> None:
     places = row.subplots(1, len(panels), gridspec_kw=_CASE_GRID)
     _draw_grey(places[-1], mesh)
     for ax, panel in zip(places, panels, strict=True):
-        style = {key: value for key, value in panel.style.items() if key != "label"}  # in the title
+        style = {
+            key: value for key, value in panel.style.items() if key != "label"
+        }  # the title has it
         draw_field(ax, mesh, panel.values, inputs=result.inputs, **style)
         ax.set_title(panel.title, size="medium", pad=3)
         ax.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
@@ -202,7 +218,7 @@ def _draw_grey(ax: Axes, mesh: Mesh, **view: Any) -> None:
 
 
 def conductivity_style(values: Array) -> dict[str, Any]:
-    """A scale that ignores a few extreme cells, and is logarithmic at high contrast."""
+    """Choose a colour scale that ignores a few extreme cells, logarithmic at high contrast."""
     low, high = np.quantile(values, [0.002, 0.998])
     if low > 0 and high > _HIGH_CONTRAST * low:
         return {"norm": LogNorm(low, high), "label": r"$\sigma$"}
@@ -214,7 +230,7 @@ def conductivity_style(values: Array) -> dict[str, Any]:
 def _conductivity_panels(
     mesh: Mesh, result: Summary | Reconstruction, truth: Field | None
 ) -> list[_Panel]:
-    """The truth, if it is known, and the mean, on the scale of the first."""
+    """Panels of the truth, if it is known, and of the mean. The first sets the colour scale."""
     fields = {} if truth is None else {"Truth": cell_values(mesh, truth, "truth")}
     fields["Reconstruction"] = result.mean
     style = conductivity_style(next(iter(fields.values())))
@@ -222,7 +238,7 @@ def _conductivity_panels(
 
 
 def _deviation_panels(mean: Array, std: Array, scale: dict[str, Any]) -> list[_Panel]:
-    """The deviation, if there is one; beside a logarithmic `scale`, relative to the mean."""
+    """The standard deviation's panel, if there is one. It is relative if `scale` is logarithmic."""
     if np.isnan(std).all():
         return []
     if isinstance(scale["norm"], LogNorm):
@@ -237,7 +253,7 @@ def _relative_deviation(mean: Array, std: Array) -> _Panel:
 
 
 def _coupling_panels(result: Reconstruction) -> list[_Panel]:
-    """The coupling, unless it was taken as uniform."""
+    """The coupling's panel, or none if it was taken as uniform."""
     if result.coupling is None:
         return []
     low, high = np.quantile(result.coupling, [0.01, 0.99])
@@ -247,7 +263,7 @@ def _coupling_panels(result: Reconstruction) -> list[_Panel]:
 
 
 def _data_panels(result: Reconstruction) -> list[_Panel]:
-    """The first measured h_ii, or else cross term, and its residual, if the result holds them."""
+    """Panels of one measured pair, an h_ii if possible, and of its residual, if there are any."""
     if result.measured is None:
         return []
     points, values, residual = result.measured
@@ -271,7 +287,7 @@ def _data_panels(result: Reconstruction) -> list[_Panel]:
 
 
 def _data_scale(values: Array) -> tuple[Array, Normalize]:
-    """The values to draw, and their scale. Noise below zero takes a logarithm's lowest colour."""
+    """The values to draw and their scale. A logarithmic one draws negative noise lowest."""
     positive = values[values > 0]
     low, high = np.quantile(positive, [0.02, 0.998])
     if high < _LOG_SPAN * low:
