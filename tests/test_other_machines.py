@@ -37,7 +37,7 @@ def test_a_large_mesh_needs_no_wide_default_integer(monkeypatch):
             own = [i for i in vars(module).values() if getattr(i, "__module__", "") == name]
             if not any(hasattr(item, "py_func") for item in own):  # Numba needs the real one
                 monkeypatch.setattr(module, "np", NarrowNumPy())
-    assert aet.mesh._disc.np.arange(3).dtype == np.int32
+    assert sys.modules[aet.mesh.unit_disc.__module__].np.arange(3).dtype == np.int32
     disc = aet.mesh.unit_disc(127)
     mesh = aet.mesh.Mesh(disc.vertices, disc.cells.astype(np.int32))
     assert (mesh.num_vertices - len(mesh.boundary_vertices)) ** 2 > 2**31

@@ -32,6 +32,7 @@ from cuqipy_aet.cli import main
 assert main("simulate --rings 0 --view 1 --out a".split()) == 2
 assert main("reconstruct none.csv --view 1 --out a".split()) == 1
 assert matplotlib.get_backend() == "svg"
+print("untouched")
 """
 SOLVE = """
 import cuqipy_aet as aet
@@ -39,19 +40,20 @@ aet.pde.ConductivityPDE(aet.boundary.limited_view(aet.mesh.unit_disc(3))).potent
 """
 
 
-def run(script, folder, **variables):
-    command, environment = [sys.executable, "-c", script], os.environ | variables
+@pytest.fixture(scope="module")
+def process(tmp_path_factory):
+    """One new interpreter runs both scripts. Only the second needs the compiler that it lacks."""
+    command, folder = [sys.executable, "-c", UNTOUCHED + SOLVE], tmp_path_factory.mktemp("process")
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 
 
-def test_no_hook_variable_or_backend_is_left_behind(tmp_path):
-    done = run(UNTOUCHED, tmp_path)
-    assert done.returncode == 0, done.stderr
+def test_no_hook_variable_or_backend_is_left_behind(process):
+    assert process.stdout.endswith("untouched\n"), process.stderr
 
 
-def test_without_numbas_compiler_the_remedy_is_named(tmp_path):
-    last = run(SOLVE, tmp_path, NUMBA_DISABLE_JIT="1").stderr.splitlines()[-1]
-    assert "NUMBA_DISABLE_JIT is set. Unset it" in last
+def test_without_numbas_compiler_the_remedy_is_named(process):
+    assert "NUMBA_DISABLE_JIT is set. Unset it" in process.stderr.splitlines()[-1]
 
 
 def test_a_problem_keeps_its_data_when_its_prior_has_no_samples():

@@ -1,5 +1,6 @@
 import copy
 import pickle
+from functools import cache
 
 import cuqi
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import stats
 
 import cuqipy_aet as aet
 from cuqipy_aet.distribution import L1Noise, L2Noise, PointwiseNoise
-from cuqipy_aet.mesh._operators import mass_matrix
+from cuqipy_aet.mesh import mass_matrix
 
 MESH = aet.mesh.unit_disc(5)
 INPUTS = aet.boundary.limited_view(MESH, 1 / 2, count=2)
@@ -17,12 +18,18 @@ NOISES = [L1Noise, L2Noise, PointwiseNoise]
 SCALES = np.array([0.2, 0.5, 1.5])
 
 
+@cache
+def data_at(points):
+    exact = aet.testproblem.simulate(MESH, aet.phantom.reference(), INPUTS, points=points)
+    field = aet.geometry.PowerDensityField(MESH, len(INPUTS), points=points)
+    return aet.noise.add_noise(field, exact, 0.05, seed=0).data
+
+
 def parts(points=None, kind=aet.geometry.Sigmoid):
     sigma = kind(aet.geometry.MaternKL(MESH, 8))
     model = aet.model.PowerDensityModel(sigma, INPUTS, points=points)
     x = cuqi.distribution.Gaussian(np.zeros(8), 1, geometry=sigma, name="x")
-    exact = aet.testproblem.simulate(MESH, aet.phantom.reference(), INPUTS, points=points)
-    return model, x, aet.noise.add_noise(model.range_geometry, exact, 0.05, seed=0).data
+    return model, x, data_at(points).copy()
 
 
 def posterior_of(noise, model, x, data, scale=SCALES):
@@ -49,23 +56,23 @@ def test_the_misfits_are_the_papers_and_the_densities_are_scipys():
 
 
 @pytest.mark.parametrize(("dof", "law"), [(None, stats.norm()), (4, stats.t(4))])
-def test_pointwise_density_and_draws(dof, law):
+def test_pointwise_density_and_draws(dof, law, seed):
     mean, size = np.arange(4.0), np.array([0, 10, 20, 40])
     y = PointwiseNoise(mean, 0.5, model_error=0.1, dof=dof, size=size, name="y")
     width, data = np.hypot(0.5, 0.1 * size), np.array([1, np.nan, -3, 9])
     expected = np.nansum(law.logpdf((data - mean) / width) - np.log(width))
     assert y.logpdf(data) == pytest.approx(expected)
-    draws = y.sample(2000, rng=np.random.default_rng(0)).samples
-    assert stats.kstest(((draws.T - mean) / width).ravel(), law.cdf).pvalue > 0.001
+    draws = y.sample(8000, rng=np.random.default_rng(seed)).samples
+    assert stats.kstest(((draws.T - mean) / width).ravel(), law.cdf).statistic < 0.015  # p = 1e-6
 
 
 @pytest.mark.parametrize(("noise", "per_value"), [(L1Noise, 1), (L2Noise, 0.5)])
 @pytest.mark.parametrize("points", [None, "vertices"])
-def test_function_norm_draws_follow_the_density_and_warn(noise, per_value, points):
+def test_function_norm_draws_follow_the_density_and_warn(noise, per_value, points, seed):
     field = aet.geometry.PowerDensityField(MESH, 2, points=points)
     y = noise(np.ones(field.par_dim), SCALES, geometry=field, name="y")
     with pytest.warns(UserWarning, match="add_noise"):
-        draws = y.sample(200, rng=np.random.default_rng(0))
+        draws = y.sample(500, rng=np.random.default_rng(seed))  # 2% is over five standard errors
     assert np.mean([-y.logd(draw) for draw in draws]) == pytest.approx(per_value * y.dim, rel=0.02)
 
 

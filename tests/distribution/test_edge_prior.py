@@ -54,6 +54,7 @@ def test_a_shared_precision_inverts_the_covariance_of_the_present_data(missing, 
     precision = SharedPrecision(own, sp.csr_matrix(patterns), sp.csr_matrix(local))
     assert_allclose(precision @ np.eye(9), dense, atol=1e-12)
     assert_allclose(precision @ X[:9], dense @ X[:9], atol=1e-12)
-    assert_allclose(
-        np.cov(precision.draw(40_000, rng.standard_normal)), dense, atol=0.03 * dense.max()
-    )
+    # The draws are linear in the white noise, so unit vectors give their covariance exactly.
+    units = iter(np.split(np.eye(15), np.cumsum([9, *[3] * grouped, 3])))
+    root = precision.draw(15, lambda shape: next(units)[: shape[0]])
+    assert_allclose(root @ root.T, dense, atol=1e-12)

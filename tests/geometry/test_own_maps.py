@@ -66,7 +66,7 @@ def logistic(f, sharpness=5):
 
 
 def between(share, z=(0, 0)):
-    low, high = np.exp(0.2 * np.asarray(z)) * [4, 8]
+    low, high = 4 * np.exp(0.2 * z[0]), 8 * np.exp(0.2 * z[1])
     return low + (high - low) * share
 
 
@@ -119,15 +119,15 @@ def test_the_model_and_its_derivatives_follow_the_formula(geometry, formula):
 
 
 @each_case
-def test_laplace_intervals_hold_their_share_of_the_draws(geometry, formula):
+def test_laplace_intervals_hold_their_share_of_the_draws(geometry, formula, seed):
     model = aet.model.PowerDensityModel(geometry, INPUTS)
     centre = np.full(geometry.par_dim, 0.05)
     x = cuqi.distribution.Gaussian(centre, 1, geometry=geometry, name="x")
     y = cuqi.distribution.Gaussian(model(x), 1e5, name="y")
     posterior = cuqi.distribution.JointDistribution(y, x)(y=model(centre))
     laplace = aet.solver.LaplaceApproximation(posterior, centre)
-    summary, draws = laplace.summarize(80), laplace.sample(3000, rng=1).samples.T
-    fields = np.array([formula(FIELD.par2fun(x[:4]), x[4:]) for x in draws])
+    summary, draws = laplace.summarize(80), laplace.sample(3000, rng=seed).samples
+    fields = formula(FIELD.par2fun(draws[:4]), draws[4:]).T
     assert (fields < summary.lower).mean(axis=0) == pytest.approx(0.1, abs=0.04)
     assert (fields > summary.upper).mean(axis=0) == pytest.approx(0.1, abs=0.04)
     assert np.abs((summary.mean - fields.mean(axis=0)) / summary.std).max() < 0.15

@@ -1,6 +1,7 @@
 import pickle
 import subprocess
 import sys
+from collections import OrderedDict
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -39,6 +40,7 @@ def axes(mesh):
 @pytest.fixture(params=["minimum_degree", pytest.param("nested_dissection", marks=library)])
 def order(request, monkeypatch):
     monkeypatch.setattr(cholesky, "sparse_order", getattr(ordering, request.param))
+    monkeypatch.setattr(cholesky, "_analyses", OrderedDict())
 
 
 @settings(max_examples=25, deadline=None, suppress_health_check=list(HealthCheck))
@@ -47,10 +49,13 @@ def test_both_orders_agree_with_lapack_on_any_pattern(order, size, density, seed
     rng = np.random.default_rng(seed)
     root = sp.csr_matrix(rng.normal(size=(size, size)) * (rng.random((size, size)) < density**3))
     matrix = root @ root.T + sp.identity(size)
-    entries, analysis = pickle.loads(pickle.dumps(analysed(matrix)))
+    entries, analysis = pickle.loads(pickle.dumps(analysed(matrix, analyse)))
     inverse, dense = pickle.loads(pickle.dumps(Inverse(entries, analysis))), matrix.toarray()
-    for right in (rng.normal(size=size), rng.normal(size=(size, 3)), rng.normal(size=(size, 13))):
-        assert_allclose(inverse(right), np.linalg.solve(dense, right), atol=1e-10)
+    right = rng.normal(size=(size, 13))
+    expected = np.linalg.solve(dense, right)
+    for columns in (0, slice(1), slice(3), slice(5), slice(13)):
+        assert_allclose(inverse(right[:, columns]), expected[:, columns], atol=1e-10)
+    assert_array_equal(Inverse(matrix)(right), inverse(right))
     assert inverse.factor.log_determinant() == pytest.approx(np.linalg.slogdet(dense)[1], abs=1e-9)
 
 
@@ -65,6 +70,11 @@ def test_what_is_not_definite_is_refused(corner):
     analysis = Analysis(np.array([0, 1, 1]), np.array([0, 0, 1]))
     with pytest.raises(np.linalg.LinAlgError):
         analysis.factorize(np.array([1.0, 0.0, corner]))
+
+
+def test_an_indefinite_matrix_is_refused():
+    with pytest.raises(np.linalg.LinAlgError):
+        Inverse(sp.csr_matrix([[1.0, 2.0], [2.0, 1.0]]))
 
 
 def test_factors_outlive_each_other_and_threads_share_them(order):

@@ -1,7 +1,4 @@
-import pickle
-
 import numpy as np
-import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
 from hypothesis import given, settings
@@ -11,7 +8,6 @@ from numpy.testing import assert_allclose
 import cuqipy_aet as aet
 from cuqipy_aet._linalg import (
     EachRow,
-    Inverse,
     add_product,
     combine,
     combine_rows,
@@ -23,23 +19,7 @@ from cuqipy_aet._linalg import (
     spread,
     spring_forces,
 )
-from cuqipy_aet.mesh._operators import mass_matrix, stiffness_matrix
-
-
-@given(st.integers(1, 120), st.floats(0, 0.4), st.integers(0, 10**6))
-def test_cholesky_agrees_with_lapack_on_any_pattern(size, density, seed):
-    rng = np.random.default_rng(seed)
-    root = sp.csr_matrix(rng.normal(size=(size, size)) * (rng.random((size, size)) < density**2))
-    matrix = (root @ root.T + sp.identity(size)).tocsr()
-    inverse, dense = pickle.loads(pickle.dumps(Inverse(matrix))), matrix.toarray()
-    for right in (rng.normal(size=size), rng.normal(size=(size, 1)), rng.normal(size=(size, 5))):
-        assert_allclose(inverse(right), la.solve(dense, right), atol=1e-10)
-    assert inverse.factor.log_determinant() == pytest.approx(np.linalg.slogdet(dense)[1], abs=1e-9)
-
-
-def test_an_indefinite_matrix_is_refused():
-    with pytest.raises(np.linalg.LinAlgError):
-        Inverse(sp.csr_matrix([[1.0, 2.0], [2.0, 1.0]]))
+from cuqipy_aet.mesh import mass_matrix, stiffness_matrix
 
 
 def test_block_lanczos_finds_every_multiple_eigenvalue():

@@ -77,14 +77,14 @@ def test_pickling(kind, inputs):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_cuqipys_own_pcn_finds_the_data(kind):
+def test_cuqipys_own_pcn_finds_the_data(kind, seed):
     model = kind(SIGMA, CURRENTS)
     data = model(X)
     gap = np.linalg.norm(model(np.ones(4)) - data)  # where the chain starts
     x = cuqi.distribution.Gaussian(np.zeros(4), 1, geometry=model.domain_geometry, name="x")
     y = cuqi.distribution.Gaussian(model(x), (gap / 30) ** 2, name="y")
     posterior = cuqi.problem.BayesianProblem(y, x).set_data(y=data).posterior
-    np.random.seed(0)
+    np.random.seed(seed)
     samples = cuqi.sampler.PCN(posterior, scale=0.15).sample(300).get_samples()
     assert np.linalg.norm(model(samples.burnthin(200).mean()) - data) < gap / 5
 

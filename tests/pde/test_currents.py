@@ -1,5 +1,7 @@
 """Given currents on every back end, against exact solutions and conservation laws."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -42,6 +44,7 @@ def test_a_graded_bar_between_two_plates(make_pde):
     assert voltage[-1] < 3e-4 and power[-1] < 0.03
 
 
+@cache
 def fourier_voltages(centres, widths, impedances, currents, sigma, modes=300):
     """Galerkin's method on the unit disc, with the harmonics r^k cos kθ and r^k sin kθ."""
     k, count = np.arange(1, modes + 1), len(centres)
@@ -66,7 +69,7 @@ def fourier_voltages(centres, widths, impedances, currents, sigma, modes=300):
 def test_the_disc_converges_to_the_fourier_solution(make_pde, centres, widths, rate):
     # The rate nears 2 only once the cells resolve the current that crowds at each rim.
     z, currents = [0.2, 0.1, 0.4], [1, -3, 2]
-    exact, errors = fourier_voltages(centres, widths, z, currents, 2), []
+    exact, errors = fourier_voltages(*map(tuple, (centres, widths, z, currents)), 2), []
     for rings in (6, 24):
         mesh = aet.mesh.unit_disc(rings)
         electrodes = aet.boundary.electrodes_by_angle(mesh, centres, widths, contact_impedance=z)
