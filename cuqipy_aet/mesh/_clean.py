@@ -4,17 +4,17 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from .._util.checks import check_size, real_array
 from .._util.types import Array
-from ._cracks import require_no_crack
-from ._simplex import Facets, cell_edges, find_facets, signed_areas
+from ._simplex import Facets, cell_edges, components, face_normals, find_facets, signed_areas
 
 _FLATNESS = 1e-3  # of the mesh's extent: z may vary by this much
 _COINCIDENT = 1e-6  # of the shortest typical edge: closer vertices are one
+
+_NEAREST = 8  # faces, among which one that lies against a face is sought
+_TOUCHING = 1e-6  # of a face's size; an insulating slit is wider
 
 
 class Triangulation(NamedTuple):
@@ -97,7 +97,7 @@ def _triangulate(points: Array, cells: Array, base: int) -> Triangulation:
     facets = find_facets(len(vertices), cells)
     _check_topology(len(vertices), cells, facets)
     if cells.shape[1] == 4:
-        require_no_crack(vertices, facets.outer)
+        _require_no_crack(vertices, facets.outer)
     return Triangulation(vertices, cells, facets, vertex_map, base)
 
 
@@ -127,18 +127,13 @@ def _solid(points: Array) -> Array:
     return points
 
 
-def _components(size: int, pairs: Array) -> tuple[int, Array]:
-    graph = coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(size, size))
-    return connected_components(graph, directed=False)
-
-
 def _merge(points: Array, cells: Array) -> tuple[Array, Array]:
     """Indices of the distinct points, and each point's position among them."""
     # Exact repeats go first, so that the search for near ones stays linear.
     distinct, repeat = np.unique(points, axis=0, return_inverse=True)
     reach = _COINCIDENT * np.quantile(_edge_lengths(points, cells), 0.01)
     pairs = cKDTree(distinct).query_pairs(reach, output_type="ndarray")
-    label = _components(len(distinct), pairs)[1][repeat.ravel()]
+    label = components(len(distinct), pairs)[1][repeat.ravel()]
     first = np.unique(label, return_index=True)[1]
     kept = np.sort(first)
     return kept, np.searchsorted(kept, first[label])
@@ -160,8 +155,8 @@ def _orient(vertices: Array, cells: Array) -> Array:
 
 
 def _check_topology(num_vertices: int, cells: Array, facets: Facets) -> None:
-    parts = _components(len(cells), facets.neighbours)[0]
-    pieces = 1 if parts == 1 else _components(num_vertices, cell_edges(cells).reshape(-1, 2))[0]
+    parts = components(len(cells), facets.neighbours)[0]
+    pieces = 1 if parts == 1 else components(num_vertices, cell_edges(cells).reshape(-1, 2))[0]
     if pieces > 1:
         raise ValueError(
             f"The mesh falls into {pieces} separate pieces. Join them, or reconstruct each alone."
@@ -176,4 +171,25 @@ def _check_topology(num_vertices: int, cells: Array, facets: Facets) -> None:
         raise ValueError(
             f"The mesh is degenerate: its boundary touches itself at vertex "
             f"{np.bincount(starts).argmax()}. Mesh the body again so that cells join along edges."
+        )
+
+
+def _require_no_crack(vertices: Array, outer: Array) -> None:
+    """Such faces would count as boundary, and so be grounded or insulate."""
+    corners = vertices[outer]
+    centres = corners.mean(axis=1)
+    normals = face_normals(corners)
+    near = cKDTree(centres).query(centres, min(_NEAREST, len(outer)))[1]
+    own, column = np.nonzero(np.einsum("fd,fkd->fk", normals, normals[near]) < 0)
+    other = near[own, column]
+    spans, normal = corners[other] - centres[own, None], normals[other]
+    squares = np.sum(normal**2, axis=1)
+    level = np.abs(np.sum(spans[:, 0] * normal, axis=1)) < _TOUCHING * squares**0.75
+    shares = np.einsum("fad,fd->fa", np.cross(spans, np.roll(spans, 1, axis=1)), -normal)
+    against = own[level & (shares.min(axis=1) > -_TOUCHING * squares)]
+    if against.size:
+        place = ", ".join(f"{value:.4g}" for value in centres[against[0]])
+        raise ValueError(
+            f"The mesh is not conforming: at ({place}), tetrahedra touch without sharing a face, "
+            "as at a hanging node. Mesh the body again with all its parts joined."
         )

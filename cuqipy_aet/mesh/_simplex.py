@@ -1,10 +1,13 @@
 """The geometry and the topology of triangles and tetrahedra, from vertex and cell arrays."""
 
-from itertools import combinations
+from functools import cache
+from itertools import combinations, permutations
 from math import factorial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
 
 from .._util.types import Array
 
@@ -53,6 +56,27 @@ def facet_sizes(vertices: Array, facets: Array) -> Array:
     return np.sqrt(np.linalg.det(spans @ spans.transpose(0, 2, 1))) / factorial(spans.shape[1])
 
 
+def face_normals(corners: Array) -> Array:
+    """Return each triangle's normal, whose length is twice its area; `corners` is (n, 3, 3)."""
+    return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+
+
+def unit_vectors(vectors: Array) -> Array:
+    """Scale the vectors along the last axis to length 1. Zero vectors stay zero."""
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-300)
+
+
+@cache
+def even_rule(dimension: int, splits: int) -> Array:
+    """The barycentric centres of a simplex's splits^dimension parts of equal measure."""
+    # The simplex 1 > x > y > z > 0 consists of those of the same kind in the cubes of a grid.
+    cubes = np.argwhere(np.ones((splits,) * dimension))
+    centres = np.array(list(permutations(np.arange(1, dimension + 1) / (dimension + 1))))
+    points = (cubes[:, None] + centres).reshape(-1, dimension) / splits
+    points = points[(np.diff(points) < 0).all(axis=1)]
+    return -np.diff(points, prepend=1, append=0)
+
+
 def cell_edges(cells: Array) -> Array:
     """The two ends of every edge of every cell, shape (cells, edges, 2)."""
     return cells[:, list(combinations(range(cells.shape[1]), 2))]
@@ -82,3 +106,9 @@ def find_facets(num_vertices: int, cells: Array) -> Facets:
         )
     alone = np.delete(order, np.append(shared, shared + 1))
     return Facets(every[pairs[:, 0]], pairs // corners, every[alone], alone // corners)
+
+
+def components(size: int, pairs: Array) -> tuple[int, Array]:
+    """Return a graph's number of connected components and each node's; `pairs` are its edges."""
+    graph = coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(size, size))
+    return connected_components(graph, directed=False)

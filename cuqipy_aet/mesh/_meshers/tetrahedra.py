@@ -1,24 +1,94 @@
-"""Filling a level set with tetrahedra.
+"""Fill a mask of voxels with tetrahedra.
 
-This is the isosurface stuffing of Labelle and Shewchuk (2007): vertices of a body-centred cubic
-lattice that are near the surface move onto it, and the cells that it still crosses are cut.
+The mask is smoothed into a level set, which is filled by the isosurface stuffing of Labelle and
+Shewchuk (2007): vertices of a body-centred cubic lattice that are near the surface move onto it,
+and the cells that it still crosses are cut.
 """
 
 from itertools import product
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
+from scipy import ndimage
 
-from .._util.types import Array
-from ._level_set import LevelSet
-from ._relax import amid_neighbours, moved, quality, without_slivers
-from ._simplex import cell_edges, find_facets, simplex_codes
+from ..._util.types import Array
+from .._simplex import (
+    cell_edges,
+    components,
+    face_normals,
+    find_facets,
+    simplex_codes,
+    unit_vectors,
+)
+from .cells import amid_neighbours, moved, quality, without_slivers
+
+_WALL = 0.7  # an outermost layer with this share of the third one's voxels is a flat side
+_FILTER_WIDTH = 1.5  # of the filter, in voxels: less leaves terraces, more needs more rounds
+_CORRECTIONS = 10  # of corrections; with fewer, the final clipping leaves bumps
+_SLOPE = 1.2 / _FILTER_WIDTH  # of the filtered mask across the surface, for each voxel
+_MARGIN = 0.01  # the least value at a voxel's centre
+_PAD = 8  # voxels
+_MAX_VOXELS = 3_000_000  # voxels that are smoothed; beyond it, cells are wider than blocks of them
 
 _EDGE = 0.923  # the mean length of the lattice's edges, over the side of its cubes
 _SNAP = 0.3  # of an edge: a vertex moves to a nearer cut. More spoils it, and less its pieces
 _FLAT = 0.25  # a cell with all corners on the surface is dropped below this quality
 _ROUNDS = 4  # of smoothing
+
+
+class LevelSet:
+    """The body is where the function is positive, within the box from `low` to `high`.
+
+    `walls` marks the box's lower and upper sides that cut the body flat.
+    """
+
+    def __init__(self, inside: Array, spacing: Array) -> None:
+        shape = np.array(inside.shape)
+        self.low = -spacing / 2
+        self.high = self.low + shape * spacing
+        layers = [inside.sum(axis=tuple({0, 1, 2} - {axis})) for axis in range(3)]
+        self.walls = np.array(
+            [[each[::way][0] >= _WALL * each[::way][:3][-1] for each in layers] for way in (1, -1)]
+        )
+        block = int(np.ceil((inside.size / _MAX_VOXELS) ** (1 / 3)))
+        for axis in range(3):
+            for side, wall in enumerate(self.walls[:, axis]):
+                widths = np.zeros((3, 2), dtype=int)
+                widths[axis, side] = _PAD * block + side * (-shape[axis] % block)
+                inside = np.pad(inside, widths, mode="edge" if wall else "constant")
+        self._spacing = block * spacing
+        self._origin = self.low - (_PAD - 0.5) * self._spacing
+        blocks = inside.reshape([n for length in inside.shape for n in (length // block, block)])
+        self._values = _smoothed(2 * blocks.mean(axis=(1, 3, 5), dtype=np.float32) - 1)
+
+    def __call__(self, points: Array) -> Array:
+        indices = ((points - self._origin) / self._spacing).T
+        return ndimage.map_coordinates(self._values, indices, float, order=1, mode="nearest")
+
+    def root(self, inner: Array, outer: Array) -> Array:
+        """The share of the way from each inner point to an outer one at which the body ends."""
+        shares = np.full(len(inner), 0.5)
+        for step in 0.5 ** np.arange(2, 14):
+            shares += step * np.sign(self(inner + shares[:, None] * (outer - inner)))
+        return shares
+
+
+def _smoothed(shares: Array) -> Array:
+    """Filter without shrinking, and after each round put every centre back on its own side."""
+    least = np.where(shares == 1, _MARGIN, -np.inf).astype(np.float32)
+    most = np.where(shares == -1, -_MARGIN, np.inf).astype(np.float32)
+
+    def gaussian(values: Array, width: float) -> Array:
+        return ndimage.gaussian_filter(values, width, mode="nearest", truncate=3)
+
+    values = 2 * gaussian(shares, _FILTER_WIDTH) - gaussian(
+        shares, 2 * _FILTER_WIDTH
+    )  # their shifts on a bend cancel
+    # Thin parts swell, so the level moves to where it holds the mask's volume.
+    excess = (np.clip(2 * values / _SLOPE, -1, 1) - shares).sum(dtype=float) / 2
+    values -= _SLOPE * excess / max(1, np.count_nonzero(np.abs(values) < _SLOPE / 2))
+    for width in np.geomspace(_FILTER_WIDTH, 0.7, _CORRECTIONS):
+        values += 3 * gaussian(np.clip(values, least, most) - values, width)
+    return np.clip(values, least, most)
 
 
 def stuff(body: LevelSet, size: float) -> tuple[Array, Array]:
@@ -33,9 +103,7 @@ def stuff(body: LevelSet, size: float) -> tuple[Array, Array]:
     cells = np.delete(cells, shallow[poor | outside], axis=0)
     if not len(cells):
         return vertices, cells
-    pairs = find_facets(len(vertices), cells).neighbours
-    graph = coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(cells),) * 2)
-    pieces = connected_components(graph, directed=False)[1]
+    pieces = components(len(cells), find_facets(len(vertices), cells).neighbours)[1]
     cells = cells[pieces == np.bincount(pieces).argmax()]
     vertices = _relaxed(body, vertices, cells, signs == 0, walls, size)
     vertices = without_slivers(vertices, cells, walls)
@@ -140,10 +208,10 @@ def _relaxed(
 
     for last in [False] * _ROUNDS + [True]:
         corners = vertices[faces]
-        spans = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-        normals, targets = _unit(gathered(spans) * ~walls[surface]), vertices.copy()
+        spans = face_normals(corners)
+        normals, targets = unit_vectors(gathered(spans) * ~walls[surface]), vertices.copy()
         if last:  # a face's mean distance from a sphere is 3/4 of that at its centre
-            gaps = 0.75 * to_surface(corners.mean(axis=1), _unit(spans))
+            gaps = 0.75 * to_surface(corners.mean(axis=1), unit_vectors(spans))
             total, count = gathered(np.column_stack([gaps, np.ones(len(gaps))])).T
             targets[surface] += (total / count)[:, None] * normals
         else:
@@ -155,7 +223,3 @@ def _relaxed(
             targets[surface] += to_surface(targets[surface], normals)[:, None] * normals
         vertices = moved(vertices, cells, targets)
     return vertices
-
-
-def _unit(vectors: Array) -> Array:
-    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-300)

@@ -4,9 +4,11 @@ Each face of a volume is cut through its first corner in one order of all points
 its cells agree. A cell's own first corner is then joined to the faces that do not hold it.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
-from .._formats import VOLUMES, Blocks, Groups, as_facets, dimension_of
+from .._formats import VOLUMES, Blocks, Groups, MeshArrays, Named, as_facets, dimension_of, parsing
 from .._util.checks import check_size
 from .._util.types import Array
 from ._mesh import Mesh
@@ -36,25 +38,6 @@ def from_blocks(points: Array, blocks: Blocks, groups: Groups) -> tuple[Mesh, li
     if any(not 0 <= cells.min() <= cells.max() < len(points) for _, cells in blocks):
         raise ValueError("A cell refers to a vertex that the file lacks. Export it again.")
     return (_planar if dimension_of(blocks) == 2 else _solid)(points, blocks, groups)
-
-
-def origins(points: Array, blocks: Blocks) -> tuple[Array, Array, Array]:
-    """The cells that make the body: their rows among all, centres, and numbers of simplices."""
-    solid, start = dimension_of(blocks) == 3, 0
-    rows, centres, counts = [np.empty(0, int)], [points[:0]], [np.empty(0, int)]
-    for kind, cells in blocks:
-        kind, start = kind.lower(), start + len(cells)
-        shape = next((word for word in VOLUMES if word in kind), "")
-        if not len(cells) or any(word in kind for word in _LOWER) or (solid and not shape):
-            continue
-        corners = cells[:, : _CORNERS.get(shape) or (3 if "triangle" in kind else 4)].astype(int)
-        rows.append(np.arange(start - len(cells), start))
-        centres.append(points[corners].mean(axis=1))
-        if shape in _CORNERS and shape != "tetra":
-            counts.append(_split_counts(_point_ranks(points), shape, corners))
-        else:
-            counts.append(np.full(len(cells), 1 if solid else corners.shape[1] - 2))
-    return np.concatenate(rows), np.vstack(centres), np.concatenate(counts)
 
 
 def higher_order(count: int) -> list[str]:
@@ -175,3 +158,56 @@ def _halves(ranks: Array, faces: Array) -> Array:
 
 def _distinct(rows: Array) -> Array:
     return np.diff(np.sort(rows, axis=1), axis=1).all(axis=1)
+
+
+def located_values(content: MeshArrays, target: Mesh | None) -> dict[str, tuple[Array, Named]]:
+    """The points and the data of "cells" and of "vertices", split as `target`'s are if alike."""
+    with parsing("mesh"):
+        points = np.array(content.points, dtype=float)
+        rows, centres, counts = _body_cells(points, content.blocks)
+        on_points = _components(content.point_data, len(points))
+        on_cells = _components(content.cell_data, sum(len(cells) for _, cells in content.blocks))
+    with suppress(ValueError):  # values have their places even in a file that is no valid mesh
+        mesh = from_blocks(points, content.blocks, {})[0]
+        on_points = {name: _merged(mesh, values) for name, values in on_points.items()}
+        points = mesh.vertices
+        if target and (mesh.cells.shape, len(points)) == (target.cells.shape, target.num_vertices):
+            rows, centres = np.repeat(rows, counts), mesh.centroids
+    on_cells = {name: values[rows] for name, values in on_cells.items()}
+    return {"cells": (centres, on_cells), "vertices": (points, on_points)}
+
+
+def _body_cells(points: Array, blocks: Blocks) -> tuple[Array, Array, Array]:
+    """The cells that make the body: their rows among all, centres, and numbers of simplices."""
+    solid, start = dimension_of(blocks) == 3, 0
+    rows, centres, counts = [np.empty(0, int)], [points[:0]], [np.empty(0, int)]
+    for kind, cells in blocks:
+        kind, start = kind.lower(), start + len(cells)
+        shape = next((word for word in VOLUMES if word in kind), "")
+        if not len(cells) or any(word in kind for word in _LOWER) or (solid and not shape):
+            continue
+        corners = cells[:, : _CORNERS.get(shape) or (3 if "triangle" in kind else 4)].astype(int)
+        rows.append(np.arange(start - len(cells), start))
+        centres.append(points[corners].mean(axis=1))
+        if shape in _CORNERS and shape != "tetra":
+            counts.append(_split_counts(_point_ranks(points), shape, corners))
+        else:
+            counts.append(np.full(len(cells), 1 if solid else corners.shape[1] - 2))
+    return np.concatenate(rows), np.vstack(centres), np.concatenate(counts)
+
+
+def _components(arrays: Named, size: int) -> Named:
+    """One array for each component, named ``name:0``, ``name:1``, ... as in ParaView."""
+    found: Named = {}
+    for name, values in arrays.items():
+        columns = np.reshape(values, (size, -1)).T
+        found |= {name + f":{k}" * (len(columns) > 1): each for k, each in enumerate(columns)}
+    return found
+
+
+def _merged(mesh: Mesh, values: Array) -> Array:
+    """Point data on the mesh's vertices; a repeated point has the mean of its values."""
+    used = (mesh.vertex_map >= 0) & ~np.isnan(values)
+    vertices, size = mesh.vertex_map[used], mesh.num_vertices
+    with np.errstate(invalid="ignore"):
+        return np.bincount(vertices, values[used], size) / np.bincount(vertices, minlength=size)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
-from .._util.errors import TooLarge
-from .._util.types import Array
-from ._loops import area, find_contact
-from ._sizes import MAX_HOLES
+from ..._util.errors import TooLarge
+from ..._util.types import Array
+from .cells import MAX_HOLES
+from .loops import area, find_contact
 
 _SIDE = 3  # pixels: two straight runs this long meet in a corner, which no smooth curve gives
 _WIDTHS = (1.5, 3, 6, 12, 24)  # of the filters, in pixel edges

@@ -5,14 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._util.checks import coordinates, real_array
-from .._util.errors import TooLarge
-from .._util.types import Array
-from ._curve import loop_size, way_along
-from ._loops import Contact, area, encloses, find_contact, planar, steps
-from ._mesh import Mesh
-from ._planar import TOUCHING, Ends, mesh_loops
-from ._sizes import MAX_HOLES, checked_size, size_for
+from ..._util.checks import coordinates, real_array
+from ..._util.errors import TooLarge
+from ..._util.types import Array
+from .._mesh import Mesh
+from .cells import MAX_HOLES, checked_size, size_for
+from .loops import Contact, area, encloses, find_contact, loop_size, planar, steps, way_along
+from .triangles import TOUCHING, Ends, mesh_loops
 
 _CELLS = 15_000  # by default, as in the paper's mesh: a reconstruction takes some ten seconds
 _MAX_POINTS = 200_000

@@ -1,16 +1,43 @@
-"""Moving vertices so that cells get a better shape."""
+"""Choose the size of the meshers' cells, and improve their shape by moving vertices."""
 
 from itertools import product
 from math import factorial
 
 import numpy as np
 
-from .._util.types import Array
-from ._simplex import cell_edges, hat_gradients, signed_areas
+from ..._util.checks import MAX_CELLS, positive
+from ..._util.errors import Advice, Message, TooLarge
+from ..._util.types import Array
+from .._simplex import cell_edges, hat_gradients, signed_areas
+
+MAX_HOLES = 1000
+SIZE = Advice("size", "--mesh-size")
+_CELL = {2: np.sqrt(3) / 4, 3: 0.106}  # the measure of a cell whose edges average 1
+_RIM = 20  # an edge of the boundary takes as long to make as this many cells
+_ALLOWANCE = 0.9  # of the limit on cells, since those along the boundary are smaller
 
 _GOOD = {2: 0.85, 3: 0.5}  # a cell may lose quality down to this, for its neighbours' sake
 _POOR = 0.35  # a worse cell's corners may leave the surface to mend it
 _NUDGES = (0.15, 0.15, 0.1, 0.1, 0.05, 0.05)  # in the cell's edges
+
+
+def size_for(measure: float, cells: float, dimension: int) -> float:
+    """The size that fills an area or a volume with about this many cells."""
+    return float((measure / (cells * _CELL[dimension])) ** (1 / dimension))
+
+
+def checked_size(size: float, measure: float, dimension: int, perimeter: float = 0.0) -> float:
+    """A size that keeps the mesh within the limit."""
+    size, most = positive(size, "size"), _ALLOWANCE * MAX_CELLS
+    least = max(size_for(measure, most, dimension), _RIM * perimeter / most)
+    if size < least:
+        cause = (
+            f" is {size:g}, which is too small for a body whose {('area', 'volume')[dimension - 2]}"
+            f" is {measure:.3g}: the limit is {MAX_CELLS:,} cells. Give the length of the cells' "
+            f"edges in the body's unit, at least {1.01 * least:.3g}, or leave it out."
+        )
+        raise TooLarge(Message(SIZE, cause))
+    return size
 
 
 def quality(vertices: Array, cells: Array) -> Array:
