@@ -1,14 +1,21 @@
 """How current is driven: voltages on an arc Γ1, electrodes, or a current density."""
 
-from ._arc import Arc, arc_by_angle, arc_by_group, arc_by_length, loop_edges
-from ._belts import belt, electrodes_by_angle, electrodes_by_length, outline_places
-from ._centres import electrodes_at
-from ._currents import Currents
+from ._arc import Arc, arc_by_angle, arc_by_group, arc_by_length
+from ._currents import Currents, adjacent, opposite, trigonometric
 from ._density import CurrentDensity
 from ._drive import MAX_INPUTS, Conditions, Drive, System, Voltages, require_inputs
-from ._electrodes import Electrodes
-from ._fitting import mesh_to_fit
-from ._inputs import (
+from ._electrodes import Electrodes, Sliding
+from ._facets import vertex_normals
+from ._outline import loop_edges, mesh_to_fit, nearest_on_edges
+from ._placement import (
+    belt,
+    electrodes_at,
+    electrodes_by_angle,
+    electrodes_by_length,
+    outline_places,
+)
+from ._rings import rings
+from ._voltages import (
     Inputs,
     from_functions,
     from_values,
@@ -17,9 +24,6 @@ from ._inputs import (
     require_flat,
     require_voltages,
 )
-from ._moving import Sliding, vertex_normals
-from ._patterns import adjacent, opposite, trigonometric
-from ._rings import rings
 
 __all__ = [
     "Arc",

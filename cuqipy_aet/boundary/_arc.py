@@ -4,18 +4,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._util.checks import frozen, number, radians, real_array
-from .._util.errors import Advice, Message, Part
+from .._util.errors import Advice, Message
 from .._util.guard import Guarded
 from .._util.types import Array
 from ..mesh import REFINE, Mesh, as_mesh, cell_edges
 from ._facets import chosen_facets
-from ._perimeter import NO_ENDS, crossing, outline_points, path_distances, perimeter_shares
+from ._outline import (
+    NO_ENDS,
+    crossing,
+    loop_edges,
+    outline_points,
+    path_distances,
+    perimeter_shares,
+    require_planar,
+)
 
 _ROUNDING = 1e-7  # of a full turn: a vertex this close to an end of the arc is on it
-_ON_A_SOLID = Advice(
-    "boundary.from_functions or from_values, on the mesh or on boundary.arc_by_group",
-    "--voltages linear or --voltages FILE, alone or with --arc-group",
-)
 
 
 class Arc(Guarded):
@@ -91,20 +95,6 @@ class Arc(Guarded):
 
     def __repr__(self) -> str:
         return f"Arc({len(self.vertices)} of {len(self.mesh.boundary_vertices)} boundary vertices)"
-
-
-def require_planar(mesh: Mesh, what: str, *remedy: Part) -> Mesh:
-    """Refuse a solid for `what`, which needs an outline; by default, say how to give voltages."""
-    mesh = as_mesh(mesh)
-    if mesh.dimension != 2:
-        cause = f"{what} are for the outline of a planar body, but this mesh is a solid. Use "
-        raise ValueError(Message(cause, *(remedy or [_ON_A_SOLID]), "."))
-    return mesh
-
-
-def loop_edges(mesh: Mesh) -> Array:
-    """The boundary edge that starts at each of ``mesh.boundary_vertices``."""
-    return np.vstack([np.column_stack([loop, np.roll(loop, -1)]) for loop in mesh.boundary_loops])
 
 
 def _surface_edges(mesh: Mesh) -> Array:

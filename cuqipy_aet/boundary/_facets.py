@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from .._formats import listed
 from .._util.checks import evaluate
 from .._util.types import Array, Function
-from ..mesh import Mesh, Refinement, corner_matrix, facet_sizes, simplex_codes
+from ..mesh import Mesh, Refinement, corner_matrix, facet_sizes, simplex_codes, unit_vectors
 
 
 def facet_numbers(mesh: Mesh, facets: Array) -> Array:
@@ -26,6 +26,14 @@ def facet_centres(mesh: Mesh) -> Array:
 def outer_sizes(mesh: Mesh) -> Array:
     """The length or the area of each boundary facet."""
     return facet_sizes(mesh.vertices, mesh.facets.outer)
+
+
+def vertex_normals(mesh: Mesh) -> Array:
+    """The outward unit normal at each vertex of the boundary, and zero at the others."""
+    totals, normals = np.zeros((2, *mesh.vertices.shape))
+    np.add.at(totals, mesh.cells, mesh.areas[:, None, None] * mesh.gradients)  # ∫ ∇φ = ∮ φ ν
+    normals[mesh.boundary_vertices] = unit_vectors(totals[mesh.boundary_vertices])
+    return normals
 
 
 def chosen_facets(mesh: Mesh, where: str | int | Function | Sequence[int] | Array) -> Array:

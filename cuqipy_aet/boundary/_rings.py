@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from .._util.checks import integer, positive, radians, real_array
 from .._util.errors import Advice, Message
 from .._util.types import Array
-from ..mesh import Mesh, as_mesh
+from ..mesh import Mesh, as_mesh, face_normals
 from ._electrodes import MAX_ELECTRODES, Electrodes
 from ._facets import outer_sizes
 
@@ -24,7 +24,7 @@ class _Patch(NamedTuple):
     facets: Array
 
     def areas(self) -> Array:
-        return np.linalg.norm(_normals(self.corners), axis=1) / 2
+        return np.linalg.norm(face_normals(self.corners), axis=1) / 2
 
     def clipped(self, normal: ArrayLike, offset: float = 0.0) -> "_Patch":
         """The part where normal · x exceeds the offset."""
@@ -58,11 +58,7 @@ class _Patch(NamedTuple):
 
     def upright_area(self) -> float:
         """The area without the slope: of a thin band, its length times its rise."""
-        return float(np.linalg.norm(_normals(self.corners)[:, :2], axis=1).sum() / 2)
-
-
-def _normals(corners: Array) -> Array:
-    return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+        return float(np.linalg.norm(face_normals(self.corners)[:, :2], axis=1).sum() / 2)
 
 
 def rings(
@@ -144,7 +140,7 @@ def rings(
 def _outward(mesh: Mesh) -> _Patch:
     """The facets that face away from the axis: neither lids nor the wall of a bore."""
     corners = mesh.vertices[mesh.facets.outer] - mesh.center * [1, 1, 0]
-    normals = _normals(corners)
+    normals = face_normals(corners)
     away = (normals * corners.mean(axis=1))[:, :2]
     chosen = away.sum(axis=1) > 1e-6 * mesh.radius * np.linalg.norm(normals, axis=1)
     return _Patch(corners[chosen], np.flatnonzero(chosen))

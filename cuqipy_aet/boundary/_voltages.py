@@ -10,8 +10,9 @@ from .._util.checks import digest, evaluate, frozen, integer, number, real_array
 from .._util.errors import Advice, Message, Option
 from .._util.types import Array, Function
 from ..mesh import REFINE, Mesh, Refinement, as_mesh
-from ._arc import Arc, arc_by_angle, require_planar
+from ._arc import Arc, arc_by_angle
 from ._drive import MAX_INPUTS, Conditions, Drive, System, Voltages, require_inputs
+from ._outline import require_planar
 
 
 class Inputs(Drive):

@@ -1,0 +1,289 @@
+"""Place electrodes along a planar outline, or about given centres on any body."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._util.checks import coordinates, integer, positive, radians, real_array
+from .._util.errors import Advice
+from .._util.types import Array
+from ..mesh import Mesh, as_mesh, even_rule, face_normals
+from ._electrodes import MAX_ELECTRODES, Electrodes
+from ._facets import facet_centres, facet_numbers, outer_sizes
+from ._outline import (
+    crossing,
+    loop_edges,
+    nearest_on_edges,
+    outline_points,
+    path_distances,
+    perimeter_shares,
+    require_planar,
+)
+
+_ROUNDING = 1e-9  # of the perimeter: electrodes that overlap by less only touch
+
+_NEAR = 0.1  # of the body's radius, or else its own width: how far a centre may miss the boundary
+_ACROSS = 24  # samples across an electrode
+_MOST_SPLITS = 64  # of a facet's edges
+_TOUCHING = 0.05  # of an electrode's area: less in common with others is the samples' error
+
+
+def belt(
+    mesh: Mesh,
+    count: int,
+    width: float | None = None,
+    *,
+    start: float = 0.0,
+    contact_impedance: ArrayLike | None = None,
+) -> Electrodes:
+    """Equal electrodes, equally spaced along the outer boundary and numbered counter-clockwise.
+
+    Parameters
+    ----------
+    mesh : Mesh
+    count : int
+    width : float, optional
+        The length of each along the boundary, in the mesh's unit; by default they cover half of it.
+    start : float
+        The polar angle of the first one's centre about ``mesh.center``, in radians.
+    contact_impedance : float or array_like, optional
+        As for `Electrodes`.
+
+    Examples
+    --------
+    >>> aet.boundary.belt(aet.mesh.unit_disc(8), 10, width=0.2).sizes.round(6)[:3]
+    array([0.2, 0.2, 0.2])
+    """
+    mesh, count = _planar(mesh), integer(count, "count", 2)
+    if count > MAX_ELECTRODES:
+        raise ValueError(f"There are {count} electrodes; the limit is {MAX_ELECTRODES}.")
+    perimeter = outer_sizes(mesh)[facet_numbers(mesh, _outline_edges(mesh))].sum()
+    share = 0.5 / count if width is None else positive(width, "width") / perimeter
+    if share * count > 1 + _ROUNDING:
+        raise ValueError(
+            f"{count} electrodes of width {width:g} overlap, since the perimeter is "
+            f"{perimeter:.4g}. Give the width in the mesh's unit of length, or fewer electrodes."
+        )
+    centres = crossing(mesh, radians(start, "start")) + np.arange(count) / count
+    return _covering(mesh, centres - share / 2, np.full(count, share), contact_impedance)
+
+
+def electrodes_by_angle(
+    mesh: Mesh, centres: ArrayLike, widths: ArrayLike, *, contact_impedance: ArrayLike | None = None
+) -> Electrodes:
+    """Electrodes at polar angles about ``mesh.center``.
+
+    Parameters
+    ----------
+    mesh : Mesh
+    centres, widths : array_like
+        In radians: the angle of each, and the angle that all or each of them span.
+    contact_impedance : float or array_like, optional
+
+    Examples
+    --------
+    >>> aet.boundary.electrodes_by_angle(aet.mesh.unit_disc(8), [0, 1, 3], [0.2, 0.3, 0.2])
+    Electrodes(3, contact impedance unknown)
+    """
+    mesh, (middles, spans) = _planar(mesh), _places(centres, widths, 2 * np.pi, "radians")
+    first, last = (
+        np.array([crossing(mesh, a) for a in middles + side * spans]) for side in (-0.5, 0.5)
+    )
+    return _covering(mesh, first, (last - first) % 1, contact_impedance)
+
+
+def electrodes_by_length(
+    mesh: Mesh, centres: ArrayLike, widths: ArrayLike, *, contact_impedance: ArrayLike | None = None
+) -> Electrodes:
+    """Electrodes at shares of the perimeter, counter-clockwise from due east of ``mesh.center``.
+
+    Parameters
+    ----------
+    mesh : Mesh
+    centres, widths : array_like
+        As shares of the perimeter: the middle of each, and the length of all or of each.
+    contact_impedance : float or array_like, optional
+
+    Examples
+    --------
+    >>> aet.boundary.electrodes_by_length(aet.mesh.unit_disc(8), [0, 0.3], 0.05)
+    Electrodes(2, contact impedance unknown)
+    """
+    mesh, (middles, spans) = _planar(mesh), _places(centres, widths, 1, "shares of the perimeter")
+    return _covering(mesh, crossing(mesh, 0) + middles - spans / 2, spans, contact_impedance)
+
+
+def electrodes_at(
+    mesh: Mesh,
+    centres: ArrayLike,
+    widths: ArrayLike,
+    heights: ArrayLike | None = None,
+    *,
+    contact_impedance: ArrayLike | None = None,
+) -> Electrodes:
+    """Electrodes about the boundary's nearest points to given centres, as from a digitiser.
+
+    Each has its length or area on any mesh, since a facet may be covered in part.
+
+    Parameters
+    ----------
+    mesh : Mesh
+    centres : array_like, shape (electrodes, dimension)
+        Points on or near the outer boundary, in the mesh's unit.
+    widths : float or array_like
+        Of all or of each: the length along the outline, or on a solid the diameter of a disc.
+    heights : float or array_like, optional
+        On a solid, these make rectangles. Their heights run up along z, or along y on a lid.
+    contact_impedance : float or array_like, optional
+        As for `Electrodes`.
+
+    Examples
+    --------
+    >>> aet.boundary.electrodes_at(aet.mesh.ball(4), [[0, 0, 1], [1, 0, 0]], 0.4).sizes.round(4)
+    array([0.1257, 0.1257])
+    """
+    mesh = as_mesh(mesh)
+    points = coordinates(centres, mesh.dimension, "centres")
+    if not 2 <= len(points) <= MAX_ELECTRODES:
+        raise ValueError(f"There are {len(points)} centres. Give 2 to {MAX_ELECTRODES}.")
+    if heights is not None and mesh.dimension == 2:
+        raise ValueError("heights are for a solid. For a slab's thickness, give Currents a depth.")
+    given = {"widths": widths} | ({} if heights is None else {"heights": heights})
+    sizes = np.column_stack([_sizes(each, name, len(points)) for name, each in given.items()])
+    if mesh.dimension == 2:
+        return _on_outline(mesh, points, sizes[:, 0], contact_impedance)
+    return Electrodes(mesh, _on_surface(mesh, points, sizes), contact_impedance)
+
+
+def outline_places(mesh: Mesh, turns: Array, by_angle: bool) -> Array:
+    """The points of the outline at these parts of a turn from due east, or of the perimeter."""
+    east = crossing(mesh := _planar(mesh), 0)
+    shares = np.array([crossing(mesh, 2 * np.pi * t) for t in turns]) if by_angle else east + turns
+    return outline_points(mesh, shares)
+
+
+def _planar(mesh: Mesh) -> Mesh:
+    remedy = Advice(
+        "boundary.rings, or boundary.Electrodes with groups or functions of (x, y, z)",
+        "--electrodes N with --ring-heights, or --electrode-groups",
+    )
+    return require_planar(mesh, "Belts, and electrodes by angle or by length,", remedy)
+
+
+def _places(centres: ArrayLike, widths: ArrayLike, full: float, unit: str) -> tuple[Array, Array]:
+    middles, spans = real_array(centres, "centres").ravel(), real_array(widths, "widths").ravel()
+    if spans.size not in (1, middles.size) or not np.isfinite(middles).all():
+        raise ValueError(
+            f"There are {middles.size} centres and {spans.size} widths. Give finite centres, and "
+            "one width for all or one for each."
+        )
+    if not np.all((spans > 0) & (spans < full)) or np.abs(middles).max(initial=0) > 2 * full:
+        raise ValueError(
+            f"Centres and widths are in {unit}, so a full turn is {full:.4g}, and widths must be "
+            f"positive. They reach {max(np.abs(middles).max(), spans.max()):.4g}; check the unit."
+        )
+    return middles, np.broadcast_to(spans, middles.size)
+
+
+def _outline_edges(mesh: Mesh) -> Array:
+    return loop_edges(mesh)[: len(mesh.boundary_loops[0])]
+
+
+def _covering(mesh: Mesh, starts: Array, spans: Array, impedance: ArrayLike | None) -> Electrodes:
+    """Electrodes on these shares of the perimeter. An edge may be covered in part."""
+    order = np.argsort(starts % 1)
+    room = np.diff(starts[order] % 1, append=starts[order[:1]] % 1 + 1)
+    if (tight := np.flatnonzero(spans[order] > room + _ROUNDING)).size:
+        first, second = np.sort(order[[tight[0], (tight[0] + 1) % len(order)]]) + 1
+        raise ValueError(
+            f"Electrodes {first} and {second} overlap. Narrow them, or move them apart."
+        )
+    knots, shares = perimeter_shares(mesh), np.zeros((len(starts), len(mesh.facets.outer)))
+    ends = (starts % 1)[:, None], (starts % 1 + spans)[:, None]
+    covered = sum(np.diff(np.clip(knots + turn, *ends), axis=1) for turn in (0, 1))
+    parts = np.clip(covered / np.diff(knots), 0, 1)
+    shares[:, facet_numbers(mesh, _outline_edges(mesh))] = np.where(
+        parts < 1e-7, 0, np.where(parts > 1 - 1e-7, 1, parts)
+    )
+    wanted = outline_points(mesh, np.hstack(ends).ravel())
+    return Electrodes(mesh, shares, impedance, requested_ends=wanted)
+
+
+def _sizes(given: ArrayLike, name: str, count: int) -> Array:
+    sizes = real_array(given, name).ravel()
+    if sizes.size not in (1, count) or not np.all(np.isfinite(sizes) & (sizes > 0)):
+        raise ValueError(f"{name} must be one positive length, or one for each of {count} centres.")
+    return np.broadcast_to(sizes, count)
+
+
+def _require_near(mesh: Mesh, number: int, point: Array, distance: float, width: float) -> None:
+    if distance > max(_NEAR * mesh.radius, min(width, mesh.radius / 3)):
+        raise ValueError(
+            f"The centre of electrode {number}, ({', '.join(f'{x:.6g}' for x in point)}), lies "
+            f"{distance:.3g} from the boundary of a body with the radius {mesh.radius:.3g}. Give "
+            "it in the mesh's unit of length, origin and frame."
+        )
+
+
+def _on_outline(
+    mesh: Mesh, points: Array, widths: Array, impedance: ArrayLike | None
+) -> Electrodes:
+    """Make electrodes of these widths about the outline's nearest points to the given ones."""
+    edges = _outline_edges(mesh)
+    nearest, parts, distances = nearest_on_edges(mesh, edges, points)
+    for number, each in enumerate(zip(points, distances, widths, strict=True), 1):
+        _require_near(mesh, number, *each)
+    starts, stops = mesh.vertices[edges.T]
+    knots = path_distances(starts)
+    middles = knots[nearest] + parts * np.hypot(*(stops - starts)[nearest].T)
+    return _covering(mesh, (middles - widths / 2) / knots[-1], widths / knots[-1], impedance)
+
+
+def _on_surface(mesh: Mesh, points: Array, sizes: Array) -> Array:
+    """An electrode takes the nearest samples of the facets, until it has its area."""
+    corners = mesh.vertices[mesh.facets.outer]
+    areas, middles = outer_sizes(mesh), facet_centres(mesh)
+    normals = face_normals(corners) / (2 * areas[:, None])
+    radii = np.linalg.norm(corners - middles[:, None], axis=2).max(axis=1)
+    splits = np.clip(np.ceil(2 * _ACROSS * radii / sizes.min()), 1, _MOST_SPLITS).astype(int)
+    firsts = np.cumsum(splits**2) - splits**2  # number the samples of all facets
+    shares, taken = np.zeros((len(points), len(areas))), list[Array]()
+    for own, point, size in zip(shares, points, sizes, strict=True):
+        apart = np.linalg.norm(middles - point, axis=1)
+        near = np.flatnonzero(apart - radii <= apart.min() + size.max())
+        samples = np.vstack([even_rule(2, splits[k]) @ corners[k] for k in near]) - point
+        numbers = np.concatenate([firsts[k] + np.arange(splits[k] ** 2) for k in near])
+        facets, distances = np.repeat(near, splits[near] ** 2), np.linalg.norm(samples, axis=1)
+        _require_near(mesh, len(taken) + 1, point, distances.min(), size.max())
+        parts = (areas / splits**2)[facets]
+        beneath = distances <= np.hypot(distances.min(), size.min() / 2)
+        normal = normals[facets[distances.argmin()]]
+        facing = normals[facets] @ normal > -0.5  # not the far side of a thin part
+        if len(size) == 2:
+            normal = (parts * beneath * facing) @ normals[facets]
+            distances = _across_rectangle(samples, normal / np.linalg.norm(normal), size)
+        order = np.flatnonzero(facing)[np.argsort(distances[facing], kind="stable")]
+        area = size.prod() if len(size) == 2 else np.pi * size[0] ** 2 / 4
+        if parts[order].sum() < area:
+            raise ValueError(
+                f"Electrode {len(taken) + 1}, of width {size[0]:g}, is larger than the surface "
+                "around it. Give its size in the mesh's unit of length."
+            )
+        covered = np.diff(np.minimum(np.cumsum(parts[order]), area), prepend=0)
+        own += np.bincount(facets[order], covered, len(areas)) / areas
+        for number, other in enumerate(taken, 1):
+            if (own * shares[number - 1]).any() and covered @ np.isin(
+                numbers[order], other
+            ) > _TOUCHING * area:
+                raise ValueError(
+                    f"Electrodes {number} and {len(taken) + 1} overlap. Narrow them, or move them "
+                    "apart."
+                )
+        taken.append(numbers[order][covered > 0])
+    return shares / np.maximum(shares.sum(axis=0), 1)
+
+
+def _across_rectangle(offsets: Array, normal: Array, sides: Array) -> Array:
+    """The scale of the smallest rectangle of these proportions that holds each offset."""
+    across = np.cross([0, 0, 1] if abs(normal[2]) < 0.9 else [0, 1, 0], normal)
+    across = across / np.linalg.norm(across)
+    return np.abs(offsets @ np.column_stack([across, np.cross(normal, across)]) / sides).max(axis=1)
