@@ -1,10 +1,9 @@
 """The coupled step: ultrasound, the boundary signals it causes, and their inversion."""
 
-from ._focus import point_spread
-from ._models import LinearSignalModel, SignalModel
+from ._point_spread import point_spread
 from ._recover import recover_power_density
 from ._recovered import RecoveredPowerDensity
-from ._signals import cross_correlation
+from ._signals import LinearSignalModel, SignalModel, cross_correlation
 from ._sources import Source, ring_sources
 from ._waves import Waves, propagate
 

@@ -1,16 +1,16 @@
 """From signals to power densities."""
 
+from math import isqrt
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._util.checks import frozen, noise_per_pair
+from .._util.checks import frozen, noise_per_pair, real_array
 from .._util.types import Array
 from ..geometry import PowerDensityField, local_size
 from ..mesh import Mesh, as_mesh
-from ._arguments import Pressure, as_coupling, as_pressure, as_signals, count_inputs
-from ._evidence import Evidence
-from ._models import SignalOperator
-from ._recovered import Origin, RecoveredPowerDensity, traced
+from ._recovered import CompressedSignals, Origin, RecoveredPowerDensity, traced
+from ._signals import Pressure, SignalOperator, as_coupling, as_pressure, require_finite
 from ._tikhonov import Fit, Tikhonov, envelope_of
 
 # No mesh explains signals better than this share of their size. Its error is smooth, so it does
@@ -68,8 +68,8 @@ def recover_power_density(
     """
     mesh, coupling = as_mesh(mesh), as_coupling(coupling)
     fields = as_pressure(mesh, pressure)
-    rows = as_signals(signals, len(fields))
-    geometry = PowerDensityField(mesh, count_inputs(len(rows)))
+    rows = _as_signals(signals, len(fields))
+    geometry = PowerDensityField(mesh, _count_inputs(len(rows)))
     given = [None] * len(rows) if noise_std is None else [*noise_per_pair(noise_std, len(rows))]
     if not fields.any():
         raise ValueError("The pressure is zero everywhere. Give fields that reach the body.")
@@ -101,10 +101,10 @@ def recover_power_density(
         at_peaks = _PEAK_ERROR * np.sqrt(size**2 @ mean_squares)
     h = solve(problem, np.hypot(floors, at_peaks))
 
-    fits = fit(problem, floors)  # the evidence has its own account of the mesh's error
+    fits = fit(problem, floors)  # CompressedSignals adds the mesh's error
     visible = np.sum(problem.eigenvalues > _FAINTEST * min(each.ratio for each in fits))
     kept = problem.directions[:, : np.clip(visible, 1, _MAX_DIRECTIONS)]
-    evidence = Evidence(
+    compressed = CompressedSignals(
         geometry,
         weights=kept.T @ weights,
         signals=rows @ kept,
@@ -113,7 +113,7 @@ def recover_power_density(
         size=geometry.split(local_size(geometry, h)),
         sign=sign,
     )
-    origin = Origin(frozen(h.ravel()), evidence, frozen(np.array([each.noise for each in fits])))
+    origin = Origin(frozen(h.ravel()), compressed, frozen(np.array([each.noise for each in fits])))
     return traced(h.ravel(), origin)
 
 
@@ -131,3 +131,30 @@ def _pair_sizes(geometry: PowerDensityField, signals: Array) -> Array:
                 "density. Check the order of the pairs: 11, 12, ..., 22, ..."
             )
     return np.array([np.sqrt(own[i] * own[j]) for i, j in geometry.pairs])
+
+
+def _as_signals(signals: object, fields: int) -> Array:
+    """Finite values of shape (pairs, fields), from that shape or flat."""
+    given = values = real_array(signals, "signals")
+    if values.ndim == 1 and values.size % fields == 0:
+        values = values.reshape(-1, fields)
+    if values.ndim != 2 or values.shape[1] != fields or len(values) == 0:
+        transposed = values.ndim == 2 and len(values) == fields
+        raise ValueError(
+            f"signals must have shape (pairs, {fields}), a column per pressure field, not "
+            f"{given.shape}. "
+            + ("They may be transposed." if transposed else "Pass the fields that made them.")
+        )
+    inputs = _count_inputs(len(values))
+    if inputs * (inputs + 1) // 2 != len(values):
+        raise ValueError(
+            f"signals has {len(values)} rows, but d inputs give d(d + 1)/2 pairs: 1, 3, 6, ... "
+            "Give each pair i ≤ j once, in the order 11, 12, ..., 22, ..."
+        )
+    require_finite(values.sum(axis=0), "signals")
+    return values
+
+
+def _count_inputs(pairs: int) -> int:
+    """The number of inputs that gives this many pairs."""
+    return isqrt(2 * pairs)

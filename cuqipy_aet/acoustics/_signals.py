@@ -1,13 +1,26 @@
-"""The boundary signals that ultrasound causes."""
+"""The boundary signals that pressure fields cause, and CUQIpy models of their linearisation."""
 
+from __future__ import annotations
+
+from typing import NamedTuple, TypeAlias
+
+import cuqi
 import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
-from .._util.checks import number
+from .._linalg import Linearization
+from .._util.checks import number, real_array
+from .._util.guard import Guarded
 from .._util.types import Array, Field
 from ..boundary import Drive, require_inputs
+from ..geometry import PowerDensityField
 from ..mesh import Mesh, as_mesh, gradient_matrix
+from ..model import DerivedModel, PowerDensityModel
 from ..pde import ConductivityError, ConductivityPDE
-from ._arguments import Pressure, as_pressure
+from ._waves import Waves
+
+Pressure: TypeAlias = ArrayLike | Waves
 
 
 def cross_correlation(
@@ -78,3 +91,192 @@ def cross_correlation(
         products = (np.tile(modulation, mesh.dimension) * currents) @ modulated
         signals.append([products[j, i] for i, j in inputs.pairs])
     return inputs.power_sign() * np.transpose(signals)
+
+
+class SignalOperator(NamedTuple):
+    """From flat power densities to flat signals: ``mixing[pair] @ weights @ h[pair]``."""
+
+    weights: Array  # (signals per pair, cells)
+    mixing: Array | None = None  # (pairs, signals per pair, signals per pair)
+
+    @classmethod
+    def of(cls, mesh: Mesh, pressure: Pressure, coupling: float) -> SignalOperator:
+        """The operator η ∫ p h dx of each pressure field."""
+        return cls(as_pressure(mesh, pressure) * (as_coupling(coupling) * mesh.areas))
+
+    def apply(self, h: Array) -> Array:
+        """The signals of a vector, or of each column of a matrix."""
+        cells, columns = self.weights.shape[1], np.shape(h)[1:]
+        signals = self.weights @ np.asarray(h).reshape(len(h) // cells, cells, -1)
+        return (signals if self.mixing is None else self.mixing @ signals).reshape(-1, *columns)
+
+    def adjoint(self, signals: Array) -> Array:
+        columns = np.shape(signals)[1:]
+        rows = np.asarray(signals).reshape(len(signals) // len(self.weights), len(self.weights), -1)
+        rows = rows if self.mixing is None else self.mixing.transpose(0, 2, 1) @ rows
+        return (self.weights.T @ rows).reshape(-1, *columns)
+
+
+class LinearSignalModel(Guarded, cuqi.model.LinearModel):
+    """The linearised signals η ∫ p h_ij dx of power densities, with the adjoint.
+
+    Both are flat, pair after pair: the signals as ``cross_correlation(...).ravel()``. Those of
+    given currents have the opposite sign: for them, give the coupling negated.
+
+    Parameters
+    ----------
+    mesh : Mesh
+    pressure : array_like of shape (fields, cells), or Waves
+    coupling : float
+    num_inputs : int
+
+    Examples
+    --------
+    >>> mesh = aet.mesh.unit_disc(4)
+    >>> model = aet.acoustics.LinearSignalModel(mesh, np.ones((5, 96)), num_inputs=2)
+    >>> model(np.ones(3 * 96)).shape, model.adjoint(np.ones(15)).shape
+    ((15,), (288,))
+    """
+
+    _FIXED = ("mesh",)
+
+    def __init__(
+        self, mesh: Mesh, pressure: Pressure, coupling: float = 1e-3, *, num_inputs: int = 1
+    ) -> None:
+        self.mesh = as_mesh(mesh)
+        self._operator = operator = SignalOperator.of(self.mesh, pressure, coupling)
+        field = PowerDensityField(self.mesh, num_inputs)
+        signals = cuqi.geometry.Continuous1D(len(field.pairs) * len(operator.weights))
+        super().__init__(operator.apply, operator.adjoint, signals, field)
+
+    def get_matrix(self) -> sp.csr_matrix:
+        """The block-diagonal matrix of the model, in sparse form."""
+        if not isinstance(self.domain_geometry, PowerDensityField):
+            return super().get_matrix()
+        block = sp.csr_matrix(self._operator.weights)
+        return sp.block_diag([block] * len(self.domain_geometry.pairs), format="csr")
+
+    # CUQIpy keeps lambdas in a linear model, which cannot be pickled but can be made again.
+    def __getstate__(self) -> dict[str, object]:
+        lambdas = ("_forward_func", "_gradient_func")
+        return {key: value for key, value in vars(self).items() if key not in lambdas}
+
+    def __setstate__(self, state: dict) -> None:
+        operator, ends = state["_operator"], (state["_range_geometry"], state["_domain_geometry"])
+        super().__init__(operator.apply, operator.adjoint, *ends)
+        self.__dict__.update(state)
+        self.shift = state["_shift"]  # which the forward function holds too
+
+
+class SignalModel(DerivedModel):
+    """The linearised signals as a function of the conductivity's parameters.
+
+    It composes `LinearSignalModel` with a `PowerDensityModel`, so that σ can be inferred straight
+    from ``signals.ravel()``. `RecoveredPowerDensity.signal_problem` gives a compressed one, which
+    is cheaper, with matching data and errors.
+
+    Parameters
+    ----------
+    power_density_model : PowerDensityModel
+        Observed on cells.
+    pressure : array_like of shape (fields, cells), or Waves
+    coupling : float
+
+    Attributes
+    ----------
+    power_density_model, mesh, inputs
+
+    Examples
+    --------
+    >>> mesh = aet.mesh.unit_disc(4)
+    >>> sigma = aet.geometry.Exp(aet.geometry.MaternKL(mesh, num_terms=10))
+    >>> A = aet.model.PowerDensityModel(sigma, aet.boundary.limited_view(mesh))
+    >>> model = aet.acoustics.SignalModel(A, np.cos(np.outer(range(7), mesh.centroids[:, 0])))
+    >>> model.jacobian(np.zeros(10)).shape
+    (7, 10)
+    """
+
+    def __init__(
+        self,
+        power_density_model: PowerDensityModel,
+        pressure: Pressure | SignalOperator,
+        coupling: float = 1e-3,
+    ) -> None:
+        inner = require_cell_model(power_density_model)
+        if not isinstance(pressure, SignalOperator):
+            pressure = SignalOperator.of(
+                inner.mesh, pressure, inner.inputs.power_sign() * as_coupling(coupling)
+            )
+        self._operator = pressure
+        super().__init__(inner, len(inner.inputs.pairs) * len(pressure.weights))
+
+    def predict(self, conductivity: Field) -> Array:
+        """The signals for a conductivity."""
+        return self._operator.apply(self._inner.predict(conductivity))
+
+    def linearize_cells(self, conductivity: Array) -> Linearization:
+        """`predict`, with its derivative by the conductivity on each cell."""
+        return self._heard(self._inner.linearize_cells(conductivity))
+
+    def linearize_power(self, power: Array) -> Linearization:
+        """The signals for power densities of shape (pairs, cells), in which they are linear."""
+        return self._heard(self._inner.linearize_power(power))
+
+    def _heard(self, power: Linearization) -> Linearization:
+        operator = self._operator
+        return power.then(operator.apply(power.value), operator.apply, operator.adjoint)
+
+    def by_contacts(self, conductivity: Array) -> Array:
+        """The derivative by the logarithm of each contact's conductance."""
+        return self._operator.apply(self._inner.by_contacts(conductivity))
+
+
+def require_cell_model(model: object) -> PowerDensityModel:
+    """Check that `model` gives power densities on cells."""
+    if not isinstance(model, PowerDensityModel):
+        raise TypeError(f"Expected an aet.model.PowerDensityModel, not {type(model).__name__}.")
+    if model.range_geometry.location != "cells":
+        raise ValueError(
+            "Signals are integrals over cells, but the model is observed at "
+            f"{model.range_geometry.location}. Build it with points=None."
+        )
+    return model
+
+
+def as_pressure(mesh: Mesh, pressure: Pressure) -> Array:
+    """Finite values of shape (fields, cells)."""
+    if isinstance(pressure, Waves):
+        return pressure.on(mesh)
+    given = real_array(
+        sp.coo_matrix(pressure).toarray() if sp.issparse(pressure) else pressure, "pressure"
+    )
+    values = np.atleast_2d(given)
+    if values.ndim != 2 or values.shape[1] != mesh.num_cells or len(values) == 0:
+        remedy = "Evaluate each field at mesh.centroids of this mesh."
+        if values.ndim > 2 and values.shape[-1] == mesh.num_cells:
+            remedy = "Use pressure.reshape(-1, mesh.num_cells)."
+        elif values.ndim == 2 and len(values) == mesh.num_cells:
+            remedy = "It may be transposed."
+        raise ValueError(
+            f"pressure must have shape (fields, {mesh.num_cells}), a row per field and a column "
+            f"per cell, not {given.shape}. {remedy}"
+        )
+    require_finite(values.min(axis=1) + values.max(axis=1), "pressure")
+    return values
+
+
+def as_coupling(coupling: object) -> float:
+    """A finite coupling of either sign, through which something can be seen."""
+    value = number(coupling, "coupling")
+    if value == 0:
+        raise ValueError("With a coupling of zero the signals say nothing. Give the material's η.")
+    return value
+
+
+def require_finite(by_field: Array, name: str) -> None:
+    bad = np.flatnonzero(~np.isfinite(by_field))
+    if bad.size:
+        raise ValueError(
+            f"{name} holds NaN or infinity for {bad.size} field(s), first field {bad[0]}. "
+            "Leave those fields out of both the pressure and the signals."
+        )

@@ -91,7 +91,7 @@ class Source:
         return f"Source({where}{'' if self.focus is None else f', focus {_show(self.focus)}'})"
 
 
-def planar(mesh: object) -> Mesh:
+def require_planar(mesh: object) -> Mesh:
     """The mesh, if waves can be simulated around it."""
     body = as_mesh(mesh)
     if body.dimension != 2:
@@ -119,7 +119,7 @@ def ring_sources(mesh: Mesh, count: int, *, radius: float | None = None) -> list
     >>> len(sources), sources[1]
     (8, Source(at (0.8485, 0.8485)))
     """
-    mesh = planar(mesh)
+    mesh = require_planar(mesh)
     angles = np.linspace(0, 2 * np.pi, integer(count, "count"), endpoint=False)
     if radius is None:
         radius = 1.2 * np.hypot(*(mesh.vertices - mesh.center).T).max()

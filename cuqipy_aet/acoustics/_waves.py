@@ -12,9 +12,9 @@ from .._util.checks import coordinates, evaluate, frozen, positive
 from .._util.errors import Message
 from .._util.guard import Guarded
 from .._util.types import Array, Function
-from ..mesh import REFINE, Mesh
-from ._grid import COURANT_LIMIT, Grid, march
-from ._sources import RICKER_BAND, RICKER_DELAY, Source, as_sources, planar, ricker
+from ..mesh import REFINE, Grid, Mesh
+from ._leapfrog import COURANT_LIMIT, covering_grid, interpolation, march, node_positions
+from ._sources import RICKER_BAND, RICKER_DELAY, Source, as_sources, require_planar, ricker
 
 _NODES_PER_WAVELENGTH, _FEWEST_NODES = 4.0, 3.0  # at the pulse's highest frequency
 _FEWEST_STEPS = 8  # per period of that frequency
@@ -60,20 +60,20 @@ class Waves(Guarded):
         time_step: float,
     ) -> None:
         self.sources, self.times, self.wavelength = sources, frozen(times), wavelength
-        self.spacing, self.time_step = grid.spacing, time_step
+        self.spacing, self.time_step = float(grid.spacing[0]), time_step
         self._grid, self._snapshots = grid, snapshots  # (sources, nodes, times)
 
     def on(self, mesh: Mesh) -> Array:
         """The mean pressure on each cell of any mesh of the body, shape (fields, cells)."""
-        mesh = planar(mesh)
+        mesh = require_planar(mesh)
         _require_resolved(mesh, self.wavelength)
         # Halfway from the centroid to each corner: the three-point rule of degree two.
         points = (mesh.vertices[mesh.cells.T] + mesh.centroids) / 2
-        return self._sample(sum(self._grid.interpolation(each) for each in points) / 3)
+        return self._sample(sum(interpolation(self._grid, each) for each in points) / 3)
 
     def at(self, points: ArrayLike) -> Array:
         """The pressure at points, shape (fields, points)."""
-        return self._sample(self._grid.interpolation(coordinates(points, 2)))
+        return self._sample(interpolation(self._grid, coordinates(points, 2)))
 
     def _sample(self, matrix: sp.csr_matrix) -> Array:
         _require_fits(len(self), matrix.shape[0])
@@ -132,14 +132,15 @@ def propagate(
     >>> aet.acoustics.propagate(mesh, aet.acoustics.ring_sources(mesh, 4), frequency=1)
     Waves(4 source(s) at 26 times, wavelength 1)
     """
-    mesh, shots = planar(mesh), as_sources(sources)
+    mesh, shots = require_planar(mesh), as_sources(sources)
     frequency = positive(frequency, "frequency")
     highest = RICKER_BAND * frequency
     corners = np.vstack([mesh.vertices, *(shot.positions for shot in shots)])
     low, high = corners.min(axis=0), corners.max(axis=0)
     speed_at = partial(_speed_at, speed, low, high)
 
-    slowest = speed_at(Grid.covering(low, high, (high - low).max() / 100).nodes()).min()
+    survey = covering_grid(low, high, (high - low).max() / 100)
+    slowest = speed_at(node_positions(survey)).min()
     _require_resolved(mesh, slowest / frequency)
     firing = [shot.firing_times(speed_at) for shot in shots]
     if duration is None:
@@ -153,10 +154,11 @@ def propagate(
     interval = positive(0.5 / highest if interval is None else interval, "interval")
     count = int(np.ceil(duration / interval * (1 - 1e-9)))
 
-    grid = Grid.covering(low, high, _spacing(spacing, slowest / highest))
+    spacing = _spacing(spacing, slowest / highest)
+    grid = covering_grid(low, high, spacing)
     _require_fits(len(shots) * count, grid.size)
-    speeds = speed_at(grid.nodes())
-    longest = _time_step(time_step, grid.spacing / speeds.max(), frequency, duration)
+    speeds = speed_at(node_positions(grid))
+    longest = _time_step(time_step, spacing / speeds.max(), frequency, duration)
     stride = int(np.ceil(interval / longest * (1 - 1e-9)))
     step = interval / stride
     if (updates := len(shots) * count * stride * grid.size) > _MAX_UPDATES:

@@ -6,13 +6,13 @@ that the x- and y-derivatives drive, and each is damped along its own axis.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._util.compile import compiled
 from .._util.types import Array
+from ..mesh import Grid
 
 _D1, _D2, _D3 = 75 / 64, -25 / 384, 3 / 640
 COURANT_LIMIT = 1 / (np.sqrt(2) * (_D1 - _D2 + _D3))  # of c Δt / Δx
@@ -23,44 +23,37 @@ _BORDER = _LAYER + 3  # the differences need three nodes more, which stay zero
 _DAMPING = 2.0  # at the layer's far side, in units of c / Δx
 
 
-class Grid(NamedTuple):
-    """Nodes ``origin + spacing * (i, j)``; the absorbing layer lies around them."""
+def covering_grid(low: Array, high: Array, spacing: float) -> Grid:
+    """Return a square grid whose nodes can be interpolated anywhere between two corners.
 
-    origin: Array
-    spacing: float
-    shape: tuple[int, int]
+    The nodes are the centres of the grid's pixels. The absorbing layer lies around them.
+    """
+    shape = tuple(int(np.ceil(side / spacing)) + 2 * _MARGIN + 1 for side in high - low)
+    return Grid(low - _MARGIN * spacing, np.full(2, spacing), shape)
 
-    @classmethod
-    def covering(cls, low: Array, high: Array, spacing: float) -> "Grid":
-        """The grid that can interpolate anywhere between two corners."""
-        nx, ny = (int(np.ceil(side / spacing)) + 2 * _MARGIN + 1 for side in high - low)
-        return cls(low - _MARGIN * spacing, spacing, (nx, ny))
 
-    @property
-    def size(self) -> int:
-        return self.shape[0] * self.shape[1]
+def node_positions(grid: Grid) -> Array:
+    return grid.centres(np.indices(grid.shape).reshape(2, -1).T)
 
-    def nodes(self) -> Array:
-        return self.origin + self.spacing * np.indices(self.shape).reshape(2, -1).T
 
-    def interpolation(self, points: Array) -> sp.csr_matrix:
-        """From node values to values at points, by polynomials of degree five along each axis."""
-        position = (points - self.origin) / self.spacing
-        if (position < -_STENCIL[0]).any() or (position >= self.shape - _STENCIL[-1]).any():
-            raise ValueError(
-                "The points reach beyond the region in which the waves were simulated. "
-                "Call propagate with a mesh that covers them, in the same unit of length."
-            )
-        base = np.floor(position).astype(np.int64)
-        weights = np.ones((len(points), 2, len(_STENCIL)))
-        for k, node in enumerate(_STENCIL):
-            for other in _STENCIL[node != _STENCIL]:
-                weights[..., k] *= (position - base - other) / (node - other)
-        nodes = base[..., None] + _STENCIL
-        columns = nodes[:, 0, :, None] * self.shape[1] + nodes[:, 1, None]
-        data = weights[:, 0, :, None] * weights[:, 1, None]
-        starts = np.arange(0, data.size + 1, data[0].size)
-        return sp.csr_matrix((data.ravel(), columns.ravel(), starts), (len(points), self.size))
+def interpolation(grid: Grid, points: Array) -> sp.csr_matrix:
+    """From node values to values at points, by polynomials of degree five along each axis."""
+    position = (points - grid.origin) / grid.spacing
+    if (position < -_STENCIL[0]).any() or (position >= grid.shape - _STENCIL[-1]).any():
+        raise ValueError(
+            "The points reach beyond the region in which the waves were simulated. "
+            "Call propagate with a mesh that covers them, in the same unit of length."
+        )
+    base = np.floor(position).astype(np.int64)
+    weights = np.ones((len(points), 2, len(_STENCIL)))
+    for k, node in enumerate(_STENCIL):
+        for other in _STENCIL[node != _STENCIL]:
+            weights[..., k] *= (position - base - other) / (node - other)
+    nodes = base[..., None] + _STENCIL
+    columns = nodes[:, 0, :, None] * grid.shape[1] + nodes[:, 1, None]
+    data = weights[:, 0, :, None] * weights[:, 1, None]
+    starts = np.arange(0, data.size + 1, data[0].size)
+    return sp.csr_matrix((data.ravel(), columns.ravel(), starts), (len(points), grid.size))
 
 
 def march(
@@ -73,13 +66,14 @@ def march(
     """
     inner = (slice(_BORDER, -_BORDER),) * 2
     speed = np.pad(speed.reshape(grid.shape), _BORDER, mode="edge")
-    rate = time_step / grid.spacing
+    spacing = grid.spacing[0]
+    rate = time_step / spacing
     stiffness = rate * speed**2
     # A point source is the transpose of interpolation, over the area of a grid cell.
-    spread = grid.interpolation(positions).T.tocsr()
+    spread = interpolation(grid, positions).T.tocsr()
     touched = np.flatnonzero(np.diff(spread.indptr))
     i, j = (index + _BORDER for index in np.unravel_index(touched, grid.shape))
-    spread = sp.diags(stiffness[i, j] / grid.spacing) @ spread[touched]
+    spread = sp.diags(stiffness[i, j] / spacing) @ spread[touched]
     decay_x, decay_y = (_decay(size, rate * speed.max()) for size in grid.shape)
     pressure, part_x, flow_x, flow_y = np.zeros((4, *speed.shape))
     for step, impulse in enumerate(impulses, start=1):
