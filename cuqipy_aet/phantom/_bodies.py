@@ -1,10 +1,14 @@
-"""Ready-made planar bodies."""
+"""Ready-made conductivities: in the plane, and then in three dimensions."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
 
-from .._util.types import Seed
+from .._util.checks import positive, real_array
+from .._util.types import Array, Function, Seed
 from ..mesh import Mesh, as_mesh, locate
 from ._shapes import Inclusion, Phantom
 
@@ -18,6 +22,9 @@ _REFERENCE_DISCS = [
     (-0.20, -0.50, 0.20),
     (0.45, -0.45, 0.12),
 ]
+
+_SCALP, _SKULL, _FLUID, _GREY, _WHITE = 0.465, 0.01, 1.65, 0.276, 0.126  # S/m
+_WAVES = 40
 
 
 def reference() -> Phantom:
@@ -152,3 +159,99 @@ def _clearance(mesh: Mesh | None, x: float, y: float) -> float:
     reach = np.hypot(*(mesh.vertices[mesh.boundary_vertices] - [x, y]).T).min()
     near = np.hypot(*(mesh.centroids - [x, y]).T).min() < reach
     return float(reach) if near and locate(mesh, np.array([[x, y]])).cells[0] >= 0 else 0.0
+
+
+def folded_head(seed: Seed = None, *, fold: float = 0.2) -> Function:
+    """A head in the unit disc, in S/m: scalp, a thin skull, fluid, and folded grey matter.
+
+    Clefts of fluid wind through the outer brain, each lined with grey matter. White matter and two
+    ventricles fill the rest. The result is a function of (x, y).
+
+    Parameters
+    ----------
+    seed : int or Generator, optional
+    fold : float
+        The typical distance between two clefts. The layers' thickness is in proportion to it.
+
+    Examples
+    --------
+    >>> aet.phantom.folded_head(seed=0)([0.98, 0], [0, 0.3]).round(3)
+    array([0.465, 0.126])
+    """
+    rng = np.random.default_rng(seed)
+    directions = np.exp(2j * np.pi * rng.random(_WAVES))
+    waves = np.pi / positive(fold, "fold") * rng.uniform(0.7, 1.3, _WAVES) * directions
+    return partial(_tissues, waves, rng.uniform(0, 2 * np.pi, _WAVES + 2), fold)
+
+
+def _tissues(waves: Array, phases: Array, fold: float, x: ArrayLike, y: ArrayLike) -> Array:
+    x, y = np.broadcast_arrays(real_array(x, "x"), real_array(y, "y"))
+    radius, angle = np.hypot(x, y), np.arctan2(y, x)
+    # The clefts follow the zeros of a random wave field. Its size stands for the distance to them.
+    field = sum(np.cos(k.real * x + k.imag * y + c) for k, c in zip(waves, phases, strict=False))
+    to_cleft = np.abs(field) * np.sqrt(2 / _WAVES) * fold / np.pi
+    to_cleft += 0.3 * np.maximum(0.55 - radius, 0)  # they end in the deep brain
+    outer = 0.9 + 0.015 * np.cos(2 * angle + phases[-1])
+    inner = outer - fold * (0.3 + 0.08 * np.cos(3 * angle + phases[-2]))
+    layers = {
+        _SCALP: radius > outer,
+        _SKULL: radius > inner,
+        _FLUID: (radius > inner - 0.14 * fold)
+        | (to_cleft < 0.06 * fold)
+        | (np.hypot((np.abs(x) - 0.1) / 0.05, y / 0.2) < 1),
+        _GREY: (radius > inner - 0.35 * fold) | (to_cleft < 0.28 * fold),
+    }
+    return np.select(list(layers.values()), list(layers), _WHITE)
+
+
+def solid(seed: Seed = None) -> Function:
+    """Three to five ellipsoids of different tissues within the unit ball, in a background of 1.
+
+    Their conductivities lie between a fifth and five times the background's.
+
+    Examples
+    --------
+    >>> aet.phantom.solid(seed=1)([0.99], [0], [0])
+    array([1.])
+    """
+    rng = np.random.default_rng(seed)
+    wanted, centres, radii = rng.integers(3, 6), np.empty((0, 3)), np.empty(0)
+    for attempt in range(5000):
+        radius, centre = rng.uniform(0.3, 0.45) * (1 - attempt / 15000), rng.uniform(-0.7, 0.7, 3)
+        apart = np.all(np.linalg.norm(centres - centre, axis=1) > radii + radius)
+        if apart and np.linalg.norm(centre) + 1.15 * radius < 0.98:
+            centres, radii = np.vstack([centres, centre]), np.append(radii, radius)
+        if len(radii) == wanted:
+            break
+    turns = Rotation.from_quat(rng.standard_normal((len(radii), 4))).as_matrix()
+    shapes = turns / (radii[:, None] * rng.uniform(0.8, 1.15, (len(radii), 3)))[:, None]
+    logs = (-1) ** np.arange(len(radii)) * rng.uniform(0.35, np.log(5), len(radii))
+    return partial(_ellipsoids, centres, shapes, np.exp(logs))
+
+
+def _ellipsoids(centres: Array, shapes: Array, values: Array, *position: ArrayLike) -> Array:
+    points = np.stack(np.broadcast_arrays(*position), axis=-1)
+    conductivity = np.ones(points.shape[:-1])
+    for centre, shape, value in zip(centres, shapes, values, strict=True):
+        conductivity[np.linalg.norm((points - centre) @ shape, axis=-1) < 1] = value
+    return conductivity
+
+
+def linked_rings() -> Function:
+    """Two thin, linked rings of about 3 in a background of 1, for the cube from −1 to 1.
+
+    From F. Monard and D. Rim, *Imaging of isotropic and anisotropic conductivities from power
+    densities in three dimensions*, Inverse Problems 34 (2018).
+
+    Examples
+    --------
+    >>> aet.phantom.linked_rings()([0, 0.9], [0.4, 0], [-0.2, 0]).round(6)
+    array([3., 1.])
+    """
+    return _rings
+
+
+def _rings(x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Array:
+    x, y, z = np.broadcast_arrays(x, y, z)
+    squares = x**2 + (np.hypot(y, z + 0.2) - 0.4) ** 2, y**2 + (np.hypot(x, z - 0.2) - 0.4) ** 2
+    return 1 + 2 * np.exp(-np.array(squares) / 0.005).sum(axis=0)
