@@ -1,4 +1,9 @@
-"""The coupled step: ultrasound, the boundary signals it causes, and their inversion."""
+"""Ultrasound, the boundary signals that it causes, and power densities recovered from those.
+
+`propagate` simulates pressure fields in a plane, `cross_correlation` gives their signals, and
+`recover_power_density` inverts the signals. For a scan with a focused pulse, `point_spread` gives
+the instrument's response.
+"""
 
 from ._point_spread import point_spread
 from ._recover import recover_power_density

@@ -15,10 +15,10 @@ from .._util.types import Array
 from ..mesh import Grid
 
 _D1, _D2, _D3 = 75 / 64, -25 / 384, 3 / 640
-COURANT_LIMIT = 1 / (np.sqrt(2) * (_D1 - _D2 + _D3))  # of c Δt / Δx
+COURANT_LIMIT = 1 / (np.sqrt(2) * (_D1 - _D2 + _D3))  # the largest stable c Δt / Δx
 _STENCIL = np.arange(-2, 4)  # the nodes that interpolate between node 0 and node 1
 _MARGIN = 4  # nodes around the region of interest, so that stencils stay out of the layer
-_LAYER = 12  # nodes
+_LAYER = 12  # nodes across the absorbing layer
 _BORDER = _LAYER + 3  # the differences need three nodes more, which stay zero
 _DAMPING = 2.0  # at the layer's far side, in units of c / Δx
 
@@ -37,7 +37,7 @@ def node_positions(grid: Grid) -> Array:
 
 
 def interpolation(grid: Grid, points: Array) -> sp.csr_matrix:
-    """From node values to values at points, by polynomials of degree five along each axis."""
+    """Return the matrix from node values to points, by quintic polynomials along each axis."""
     position = (points - grid.origin) / grid.spacing
     if (position < -_STENCIL[0]).any() or (position >= grid.shape - _STENCIL[-1]).any():
         raise ValueError(
@@ -84,7 +84,7 @@ def march(
 
 
 def _decay(size: int, courant: float) -> Array:
-    """The damping over half a step along one axis: at the nodes, and half a node ahead."""
+    """Return the damping factor over half a step along one axis: at the nodes, and between them."""
     position = np.arange(-_BORDER, size + _BORDER) + np.array([[0.0], [0.5]])
     depth = np.maximum(0, np.maximum(-position, position - (size - 1))) / _LAYER
     return np.exp(-_DAMPING * courant * depth**3 / 2)
@@ -94,6 +94,7 @@ def _decay(size: int, courant: float) -> Array:
 def _step(
     p: Array, px: Array, u: Array, v: Array, stiffness: Array, rate: float, dx: Array, dy: Array
 ) -> None:
+    """Advance the pressure p, its part px and the flow (u, v) by one step, in place."""
     # Offsets are never negative, which lets Numba vectorise.
     rows, columns = p.shape[0] - 6, p.shape[1] - 6
     for a in range(rows):

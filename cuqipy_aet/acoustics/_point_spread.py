@@ -10,7 +10,7 @@ from .._util.checks import positive, real_array
 from .._util.errors import Message, Option
 from .._util.types import Array
 
-_WIDTH = np.sqrt(8 * np.log(2))  # of a Gaussian at half its height, in deviations
+_FWHM = np.sqrt(8 * np.log(2))  # a Gaussian's full width at half its height, in deviations
 _REACH = 4.0  # deviations of the envelope that are kept
 _MAX_SIZE = 20_000_000  # values
 
@@ -24,30 +24,31 @@ def point_spread(
     direction: ArrayLike = (0.0, 1.0),
     speed: float = 1500.0,
 ) -> Array:
-    """The response of a scan with a focused pulse, as `aet.reconstruct` takes it for `psf`.
+    """Compute the response of a scan with a focused pulse, for the `psf` of `aet.reconstruct`.
 
     The pulse is a cosine under a Gaussian envelope, with no constant part, and the beam is
-    Gaussian. Waves at the centre frequency pass unchanged; the pressure belongs to the gain.
+    Gaussian. The kernel is scaled so that waves at the centre frequency pass unchanged, which
+    leaves the size of the pressure to the instrument's gain.
 
     Parameters
     ----------
     frequency : float
         The centre frequency, in Hz.
     bandwidth : float
-        The width of the pressure's spectrum at half its height (-6 dB), over `frequency`.
+        The width of the pressure's spectrum at half its height (-6 dB), divided by `frequency`.
     beam_width : float
         The width of the focus at half the pressure (-6 dB), in the mesh's unit.
     pixel : float or array_like
         The spacing of the data's grid, or its spacings along x, y (and z).
     direction : array_like
-        Of the beam: (x, y), or (x, y, z) for a solid.
+        The direction of the beam: (x, y), or (x, y, z) for a solid.
     speed : float
-        Of sound, in the mesh's unit per second. The default is that in water, in m/s.
+        The speed of sound, in the mesh's unit per second. The default is that in water, in m/s.
 
     Returns
     -------
     ndarray
-        With odd sides and the indices (y, x) or (z, y, x).
+        The kernel, with odd sides, its origin in the middle, and the indices (y, x) or (z, y, x).
 
     Examples
     --------
@@ -68,8 +69,8 @@ def point_spread(
             "Scan more finely along the beam, or check the units: the frequency is in Hz, and the "
             "speed in the mesh's unit per second."
         )
-    length = _WIDTH * wavelength / (2 * np.pi * bandwidth)  # the envelope's deviations
-    width = positive(beam_width, "beam_width") / _WIDTH
+    length = _FWHM * wavelength / (2 * np.pi * bandwidth)  # the envelope's deviations
+    width = positive(beam_width, "beam_width") / _FWHM
     reach = np.ceil(_REACH * np.sqrt(width**2 + (length**2 - width**2) * along**2) / sides)
     if (size := np.prod(2 * reach + 1)) > _MAX_SIZE:
         raise ValueError(
@@ -96,7 +97,7 @@ def point_spread(
 
 
 def _checked_axes(direction: ArrayLike, pixel: ArrayLike) -> tuple[Array, Array]:
-    """The beam's unit vector, and the pixel's sides."""
+    """Return the beam's unit vector and the pixel's sides."""
     along, sides = real_array(direction, "direction"), real_array(pixel, "pixel").ravel()
     if along.shape not in ((2,), (3,)) or not 0 < np.linalg.norm(along) < np.inf:
         rule = f" must be a vector (x, y) or (x, y, z) that is not zero. It is {direction!r}."

@@ -1,4 +1,4 @@
-"""From signals to power densities."""
+"""Recover power densities from the boundary signals."""
 
 from math import isqrt
 
@@ -16,8 +16,9 @@ from ._tikhonov import Fit, Tikhonov, envelope_of
 # No mesh explains signals better than this share of their size. Its error is smooth, so it does
 # not show as noise, and without a floor it would be amplified.
 _FLOOR = 1e-3
-# In a limited view the power is this uneven or more, and one weight cannot suit the whole body.
-# The weaker penalty on the peaks must not let them follow the mesh's error on single cells.
+# If the power varies by the factor _UNEVEN, as in a limited view, no single weight suits the whole
+# body, and the penalty is made relative to the local power. The peaks are then given the relative
+# error _PEAK_ERROR, so that under the weaker penalty they do not follow the mesh's error.
 _UNEVEN, _PEAK_ERROR = 10.0, 0.02
 _FAINTEST = 0.01  # a direction is kept if its signal's variance is this share of the noise's
 _MAX_DIRECTIONS = 1200
@@ -41,11 +42,13 @@ def recover_power_density(
     Parameters
     ----------
     mesh : Mesh
+        The body.
     pressure : array_like of shape (fields, cells), or Waves
-        Any fields, fewer or more than the cells.
+        The pressure fields p. There may be fewer or more of them than cells.
     signals : array_like, shape (pairs, fields)
+        The measured signals, as `cross_correlation` gives them; they may also be flat.
     coupling : float
-        η, in the inverse unit of the pressure.
+        The acousto-electric coupling η, in the inverse unit of the pressure.
     noise_std : float or array_like, optional
         The standard deviation of the signals' noise, one value or one per pair. Give it if the
         fields are few and hardly overlap: then noise cannot be told from detail. If the signals
@@ -54,7 +57,8 @@ def recover_power_density(
     Returns
     -------
     RecoveredPowerDensity
-        A flat array, pair after pair, which `aet.reconstruct` traces back to the signals.
+        The power densities on cells, flat and pair after pair. The array remembers the signals,
+        and `aet.reconstruct` fits those.
 
     Examples
     --------
@@ -122,7 +126,7 @@ def _rms(rows: Array) -> Array:
 
 
 def _pair_sizes(geometry: PowerDensityField, signals: Array) -> Array:
-    """The size of each pair's signals, taken from the pairs ii and jj since h_ij may vanish."""
+    """Return the size of each pair's signals, from the pairs ii and jj since h_ij may vanish."""
     own = {i: size for (i, j), size in zip(geometry.pairs, _rms(signals), strict=True) if i == j}
     for i, size in own.items():
         if size == 0:
@@ -134,7 +138,7 @@ def _pair_sizes(geometry: PowerDensityField, signals: Array) -> Array:
 
 
 def _as_signals(signals: object, fields: int) -> Array:
-    """Finite values of shape (pairs, fields), from that shape or flat."""
+    """Check the signals, which may be flat, and return them with shape (pairs, fields)."""
     given = values = real_array(signals, "signals")
     if values.ndim == 1 and values.size % fields == 0:
         values = values.reshape(-1, fields)
@@ -156,5 +160,5 @@ def _as_signals(signals: object, fields: int) -> Array:
 
 
 def _count_inputs(pairs: int) -> int:
-    """The number of inputs that gives this many pairs."""
+    """Return the number of inputs that gives this many pairs."""
     return isqrt(2 * pairs)

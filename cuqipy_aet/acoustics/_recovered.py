@@ -22,6 +22,8 @@ _MODEL_ERROR = 0.04
 
 
 class SignalProblem(NamedTuple):
+    """A model of the compressed signals, their values, and the deviation of each one's error."""
+
     model: SignalModel
     data: Array
     noise_std: Array
@@ -29,19 +31,19 @@ class SignalProblem(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CompressedSignals:
-    """The signals along the operator's leading directions, and what is known of their errors."""
+    """The signals projected on the operator's leading directions, with a model of their errors."""
 
     geometry: PowerDensityField
     weights: Array  # (directions, cells)
     signals: Array  # (pairs, directions)
-    noise: Array  # (pairs,), white
+    noise: Array  # (pairs,), the deviation of white noise
     bias: Array  # (pairs, directions), the expected size of the linearisation error
     size: Array  # (pairs, cells), the local size of h
-    sign: int = 1  # by which the given signals were multiplied
+    sign: int = 1  # the factor that was applied to the signals: −1 for those of currents
 
     @cached_property
     def _principal_errors(self) -> tuple[Array, Array]:
-        """For each pair, the eigenvectors of the errors' covariance as rows, and its roots."""
+        """Each pair's principal axes of the errors, as rows, and the deviation along each axis."""
         mesh = self.geometry.mesh
         share = np.hypot(_MODEL_ERROR, cell_width(mesh) / mesh.radius)
         axes, deviations = [], []
@@ -53,7 +55,7 @@ class CompressedSignals:
         return np.array(axes), np.array(deviations)
 
     def problem(self, power_density_model: PowerDensityModel) -> SignalProblem:
-        """See `RecoveredPowerDensity.signal_problem`."""
+        """Rotate the signals so that their errors are independent, and return them with a model."""
         inner = require_cell_model(power_density_model)
         if inner.range_geometry != self.geometry:
             raise ValueError(
@@ -73,26 +75,19 @@ class CompressedSignals:
 
 
 class Origin(NamedTuple):
+    """The values that were recovered, the signals that they came from, and the signals' noise."""
+
     values: Array
     compressed: CompressedSignals
     noise_std: Array
 
 
 class RecoveredPowerDensity(Guarded, np.ndarray):
-    """What `recover_power_density` returns: a flat array that remembers its signals.
+    """The flat array that `recover_power_density` returns, which remembers its signals.
 
     The values are blurred and their errors are correlated, so `aet.reconstruct` fits the signals
-    instead. The two attributes exist only while the values are those that were recovered. They
-    survive copying and pickling; arithmetic and indexing give plain arrays.
-
-    Attributes
-    ----------
-    signal_problem : callable
-        ``model, data, noise_std = h.signal_problem(power_density_model)`` gives a `SignalModel`
-        of compressed signals, their values, and the standard deviation of the independent
-        Gaussian error on each. That covers the noise and the errors of mesh and linearisation.
-    signal_noise : ndarray
-        For each pair, the standard deviation of the signals' errors, estimated or given.
+    instead. `signal_problem` and `signal_noise` exist only while the values are those that were
+    recovered. They survive copying and pickling; arithmetic and indexing give plain arrays.
 
     Examples
     --------
@@ -113,7 +108,7 @@ class RecoveredPowerDensity(Guarded, np.ndarray):
     _origin: Origin | None
 
     def trace_to(self, origin: Origin | None) -> None:
-        """Remember the signals that the values came from."""
+        """Attach the signals that the values came from, as `recover_power_density` does."""
         self._origin = origin
 
     def _current_origin(self) -> Origin:
@@ -128,12 +123,17 @@ class RecoveredPowerDensity(Guarded, np.ndarray):
 
     @property
     def signal_problem(self) -> Callable[[PowerDensityModel], SignalProblem]:
-        """From a `PowerDensityModel` to ``(model, data, noise_std)`` for the signals."""
+        """A function that states the inverse problem for σ in terms of the signals.
+
+        ``model, data, noise_std = h.signal_problem(power_density_model)`` gives a `SignalModel` of
+        compressed signals, their values, and the standard deviation of the independent Gaussian
+        error on each. That error covers the noise, the discretisation and the linearisation.
+        """
         return self._current_origin().compressed.problem
 
     @property
     def signal_noise(self) -> Array:
-        """The standard deviation of each pair's signal errors."""
+        """The standard deviation of each pair's signal errors, as estimated or given."""
         return self._current_origin().noise_std
 
     def __array_finalize__(self, source: object) -> None:
@@ -155,7 +155,7 @@ class RecoveredPowerDensity(Guarded, np.ndarray):
 
 
 def traced(values: Array, origin: Origin | None) -> RecoveredPowerDensity:
-    """The values, with the signals that they came from."""
+    """Return the values as a `RecoveredPowerDensity` that remembers this origin."""
     array = values.view(RecoveredPowerDensity)
     array.trace_to(origin)
     return array

@@ -32,7 +32,7 @@ def cross_correlation(
     *,
     linearized: bool = False,
 ) -> Array:
-    """The signals I_ij = ∫ (f_j s_i,p − f_i s_j) ds of each pair of inputs and pressure field.
+    """Compute the signal I_ij = ∫ (f_j s_i,p − f_i s_j) ds for each pair and pressure field.
 
     Here s_j is the boundary current that input f_j drives through σ, and s_i,p the one that f_i
     drives through σ(1 + ηp). To first order in η, I_ij = η ∫ p h_ij dx.
@@ -43,19 +43,22 @@ def cross_correlation(
     Parameters
     ----------
     mesh : Mesh
+        The body.
     conductivity : array_like, float or callable
-        σ at rest: one value per cell, or a function of position.
+        σ without ultrasound: one value per cell, or a function of position.
     inputs : Inputs, Currents or CurrentDensity
+        The voltages or currents that are applied.
     pressure : array_like of shape (fields, cells), or Waves
         One field per source and time.
     coupling : float
-        η, in the inverse unit of the pressure.
+        The acousto-electric coupling η, in the inverse unit of the pressure.
     linearized : bool
         Return the first-order signals, which take one solve in all instead of one per field.
 
     Returns
     -------
     ndarray, shape (pairs, fields)
+        The signals, with the pairs in the order 11, 12, ..., 22, ...
 
     Examples
     --------
@@ -94,18 +97,18 @@ def cross_correlation(
 
 
 class SignalOperator(NamedTuple):
-    """From flat power densities to flat signals: ``mixing[pair] @ weights @ h[pair]``."""
+    """The linear map from power densities to signals, ``mixing[pair] @ weights @ h[pair]``."""
 
     weights: Array  # (signals per pair, cells)
     mixing: Array | None = None  # (pairs, signals per pair, signals per pair)
 
     @classmethod
     def of(cls, mesh: Mesh, pressure: Pressure, coupling: float) -> SignalOperator:
-        """The operator η ∫ p h dx of each pressure field."""
+        """Return the operator h → η ∫ p h dx, with a row for each pressure field p."""
         return cls(as_pressure(mesh, pressure) * (as_coupling(coupling) * mesh.areas))
 
     def apply(self, h: Array) -> Array:
-        """The signals of a vector, or of each column of a matrix."""
+        """Return the signals of flat power densities, or of each column of a matrix of them."""
         cells, columns = self.weights.shape[1], np.shape(h)[1:]
         signals = self.weights @ np.asarray(h).reshape(len(h) // cells, cells, -1)
         return (signals if self.mixing is None else self.mixing @ signals).reshape(-1, *columns)
@@ -118,17 +121,22 @@ class SignalOperator(NamedTuple):
 
 
 class LinearSignalModel(Guarded, cuqi.model.LinearModel):
-    """The linearised signals η ∫ p h_ij dx of power densities, with the adjoint.
+    """The linear model from power densities h_ij to the signals η ∫ p h_ij dx, with its adjoint.
 
-    Both are flat, pair after pair: the signals as ``cross_correlation(...).ravel()``. Those of
-    given currents have the opposite sign: for them, give the coupling negated.
+    Power densities and signals are both flat, pair after pair, so the signals correspond to
+    ``cross_correlation(...).ravel()``. If the inputs are currents, the signals have the opposite
+    sign; negate the coupling for them.
 
     Parameters
     ----------
     mesh : Mesh
+        The body.
     pressure : array_like of shape (fields, cells), or Waves
+        The pressure fields p.
     coupling : float
+        The acousto-electric coupling η, in the inverse unit of the pressure.
     num_inputs : int
+        The number of inputs d, which make d(d + 1)/2 pairs.
 
     Examples
     --------
@@ -150,7 +158,7 @@ class LinearSignalModel(Guarded, cuqi.model.LinearModel):
         super().__init__(operator.apply, operator.adjoint, signals, field)
 
     def get_matrix(self) -> sp.csr_matrix:
-        """The block-diagonal matrix of the model, in sparse form."""
+        """Return the block-diagonal matrix of the model, in sparse form."""
         if not isinstance(self.domain_geometry, PowerDensityField):
             return super().get_matrix()
         block = sp.csr_matrix(self._operator.weights)
@@ -173,18 +181,17 @@ class SignalModel(DerivedModel):
 
     It composes `LinearSignalModel` with a `PowerDensityModel`, so that σ can be inferred straight
     from ``signals.ravel()``. `RecoveredPowerDensity.signal_problem` gives a compressed one, which
-    is cheaper, with matching data and errors.
+    is cheaper, with matching data and errors. The attributes `power_density_model`, `mesh` and
+    `inputs` give what it was built from.
 
     Parameters
     ----------
     power_density_model : PowerDensityModel
-        Observed on cells.
+        The model of the power densities, which must be observed on cells.
     pressure : array_like of shape (fields, cells), or Waves
+        The pressure fields p.
     coupling : float
-
-    Attributes
-    ----------
-    power_density_model, mesh, inputs
+        The acousto-electric coupling η, in the inverse unit of the pressure.
 
     Examples
     --------
@@ -211,23 +218,23 @@ class SignalModel(DerivedModel):
         super().__init__(inner, len(inner.inputs.pairs) * len(pressure.weights))
 
     def predict(self, conductivity: Field) -> Array:
-        """The signals for a conductivity."""
+        """Return the signals, flat and pair after pair, for a conductivity on the cells."""
         return self._operator.apply(self._inner.predict(conductivity))
 
     def linearize_cells(self, conductivity: Array) -> Linearization:
-        """`predict`, with its derivative by the conductivity on each cell."""
-        return self._heard(self._inner.linearize_cells(conductivity))
+        """Return the signals with their derivative with respect to each cell's conductivity."""
+        return self._to_signals(self._inner.linearize_cells(conductivity))
 
     def linearize_power(self, power: Array) -> Linearization:
-        """The signals for power densities of shape (pairs, cells), in which they are linear."""
-        return self._heard(self._inner.linearize_power(power))
+        """Return the signals and their derivative, for power densities of shape (pairs, cells)."""
+        return self._to_signals(self._inner.linearize_power(power))
 
-    def _heard(self, power: Linearization) -> Linearization:
+    def _to_signals(self, power: Linearization) -> Linearization:
         operator = self._operator
         return power.then(operator.apply(power.value), operator.apply, operator.adjoint)
 
     def by_contacts(self, conductivity: Array) -> Array:
-        """The derivative by the logarithm of each contact's conductance."""
+        """Return the signals' derivative with respect to the log conductance of each contact."""
         return self._operator.apply(self._inner.by_contacts(conductivity))
 
 
@@ -244,7 +251,7 @@ def require_cell_model(model: object) -> PowerDensityModel:
 
 
 def as_pressure(mesh: Mesh, pressure: Pressure) -> Array:
-    """Finite values of shape (fields, cells)."""
+    """Check the pressure, and return it as finite values of shape (fields, cells)."""
     if isinstance(pressure, Waves):
         return pressure.on(mesh)
     given = real_array(
@@ -266,7 +273,7 @@ def as_pressure(mesh: Mesh, pressure: Pressure) -> Array:
 
 
 def as_coupling(coupling: object) -> float:
-    """A finite coupling of either sign, through which something can be seen."""
+    """Check the coupling, which may have either sign but must not be zero."""
     value = number(coupling, "coupling")
     if value == 0:
         raise ValueError("With a coupling of zero the signals say nothing. Give the material's η.")
@@ -274,6 +281,7 @@ def as_coupling(coupling: object) -> float:
 
 
 def require_finite(by_field: Array, name: str) -> None:
+    """Refuse NaN or infinity, given one number for each pressure field that would show them."""
     bad = np.flatnonzero(~np.isfinite(by_field))
     if bad.size:
         raise ValueError(

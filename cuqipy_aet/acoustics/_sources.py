@@ -1,4 +1,4 @@
-"""Where ultrasound is emitted, and the pulse."""
+"""The transducers that emit ultrasound, and their pulse."""
 
 from collections.abc import Callable
 
@@ -17,19 +17,17 @@ _RAY_POINTS = 128
 class Source:
     """One shot: a point transducer, or an array of them that emit the same pulse.
 
+    The arguments are kept as attributes, with a row or a value for each element.
+
     Parameters
     ----------
     positions : array_like, shape (2,) or (elements, 2)
+        The position of each element.
     focus : (float, float), optional
         The elements are delayed so that their pulses reach this point together, along straight
         rays.
     delays, amplitudes : float or array_like
-        For each element, a further delay and the factor on the pulse.
-
-    Attributes
-    ----------
-    positions, focus, delays, amplitudes
-        As above, with a row or value for each element.
+        A further delay, and the factor on the pulse; one value for all elements or one for each.
 
     Examples
     --------
@@ -76,7 +74,10 @@ class Source:
         return frozen(np.broadcast_to(values, count))
 
     def firing_times(self, speed: Callable[[Array], Array]) -> Array:
-        """Each element's whole delay, given the speed of sound at points."""
+        """Return each element's delay, including that for the focus.
+
+        `speed` maps an array of points, with shape (n, 2), to the speed of sound at each.
+        """
         if self.focus is None:
             return self.delays
         rays = self.focus - self.positions
@@ -92,7 +93,7 @@ class Source:
 
 
 def require_planar(mesh: object) -> Mesh:
-    """The mesh, if waves can be simulated around it."""
+    """Return the argument as a mesh, and refuse a solid, around which waves are not simulated."""
     body = as_mesh(mesh)
     if body.dimension != 2:
         raise ValueError(
@@ -104,14 +105,21 @@ def require_planar(mesh: object) -> Mesh:
 
 
 def ring_sources(mesh: Mesh, count: int, *, radius: float | None = None) -> list[Source]:
-    """Point sources at equal angles on a circle around the body.
+    """Place point sources at equal angles on a circle around the body.
 
     Parameters
     ----------
     mesh : Mesh
+        The body, which must be planar.
     count : int
+        The number of sources.
     radius : float, optional
-        About ``mesh.center``; by default 1.2 times the distance to the farthest vertex.
+        The circle's radius about ``mesh.center``; by default 1.2 times the distance to the
+        farthest vertex.
+
+    Returns
+    -------
+    list of Source
 
     Examples
     --------
@@ -128,7 +136,7 @@ def ring_sources(mesh: Mesh, count: int, *, radius: float | None = None) -> list
 
 
 def as_sources(sources: object) -> list[Source]:
-    """A list of sources from one, from several, or from positions of point sources."""
+    """Return a list of sources, given one, several, or the positions of point sources."""
     if isinstance(sources, Source):
         return [sources]
     if isinstance(sources, list | tuple) and any(isinstance(each, Source) for each in sources):

@@ -21,17 +21,19 @@ _TAU = 4.0  # in units of mesh.radius⁻²: correlated over half the radius
 _ENVELOPE_TAU, _ENVELOPE_FLOOR = 100.0, 0.02
 _RATIOS = np.logspace(-14, 4, 721)  # noise² / γ, over the largest eigenvalue
 _PLAUSIBLE = 4.0  # in −2 log likelihood: two standard deviations
-_REFUTED = 16.0  # four
+_REFUTED = 16.0  # in the same unit: four standard deviations
 
 
 class Fit(NamedTuple):
+    """The regularisation parameter and the noise level that best explain one pair's signals."""
+
     ratio: float  # noise² / γ: the regularisation parameter
     noise: float
     noise_bound: float  # the most noise that the signals leave plausible
 
 
 class Tikhonov:
-    """The decomposition of one operator, which serves any signals and any weight.
+    """The decomposition of one operator, which then serves any signals and regularisation.
 
     Attributes
     ----------
@@ -57,9 +59,10 @@ class Tikhonov:
         self.directions = self._vectors if span is None else span @ self._vectors
 
     def fit(self, signal: Array, floor: float, noise: float | None = None) -> Fit:
-        """The most likely weight for one pair, with errors no smaller than `floor`.
+        """Choose the regularisation for one pair's signals, with noise no smaller than `floor`.
 
-        A given `noise` is added to the floor, and holds unless the signal shows larger errors.
+        A given `noise` is added to the floor in quadrature, and is used unless the signals clearly
+        show larger errors.
         """
         inside = signal @ self.directions
         beyond = np.sum((signal - self.directions @ inside) ** 2)
@@ -81,7 +84,7 @@ class Tikhonov:
         return Fit(ratios[best], np.sqrt(variances[best]), np.sqrt(bound))
 
     def solve(self, signal: Array, ratio: float) -> Array:
-        """The regularised values on cells."""
+        """Return the regularised power density on cells, for this ratio noise² / γ."""
         dual = self._vectors @ (signal @ self.directions / (self.eigenvalues + ratio))
         values = np.empty(len(self._whitened))
         right = self._root_areas[:, 0] * (self._whitened @ dual)
@@ -91,7 +94,7 @@ class Tikhonov:
 
 
 def envelope_of(mesh: Mesh, powers: Array) -> Array:
-    """The smoothed size of the rows of `powers` together, with a mean near 1."""
+    """Return the smoothed, common size of the rows of `powers`, scaled to a mean near 1."""
     loads = np.abs(powers) * mesh.areas
     load = (loads / loads.sum(axis=1, keepdims=True)).mean(axis=0)
     smooth = Inverse(_helmholtz(mesh, _ENVELOPE_TAU))(load)
@@ -99,9 +102,9 @@ def envelope_of(mesh: Mesh, powers: Array) -> Array:
 
 
 def _span(weights: Array) -> Array | None:
-    """An orthonormal basis of the signals that can occur, if it is smaller than all fields.
+    """Return an orthonormal basis of the possible signals, or None if it would save nothing.
 
-    Past `MAX_RANK` it is that of a random sketch, which favours the strong directions.
+    Past `MAX_RANK` the basis comes from a random sketch, which favours the strong directions.
     """
     fields, cells = weights.shape
     if fields <= min(cells, MAX_RANK):
@@ -115,10 +118,6 @@ def _helmholtz(mesh: Mesh, tau: float) -> sp.csr_matrix:
     """The finite-volume matrix of τ − Δ on cells, with no flux through the boundary."""
     # A facet's size over the distance across it between the two centroids.
     heights = mesh.areas[mesh.facets.neighbours].sum(axis=1) * mesh.dimension / (mesh.dimension + 1)
-    coupling, jumps = (
-        facet_sizes(mesh.vertices, mesh.facets.inner) ** 2 / heights,
-        jump_matrix(mesh),
-    )
-    return (
-        jumps.T @ sp.diags(coupling) @ jumps + sp.diags(tau * mesh.areas / mesh.radius**2)
-    ).tocsr()
+    conductances = sp.diags(facet_sizes(mesh.vertices, mesh.facets.inner) ** 2 / heights)
+    jumps = jump_matrix(mesh)
+    return (jumps.T @ conductances @ jumps + sp.diags(tau * mesh.areas / mesh.radius**2)).tocsr()

@@ -32,12 +32,15 @@ class Waves(Guarded):
     Attributes
     ----------
     sources : list of Source
+        The sources, in the order of the fields.
     times : ndarray
-        When the snapshots were taken; the same for every source.
+        The times of the snapshots, which are the same for every source.
     wavelength : float
-        At the pulse's peak frequency, where sound is slowest.
-    spacing, time_step : float
-        Of the simulation.
+        The wavelength at the pulse's peak frequency, where sound is slowest.
+    spacing : float
+        The spacing of the simulation's grid.
+    time_step : float
+        The simulation's time step.
 
     Examples
     --------
@@ -64,7 +67,7 @@ class Waves(Guarded):
         self._grid, self._snapshots = grid, snapshots  # (sources, nodes, times)
 
     def on(self, mesh: Mesh) -> Array:
-        """The mean pressure on each cell of any mesh of the body, shape (fields, cells)."""
+        """Return the mean pressure on each cell of any mesh of the body, as (fields, cells)."""
         mesh = require_planar(mesh)
         _require_resolved(mesh, self.wavelength)
         # Halfway from the centroid to each corner: the three-point rule of degree two.
@@ -72,7 +75,7 @@ class Waves(Guarded):
         return self._sample(sum(interpolation(self._grid, each) for each in points) / 3)
 
     def at(self, points: ArrayLike) -> Array:
-        """The pressure at points, shape (fields, points)."""
+        """Return the pressure at points of shape (n, 2), as an array of shape (fields, n)."""
         return self._sample(interpolation(self._grid, coordinates(points, 2)))
 
     def _sample(self, matrix: sp.csr_matrix) -> Array:
@@ -119,12 +122,16 @@ def propagate(
     speed : float or callable
         The speed of sound c: a number, or a function of (x, y) in and around the body.
     duration : float, optional
-        By default, until the last pulse has left the body.
+        The simulated time; by default, until the last pulse has left the body.
     interval : float, optional
         The time between snapshots; by default half a period of the highest frequency.
     spacing, time_step : float, optional
         The grid's spacing and the longest time step. The defaults keep the error near 1%;
         values that cannot resolve the pulse are refused.
+
+    Returns
+    -------
+    Waves
 
     Examples
     --------
@@ -210,7 +217,7 @@ def _spacing(given: float | None, shortest_wavelength: float) -> float:
 
 
 def _time_step(given: float | None, crossing: float, frequency: float, duration: float) -> float:
-    """The longest step, where the fastest sound takes `crossing` from node to node."""
+    """Choose or check the longest time step. The fastest sound takes `crossing` between nodes."""
     stable, resolving = COURANT_LIMIT * crossing, 1 / (_FEWEST_STEPS * RICKER_BAND * frequency)
     if given is None:
         # Leapfrog turns the phase too fast by the share (ωΔt)² / 24.
@@ -225,7 +232,7 @@ def _time_step(given: float | None, crossing: float, frequency: float, duration:
 
 
 def cell_width(mesh: Mesh) -> float:
-    """The typical width of a cell; large cells weigh more."""
+    """Return the typical width of a cell, as a root mean square weighted by area."""
     return float(np.sqrt(np.average(mesh.widths**2, weights=mesh.areas)))
 
 

@@ -1,4 +1,9 @@
-"""How current is driven: voltages on an arc Γ1, electrodes, or a current density."""
+"""The inputs, which drive current through the body's boundary.
+
+There are three kinds. `Inputs` are voltages on an accessible `Arc` Γ1, with the rest of the
+boundary grounded, as in the paper. `Currents` flow through `Electrodes`, and a `CurrentDensity`
+through an arc, while the rest of the boundary insulates.
+"""
 
 from ._arc import Arc, arc_by_angle, arc_by_group, arc_by_length
 from ._currents import Currents, adjacent, opposite, trigonometric

@@ -19,31 +19,32 @@ from ._outline import (
     require_planar,
 )
 
-_ROUNDING = 1e-7  # of a full turn: a vertex this close to an end of the arc is on it
+_ROUNDING = 1e-7  # a vertex within this share of a turn from an end of the arc belongs to it
 
 
 class Arc(Guarded):
     """The accessible part Γ1 of a mesh's boundary.
 
-    Made by `arc_by_angle`, `arc_by_length` and `arc_by_group`, or from vertex numbers. On a solid
-    it is a part of the surface, whose vertices have no order and whose `parameter` has no use.
+    Make one with `arc_by_angle`, `arc_by_length` or `arc_by_group`, or from vertex numbers. On a
+    solid it is a part of the surface, whose vertices have no order and whose `parameter` is unused.
+    The arguments are kept as attributes.
 
     Parameters
     ----------
     mesh : Mesh
+        The body.
     vertices : array_like of int
         The boundary vertices on Γ1, in order along it.
     parameter : array_like, optional
-        The position of each along Γ1, from 0 to 1. By default, the share of the arc's length.
+        Each vertex's position along Γ1, from 0 to 1; by default its share of the arc's length.
     requested_ends : ndarray, optional
-        Where angles or lengths put the ends, on vertices or not; a mesher can put vertices there.
+        The exact end points that angles or lengths asked for, which may lie between vertices.
+        `aet.mesh.from_outline` and `aet.mesh.from_mask` take them as `ends`.
 
     Attributes
     ----------
-    mesh, vertices, parameter
-        As above.
     edges : ndarray, shape (k, 2)
-        The boundary edges between the arc's vertices, in a plane with the body on their left.
+        The boundary edges between the arc's vertices. In a plane the body is on their left.
 
     Examples
     --------
@@ -102,16 +103,22 @@ def _surface_edges(mesh: Mesh) -> Array:
 
 
 def arc_by_angle(mesh: Mesh, start: float, stop: float) -> Arc:
-    """The outer boundary between two polar angles about ``mesh.center``.
+    """Select the outer boundary between two polar angles about ``mesh.center``.
 
-    Where rays from the centre meet the outline once, positions along the arc are angles.
-    Otherwise the arc runs between the outermost crossings, and positions are lengths.
+    If every ray from the centre meets the outline once, the arc's `parameter` is proportional to
+    the angle. Otherwise the arc runs between the outermost crossings of the two rays, and its
+    `parameter` is proportional to the length.
 
     Parameters
     ----------
     mesh : Mesh
+        The body.
     start, stop : float
         Angles in radians; the arc runs counter-clockwise from `start` to `stop`.
+
+    Returns
+    -------
+    Arc
 
     Examples
     --------
@@ -131,14 +138,19 @@ def arc_by_angle(mesh: Mesh, start: float, stop: float) -> Arc:
 
 
 def arc_by_length(mesh: Mesh, start: float, stop: float) -> Arc:
-    """The outer boundary between two shares of its length.
+    """Select the outer boundary between two shares of its length.
 
     Parameters
     ----------
     mesh : Mesh
+        The body.
     start, stop : float
         Fractions of the perimeter, counter-clockwise from the outermost point due east
         (+x) of ``mesh.center``.
+
+    Returns
+    -------
+    Arc
 
     Examples
     --------
@@ -154,13 +166,18 @@ def arc_by_length(mesh: Mesh, start: float, stop: float) -> Arc:
 
 
 def arc_by_group(mesh: Mesh, name: str | int) -> Arc:
-    """The boundary facets of a named group, such as a gmsh physical curve or surface.
+    """Select the boundary facets of a named group, such as a gmsh physical curve or surface.
 
     Parameters
     ----------
     mesh : Mesh
+        The body.
     name : str or int
         A key of ``mesh.groups``. In a plane, it must be one unbroken stretch of the boundary.
+
+    Returns
+    -------
+    Arc
 
     Examples
     --------
@@ -203,6 +220,7 @@ def arc_by_group(mesh: Mesh, name: str | int) -> Arc:
 
 
 def _span(start: float, stop: float, full: str) -> float:
+    """Return the arc's length in turns, from its ends in turns. `full` describes one turn."""
     span = stop - start
     if abs(span) > 1 + _ROUNDING:
         raise ValueError(f"The arc is longer than the boundary: stop - start exceeds {full}.")
@@ -213,12 +231,10 @@ def _span(start: float, stop: float, full: str) -> float:
 
 
 def _stretch(mesh: Mesh, turns: Array, span: float, ends: tuple[float, float]) -> Arc:
-    """The outer vertices whose position, in turns from the arc's start, is within `span`."""
+    """Make the arc of the outer vertices that lie at most `span` turns after its start."""
     position = (turns + _ROUNDING) % 1 - _ROUNDING
     order = np.argsort(position)
     order = order[position[order] <= span + _ROUNDING]
-    parameter, wanted = (
-        np.clip(position[order] / (span or 1), 0, 1),
-        outline_points(mesh, np.array(ends)),
-    )
+    parameter = np.clip(position[order] / (span or 1), 0, 1)
+    wanted = outline_points(mesh, np.array(ends))
     return Arc(mesh, mesh.boundary_loops[0][order], parameter, requested_ends=wanted)

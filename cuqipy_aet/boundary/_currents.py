@@ -14,31 +14,35 @@ from ._drive import MAX_INPUTS, Conditions, Drive, System
 from ._electrodes import Electrodes, require_electrodes
 from ._facets import boundary_mass, facet_numbers, on_children
 
-_ROUNDING = 2e-3  # of the currents' total size: what writing them with three digits leaves over
+_ROUNDING = 2e-3  # writing currents with three digits unbalances them by this share of their total
 _TYPICAL_CONTACT = 0.1  # z σ over an electrode's width; real ones lie within a factor of 100
 
-_FLAT = 0.1  # of the electrodes' extent: less of it in some direction is owed to the mesh
+_FLAT = 0.1  # a spread of the electrodes below this share of their extent is the mesh's doing
 
 
 class Currents(Drive):
     """Total currents into the body through electrodes; the rest of the boundary insulates.
 
-    `opposite`, `adjacent` and `trigonometric` give the usual patterns. ``len(inputs)`` is their
-    number, and ``inputs[i]`` or a slice gives some of them.
+    `opposite`, `adjacent` and `trigonometric` give the usual patterns. ``len(inputs)`` is the
+    number of patterns, and ``inputs[i]`` or a slice gives some of them. The arguments are kept
+    as attributes, and ``inputs.pairs`` is as for `Inputs`.
 
     Parameters
     ----------
     electrodes : Electrodes
+        The electrodes through which the currents flow.
     patterns : array_like, shape (inputs, electrodes)
-        Each sums to zero; what rounding leaves over is spread among its currents. On a planar
-        mesh they are per unit of depth, unless that is given.
+        The current into each electrode, for each input. A row must sum to zero; what rounding
+        leaves over is spread among its currents. On a planar mesh they are per unit of depth,
+        unless `depth` is given.
     depth : float, optional
-        Of the slab that a planar mesh stands for, in the mesh's unit. With lengths in metres the
-        patterns are then in amperes.
+        The thickness of the slab that a planar mesh stands for, in the mesh's unit. With lengths
+        in metres the patterns are then in amperes.
 
     Attributes
     ----------
-    electrodes, patterns, depth, mesh, pairs
+    mesh : Mesh
+        The electrodes' mesh.
 
     Examples
     --------
@@ -66,11 +70,15 @@ class Currents(Drive):
         return Currents(self.electrodes, self.patterns[index], depth=self.depth)
 
     def through(self, electrodes: Electrodes) -> "Currents":
-        """The same currents through other electrodes."""
+        """Return the same currents through other electrodes."""
         return Currents(electrodes, self.patterns, depth=self.depth)
 
     def system(self) -> System:
-        """Each electrode adds a node and the term ∫ (u − U)(v − V) / z. The last is grounded."""
+        """Return the discrete equations of the complete electrode model.
+
+        Each electrode adds a node for its voltage U, and the term ∫ (u − U)(v − V) / z. The last
+        electrode is grounded.
+        """
         vertices, count = self.mesh.num_vertices, len(self.electrodes)
         contacts, same = [], sp.identity(vertices, format="csr")
         for k, shares in enumerate(self.electrodes.shares):
@@ -86,12 +94,15 @@ class Currents(Drive):
         return System(np.array([vertices + count - 1]), 0 * loads, loads, empty, tuple(contacts))
 
     def conditions(self) -> Conditions:
-        """A facet that an electrode covers in part conducts that much less."""
+        """Return the currents and contacts as boundary conditions.
+
+        A facet that an electrode covers only in part conducts in proportion to that part.
+        """
         contacts = self.conductances()[:, None] * self.electrodes.shares
         return Conditions(contacts=contacts, currents=self._per_depth)
 
     def conductances(self) -> Array:
-        """The inverse of each contact impedance."""
+        """Return the inverse of each contact impedance, which must be known."""
         if self.electrodes.contact_impedance is None:
             rest = ". Only reconstruct can do without it, by estimating it."
             cause = "The electrodes' contact impedance is not known. Give "
@@ -99,32 +110,32 @@ class Currents(Drive):
         return 1 / self.electrodes.contact_impedance
 
     def guessed(self, conductivity: float) -> "Currents":
-        """These currents, with a typical contact impedance if none is given."""
+        """Return these currents, with a contact impedance typical of σ if none was given."""
         if self.electrodes.contact_impedance is not None:
             return self
         width = np.median(self.electrodes.sizes) ** (1 / (self.mesh.dimension - 1))
         return self.through(self.electrodes.with_impedance(_TYPICAL_CONTACT * width / conductivity))
 
     def adjusted(self, factors: Array) -> "Currents":
-        """A copy with each contact impedance over its factor."""
+        """Return a copy in which each contact impedance is divided by its factor."""
         return self.through(self.electrodes.with_impedance(1 / (factors * self.conductances())))
 
     def power_sign(self) -> int:
-        """−1: a better conductor draws less power from given currents."""
+        """Return −1, since a better conductor draws less power from given currents."""
         return -1
 
     def refined(self, refinement: Refinement) -> "Currents":
-        """The same currents on a finer mesh."""
+        """Return the same currents and electrodes on a refined mesh."""
         shares = on_children(self.mesh, refinement, self.electrodes.shares)
         return self.through(Electrodes(refinement.mesh, shares, self.electrodes.contact_impedance))
 
     def marks(self) -> dict[str, Array]:
-        """The facets of each electrode, under its number."""
+        """Return each electrode's facets under its number, for figures to show in red."""
         outer, shares = self.mesh.facets.outer, self.electrodes.shares
         return {str(k + 1): outer[row >= min(row.max(), 0.5)] for k, row in enumerate(shares)}
 
     def to_arrays(self) -> dict[str, tuple[tuple[str, ...], Array]]:
-        """The electrodes and the patterns, for a result file."""
+        """Return the electrodes and the patterns, as a result file stores them."""
         electrode, facet = np.nonzero(self.electrodes.shares)
         impedance = self.electrodes.contact_impedance
         return {
@@ -138,7 +149,7 @@ class Currents(Drive):
 
     @classmethod
     def from_arrays(cls, mesh: Mesh, arrays: Mapping[str, Array]) -> "Currents":
-        """The inputs of a result file."""
+        """Rebuild the inputs from the arrays that `to_arrays` gave."""
         shares = np.zeros((arrays["patterns"].shape[1], len(mesh.facets.outer)))
         facets = facet_numbers(mesh, arrays["contact_facet"])
         shares[arrays["contact_electrode"], facets] = arrays["contact_share"]
@@ -157,6 +168,7 @@ def _checked_depth(mesh: Mesh, depth: float) -> float:
 
 
 def _balanced(patterns: ArrayLike, count: int) -> Array:
+    """Check the patterns, and spread what rounding left over so that each sums to zero."""
     currents = np.atleast_2d(real_array(patterns, "The currents"))
     if currents.ndim != 2 or currents.shape[1] != count or not 1 <= len(currents) <= MAX_INPUTS:
         hint = " They may be transposed." * (len(currents) == count != currents.shape[1])
@@ -186,19 +198,25 @@ def opposite(
     amplitude: float = 1.0,
     depth: float | None = None,
 ) -> Currents:
-    """Pairs of electrodes half the belt apart, with their directions spread evenly.
+    """Drive current between electrodes half a belt apart, in evenly spread directions.
 
     On a solid, the pairs face each other through the electrodes' common centre.
 
     Parameters
     ----------
     electrodes : Electrodes
+        The electrodes through which the currents flow.
     count : int, optional
         The number of inputs; by default 2, or 3 for electrodes that do not lie in one plane.
         The first enters at electrode 1.
     amplitude : float
+        The size of the currents: every pattern is multiplied by it.
     depth : float, optional
-        As for `Currents`.
+        The thickness of the slab that a planar mesh stands for, as in `Currents`.
+
+    Returns
+    -------
+    Currents
 
     Examples
     --------
@@ -222,16 +240,22 @@ def adjacent(
     amplitude: float = 1.0,
     depth: float | None = None,
 ) -> Currents:
-    """Pairs of neighbouring electrodes: 1 to 2, 2 to 3, and so on, ring after ring.
+    """Drive current between neighbouring electrodes: 1 to 2, 2 to 3, and so on, ring after ring.
 
     Parameters
     ----------
     electrodes : Electrodes
+        The electrodes through which the currents flow.
     count : int, optional
         The number of inputs; by default 1.
     amplitude : float
+        The size of the currents: every pattern is multiplied by it.
     depth : float, optional
-        As for `Currents`.
+        The thickness of the slab that a planar mesh stands for, as in `Currents`.
+
+    Returns
+    -------
+    Currents
 
     Examples
     --------
@@ -250,7 +274,7 @@ def trigonometric(
     amplitude: float = 1.0,
     depth: float | None = None,
 ) -> Currents:
-    """The currents cos θ, sin θ, cos 2θ, ..., with θ = 2π (l − 1) / L at electrode l of L.
+    """Drive the currents cos θ, sin θ, cos 2θ, ..., with θ = 2π (l − 1) / L at electrode l of L.
 
     On a solid, θ is each electrode's angle about the z axis. If their heights differ, the third
     input is proportional to z, and there are three by default.
@@ -258,11 +282,17 @@ def trigonometric(
     Parameters
     ----------
     electrodes : Electrodes
+        The electrodes through which the currents flow.
     count : int, optional
         The number of inputs, at most L − 1; by default 2.
     amplitude : float
+        The size of the currents: every pattern is multiplied by it.
     depth : float, optional
-        As for `Currents`.
+        The thickness of the slab that a planar mesh stands for, as in `Currents`.
+
+    Returns
+    -------
+    Currents
 
     Examples
     --------
@@ -289,6 +319,7 @@ def _between(electrodes: Electrodes, sources: Array, sinks: Array, amplitude: fl
 
 
 def _count(count: int | None, most: int, default: int) -> int:
+    """Check the requested number of inputs against the most that the electrodes allow."""
     if count is not None and integer(count, "count") > most:
         raise ValueError(
             f"These electrodes allow {most} such input(s), not {count}. Ask for fewer."
@@ -297,7 +328,7 @@ def _count(count: int | None, most: int, default: int) -> int:
 
 
 def _directions(electrodes: Electrodes) -> int:
-    """The number of directions that the electrodes span: 3 unless they lie near a plane."""
+    """Count the directions that the electrodes span: 3 unless they lie near a plane or a line."""
     if electrodes.mesh.dimension == 2:
         return 2
     extents = np.linalg.svd(electrodes.centres - electrodes.centres.mean(axis=0), compute_uv=False)
@@ -305,7 +336,7 @@ def _directions(electrodes: Electrodes) -> int:
 
 
 def _facing(electrodes: Electrodes, count: int) -> Array:
-    """Pairs that face each other across a solid, each in the direction least covered so far."""
+    """Pair electrodes across a solid, choosing each pair in the direction least covered so far."""
     offsets = electrodes.centres - electrodes.centres.mean(axis=0)
     rays = unit_vectors(offsets)
     cosines, pairs = (rays @ rays.T).round(6), []
@@ -325,7 +356,7 @@ def _facing(electrodes: Electrodes, count: int) -> Array:
 
 
 def _waves_around(electrodes: Electrodes) -> Array:
-    """Those of cos θ, sin θ, z, cos 2θ, ... on a solid that are no blend of earlier ones."""
+    """Return cos θ, sin θ, z, cos 2θ, ... at a solid's electrodes, without dependent ones."""
     x, y, z = (electrodes.centres - electrodes.centres.mean(axis=0)).T
     phases = np.outer(np.arange(1, len(x) // 2 + 1), np.arctan2(y, x))
     waves = np.stack([np.cos(phases), np.sin(phases)], axis=1).reshape(-1, len(x))

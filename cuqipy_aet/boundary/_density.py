@@ -12,25 +12,29 @@ from ._arc import Arc
 from ._drive import MAX_INPUTS, Conditions, Drive, System
 from ._facets import facet_centres, facet_numbers, hat_integrals, on_children, outer_sizes
 
-_QUADRATURE = 0.03  # of the total current: a smaller net inflow is taken for the mesh's error
+_QUADRATURE = 0.03  # a net inflow below this share of the total current is the mesh's error
 
 
 class CurrentDensity(Drive):
     """The current density σ ∂u/∂ν into the body on an arc; the rest of the boundary insulates.
 
+    Its length, its slices and its `pairs` are as for `Inputs`.
+
     Parameters
     ----------
     where : Arc or Mesh
-        A mesh stands for its whole boundary.
+        The arc through which current flows. A mesh stands for its whole boundary.
     densities : callable, sequence of callables, or array_like
         For each input a function of position, which is taken at the centres of the facets; or a
-        row with one value for each of ``arc.facets``, or of ``mesh.facets.outer``. As much must
-        leave the body as enters it.
+        row with one value for each of ``arc.facets``, or of ``mesh.facets.outer``. As much current
+        must leave the body as enters it.
 
     Attributes
     ----------
     values : ndarray, shape (inputs, boundary facets)
-    mesh, pairs
+        The density on each of ``mesh.facets.outer``, with any small net inflow removed.
+    mesh : Mesh
+        The body.
 
     Examples
     --------
@@ -77,24 +81,24 @@ class CurrentDensity(Drive):
         return CurrentDensity(self.mesh, self.values[index])
 
     def system(self) -> System:
-        """The potential is fixed only up to a constant, so the first vertex is grounded."""
+        """Return the discrete equations. The first vertex is grounded, to fix the constant."""
         loads, size = hat_integrals(self.mesh, self.values), self.mesh.num_vertices
         return System(np.array([0]), 0 * loads, loads, sp.csr_matrix((size, size)))
 
     def conditions(self) -> Conditions:
-        """The densities."""
+        """Return the current densities as boundary conditions."""
         return Conditions(densities=self.values)
 
     def refined(self, refinement: Refinement) -> "CurrentDensity":
-        """The same densities on a finer mesh."""
+        """Return the same current densities on a refined mesh."""
         return CurrentDensity(refinement.mesh, on_children(self.mesh, refinement, self.values))
 
     def marks(self) -> dict[str, Array]:
-        """The facets through which current flows."""
+        """Return the facets through which current flows, which figures show in red."""
         return {r"$\Gamma_1$": self.mesh.facets.outer[self.values.any(axis=0)]}
 
     def to_arrays(self) -> dict[str, tuple[tuple[str, ...], Array]]:
-        """The facets and the densities, for a result file."""
+        """Return the facets and the densities, as a result file stores them."""
         return {
             "facets": (("facet", "corner"), self.mesh.facets.outer),
             "densities": (("input", "facet"), self.values),
@@ -102,7 +106,7 @@ class CurrentDensity(Drive):
 
     @classmethod
     def from_arrays(cls, mesh: Mesh, arrays: Mapping[str, Array]) -> "CurrentDensity":
-        """The inputs of a result file."""
+        """Rebuild the inputs from the arrays that `to_arrays` gave."""
         return cls(mesh, arrays["densities"][:, np.argsort(facet_numbers(mesh, arrays["facets"]))])
 
     def __repr__(self) -> str:

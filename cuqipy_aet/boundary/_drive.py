@@ -1,4 +1,4 @@
-"""What every way of driving current through the body offers to the rest of the package."""
+"""The base class of all inputs, and the forms in which they state their equations."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -16,8 +16,9 @@ MAX_INPUTS = 64
 
 
 class System(NamedTuple):
-    """The part of the equations that is free of σ: (stiffness(σ) + matrix) u = loads.
+    """The part of the discrete equations that does not depend on σ.
 
+    The equations are (stiffness(σ) + matrix) u = loads, with u given at the `fixed` nodes.
     Nodes are the mesh's vertices, and then any terminals that the drive adds. Each of the
     `contacts`, times its entry of the drive's `conductances`, is added to the matrix.
     """
@@ -30,7 +31,7 @@ class System(NamedTuple):
 
 
 class Voltages(NamedTuple):
-    """The potential on the whole boundary: given at these vertices and edges, zero elsewhere."""
+    """A potential that is given at these boundary vertices and edges, and is zero at the others."""
 
     vertices: Array
     edges: Array  # (edges, 2)
@@ -38,7 +39,7 @@ class Voltages(NamedTuple):
 
 
 class Conditions(NamedTuple):
-    """The boundary conditions themselves, for a back end that has elements of its own.
+    """The boundary conditions before discretisation, for a back end with its own elements.
 
     Facets are those of ``mesh.facets.outer``. The current into the body through one is its
     density, plus contact × (U − u) for each terminal. Unless `voltages` are given, the last
@@ -52,7 +53,10 @@ class Conditions(NamedTuple):
 
 
 class Drive(Guarded, ABC):
-    """Base of the inputs. A subclass is found by its name when a stored result is opened."""
+    """The base class of all inputs: a set of ways to drive current through one mesh.
+
+    A subclass that defines `from_arrays` is found by its name when a stored result is opened.
+    """
 
     kinds: ClassVar[dict[str, type["Drive"]]] = {}
     kind: ClassVar[str]  # the name of the class that defines `from_arrays`
@@ -73,46 +77,46 @@ class Drive(Guarded, ABC):
 
     @abstractmethod
     def system(self) -> System:
-        """The unknowns, and what the inputs add to the equations."""
+        """Return the nodes, and the terms that the inputs add to the finite-element equations."""
 
     @abstractmethod
     def refined(self, refinement: Refinement) -> "Drive":
-        """The same inputs on a finer mesh, on which data are simulated."""
+        """Return the same inputs on a refined mesh, on which data are simulated."""
 
     @abstractmethod
     def marks(self) -> dict[str, Array]:
-        """The boundary facets that figures show in red, under their labels."""
+        """Return the sets of boundary facets that figures show in red, under their labels."""
 
     @abstractmethod
     def to_arrays(self) -> dict[str, tuple[tuple[str, ...], Array]]:
-        """What a result file stores: arrays by name, each after the names of its axes."""
+        """Return what a result file stores: for each name, the axes' names and the array."""
 
     @classmethod
     @abstractmethod
     def from_arrays(cls, mesh: Mesh, arrays: Mapping[str, Array]) -> "Drive":
-        """The inputs that `to_arrays` described."""
+        """Rebuild the inputs from the arrays that `to_arrays` gave."""
 
     def conditions(self) -> Conditions:
-        """What `system` discretises with linear elements. The FEniCS back end starts from this."""
+        """Return the boundary conditions that `system` discretises, for the FEniCS back end."""
         raise ValueError(
             f"{type(self).__name__} does not state its boundary conditions, which the FEniCS back "
             'end needs. Give it the method conditions(), or use backend="sparse".'
         )
 
     def conductances(self) -> Array:
-        """The factor on each of the system's `contacts`."""
+        """Return the conductance of each contact, which multiplies its matrix in `system`."""
         return np.empty(0)
 
     def guessed(self, conductivity: float) -> "Drive":
-        """These inputs; or, if their conductances are unknown, a copy with typical ones."""
+        """Return these inputs, with unknown contacts set to values typical of this conductivity."""
         return self
 
     def adjusted(self, factors: Array) -> "Drive":
-        """A copy with each conductance times its factor."""
+        """Return a copy in which each contact's conductance is multiplied by its factor."""
         return self
 
     def power_sign(self) -> int:
-        """1 if the power rises with σ, as under given voltages; −1 under given currents."""
+        """Return 1 if the power rises with σ, as under given voltages, or −1 as under currents."""
         return 1 if self.system().lifts.any() else -1
 
     @property

@@ -17,7 +17,7 @@ from ._outline import NO_ENDS
 MAX_ELECTRODES = 512
 Place = str | int | Function | Sequence[int] | Array
 
-_SPLITS = {2: 64, 3: 8}  # of a facet's edges, for the points that tell what covers it
+_SPLITS = {2: 64, 3: 8}  # parts of a facet's edge, when sampling what slides over the facet
 
 
 class Electrodes(Guarded):
@@ -31,24 +31,33 @@ class Electrodes(Guarded):
     Parameters
     ----------
     mesh : Mesh
+        The body.
     where : sequence
-        For each electrode the name of a mesh group; or a function of position that is true at
-        the centres of its boundary facets; or a list of vertices, from 0 as in ``mesh.vertices``,
-        which gives the facets whose corners are all listed. An array of shape (electrodes,
-        boundary facets) gives the share of each of ``mesh.facets.outer`` that each covers.
+        For each electrode, one of the following:
+
+        - the name of a mesh group;
+        - a function of position that is true at the centres of the electrode's boundary facets;
+        - a list of vertices, numbered from 0 as in ``mesh.vertices``, which stands for the facets
+          whose corners are all listed.
+
+        It may also be the whole array `shares`.
     contact_impedance : float or array_like, optional
-        One value or one for each, in Ω·m² if σ is in S/m and lengths in m. If it is left out,
-        `aet.reconstruct` estimates it.
+        One value for all electrodes or one for each, in Ω·m² if σ is in S/m and lengths are in m.
+        If it is left out, `aet.reconstruct` estimates it.
     requested_ends : ndarray, optional
-        Where angles or lengths put the ends, on vertices or not; a mesher can put vertices there.
+        The exact end points that angles or lengths asked for, which may lie between vertices.
+        `aet.mesh.from_outline` and `aet.mesh.from_mask` take them as `ends`.
 
     Attributes
     ----------
-    mesh
     contact_impedance : ndarray or None
+        One value for each electrode, or None if they are unknown.
     shares : ndarray, shape (electrodes, boundary facets)
-    sizes, centres : ndarray
-        Each electrode's length or area, and its centre.
+        The share of each of ``mesh.facets.outer`` that each electrode covers, from 0 to 1.
+    sizes : ndarray
+        Each electrode's length or area.
+    centres : ndarray, shape (electrodes, dimension)
+        Each electrode's centre.
 
     Examples
     --------
@@ -77,9 +86,8 @@ class Electrodes(Guarded):
             )
         if isinstance(where, np.ndarray) and where.ndim == 2 and not _lists_vertices(where):
             shares = real_array(where, "where")
-            if shares.shape[1] != len(mesh.facets.outer) or not np.all(
-                (shares >= 0) & (shares <= 1)
-            ):
+            in_range = np.all((shares >= 0) & (shares <= 1))
+            if shares.shape[1] != len(mesh.facets.outer) or not in_range:
                 raise ValueError(
                     f"An array as where must hold shares from 0 to 1 of each of the "
                     f"{len(mesh.facets.outer)} boundary facets, but has shape {shares.shape}."
@@ -93,7 +101,7 @@ class Electrodes(Guarded):
         self.contact_impedance = _impedances(contact_impedance, len(shares))
 
     def with_impedance(self, contact_impedance: ArrayLike | None) -> "Electrodes":
-        """The same electrodes with another contact impedance."""
+        """Return the same electrodes with another contact impedance; None makes it unknown."""
         return self._copy_with(contact_impedance=_impedances(contact_impedance, len(self)))
 
     def __len__(self) -> int:
@@ -107,7 +115,7 @@ class Electrodes(Guarded):
 
 
 def _lists_vertices(where: Array) -> bool:
-    """Shares reach 1 at most, and a list of vertices names each once."""
+    """Tell rows of distinct vertex numbers from rows of shares, which never exceed 1."""
     return bool(
         np.any(where > 1) and np.all(where % 1 == 0) and np.diff(np.sort(where)).any(axis=1).all()
     )
@@ -155,9 +163,10 @@ def require_electrodes(electrodes: object) -> Electrodes:
 
 
 class Sliding:
-    """Each electrode has a shift along each of the boundary's directions at its centre.
+    """Shifts of electrodes along the boundary, which model errors in their positions.
 
-    In a plane a positive one is counter-clockwise.
+    In a plane each electrode has one shift, positive counter-clockwise. On a solid it has two,
+    along two tangents at its centre.
     """
 
     def __init__(self, electrodes: Electrodes) -> None:
@@ -169,12 +178,15 @@ class Sliding:
             self._axes = (facing[:, ::-1] * [-1, 1])[:, None]
 
     def _along(self, direction: Array, normals: Array) -> Array:
-        """A vector, turned into the boundary's plane at each of these normals."""
+        """Turn a vector into the tangent plane at each normal, keeping its length."""
         flat = direction - (normals @ direction)[..., None] * normals
         return np.linalg.norm(direction) * unit_vectors(flat)
 
     def displacements(self, electrodes: Electrodes) -> Array:
-        """Of the vertices by each unit shift, for the electrodes where they are now."""
+        """Return how a unit of each shift moves the vertices under these electrodes.
+
+        The shape is (shifts, vertices, dimension).
+        """
         mesh, moves = self._mesh, np.zeros((*self._axes.shape[:2], *self._normals.shape))
         for shares, axes, move in zip(electrodes.shares, self._axes, moves, strict=True):
             own = np.unique(mesh.facets.outer[shares > 0])
@@ -182,7 +194,10 @@ class Sliding:
         return moves.reshape(-1, *self._normals.shape)
 
     def moved(self, electrodes: Electrodes, shifts: Array) -> Electrodes:
-        """Each point of the boundary takes the cover of the one that slides onto it."""
+        """Return the electrodes after these shifts, which are lengths.
+
+        A point of the boundary is covered as much as the point that slides onto it was.
+        """
         mesh, shares = self._mesh, electrodes.shares.copy()
         corners, centres = mesh.vertices[mesh.facets.outer], facet_centres(mesh)
         reaches = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)

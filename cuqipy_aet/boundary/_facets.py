@@ -1,4 +1,4 @@
-"""Choosing boundary facets, and integrals over them."""
+"""Choose boundary facets, and integrate over them."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,7 @@ from ..mesh import Mesh, Refinement, corner_matrix, facet_sizes, simplex_codes, 
 
 
 def facet_numbers(mesh: Mesh, facets: Array) -> Array:
-    """The place of each in ``mesh.facets.outer``, or -1 if it is not on the boundary."""
+    """Return each facet's row in ``mesh.facets.outer``, or −1 if it is not on the boundary."""
     known, wanted = (simplex_codes(each, mesh.num_vertices) for each in (mesh.facets.outer, facets))
     order = np.argsort(known)
     places = order[np.minimum(np.searchsorted(known[order], wanted), len(known) - 1)]
@@ -37,7 +37,7 @@ def vertex_normals(mesh: Mesh) -> Array:
 
 
 def chosen_facets(mesh: Mesh, where: str | int | Function | Sequence[int] | Array) -> Array:
-    """Whether each boundary facet is in a group, among some vertices, or where a function holds."""
+    """Mark the boundary facets in a named group, among some vertices, or where a function holds."""
     if callable(where):
         return evaluate(where, facet_centres(mesh)) > 0
     if isinstance(where, list | tuple | range | np.ndarray):
@@ -56,6 +56,7 @@ def chosen_facets(mesh: Mesh, where: str | int | Function | Sequence[int] | Arra
 
 
 def _among(mesh: Mesh, vertices: Array) -> Array:
+    """Mark the boundary facets whose corners are all among the vertices."""
     count, first = mesh.num_vertices, listed(vertices, 6)
     if vertices.dtype.kind not in "iuf" or not np.isin(vertices, np.arange(count)).all():
         raise ValueError(
@@ -71,7 +72,7 @@ def _among(mesh: Mesh, vertices: Array) -> Array:
 
 
 def hat_integrals(mesh: Mesh, values: Array) -> Array:
-    """∫ f φ over the boundary for each vertex, from rows of values of f on its facets."""
+    """Integrate f φ_n over the boundary for each vertex n. A row of `values` is f on the facets."""
     return (values * outer_sizes(mesh)) @ corner_matrix(mesh, 1 / mesh.dimension, mesh.facets.outer)
 
 
@@ -85,7 +86,7 @@ def boundary_mass(mesh: Mesh, weights: Array) -> sp.csr_matrix:
 
 
 def on_children(coarse: Mesh, refinement: Refinement, values: Array) -> Array:
-    """Rows of values on the boundary facets, passed on to those of a finer mesh."""
+    """Carry rows of values on the boundary facets over to the facets of the refined mesh."""
     children = facet_numbers(refinement.mesh, refinement.split(coarse.facets.outer))
     fine = np.zeros((len(values), len(children)))
     fine[:, children] = np.tile(values, len(children) // values.shape[1])

@@ -24,12 +24,12 @@ _ON_A_SOLID = Advice(
     "--voltages linear or --voltages FILE, alone or with --arc-group",
 )
 
-_ROUNDS = 8  # each gains two digits or more on a smooth outline
-_ON_VERTEX = 1e-10  # of the body's radius: below what arcs and electrodes put down to rounding
+_ROUNDS = 8  # of meshing again; on a smooth outline each gains two digits or more
+_ON_VERTEX = 1e-10  # share of the body's radius; arcs and electrodes round off more than this
 
 
 def require_planar(mesh: Mesh, what: str, *remedy: Part) -> Mesh:
-    """Refuse a solid for `what`, which needs an outline; by default, say how to give voltages."""
+    """Refuse a solid for `what`, which needs an outline. The default remedy is for voltages."""
     mesh = as_mesh(mesh)
     if mesh.dimension != 2:
         cause = f"{what} are for the outline of a planar body, but this mesh is a solid. Use "
@@ -43,20 +43,20 @@ def loop_edges(mesh: Mesh) -> Array:
 
 
 def path_distances(points: Array) -> Array:
-    """The distance along a closed path to each point, and at last back to the first."""
+    """Return the distance along a closed path to each point, followed by its whole length."""
     return np.concatenate(
         [[0], np.cumsum(np.hypot.reduce(np.roll(points, -1, axis=0) - points, axis=1))]
     )
 
 
 def perimeter_shares(mesh: Mesh) -> Array:
-    """The share of the outer boundary before each of its vertices, and at last 1."""
+    """Return the share of the perimeter before each vertex of the outline, followed by 1."""
     distance = path_distances(mesh.vertices[mesh.boundary_loops[0]])
     return distance / distance[-1]
 
 
 def crossing(mesh: Mesh, angle: float) -> float:
-    """The share of the perimeter at the outline's farthest crossing of a line from the centre."""
+    """Return the share of the perimeter at which a ray from the centre last meets the outline."""
     x, y = (mesh.vertices[mesh.boundary_loops[0]] - mesh.center).T
     here = (x + 1j * y) * np.exp(-1j * angle)
     ahead = np.roll(here, -1)
@@ -68,7 +68,7 @@ def crossing(mesh: Mesh, angle: float) -> float:
 
 
 def outline_points(mesh: Mesh, shares: Array) -> Array:
-    """The points at these shares of the perimeter, counted from its first vertex."""
+    """Return the points at these shares of the perimeter."""
     loop, knots = mesh.boundary_loops[0], perimeter_shares(mesh)
     closed = mesh.vertices[np.append(loop, loop[0])]
     return frozen(np.column_stack([np.interp(shares % 1, knots, each) for each in closed.T]))
@@ -101,7 +101,7 @@ class Placed(Protocol):
 def mesh_to_fit(
     make: Callable[[Array | None], Mesh], place: Callable[[Mesh], Placed | None]
 ) -> Mesh:
-    """A mesh with vertices at the ends of what is placed on it by angle or by length.
+    """Mesh a body with vertices at the ends of an arc or of electrodes placed by angle or length.
 
     Angles count about a mesh's centre and lengths along its edges, and both shift a little with
     the vertices. So the body is meshed again until the ends stay where they are.

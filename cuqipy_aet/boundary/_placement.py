@@ -19,12 +19,12 @@ from ._outline import (
     require_planar,
 )
 
-_ROUNDING = 1e-9  # of the perimeter: electrodes that overlap by less only touch
+_ROUNDING = 1e-9  # electrodes that overlap by a smaller share of the perimeter only touch
 
-_NEAR = 0.1  # of the body's radius, or else its own width: how far a centre may miss the boundary
+_NEAR = 0.1  # a centre may miss the boundary by this share of the radius, or by its own width
 _ACROSS = 24  # samples across an electrode
-_MOST_SPLITS = 64  # of a facet's edges
-_TOUCHING = 0.05  # of an electrode's area: less in common with others is the samples' error
+_MOST_SPLITS = 64  # parts into which sampling cuts a facet's edge
+_TOUCHING = 0.05  # a smaller overlap, as a share of an electrode's area, is sampling error
 
 
 def belt(
@@ -35,25 +35,32 @@ def belt(
     start: float = 0.0,
     contact_impedance: ArrayLike | None = None,
 ) -> Electrodes:
-    """Equal electrodes, equally spaced along the outer boundary and numbered counter-clockwise.
+    """Space equal electrodes evenly along the outer boundary, numbered counter-clockwise.
 
     Parameters
     ----------
     mesh : Mesh
+        The body.
     count : int
+        The number of electrodes.
     width : float, optional
-        The length of each along the boundary, in the mesh's unit; by default they cover half of it.
+        Each electrode's length along the boundary, in the mesh's unit. By default the electrodes
+        cover half of the boundary.
     start : float
-        The polar angle of the first one's centre about ``mesh.center``, in radians.
+        The polar angle of the first electrode's centre about ``mesh.center``, in radians.
     contact_impedance : float or array_like, optional
-        As for `Electrodes`.
+        The contact impedance of all electrodes or of each, as in `Electrodes`.
+
+    Returns
+    -------
+    Electrodes
 
     Examples
     --------
     >>> aet.boundary.belt(aet.mesh.unit_disc(8), 10, width=0.2).sizes.round(6)[:3]
     array([0.2, 0.2, 0.2])
     """
-    mesh, count = _planar(mesh), integer(count, "count", 2)
+    mesh, count = _require_outline(mesh), integer(count, "count", 2)
     if count > MAX_ELECTRODES:
         raise ValueError(f"There are {count} electrodes; the limit is {MAX_ELECTRODES}.")
     perimeter = outer_sizes(mesh)[facet_numbers(mesh, _outline_edges(mesh))].sum()
@@ -70,21 +77,28 @@ def belt(
 def electrodes_by_angle(
     mesh: Mesh, centres: ArrayLike, widths: ArrayLike, *, contact_impedance: ArrayLike | None = None
 ) -> Electrodes:
-    """Electrodes at polar angles about ``mesh.center``.
+    """Place electrodes on a planar body's outline, at polar angles about ``mesh.center``.
 
     Parameters
     ----------
     mesh : Mesh
+        The body.
     centres, widths : array_like
-        In radians: the angle of each, and the angle that all or each of them span.
+        The angle of each electrode's centre, and the angle that it spans, in radians. One width
+        may serve for all.
     contact_impedance : float or array_like, optional
+        The contact impedance of all electrodes or of each, as in `Electrodes`.
+
+    Returns
+    -------
+    Electrodes
 
     Examples
     --------
     >>> aet.boundary.electrodes_by_angle(aet.mesh.unit_disc(8), [0, 1, 3], [0.2, 0.3, 0.2])
     Electrodes(3, contact impedance unknown)
     """
-    mesh, (middles, spans) = _planar(mesh), _places(centres, widths, 2 * np.pi, "radians")
+    mesh, (middles, spans) = _require_outline(mesh), _places(centres, widths, 2 * np.pi, "radians")
     first, last = (
         np.array([crossing(mesh, a) for a in middles + side * spans]) for side in (-0.5, 0.5)
     )
@@ -94,21 +108,31 @@ def electrodes_by_angle(
 def electrodes_by_length(
     mesh: Mesh, centres: ArrayLike, widths: ArrayLike, *, contact_impedance: ArrayLike | None = None
 ) -> Electrodes:
-    """Electrodes at shares of the perimeter, counter-clockwise from due east of ``mesh.center``.
+    """Place electrodes on a planar body's outline, at shares of its perimeter.
 
     Parameters
     ----------
     mesh : Mesh
+        The body.
     centres, widths : array_like
-        As shares of the perimeter: the middle of each, and the length of all or of each.
+        Each electrode's centre and length, as shares of the perimeter. Centres are counted
+        counter-clockwise from due east of ``mesh.center``. One width may serve for all.
     contact_impedance : float or array_like, optional
+        The contact impedance of all electrodes or of each, as in `Electrodes`.
+
+    Returns
+    -------
+    Electrodes
 
     Examples
     --------
     >>> aet.boundary.electrodes_by_length(aet.mesh.unit_disc(8), [0, 0.3], 0.05)
     Electrodes(2, contact impedance unknown)
     """
-    mesh, (middles, spans) = _planar(mesh), _places(centres, widths, 1, "shares of the perimeter")
+    mesh, (middles, spans) = (
+        _require_outline(mesh),
+        _places(centres, widths, 1, "shares of the perimeter"),
+    )
     return _covering(mesh, crossing(mesh, 0) + middles - spans / 2, spans, contact_impedance)
 
 
@@ -120,21 +144,28 @@ def electrodes_at(
     *,
     contact_impedance: ArrayLike | None = None,
 ) -> Electrodes:
-    """Electrodes about the boundary's nearest points to given centres, as from a digitiser.
+    """Place electrodes where the boundary is nearest to given centres, such as a digitiser's.
 
-    Each has its length or area on any mesh, since a facet may be covered in part.
+    Each electrode has its exact length or area on any mesh, since a facet may be covered in part.
 
     Parameters
     ----------
     mesh : Mesh
+        The body.
     centres : array_like, shape (electrodes, dimension)
         Points on or near the outer boundary, in the mesh's unit.
     widths : float or array_like
-        Of all or of each: the length along the outline, or on a solid the diameter of a disc.
+        The length along the outline or, on a solid, the diameter of a disc; one value for all
+        electrodes or one for each.
     heights : float or array_like, optional
-        On a solid, these make rectangles. Their heights run up along z, or along y on a lid.
+        On a solid, heights make the electrodes rectangles. They are measured upwards along z, or
+        along y on a horizontal surface.
     contact_impedance : float or array_like, optional
-        As for `Electrodes`.
+        The contact impedance of all electrodes or of each, as in `Electrodes`.
+
+    Returns
+    -------
+    Electrodes
 
     Examples
     --------
@@ -155,13 +186,13 @@ def electrodes_at(
 
 
 def outline_places(mesh: Mesh, turns: Array, by_angle: bool) -> Array:
-    """The points of the outline at these parts of a turn from due east, or of the perimeter."""
-    east = crossing(mesh := _planar(mesh), 0)
+    """Return points of the outline, at shares of a turn or of the perimeter from due east."""
+    east = crossing(mesh := _require_outline(mesh), 0)
     shares = np.array([crossing(mesh, 2 * np.pi * t) for t in turns]) if by_angle else east + turns
     return outline_points(mesh, shares)
 
 
-def _planar(mesh: Mesh) -> Mesh:
+def _require_outline(mesh: Mesh) -> Mesh:
     remedy = Advice(
         "boundary.rings, or boundary.Electrodes with groups or functions of (x, y, z)",
         "--electrodes N with --ring-heights, or --electrode-groups",
@@ -170,6 +201,7 @@ def _planar(mesh: Mesh) -> Mesh:
 
 
 def _places(centres: ArrayLike, widths: ArrayLike, full: float, unit: str) -> tuple[Array, Array]:
+    """Check centres and widths, in a `unit` of which `full` make a turn; return one each."""
     middles, spans = real_array(centres, "centres").ravel(), real_array(widths, "widths").ravel()
     if spans.size not in (1, middles.size) or not np.isfinite(middles).all():
         raise ValueError(
@@ -189,7 +221,7 @@ def _outline_edges(mesh: Mesh) -> Array:
 
 
 def _covering(mesh: Mesh, starts: Array, spans: Array, impedance: ArrayLike | None) -> Electrodes:
-    """Electrodes on these shares of the perimeter. An edge may be covered in part."""
+    """Make electrodes that start at and span these shares of the perimeter, even within edges."""
     order = np.argsort(starts % 1)
     room = np.diff(starts[order] % 1, append=starts[order[:1]] % 1 + 1)
     if (tight := np.flatnonzero(spans[order] > room + _ROUNDING)).size:
@@ -239,7 +271,11 @@ def _on_outline(
 
 
 def _on_surface(mesh: Mesh, points: Array, sizes: Array) -> Array:
-    """An electrode takes the nearest samples of the facets, until it has its area."""
+    """Return the share of each boundary facet that each electrode on a solid covers.
+
+    The facets are sampled, and an electrode takes the samples nearest to its centre until it has
+    its area. A row of `sizes` is a disc's diameter, or a rectangle's width and height.
+    """
     corners = mesh.vertices[mesh.facets.outer]
     areas, middles = outer_sizes(mesh), facet_centres(mesh)
     normals = face_normals(corners) / (2 * areas[:, None])
@@ -271,9 +307,8 @@ def _on_surface(mesh: Mesh, points: Array, sizes: Array) -> Array:
         covered = np.diff(np.minimum(np.cumsum(parts[order]), area), prepend=0)
         own += np.bincount(facets[order], covered, len(areas)) / areas
         for number, other in enumerate(taken, 1):
-            if (own * shares[number - 1]).any() and covered @ np.isin(
-                numbers[order], other
-            ) > _TOUCHING * area:
+            meet = (own * shares[number - 1]).any()
+            if meet and covered @ np.isin(numbers[order], other) > _TOUCHING * area:
                 raise ValueError(
                     f"Electrodes {number} and {len(taken) + 1} overlap. Narrow them, or move them "
                     "apart."
@@ -283,7 +318,7 @@ def _on_surface(mesh: Mesh, points: Array, sizes: Array) -> Array:
 
 
 def _across_rectangle(offsets: Array, normal: Array, sides: Array) -> Array:
-    """The scale of the smallest rectangle of these proportions that holds each offset."""
+    """Return the least factor on a rectangle's sides with which it holds each offset."""
     across = np.cross([0, 0, 1] if abs(normal[2]) < 0.9 else [0, 1, 0], normal)
     across = across / np.linalg.norm(across)
     return np.abs(offsets @ np.column_stack([across, np.cross(normal, across)]) / sides).max(axis=1)

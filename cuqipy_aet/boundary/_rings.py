@@ -1,4 +1,4 @@
-"""Placing rings of electrodes around a solid."""
+"""Place rings of electrodes around a solid."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from ._electrodes import MAX_ELECTRODES, Electrodes
 from ._facets import outer_sizes
 
 _ROUNDING = 1e-9  # relative: electrodes that overlap by less only touch
-_THIN = 1e-4  # of the body's height: a band that stands for a cross-section
+_THIN = 1e-4  # a band of this share of the body's height stands for a cross-section
 
 
 class _Patch(NamedTuple):
@@ -48,16 +48,18 @@ class _Patch(NamedTuple):
         return _Patch(np.concatenate(parts), np.concatenate(facets))
 
     def band(self, middle: float, rise: float) -> "_Patch":
+        """Return the part whose z lies within ``rise / 2`` of `middle`."""
         above = self.clipped([0, 0, 1], middle - rise / 2)
         return above.clipped([0, 0, -1], -middle - rise / 2)
 
     def sector(self, middle: float, angle: float) -> "_Patch":
+        """Return the part whose polar angle lies within ``angle / 2`` of `middle`."""
         first, last = middle - angle / 2, middle + angle / 2
         ahead = self.clipped([-np.sin(first), np.cos(first), 0])
         return ahead.clipped([np.sin(last), -np.cos(last), 0])
 
     def upright_area(self) -> float:
-        """The area without the slope: of a thin band, its length times its rise."""
+        """Return the area seen from the side. For a thin band it is length times rise."""
         return float(np.linalg.norm(face_normals(self.corners)[:, :2], axis=1).sum() / 2)
 
 
@@ -71,7 +73,7 @@ def rings(
     start: float = 0.0,
     contact_impedance: ArrayLike | None = None,
 ) -> Electrodes:
-    """Rings of equal electrodes at equal angles about the z axis through ``mesh.center``.
+    """Place rings of equal electrodes, at equal angles about the z axis through ``mesh.center``.
 
     They are numbered counter-clockwise, ring after ring. Each has the area width × height on any
     mesh, since a facet may be covered in part.
@@ -88,9 +90,13 @@ def rings(
         An electrode's sides along the surface, in the mesh's unit. By default they cover half of
         the shortest ring, and are square where there is room.
     start : float
-        The polar angle of the first one in each ring, in radians.
+        The polar angle of the first electrode in each ring, in radians.
     contact_impedance : float or array_like, optional
-        As for `Electrodes`.
+        The contact impedance of all electrodes or of each, as in `Electrodes`.
+
+    Returns
+    -------
+    Electrodes
 
     Examples
     --------
@@ -138,7 +144,7 @@ def rings(
 
 
 def _outward(mesh: Mesh) -> _Patch:
-    """The facets that face away from the axis: neither lids nor the wall of a bore."""
+    """Return the facets that face away from the axis, and so are neither lids nor a bore's wall."""
     corners = mesh.vertices[mesh.facets.outer] - mesh.center * [1, 1, 0]
     normals = face_normals(corners)
     away = (normals * corners.mean(axis=1))[:, :2]
@@ -158,14 +164,14 @@ def _steepness(section: _Patch, angle: float, turn: float) -> float:
 
 
 def _room(levels: Array, slopes: Array, low: float, high: float) -> float:
-    """The height at which electrodes meet the next ring, or an end of the body."""
+    """Return the height at which electrodes would meet the next ring, or an end of the body."""
     order = np.argsort(levels)
     gaps, rises = np.diff([low, *levels[order], high]), np.pad(slopes[order], ((1, 1), (0, 0)))
     return float((2 * gaps[:, None] / (rises[1:] + rises[:-1])).min())
 
 
 def _sized(strip: _Patch, angle: float, turn: float, width: float, height: float) -> _Patch:
-    """The middle of a strip, with the area width × height."""
+    """Cut the part with the area width × height from the middle of a strip."""
 
     def excess(span: float) -> float:
         return (strip.sector(angle, span).areas().sum() if span else 0) / (width * height) - 1

@@ -18,12 +18,15 @@ from ._outline import require_planar
 class Inputs(Drive):
     """Boundary voltages f_1, ..., f_d: given on Γ1, zero on the rest of the boundary.
 
-    Made by `limited_view`, `harmonics`, `from_functions` and `from_values`. ``len(inputs)`` is
-    d, and ``inputs[i]`` or a slice gives some of the inputs.
+    Make them with `limited_view`, `harmonics`, `from_functions` or `from_values`. ``len(inputs)``
+    is d, and ``inputs[i]`` or a slice gives some of the inputs. ``inputs.pairs`` lists the
+    zero-based pairs i ≤ j, in the order of the power densities h11, h12, ..., h22, ...
+    The arguments are kept as attributes.
 
     Parameters
     ----------
     arc : Arc
+        The accessible boundary Γ1.
     values : array_like, shape (d, len(arc.vertices))
         The voltages at the arc's vertices.
     edge_values : array_like, shape (d, len(arc.edges)), optional
@@ -32,10 +35,8 @@ class Inputs(Drive):
 
     Attributes
     ----------
-    arc, mesh, values, edge_values
-        As above.
-    pairs : list of (int, int)
-        The zero-based pairs i ≤ j, in the order of the power densities h11, h12, ..., h22, ...
+    mesh : Mesh
+        The arc's mesh.
 
     Examples
     --------
@@ -62,7 +63,7 @@ class Inputs(Drive):
         self.digest = digest(self.mesh.digest, arc.vertices, self.values, self.edge_values)
 
     def vertex_values(self) -> Array:
-        """The voltages on all vertices, zero off Γ1; shape (d, ``mesh.num_vertices``)."""
+        """Return the voltages at all vertices, zero off Γ1, with shape (d, num_vertices)."""
         values = np.zeros((len(self), self.mesh.num_vertices))
         values[:, self.arc.vertices] = self.values
         return values
@@ -74,26 +75,26 @@ class Inputs(Drive):
         return Inputs(self.arc, self.values[index], self.edge_values[index])
 
     def system(self) -> System:
-        """The potential is given on the whole boundary."""
+        """Return the discrete equations, in which the potential is fixed on the whole boundary."""
         lifts, size = self.vertex_values(), self.mesh.num_vertices
         return System(self.mesh.boundary_vertices, lifts, 0 * lifts, sp.csr_matrix((size, size)))
 
     def conditions(self) -> Conditions:
-        """The voltages, which are quadratic along each edge of Γ1."""
+        """Return the voltages as boundary conditions, quadratic along each edge of Γ1."""
         values = np.hstack([self.values, self.edge_values])
         return Conditions(voltages=Voltages(self.arc.vertices, self.arc.edges, values))
 
     def refined(self, refinement: Refinement) -> "Inputs":
-        """The same voltages on a finer mesh."""
+        """Return the same voltages on a refined mesh."""
         vertices = np.append(self.arc.vertices, refinement.middles(self.arc.edges))
         return Inputs(Arc(refinement.mesh, vertices), np.hstack([self.values, self.edge_values]))
 
     def marks(self) -> dict[str, Array]:
-        """The facets of Γ1."""
+        """Return the facets of Γ1, which figures show in red."""
         return {r"$\Gamma_1$": self.arc.facets}
 
     def to_arrays(self) -> dict[str, tuple[tuple[str, ...], Array]]:
-        """The arc and the voltages, for a result file."""
+        """Return the arc and the voltages, as a result file stores them."""
         return {
             "vertices": (("arc_vertex",), self.arc.vertices),
             "parameter": (("arc_vertex",), self.arc.parameter),
@@ -103,7 +104,7 @@ class Inputs(Drive):
 
     @classmethod
     def from_arrays(cls, mesh: Mesh, arrays: Mapping[str, Array]) -> "Inputs":
-        """The inputs of a result file."""
+        """Rebuild the inputs from the arrays that `to_arrays` gave."""
         arc = Arc(mesh, arrays["vertices"], arrays["parameter"])
         return cls(arc, arrays["values"], arrays["edge_values"])
 
@@ -137,7 +138,7 @@ def require_flat(mesh: Mesh) -> None:
 
 
 def require_voltages(inputs: object, mesh: Mesh | None = None) -> Inputs:
-    """`require_inputs`, for the methods that work from the voltages on the whole boundary."""
+    """Check, for the analytic method, that `inputs` are voltages on a planar mesh."""
     drive = require_inputs(inputs, mesh)
     require_flat(drive.mesh)
     if not isinstance(drive, Inputs):
@@ -149,7 +150,7 @@ def require_voltages(inputs: object, mesh: Mesh | None = None) -> Inputs:
 
 
 def limited_view(mesh: Mesh, view: float = 1.0, count: int = 1, *, start: float = 0.0) -> Inputs:
-    """The paper's inputs: f1 = cos(θ/view) − 1 and f2 = sin(θ/view) for 0 ≤ θ ≤ 2π·view.
+    """Make the paper's inputs, f1 = cos(θ/view) − 1 and f2 = sin(θ/view) for 0 ≤ θ ≤ 2π·view.
 
     Parameters
     ----------
@@ -161,6 +162,10 @@ def limited_view(mesh: Mesh, view: float = 1.0, count: int = 1, *, start: float 
         The number of inputs; see `harmonics` for those after f2.
     start : float
         The angle at which Γ1 starts, in radians.
+
+    Returns
+    -------
+    Inputs
 
     Examples
     --------
@@ -177,7 +182,7 @@ def limited_view(mesh: Mesh, view: float = 1.0, count: int = 1, *, start: float 
 
 
 def harmonics(arc: Arc, count: int = 1) -> Inputs:
-    """The inputs cos(2πt) − 1, sin(2πt), cos(4πt) − 1, sin(4πt), ... along any arc.
+    """Make the inputs cos(2πt) − 1, sin(2πt), cos(4πt) − 1, sin(4πt), ... along any arc.
 
     Parameters
     ----------
@@ -185,6 +190,10 @@ def harmonics(arc: Arc, count: int = 1) -> Inputs:
         Γ1, along which t is ``arc.parameter``. All inputs vanish at its ends.
     count : int
         The number of inputs.
+
+    Returns
+    -------
+    Inputs
 
     Examples
     --------
@@ -213,7 +222,7 @@ def harmonics(arc: Arc, count: int = 1) -> Inputs:
 
 
 def from_functions(where: Arc | Mesh, functions: Function | Sequence[Function]) -> Inputs:
-    """Inputs from functions of position.
+    """Make inputs whose voltages on Γ1 are functions of position.
 
     Parameters
     ----------
@@ -221,6 +230,10 @@ def from_functions(where: Arc | Mesh, functions: Function | Sequence[Function]) 
         Γ1. A mesh stands for its whole boundary, holes included.
     functions : callable or sequence of callables
         Each is called as ``f(x, y)`` or ``f(x, y, z)``; dolfin expressions serve too.
+
+    Returns
+    -------
+    Inputs
 
     Examples
     --------
@@ -239,7 +252,7 @@ def from_functions(where: Arc | Mesh, functions: Function | Sequence[Function]) 
 
 
 def from_values(where: Arc | Mesh, values: ArrayLike) -> Inputs:
-    """Inputs from voltages at vertices.
+    """Make inputs from their voltages at the vertices of Γ1.
 
     Parameters
     ----------
@@ -248,6 +261,10 @@ def from_values(where: Arc | Mesh, values: ArrayLike) -> Inputs:
     values : array_like, shape (d, n) or (n,)
         For each input, one voltage per vertex of Γ1, or one per vertex of the mesh, of which
         those on Γ1 are used.
+
+    Returns
+    -------
+    Inputs
 
     Examples
     --------

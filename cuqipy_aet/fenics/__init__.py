@@ -1,4 +1,4 @@
-"""Meshes and fields to and from dolfin, which is imported only when one of these is called."""
+"""Convert meshes and fields to and from dolfin, which is imported only on first use."""
 
 from ._convert import (
     assemble_sparse,

@@ -27,7 +27,7 @@ _MAX_SPLITS = 8
 
 
 def to_dolfin(mesh: Mesh) -> dolfin.Mesh:
-    """The ``dolfin.Mesh`` with the same numbering of vertices and cells.
+    """Return the ``dolfin.Mesh`` with the same numbering of vertices and cells.
 
     A mesh always gives the same object, on which `to_function` and the FEniCS back end put their
     functions too. Copy it, with ``dolfin.Mesh(...)``, before moving its vertices.
@@ -35,7 +35,11 @@ def to_dolfin(mesh: Mesh) -> dolfin.Mesh:
     Parameters
     ----------
     mesh : Mesh
-        A dolfin mesh is returned as it is.
+        The mesh to convert. A dolfin mesh is returned as it is.
+
+    Returns
+    -------
+    dolfin.Mesh
 
     Examples
     --------
@@ -62,13 +66,18 @@ def to_dolfin(mesh: Mesh) -> dolfin.Mesh:
 
 
 def from_dolfin(mesh: dolfin.Mesh) -> Mesh:
-    """The `Mesh` of a ``dolfin.Mesh`` of triangles or tetrahedra, with cells in its order.
+    """Convert a ``dolfin.Mesh`` of triangles or tetrahedra, keeping the order of its cells.
 
-    Functions that ask for a mesh do this themselves.
+    This is seldom needed, since every function that takes a `Mesh` also takes a dolfin mesh.
 
     Parameters
     ----------
     mesh : dolfin.Mesh
+        The mesh to convert.
+
+    Returns
+    -------
+    Mesh
 
     Examples
     --------
@@ -80,7 +89,7 @@ def from_dolfin(mesh: dolfin.Mesh) -> Mesh:
 
 
 def to_function(mesh: Mesh, values: ArrayLike) -> dolfin.Function:
-    """A ``dolfin.Function``: piecewise constant from cell values, linear from vertex values.
+    """Make a ``dolfin.Function``: piecewise constant from cell values, linear from vertex values.
 
     Parameters
     ----------
@@ -89,6 +98,10 @@ def to_function(mesh: Mesh, values: ArrayLike) -> dolfin.Function:
     values : array_like
         One per cell or one per vertex, in the mesh's order. If a mesh has as many cells as
         vertices, they are taken for cell values.
+
+    Returns
+    -------
+    dolfin.Function
 
     Examples
     --------
@@ -134,14 +147,14 @@ def cell_means(mesh: Mesh, field: ufl.core.expr.Expr) -> Array:
 
 
 def entity_dofs(space: dolfin.FunctionSpace, dimension: int | None = None) -> Array:
-    """The degree of freedom on each cell, or vertex (0) or edge (1), in the mesh's order."""
+    """Return the degree of freedom of each cell, or of each vertex (dimension 0) or edge (1)."""
     dimension = space.mesh().topology().dim() if dimension is None else dimension
     space.mesh().init(dimension)
     return np.array(space.dofmap().entity_dofs(space.mesh(), dimension), dtype=np.int64)
 
 
 def entity_numbers(mesh: dolfin.Mesh, corners: Array) -> Array:
-    """dolfin's number for each edge or facet, from a row of its vertices."""
+    """Return dolfin's number for each edge or facet, given as a row of its vertices."""
     dimension = corners.shape[1] - 1
     mesh.init(dimension)
     known = np.reshape(mesh.topology()(dimension, 0)(), (-1, dimension + 1))
@@ -181,7 +194,7 @@ def _transferred_means(mesh: Mesh, field: ufl.core.expr.Expr, home: dolfin.Mesh)
         )
     nodal, corners = _quadratic_pieces(field, home), source.vertex_map[home.cells()]
     finer = (source.num_cells / mesh.num_cells) ** (1 / mesh.dimension)
-    rule = _rule(mesh.dimension, int(np.clip(np.ceil(finer), 2, _MAX_SPLITS)))
+    rule = _quadratic_rule(mesh.dimension, int(np.clip(np.ceil(finer), 2, _MAX_SPLITS)))
     points = np.einsum("qk,ckd->cqd", rule, mesh.vertices[mesh.cells])
     found = locate(source, points.reshape(-1, mesh.dimension))
     inside = (found.cells >= 0).reshape(points.shape[:2])
@@ -199,7 +212,7 @@ def _transferred_means(mesh: Mesh, field: ufl.core.expr.Expr, home: dolfin.Mesh)
 
 
 def _quadratic_pieces(field: ufl.core.expr.Expr, home: dolfin.Mesh) -> Array:
-    """The nearest quadratic on each cell: its values at the corners, then on the edges."""
+    """Project the field on quadratics, and return each cell's values at corners and edges."""
     dl = load_dolfin()
     space, dx = dl.FunctionSpace(home, "DG", 2), dl.dx(domain=home)
     test, pieces = dl.TestFunction(space), dl.Function(space)
@@ -208,9 +221,11 @@ def _quadratic_pieces(field: ufl.core.expr.Expr, home: dolfin.Mesh) -> Array:
     return pieces.vector().get_local()[dofs].reshape(home.num_cells(), -1)
 
 
-def _rule(dimension: int, splits: int) -> Array:
-    """Barycentric points of equal weight, exact for quadratics on splits^dimension parts."""
-    # The simplex 1 > x > y > z > 0 consists of those of the same kind in the cubes of a grid.
+def _quadratic_rule(dimension: int, splits: int) -> Array:
+    """Return barycentric points of equal weight that integrate piecewise quadratics exactly.
+
+    The pieces are the ``splits ** dimension`` parts of a simplex, as in `mesh.even_rule`.
+    """
     steps = np.eye(dimension)[list(permutations(range(dimension)))]
     paths = np.pad(steps, [(0, 0), (1, 0), (0, 0)]).cumsum(axis=1)
     centres = paths.mean(axis=1, keepdims=True)

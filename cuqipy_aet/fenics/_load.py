@@ -21,7 +21,7 @@ See docs/fenics.md."""
 
 @cache
 def load_dolfin() -> Any:
-    """The dolfin module, with CUQIpy-FEniCS set to the UFL that dolfin uses."""
+    """Import and return dolfin, and tell CUQIpy-FEniCS which UFL it uses."""
     try:
         import dolfin
     except ImportError as error:
@@ -41,7 +41,7 @@ def load_dolfin() -> Any:
 
 
 def _ensure_form_cache() -> None:
-    """dolfin compiles forms only into a folder. Lend it one if its own cannot be written."""
+    """Give dolfin a temporary folder for compiled forms if its own cannot be written."""
     try:
         from dijitso import validate_params
 

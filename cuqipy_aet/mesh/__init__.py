@@ -1,4 +1,9 @@
-"""Meshes of triangles and of tetrahedra."""
+"""Meshes of triangles and of tetrahedra.
+
+Build a simple body with `unit_disc`, `box`, `ball` or `cylinder`, `read` a mesh from a file, or
+mesh your own body with `from_outline` or `from_mask`. A conductivity is one value for each cell, in
+the order of ``mesh.cells``.
+"""
 
 from ._blocks import located_values
 from ._clean import is_flat

@@ -1,7 +1,8 @@
-"""Make a mesh of the blocks of cells in a file, splitting those that are no simplices.
+"""Make a mesh from a file's blocks of cells, and find where the file's values lie on it.
 
-Each face of a volume is cut through its first corner in one order of all points, so that both of
-its cells agree. A cell's own first corner is then joined to the faces that do not hold it.
+Cells that are not simplices are split. Each face of a volume cell is cut through its first corner
+in one order of all points, so that the two cells at the face agree. The cell's own first corner is
+then joined to the faces that do not hold it.
 """
 
 from contextlib import suppress
@@ -14,7 +15,7 @@ from .._util.types import Array
 from ._mesh import Mesh
 from ._simplex import signed_areas, simplex_codes
 
-_LOWER = ("vertex", "line", "curve")
+_POINTS_AND_LINES = ("vertex", "line", "curve")
 _CORNERS = {"tetra": 4, "hexahedron": 8, "voxel": 8, "wedge": 6, "pyramid": 5}
 _FACES = {  # a triangle repeats its last corner
     "hexahedron": "0123 4567 0154 1265 2376 3047",
@@ -25,9 +26,9 @@ _FACES = {  # a triangle repeats its last corner
 
 
 def from_blocks(points: Array, blocks: Blocks, groups: Groups) -> tuple[Mesh, list[str]]:
-    """The mesh of all cells of the highest dimension, and notes on what had to change."""
+    """Return the mesh of all cells of the highest dimension, and warnings on what was changed."""
     blocks = [(kind.lower(), cells) for kind, cells in blocks if len(cells)]
-    blocks = [block for block in blocks if not any(word in block[0] for word in _LOWER)]
+    blocks = [block for block in blocks if not any(word in block[0] for word in _POINTS_AND_LINES)]
     if not blocks:
         raise ValueError(
             "The file holds no triangles or tetrahedra. Mesh the body too; in gmsh, put it in a "
@@ -37,11 +38,11 @@ def from_blocks(points: Array, blocks: Blocks, groups: Groups) -> tuple[Mesh, li
     points = np.array(points, dtype=float)
     if any(not 0 <= cells.min() <= cells.max() < len(points) for _, cells in blocks):
         raise ValueError("A cell refers to a vertex that the file lacks. Export it again.")
-    return (_planar if dimension_of(blocks) == 2 else _solid)(points, blocks, groups)
+    return (_planar_mesh if dimension_of(blocks) == 2 else _solid_mesh)(points, blocks, groups)
 
 
 def higher_order(count: int) -> list[str]:
-    """The note on cells that have more nodes than corners, if there are any."""
+    """Return the warning that `count` cells have more nodes than corners, in a list, if any do."""
     note = f"{count} cells are of higher order; only their corner vertices are used."
     return [note] * bool(count)
 
@@ -52,19 +53,19 @@ def _zero_based(points: Array, cells: Array, groups: Groups) -> Mesh:
     return Mesh(points, cells, groups=groups)
 
 
-def _planar(points: Array, blocks: Blocks, groups: Groups) -> tuple[Mesh, list[str]]:
+def _planar_mesh(points: Array, blocks: Blocks, groups: Groups) -> tuple[Mesh, list[str]]:
     parts, quads, curved = [], 0, 0
     for kind, cells in blocks:
         corners = _num_corners(kind, cells)
         curved += len(cells) * (cells.shape[1] > corners)
         quads += len(cells) * (corners == 4)
         cells = cells[:, :corners].astype(np.int64)
-        parts.append(cells if corners == 3 else _split(points, cells))
+        parts.append(cells if corners == 3 else _split_quads(points, cells))
     notes = [f"{quads} quadrilaterals were each split into two consecutive triangles."][:quads]
     return _zero_based(points, np.vstack(parts), groups), notes + higher_order(curved)
 
 
-def _solid(points: Array, blocks: Blocks, groups: Groups) -> tuple[Mesh, list[str]]:
+def _solid_mesh(points: Array, blocks: Blocks, groups: Groups) -> tuple[Mesh, list[str]]:
     ranks, parts, faces, curved = _point_ranks(points), [], [np.empty((0, 4), np.int64)], 0
     split: dict[str, int] = {}
     for kind, cells in blocks:
@@ -88,13 +89,13 @@ def _solid(points: Array, blocks: Blocks, groups: Groups) -> tuple[Mesh, list[st
         f"{count} {shape} cells were each split into consecutive tetrahedra."
         for shape, count in split.items()
     ]
-    if loose := _loose(mesh, mesh.vertex_map[_split_faces(ranks, np.vstack(faces))]):
+    if loose := _count_loose(mesh, mesh.vertex_map[_split_faces(ranks, np.vstack(faces))]):
         notes.append(f"{loose} triangles are not faces of the volume's cells, and are left out.")
     return mesh, notes + higher_order(curved)
 
 
-def _loose(mesh: Mesh, triangles: Array) -> int:
-    """How many of the triangles are no facet of the mesh."""
+def _count_loose(mesh: Mesh, triangles: Array) -> int:
+    """Count the triangles that are not facets of the mesh."""
     codes = simplex_codes(triangles, mesh.num_vertices)
     codes[(triangles < 0).any(axis=1)] = -1
     for facets in (mesh.facets.outer, mesh.facets.inner):
@@ -113,7 +114,7 @@ def _num_corners(kind: str, cells: Array) -> int:
     raise ValueError(f"Cells of type {kind!r} are not supported. Mesh the body with triangles.")
 
 
-def _split(points: Array, quads: Array) -> Array:
+def _split_quads(points: Array, quads: Array) -> Array:
     """Cut each quadrilateral along the diagonal that leaves the larger smallest triangle."""
     cuts = quads[:, [[0, 1, 2], [0, 2, 3]]], quads[:, [[0, 1, 3], [1, 2, 3]]]
     first, second = (signed_areas(points, cut.reshape(-1, 3)).reshape(-1, 2) for cut in cuts)
@@ -123,28 +124,29 @@ def _split(points: Array, quads: Array) -> Array:
 
 
 def _point_ranks(points: Array) -> Array:
-    """The place of each point when they are sorted; repeated points share theirs."""
+    """Return each point's place in sorted order. Repeated points share a place."""
     return np.unique(points, axis=0, return_inverse=True)[1].ravel()
 
 
 def _split_faces(ranks: Array, faces: Array) -> Array:
-    """The triangles of faces with four corners, of which two may be the same."""
+    """Cut faces of four corners into triangles. A face with a repeated corner gives only one."""
     triangles = _halves(ranks, faces).reshape(-1, 3)
     return triangles[_distinct(ranks[triangles])]
 
 
 def _split_volumes(ranks: Array, kind: str, cells: Array) -> Array:
-    """The tetrahedra of each cell, in succession."""
+    """Return the tetrahedra of the first cell, then those of the second, and so on."""
     cones = _cones(ranks, kind, cells)
     return cones[_distinct(ranks[cones])]
 
 
 def _split_counts(ranks: Array, kind: str, cells: Array) -> Array:
-    """Into how many tetrahedra each cell is split."""
+    """Count the tetrahedra into which each cell is split."""
     return _distinct(ranks[_cones(ranks, kind, cells)]).reshape(len(cells), -1).sum(axis=1)
 
 
 def _cones(ranks: Array, kind: str, cells: Array) -> Array:
+    """Join each cell's first corner to the halves of all its faces; some results have no volume."""
     faces = cells[:, [list(map(int, face)) for face in _FACES[kind].split()]]
     triangles = _halves(ranks, faces).reshape(len(cells), -1, 3)
     tips = np.take_along_axis(cells, ranks[cells].argmin(axis=1)[:, None], axis=1)
@@ -152,16 +154,22 @@ def _cones(ranks: Array, kind: str, cells: Array) -> Array:
 
 
 def _halves(ranks: Array, faces: Array) -> Array:
+    """Cut each face into two triangles through its corner of lowest rank."""
     turned = (ranks[faces].argmin(axis=-1)[..., None] + np.arange(4)) % 4
     return np.take_along_axis(faces, turned, axis=-1)[..., [[0, 1, 2], [0, 2, 3]]]
 
 
 def _distinct(rows: Array) -> Array:
+    """Mark the rows in which no number is repeated."""
     return np.diff(np.sort(rows, axis=1), axis=1).all(axis=1)
 
 
 def located_values(content: MeshArrays, target: Mesh | None) -> dict[str, tuple[Array, Named]]:
-    """The points and the data of "cells" and of "vertices", split as `target`'s are if alike."""
+    """Return the positions and the named values of a file's "cells" and of its "vertices".
+
+    If the file's mesh has as many cells and vertices as `target`, a cell that was split repeats its
+    values for each of its simplices.
+    """
     with parsing("mesh"):
         points = np.array(content.points, dtype=float)
         rows, centres, counts = _body_cells(points, content.blocks)
@@ -178,13 +186,20 @@ def located_values(content: MeshArrays, target: Mesh | None) -> dict[str, tuple[
 
 
 def _body_cells(points: Array, blocks: Blocks) -> tuple[Array, Array, Array]:
-    """The cells that make the body: their rows among all, centres, and numbers of simplices."""
+    """Find the cells of the highest dimension, which make up the body.
+
+    Returns their rows among all cells, their centres, and the number of simplices in each.
+    """
     solid, start = dimension_of(blocks) == 3, 0
     rows, centres, counts = [np.empty(0, int)], [points[:0]], [np.empty(0, int)]
     for kind, cells in blocks:
         kind, start = kind.lower(), start + len(cells)
         shape = next((word for word in VOLUMES if word in kind), "")
-        if not len(cells) or any(word in kind for word in _LOWER) or (solid and not shape):
+        if (
+            not len(cells)
+            or any(word in kind for word in _POINTS_AND_LINES)
+            or (solid and not shape)
+        ):
             continue
         corners = cells[:, : _CORNERS.get(shape) or (3 if "triangle" in kind else 4)].astype(int)
         rows.append(np.arange(start - len(cells), start))
@@ -197,7 +212,7 @@ def _body_cells(points: Array, blocks: Blocks) -> tuple[Array, Array, Array]:
 
 
 def _components(arrays: Named, size: int) -> Named:
-    """One array for each component, named ``name:0``, ``name:1``, ... as in ParaView."""
+    """Split arrays into their components, named ``name:0``, ``name:1``, ... as in ParaView."""
     found: Named = {}
     for name, values in arrays.items():
         columns = np.reshape(values, (size, -1)).T
@@ -206,7 +221,7 @@ def _components(arrays: Named, size: int) -> Named:
 
 
 def _merged(mesh: Mesh, values: Array) -> Array:
-    """Point data on the mesh's vertices; a repeated point has the mean of its values."""
+    """Carry point data to the mesh's vertices. A repeated point gets the mean of its values."""
     used = (mesh.vertex_map >= 0) & ~np.isnan(values)
     vertices, size = mesh.vertex_map[used], mesh.num_vertices
     with np.errstate(invalid="ignore"):

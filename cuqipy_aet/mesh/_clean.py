@@ -10,14 +10,16 @@ from .._util.checks import check_size, real_array
 from .._util.types import Array
 from ._simplex import Facets, cell_edges, components, face_normals, find_facets, signed_areas
 
-_FLATNESS = 1e-3  # of the mesh's extent: z may vary by this much
-_COINCIDENT = 1e-6  # of the shortest typical edge: closer vertices are one
+_FLATNESS = 1e-3  # in a planar mesh, z may vary by this share of the extent
+_COINCIDENT = 1e-6  # vertices closer than this share of a short edge are merged
 
-_NEAREST = 8  # faces, among which one that lies against a face is sought
-_TOUCHING = 1e-6  # of a face's size; an insulating slit is wider
+_NEAREST_FACES = 8  # searched for one that lies against a given face
+_TOUCHING = 1e-6  # a gap of this share of a face's size is a crack; an insulating slit is wider
 
 
 class Triangulation(NamedTuple):
+    """The arrays of a valid mesh, and how they relate to those that were given."""
+
     vertices: Array
     cells: Array
     facets: Facets
@@ -26,7 +28,10 @@ class Triangulation(NamedTuple):
 
 
 def clean(vertices: object, cells: object) -> Triangulation:
-    """Validate the arrays, keeping the order of the cells and of the vertices in use."""
+    """Validate the arrays, keeping the order of the cells and of the vertices in use.
+
+    Vertices may be numbered from 0 or from 1. If both fit, the one with better cells is taken.
+    """
     points, corners = real_array(vertices, "vertices"), real_array(cells, "cells")
     if points.ndim != 2 or points.shape[1] not in (2, 3) or len(points) < 3:
         raise ValueError(
@@ -70,24 +75,25 @@ def _worst_shape(mesh: Triangulation) -> float:
 
 
 def _edge_lengths(vertices: Array, cells: Array) -> Array:
-    """Shape (edges, cells); one edge at a time, to spare memory."""
+    """Return the lengths with shape (edges, cells), computed edge by edge to spare memory."""
     spans = (vertices[a] - vertices[b] for a, b in combinations(cells.T, 2))
     return np.sqrt([np.einsum("nd,nd->n", span, span) for span in spans])
 
 
 def _roundness(vertices: Array, cells: Array) -> Array:
-    """Each cell's signed measure over that of a square or cube on its longest edge."""
+    """Return each cell's signed measure, relative to a square or cube on its longest edge."""
     longest = np.maximum(_edge_lengths(vertices, cells).max(axis=0), 1e-100)
     return signed_areas(vertices, cells) / longest ** vertices.shape[1]
 
 
 def _triangulate(points: Array, cells: Array, base: int) -> Triangulation:
+    """Drop unused vertices, merge repeated ones, orient the cells and check how they join."""
     present = np.bincount(cells.ravel(), minlength=len(points)) > 0
     used = np.flatnonzero(present)
     if not np.isfinite(points[used]).all():
         bad = used[~np.isfinite(points[used]).all(axis=1)][0]
         raise ValueError(f"Vertex {bad} is {points[bad]}. All coordinates must be finite.")
-    places = _flatten(points[used]) if cells.shape[1] == 3 else _solid(points[used])
+    places = _planar_points(points[used]) if cells.shape[1] == 3 else _solid_points(points[used])
     cells = (np.cumsum(present) - 1)[cells]
     kept, merged = _merge(places, cells)
     vertices, cells = places[kept], merged[cells].astype(np.int64)
@@ -102,12 +108,12 @@ def _triangulate(points: Array, cells: Array, base: int) -> Triangulation:
 
 
 def is_flat(points: Array) -> bool:
-    """Whether z, if there is one, is nearly constant."""
+    """Tell whether the points have no z, or one that is nearly constant."""
     extent = np.ptp(points, axis=0)
     return points.shape[1] == 2 or bool(extent[2] <= _FLATNESS * extent.max())
 
 
-def _flatten(points: Array) -> Array:
+def _planar_points(points: Array) -> Array:
     if not is_flat(points):
         extent = np.ptp(points, axis=0)
         raise ValueError(
@@ -118,7 +124,7 @@ def _flatten(points: Array) -> Array:
     return points[:, :2]
 
 
-def _solid(points: Array) -> Array:
+def _solid_points(points: Array) -> Array:
     if points.shape[1] == 2 or np.ptp(points[:, 2]) == 0:
         raise ValueError(
             "Cells of four corners in a plane are quadrilaterals. Give triangles of shape (m, 3), "
@@ -128,7 +134,7 @@ def _solid(points: Array) -> Array:
 
 
 def _merge(points: Array, cells: Array) -> tuple[Array, Array]:
-    """Indices of the distinct points, and each point's position among them."""
+    """Return the indices of the distinct points, and each point's position among those."""
     # Exact repeats go first, so that the search for near ones stays linear.
     distinct, repeat = np.unique(points, axis=0, return_inverse=True)
     reach = _COINCIDENT * np.quantile(_edge_lengths(points, cells), 0.01)
@@ -140,6 +146,7 @@ def _merge(points: Array, cells: Array) -> tuple[Array, Array]:
 
 
 def _orient(vertices: Array, cells: Array) -> Array:
+    """Turn mirrored cells, and refuse those that have no area or volume."""
     roundness = _roundness(vertices, cells)
     flat = np.flatnonzero(np.abs(roundness) <= 1e-10)
     if flat.size:
@@ -175,11 +182,14 @@ def _check_topology(num_vertices: int, cells: Array, facets: Facets) -> None:
 
 
 def _require_no_crack(vertices: Array, outer: Array) -> None:
-    """Such faces would count as boundary, and so be grounded or insulate."""
+    """Refuse tetrahedra that touch without sharing a face, as they do at a hanging node.
+
+    Their faces would count as boundary, and so would be grounded or would insulate.
+    """
     corners = vertices[outer]
     centres = corners.mean(axis=1)
     normals = face_normals(corners)
-    near = cKDTree(centres).query(centres, min(_NEAREST, len(outer)))[1]
+    near = cKDTree(centres).query(centres, min(_NEAREST_FACES, len(outer)))[1]
     own, column = np.nonzero(np.einsum("fd,fkd->fk", normals, normals[near]) < 0)
     other = near[own, column]
     spans, normal = corners[other] - centres[own, None], normals[other]

@@ -8,7 +8,7 @@ from ._mesh import Mesh
 
 
 def unit_disc(rings: int = 50) -> Mesh:
-    """The unit disc as concentric rings, with 6k vertices on ring k.
+    """Mesh the unit disc with concentric rings of triangles; ring k has 6k vertices.
 
     Doubling `rings` gives a mesh that holds every vertex of the coarser one.
 

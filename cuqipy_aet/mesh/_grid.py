@@ -20,10 +20,10 @@ from .._util.types import Array
 from ._mesh import Mesh
 from ._simplex import even_rule
 
-OFF_GRID = 0.03  # of the spacing: allows for rounded coordinates
-_FILLED = 0.2  # points that fill less of their grid lie on it by chance
-_SAMPLES = 2.5  # across a pixel, at least; with more, the shares hardly change
-_MAX_SPLITS = {2: 64, 3: 16}  # of one cell's edges
+OFF_GRID = 0.03  # a centre may be off by this share of the spacing, since files round numbers
+_FILLED = 0.2  # points that fill a smaller share of their grid lie on it by chance
+_SAMPLES = 2.5  # least quadrature points across a pixel; more hardly change the overlaps
+_MAX_SPLITS = {2: 64, 3: 16}  # parts of a cell's edge in that quadrature, by dimension
 _CHUNK = 2_000_000  # samples at a time
 
 
@@ -36,7 +36,7 @@ class Grid(NamedTuple):
 
     @classmethod
     def around(cls, points: Array, spacing: Array, through: Array) -> "Grid":
-        """The grid with a centre at `through`, and a centre beyond the points on every side."""
+        """Return the grid with a centre at `through` that extends past all the points."""
         first = np.floor((points.min(axis=0) - through) / spacing)
         last = np.floor((points.max(axis=0) - through) / spacing) + 1
         return cls(
@@ -52,13 +52,16 @@ class Grid(NamedTuple):
         return self.origin + self.spacing * indices
 
     def pixels(self, points: Array) -> Array:
-        """The number of the pixel that holds each point."""
+        """Return the number of the pixel that holds each point, or else of the nearest one."""
         indices = np.rint((points - self.origin) / self.spacing).astype(np.int64)
         return np.ravel_multi_index(tuple(indices.T), self.shape, mode="clip")
 
 
 def grid_spacing(points: Array) -> Array | None:
-    """The spacing along each axis, if the points are centres of pixels; some may be missing."""
+    """Return the spacing along each axis if the points are centres of pixels, or else None.
+
+    The points may come in any order, and some pixels may be missing.
+    """
     spacing = []
     for values in np.sort(points, axis=0).T:
         gaps = np.diff(values)
@@ -71,14 +74,13 @@ def grid_spacing(points: Array) -> Array | None:
             return None
         spacing.append(step)
     grid = Grid.around(points, np.array(spacing), points[0])
-    filled = len(points) >= _FILLED * grid.size and len(np.unique(grid.pixels(points))) == len(
-        points
-    )
-    return grid.spacing if filled else None
+    if len(points) < _FILLED * grid.size or len(np.unique(grid.pixels(points))) < len(points):
+        return None
+    return grid.spacing
 
 
 def overlaps(mesh: Mesh, grid: Grid) -> sp.csr_matrix:
-    """The area that each pixel shares with each cell, by quadrature on the cells."""
+    """Return the area that each pixel (row) shares with each cell (column), by quadrature."""
     corners = mesh.vertices[mesh.cells]
     across = (np.ptp(corners, axis=1) / grid.spacing).max(axis=1)
     splits = np.clip(np.ceil(_SAMPLES * across), 2, _MAX_SPLITS[mesh.dimension]).astype(int)
@@ -87,11 +89,9 @@ def overlaps(mesh: Mesh, grid: Grid) -> sp.csr_matrix:
         rule, cells = even_rule(mesh.dimension, count), np.flatnonzero(splits == count)
         for some in np.array_split(cells, 1 + len(cells) * len(rule) // _CHUNK):
             pixels = grid.pixels((rule @ corners[some]).reshape(-1, mesh.dimension))
-            areas, starts = (
-                np.repeat(mesh.areas[some] / len(rule), len(rule)),
-                np.arange(len(some) + 1),
-            )
-            part = sp.csr_matrix((areas, pixels, starts * len(rule)), shape=(len(some), grid.size))
+            areas = np.repeat(mesh.areas[some] / len(rule), len(rule))
+            starts = len(rule) * np.arange(len(some) + 1)
+            part = sp.csr_matrix((areas, pixels, starts), shape=(len(some), grid.size))
             part.sum_duplicates()
             parts.append((some, part))
     order = np.argsort(np.concatenate([some for some, _ in parts]))
@@ -101,19 +101,21 @@ def overlaps(mesh: Mesh, grid: Grid) -> sp.csr_matrix:
 @record
 @dataclass(frozen=True, eq=False)
 class PixelGrid:
-    """A grid of pixels or voxels, as `read_data`, `read_grid` and `read_mask` find it in a file.
+    """The grid of pixels or voxels that `read_data`, `read_grid` or `read_mask` found in a file.
 
     Attributes
     ----------
     centres : tuple of ndarray
         The pixels' centres along x, along y and, for voxels, along z. They are in the file's
-        unit of length and in its direction, so they may fall.
+        unit of length and in its direction, so they may decrease.
     axes : str
         The coordinate along each index: with "yx", ``mask[j, i]`` lies at ``(x[i], y[j])``.
     mask : ndarray of bool
         The pixels that belong to the body; from `read_data`, those whose values were taken.
     length_scale : float
         The factor from the unit of `centres` to the mesh's.
+    form : object
+        What else the writers need to store results in the same way as the file.
 
     Examples
     --------
@@ -132,7 +134,7 @@ class PixelGrid:
     form: Form = field(default_factory=Form)
 
     def points(self) -> Array:
-        """Each pixel's centre in the mesh's unit, with shape ``(*mask.shape, dimension)``."""
+        """Return the pixels' centres in the mesh's unit, shaped ``(*mask.shape, dimension)``."""
         return self.length_scale * np.stack(meshgrids(self), axis=-1)
 
     def __repr__(self) -> str:
@@ -141,33 +143,37 @@ class PixelGrid:
 
 
 def meshgrids(grid: PixelGrid) -> list[Array]:
-    """x, y (and z) of each pixel, in the file's unit."""
+    """Return the arrays of each pixel's x, y and, for voxels, z, in the file's unit."""
     along = [grid.centres["xyz".index(name)] for name in grid.axes]
     spread = np.meshgrid(*along, indexing="ij", copy=False)
     return [spread[grid.axes.index(name)] for name in sorted(grid.axes)]
 
 
 def steps(grid: PixelGrid) -> Array:
-    """The typical distance between pixels along each index, in the mesh's unit."""
+    """Return the median distance between pixels along each index, in the mesh's unit."""
     along = (grid.centres["xyz".index(name)] for name in grid.axes)
     return grid.length_scale * np.array([np.median(np.abs(np.diff(each))) for each in along])
 
 
 def whole_grid(centres: list[Array], axes: str, scale: float, form: Form) -> PixelGrid:
-    """The grid with these centres along x, y (and z), whose mask holds every pixel."""
+    """Return the grid with these centres along x, y (and z), with every pixel in its mask."""
     mask = np.broadcast_to(True, [len(centres["xyz".index(name)]) for name in axes])
     return PixelGrid(tuple(map(frozen, centres)), axes, mask, scale, form)
 
 
 def masked(grid: PixelGrid, pixels: Array) -> PixelGrid:
-    """The same grid, whose mask holds just the pixels of these flat indices."""
+    """Return a copy of the grid whose mask holds just the pixels with these flat indices."""
     mask = np.zeros(grid.mask.shape, bool)
     mask.flat[pixels] = True
     return replace(grid, mask=frozen(mask))
 
 
 def axis_of(positions: Array, rank: int) -> tuple[Array, int | None] | None:
-    """A coordinate's centres, and its index if a meshgrid shows it; None if the grid is turned."""
+    """Extract one coordinate's pixel centres from a list of them, or from a meshgrid.
+
+    Returns the centres and the array index along which they vary, which is None for a list. If a
+    meshgrid varies along several indices, the grid is turned, and the result is None.
+    """
     if positions.ndim != rank:
         return positions.ravel(), None
     index = int(np.argmax([np.ptp(positions, axis=axis).max() for axis in range(rank)]))
@@ -179,7 +185,10 @@ def axis_of(positions: Array, rank: int) -> tuple[Array, int | None] | None:
 def fitting_orders(
     axes: list[tuple[Array, int | None]], shape: tuple[int, ...], order: str | None
 ) -> list[str]:
-    """The orders of an array's indices that these axes allow, with that of images last."""
+    """List the orders, such as "yx", in which an array of this shape can lie along the axes.
+
+    `axes` come from `axis_of`. The order of images, "yx" or "zyx", comes last if it fits.
+    """
     names = "xyz"[: len(axes)]
     fitting = [
         each
@@ -200,7 +209,7 @@ def fitting_orders(
 
 
 def undecided_order(cause: str) -> ValueError:
-    """The error for voxels whose order is open. Three are in common use, so none is assumed."""
+    """Make the error for voxels of unknown index order. Three are common, so none is assumed."""
     ways = (
         *(Option("axes", "xyz"), " if the value [i, j, k] lies at (x[i], y[j], z[k]), "),
         *(Option("axes", "yxz"), " for meshgrid's default, or "),
@@ -210,7 +219,7 @@ def undecided_order(cause: str) -> ValueError:
 
 
 def grid_of_points(points: Array, scale: float = 1.0) -> tuple[PixelGrid, Array] | None:
-    """The smallest grid that holds the points, if they lie on one, and the pixel of each.
+    """Return the smallest grid that holds the points and each one's pixel, or None if off-grid.
 
     The axes rise, and the order of the indices is that of images: "yx" or "zyx".
     """

@@ -23,12 +23,14 @@ _CONVERT = Message(
 
 
 class Location(NamedTuple):
+    """The cell that holds each of some points, and the point's barycentric coordinates in it."""
+
     cells: Array  # -1 for a point outside the mesh
     barycentric: Array
 
 
 def locate(mesh: Mesh, points: Array) -> Location:
-    """The cell of each point and the point's barycentric coordinates in it."""
+    """Find the cell that holds each point. A point just outside gets the cell beside it."""
 
     def coordinates(cells: Array, where: Array) -> Array:
         offsets = where - mesh.centroids[cells]
@@ -37,36 +39,36 @@ def locate(mesh: Mesh, points: Array) -> Location:
     cells = np.zeros(len(points), dtype=np.int64)
     depth = np.full(len(points), -np.inf)  # the smallest coordinate: negative outside the cell
 
-    def offer(rows: Array, candidates: Array) -> None:
-        offered = coordinates(candidates, points[rows]).min(axis=1)
-        np.maximum.at(depth, rows, offered)
-        best = offered == depth[rows]
+    def try_cells(rows: Array, candidates: Array) -> None:
+        depths = coordinates(candidates, points[rows]).min(axis=1)
+        np.maximum.at(depth, rows, depths)
+        best = depths == depth[rows]
         cells[rows[best]] = candidates[best]
 
     tree = cKDTree(mesh.centroids, balanced_tree=False)
     for ranks in ([1], [2, 3, 4], range(5, 13)):
         rows = np.flatnonzero(depth < -1e-9)
         for candidates in tree.query(points[rows], k=list(ranks))[1].T:
-            offer(rows, np.minimum(candidates, mesh.num_cells - 1))
+            try_cells(rows, np.minimum(candidates, mesh.num_cells - 1))
     rows = np.flatnonzero(depth < -1e-9)
     if rows.size:  # among stretched cells the nearest centroids can all be wrong
-        strays = cKDTree(points[rows])
+        unplaced = cKDTree(points[rows])
         for some in np.array_split(np.arange(mesh.num_cells), 1 + mesh.num_cells // 2000):
             centres = mesh.centroids[some]
             offsets = mesh.vertices[mesh.cells[some]] - centres[:, None]
             reach = np.linalg.norm(offsets, axis=2).max(axis=1)
-            close = strays.query(centres, distance_upper_bound=1.01 * reach.max())[0] <= reach
+            close = unplaced.query(centres, distance_upper_bound=1.01 * reach.max())[0] <= reach
             if close.any():
-                near = strays.query_ball_point(centres[close], reach[close])
+                near = unplaced.query_ball_point(centres[close], reach[close])
                 candidates = np.repeat(some[close], list(map(len, near)))
-                offer(rows[np.concatenate(near).astype(int)], candidates)
+                try_cells(rows[np.concatenate(near).astype(int)], candidates)
     barycentric = np.clip(coordinates(cells, points), 0, None)
     barycentric /= barycentric.sum(axis=1, keepdims=True)
     return Location(np.where(depth < -_SLACK, -1, cells), barycentric)
 
 
 def require_inside(mesh: Mesh, points: Array, location: Location) -> None:
-    """Raise an error that tells points outside the body from a mix-up of units."""
+    """Refuse points outside the mesh, and say whether their unit or their origin seems wrong."""
     outside = np.flatnonzero(location.cells < 0)
     if outside.size == 0:
         return
@@ -109,7 +111,7 @@ def _span(points: Array) -> str:
 
 
 def interpolation_matrix(mesh: Mesh, location: Location) -> sp.csr_matrix:
-    """From cell values to values at located points.
+    """Return the matrix from cell values to values at the located points.
 
     The interpolant is continuous. It takes a cell's value at its centroid and the area-weighted
     mean of the adjoining cells at a vertex, and is linear between them.

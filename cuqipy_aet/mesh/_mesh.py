@@ -1,4 +1,4 @@
-"""The mesh class."""
+"""The mesh class, and the check that an argument is a mesh."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -24,24 +24,32 @@ class Mesh(Guarded):
     Parameters
     ----------
     vertices : array_like, shape (n, 2) or (n, 3)
-        Coordinates. Of triangles, a third column must be nearly constant, and is dropped.
+        The coordinates. For triangles, a third column must be nearly constant, and is dropped.
     cells : array_like, shape (m, 3) or (m, 4)
         The corners of each triangle or tetrahedron, numbered from 0 or from 1.
     groups : mapping of str to array_like, optional
         Named sets of facets, numbered like `cells`: edges (k, 2) in a plane, and triangles (k, 3)
-        on a solid. `boundary.arc_by_group` and `boundary.Electrodes` take them.
+        on a solid. `boundary.arc_by_group` and `boundary.Electrodes` take their names.
     frame : {"LPS", "RAS"}, optional
-        The patient's frame that the vertices are in. Readers turn a medical image into it.
+        The anatomical coordinate system of the vertices. The readers of medical images convert
+        their coordinates to it.
 
     Attributes
     ----------
-    vertices, cells : ndarray
-        Read-only; cells are zero-based and counter-clockwise, or right-handed.
+    vertices : ndarray, shape (num_vertices, dimension)
+        The coordinates. Like all arrays of a mesh, they are read-only.
+    cells : ndarray, shape (num_cells, dimension + 1)
+        The corners of each cell, numbered from 0, in counter-clockwise or right-handed order.
+    facets : named tuple
+        The edges of triangles or the faces of tetrahedra, as rows of vertices. ``facets.outer``
+        are those on the boundary, and ``facets.owners`` their cells. ``facets.inner`` are the
+        others, and ``facets.neighbours`` the two cells at each.
     vertex_map : ndarray
         For each vertex given, its index in `vertices`, or -1 if no cell uses it.
     groups : dict of str to ndarray
-        The named facets, numbered like `cells`.
-    frame
+        The named sets of facets, as rows of indices into `vertices`.
+    digest : str
+        A hash of the vertices and cells, which is the same in every process.
 
     Examples
     --------
@@ -85,7 +93,7 @@ class Mesh(Guarded):
 
     @property
     def frame(self) -> str | None:
-        """The patient's frame that the vertices are in, if it is known."""
+        """The anatomical coordinate system of the vertices: "LPS", "RAS", or None if unknown."""
         return self._frame
 
     @frame.setter
@@ -94,7 +102,7 @@ class Mesh(Guarded):
 
     @property
     def dimension(self) -> int:
-        """The number of coordinates."""
+        """The number of coordinates: 2 for triangles and 3 for tetrahedra."""
         return self.vertices.shape[1]
 
     @property
@@ -109,7 +117,7 @@ class Mesh(Guarded):
 
     @cached_property
     def centroids(self) -> Array:
-        """The centre of each cell, shape (m, dimension)."""
+        """The centre of each cell, with shape (num_cells, dimension)."""
         return frozen(self.vertices[self.cells].mean(axis=1))
 
     @cached_property
@@ -119,7 +127,7 @@ class Mesh(Guarded):
 
     @cached_property
     def widths(self) -> Array:
-        """The width of each cell: the leg of a right-angled one of the same measure."""
+        """The width of each cell: the short side of a right isosceles cell of the same measure."""
         return frozen((gamma(self.dimension + 1) * self.areas) ** (1 / self.dimension))
 
     @cached_property
@@ -140,7 +148,10 @@ class Mesh(Guarded):
 
     @cached_property
     def boundary_loops(self) -> tuple[Array, ...]:
-        """Vertex indices along each boundary: first the outer, counter-clockwise, then holes."""
+        """The vertices along each closed boundary of a planar mesh, as arrays of indices.
+
+        The outer boundary comes first and runs counter-clockwise. The holes follow, clockwise.
+        """
         if self.dimension != 2:
             raise ValueError(
                 "A solid's boundary is a surface, so it has no arcs or angles. Use electrodes, "
@@ -162,7 +173,7 @@ class Mesh(Guarded):
 
     @cached_property
     def boundary_vertices(self) -> Array:
-        """The indices of all boundary vertices, in the plane loop after loop."""
+        """The indices of all boundary vertices; on a planar mesh, in `boundary_loops`' order."""
         if self.dimension != 2:
             return frozen(np.unique(self.facets.outer))
         return frozen(np.concatenate(self.boundary_loops))
@@ -180,7 +191,7 @@ class Mesh(Guarded):
 
 
 def as_mesh(mesh: object) -> Mesh:
-    """Accept our meshes, and dolfin's without importing dolfin."""
+    """Return a `Mesh` as it is, or convert a dolfin mesh without importing dolfin."""
     if isinstance(mesh, Mesh):
         return mesh
     vertices, cells = getattr(mesh, "coordinates", None), getattr(mesh, "cells", None)
@@ -193,7 +204,7 @@ def as_mesh(mesh: object) -> Mesh:
 
 
 def same_cells(mesh: Mesh, vertices: Array, cells: Array) -> bool:
-    """Whether arrays hold the mesh's cells in the same order; dolfin reorders their corners."""
+    """Tell whether arrays hold the mesh's cells in the same order, with corners in any order."""
     if cells.shape != mesh.cells.shape or vertices.shape[1] != mesh.dimension:
         return False
     distances = np.abs(vertices[cells].mean(axis=1) - mesh.centroids)

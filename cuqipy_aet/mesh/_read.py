@@ -29,6 +29,7 @@ from ._blocks import from_blocks, higher_order
 from ._clean import is_flat
 from ._mesh import Mesh
 
+# Each string is a tier of array names, and an earlier tier wins.
 # Single letters count only where no full name is found: t may as well be a time.
 _VERTICES = (
     "vertices verts vertex nodes node points pts coordinates coords coord xy xyz vtx",
@@ -46,32 +47,36 @@ _TETRAHEDRA = (
 )
 _FACES = ("facets faces face triangles boundary",)
 _LABELS = ("facet_tags facet_markers face_tags face_markers boundary_markers boundary_numbers",)
-_WIDTHS = (3, 4, 5, 6, 7, 8, 10, 11)  # of a table of cells
+_WIDTHS = (3, 4, 5, 6, 7, 8, 10, 11)  # the numbers of columns that a table of cells may have
 _GROUP = re.compile(r"(?:.*\.)?groups?[._](.+)")
 _ELECTRODE = re.compile(r"(?:.*\.)?electrodes?(?:\((\d+)\))?\.\w+")
 _MATERIAL = re.compile(r"(?:.*\.)?mat_idx\{(\d+)\}")
 
 
 class Model(NamedTuple):
-    """A mesh with what its file says of its cells and electrodes."""
+    """A mesh, with what its file says about its cells and electrodes, as in an EIDORS model."""
 
     mesh: Mesh
-    notes: list[str]  # on what had to change
-    labels: Array | None = None  # of the cells
-    contacts: tuple[float, ...] = ()  # of the groups electrode1, electrode2, ...; NaN if unknown
+    notes: list[str]  # warnings about what had to be changed
+    labels: Array | None = None  # the material of each cell
+    contacts: tuple[float, ...] = ()  # the impedance of electrode1, electrode2, ...; NaN if unknown
 
 
 def read(path: PathLike, *, variable: str | None = None) -> Mesh:
     """Read a mesh of triangles or of tetrahedra, keeping the order of its cells.
 
     Quadrilaterals, hexahedra, wedges and pyramids are split and curved cells straightened, each
-    with a warning. Labelled facets, such as gmsh's physical curves or, on a solid, its physical
-    surfaces, become ``mesh.groups``, by name and by number. In other formats the labels are sets,
-    or whole-number cell data, as "3", or as "array:3" if there are several arrays; XDMF's further
-    grids count too. dolfin's come from <domains>, or from NAME_facet_region.xml beside the file.
-    Arrays give facets as group_NAME or groups.NAME, and a solid's also as faces with a fourth
-    column or face_tags. The electrodes of EIDORS are the groups electrode1, electrode2, ...
-    Triangles that are no faces of a solid are left out, with a warning.
+    with a warning. Triangles that are not faces of a solid are left out, with a warning.
+
+    Labelled facets become ``mesh.groups``:
+
+    - gmsh's physical curves or, on a solid, its physical surfaces are known by name and by number.
+    - In other formats the labels are sets or whole-number cell data, including those of XDMF's
+      further grids. Label 3 gives the group "3", or "array:3" if there are several arrays.
+    - dolfin's labels come from ``<domains>``, or from NAME_facet_region.xml beside the file.
+    - Among named arrays, ``group_NAME`` or ``groups.NAME`` lists a group's facets. A solid's
+      ``faces`` may also be labelled by a fourth column or by ``face_tags``.
+    - The electrodes of EIDORS become the groups "electrode1", "electrode2", and so on.
 
     Parameters
     ----------
@@ -85,6 +90,10 @@ def read(path: PathLike, *, variable: str | None = None) -> Mesh:
     variable : str, optional
         The struct or group that holds the mesh, if the file has several: "coarse", "models(2)".
 
+    Returns
+    -------
+    Mesh
+
     Raises
     ------
     ValueError
@@ -96,11 +105,11 @@ def read(path: PathLike, *, variable: str | None = None) -> Mesh:
     >>> aet.mesh.read("square.npz")
     Mesh(4 vertices, 2 cells)
     """
-    with opened(path, Options(MESH, variable=variable), _model) as model:
+    with opened(path, Options(MESH, variable=variable), _read_model) as model:
         return model.mesh
 
 
-def _model(file: Path, options: Options) -> Model:
+def _read_model(file: Path, options: Options) -> Model:
     if not isinstance(content := load(file, options), MeshArrays):
         return model_of(cast(Arrays, content))
     mesh, notes = from_blocks(content.points, content.blocks, content.groups)
@@ -109,13 +118,16 @@ def _model(file: Path, options: Options) -> Model:
 
 
 def holds_mesh(arrays: Arrays, *, surely: bool = False) -> bool:
-    """Whether the arrays have vertices and cells; unless `surely`, vertices and any other table."""
+    """Tell whether the arrays hold vertices and cells.
+
+    Unless `surely` is set, vertices and any other table are enough.
+    """
     parts = {short(name).lower(): array for name, array in _parts(arrays).items()}
     tables = {name: each for name, each in parts.items() if each.ndim == 2 and each.size >= 3}
     named = [tables[name] for name in " ".join(_VERTICES).split() if name in tables]
     points = any({2, 3} & set(_without_labels(each).shape) for each in named)
     cells = any(
-        set(_WIDTHS) & set(array.shape) and _whole(array) and array.max() > 1
+        set(_WIDTHS) & set(array.shape) and _is_whole(array) and array.max() > 1
         for name, array in tables.items()
         if name in " ".join(_CELLS + _TETRAHEDRA).split()
     )
@@ -124,8 +136,8 @@ def holds_mesh(arrays: Arrays, *, surely: bool = False) -> bool:
 
 
 def model_of(arrays: Arrays) -> Model:
-    """The file's one mesh. The electrodes of EIDORS become groups, and its materials labels."""
-    mesh, notes, labels, _ = _mesh(_parts(arrays), arrays.describe())
+    """Find the arrays' one mesh. EIDORS's electrodes become groups, and its materials labels."""
+    mesh, notes, labels, _ = _find_mesh(_parts(arrays), arrays.describe())
     electrodes: dict[int, Named] = {}
     for name, array in arrays.items():
         if match := _ELECTRODE.fullmatch(name):
@@ -148,7 +160,10 @@ def model_of(arrays: Arrays) -> Model:
 
 
 def _parts(arrays: Arrays) -> Named:
-    """Those that may be parts of a mesh: in arrays of structs, only if no others have vertices."""
+    """Select the arrays that may be parts of a mesh.
+
+    Fields of struct arrays, such as ``models(2).nodes``, count only if no other array has vertices.
+    """
     parts = {name: array for name, array in arrays.items() if not _ELECTRODE.fullmatch(name)}
     plain = {name: array for name, array in parts.items() if not re.search("[({]", name)}
     known = {short(name).lower() for name in plain} & {*" ".join(_VERTICES).split(), "x"}
@@ -156,18 +171,23 @@ def _parts(arrays: Arrays) -> Named:
 
 
 def _without_labels(points: Array) -> Array:
-    """iso2mesh may add a column or two to its nodes."""
+    """Drop the one or two columns that iso2mesh may add to its nodes."""
     return points[:, :3] if points.shape[1] in (4, 5) and len(points) > 3 else points
 
 
-def _mesh(arrays: Named, held: str) -> Model:
+def _find_mesh(arrays: Named, held: str) -> Model:
+    """Build the mesh from its arrays. `held` describes the file's content, for error messages."""
     points = _find(arrays, _VERTICES)
     if points is None:
         x, y, z = (_find(arrays, (name,), matrix=False) for name in "xyz")
         if x is not None and y is not None and x.size == y.size:
             axes = [x, y] if z is None or z.size != x.size else [x, y, z]
             points = np.column_stack([axis.ravel(order="F") for axis in axes])
-    if points is not None and points.size and (solid := _solid(_without_labels(points), arrays)):
+    if (
+        points is not None
+        and points.size
+        and (solid := _solid_model(_without_labels(points), arrays))
+    ):
         return solid
     cells = _find(arrays, _CELLS)
     if points is None or cells is None:
@@ -186,7 +206,7 @@ def _mesh(arrays: Named, held: str) -> Model:
     for layout in (cells, cells.T):  # in a tiny mesh the shape alone does not tell
         if layout.shape[1] in (3, 4, 6, 7):
             try:
-                return _build(points, layout, _edge_groups(arrays))
+                return _planar_model(points, layout, _edge_groups(arrays))
             except ValueError as error:
                 errors.append(error)
     if errors:
@@ -194,8 +214,8 @@ def _mesh(arrays: Named, held: str) -> Model:
     raise ValueError(f"The cells have shape {cells.shape}; expected 3 or 4 rows or columns.")
 
 
-def _solid(points: Array, arrays: Named) -> Model | None:
-    """The mesh of tetrahedra, if there is one. A fifth or eleventh column numbers subdomains."""
+def _solid_model(points: Array, arrays: Named) -> Model | None:
+    """Build the mesh of tetrahedra, if there is one. A fifth or eleventh column holds labels."""
     by_columns = points.shape[1] != 3
     points = points.T if by_columns else points
     finite = points[np.isfinite(points).all(axis=1)]
@@ -226,7 +246,7 @@ def _solid(points: Array, arrays: Named) -> Model | None:
 
 
 def _surface_groups(arrays: Named) -> Named:
-    """Arrays named group_NAME or groups.NAME, and faces with a label beside or after each."""
+    """Collect groups of triangles from arrays group_NAME or groups.NAME, and labelled faces."""
     groups = {}
     faces, labels = _find(arrays, _FACES), _find(arrays, _LABELS, matrix=False)
     if faces is not None:
@@ -242,19 +262,20 @@ def _surface_groups(arrays: Named) -> Named:
 
 
 def _edge_groups(arrays: Named) -> Named:
-    """Arrays of whole numbers named group_NAME or groups.NAME, with an edge in each row."""
+    """Collect groups of edges from whole-number arrays named group_NAME or groups.NAME."""
     return {
         match[1]: array
         for name, array in arrays.items()
-        if (match := _GROUP.fullmatch(name)) and array.shape[1:] == (2,) and _whole(array)
+        if (match := _GROUP.fullmatch(name)) and array.shape[1:] == (2,) and _is_whole(array)
     }
 
 
-def _whole(array: Array) -> bool:
+def _is_whole(array: Array) -> bool:
     return array.dtype.kind in "iuf" and np.array_equal(array, np.rint(array))
 
 
 def _find(arrays: Named, tiers: tuple[str, ...], *, matrix: bool = True) -> Array | None:
+    """Return the array that has one of the names, trying one tier of names after another."""
     for names in tiers:
         found = {
             name: real_array(array, name)
@@ -273,8 +294,8 @@ def _find(arrays: Named, tiers: tuple[str, ...], *, matrix: bool = True) -> Arra
     return None
 
 
-def _build(points: Array, cells: Array, groups: Named) -> Model:
-    """Columns after the third are a fourth corner, midpoints or a subdomain number."""
+def _planar_model(points: Array, cells: Array, groups: Named) -> Model:
+    """Build a planar mesh. Columns after the third are a fourth corner, midpoints or a label."""
     width = cells.shape[1]
     if width == 4 and np.array_equal(cells, np.rint(cells)) and np.diff(np.sort(cells)).all():
         # With a subdomain number taken for a corner, cells would overlap.

@@ -1,4 +1,4 @@
-"""Splitting every cell at the middle of its edges."""
+"""Refine a mesh by splitting every cell at the middles of its edges."""
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from ._mesh import Mesh, as_mesh
 from ._simplex import cell_edges, simplex_codes
 
 REFINE = Advice("refine the mesh with aet.mesh.refine", "refine the mesh with --refine")
-# For each number of corners, a simplex's children: by its corners, then its edges' midpoints.
+# The children of a simplex with 2, 3 or 4 corners. The numbers count its corners, and then the
+# midpoints of its edges.
 _CHILDREN = {
     2: [[0, 2], [2, 1]],
     3: [[0, 3, 4], [1, 5, 3], [2, 4, 5], [3, 5, 4]],
@@ -23,7 +24,10 @@ _DIAGONALS = np.array([[0, 1, 2, 3], [0, 2, 1, 3], [0, 1, 3, 2]])
 
 
 class Refinement:
-    """A finer mesh that keeps the vertices' numbers; cell k lies in coarse cell k modulo m."""
+    """One uniform refinement of a coarse mesh. The finer mesh is the attribute `mesh`.
+
+    Vertices keep their numbers. Fine cell k lies in coarse cell ``k % coarse.num_cells``.
+    """
 
     def __init__(self, coarse: Mesh) -> None:
         self._first, self._vertices = coarse.num_vertices, coarse.vertices
@@ -32,11 +36,11 @@ class Refinement:
         self.mesh = Mesh(np.vstack([coarse.vertices, middles]), self.split(coarse.cells))
 
     def middles(self, edges: Array) -> Array:
-        """The new vertex on each of these coarse edges."""
+        """Return the index of the new vertex on each of these coarse edges."""
         return self._first + np.searchsorted(self._codes, simplex_codes(edges, self._first))
 
     def split(self, simplices: Array) -> Array:
-        """The children of coarse cells or facets: the first of each, then the second, ..."""
+        """Split coarse cells or facets. All first children come first, then all second ones."""
         if simplices.shape[1] == 4:
             simplices = self._shortest_diagonal(np.sort(simplices, axis=1))
         nodes = np.hstack([simplices, self.middles(cell_edges(simplices))])
@@ -59,8 +63,13 @@ def refine(mesh: Mesh, times: int = 1) -> Mesh:
     Parameters
     ----------
     mesh : Mesh
+        The coarse mesh.
     times : int
         How often the edges are halved; 0 gives the mesh itself.
+
+    Returns
+    -------
+    Mesh
 
     Examples
     --------

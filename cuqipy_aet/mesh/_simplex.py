@@ -36,7 +36,7 @@ def _cofactors(spans: Array) -> Array:
 
 
 def signed_areas(vertices: Array, cells: Array) -> Array:
-    """Areas or volumes, negative where the corners are in mirrored order."""
+    """Return each cell's area or volume, which is negative if its corners are in mirrored order."""
     spans = _spans(vertices[:, : cells.shape[1] - 1], cells)
     across = _cofactors(spans)[:, 0] if spans.shape[1] == 2 else np.cross(spans[:, 1], spans[:, 2])
     return (spans[:, 0] * across).sum(axis=1) / factorial(spans.shape[1])
@@ -68,8 +68,12 @@ def unit_vectors(vectors: Array) -> Array:
 
 @cache
 def even_rule(dimension: int, splits: int) -> Array:
-    """The barycentric centres of a simplex's splits^dimension parts of equal measure."""
-    # The simplex 1 > x > y > z > 0 consists of those of the same kind in the cubes of a grid.
+    """Return the barycentric points of a quadrature rule with equal weights on a simplex.
+
+    They are the centres of the ``splits ** dimension`` parts of equal measure into which it is cut.
+    """
+    # Each cube of a grid is cut into simplices, one for each order of the coordinates. Those
+    # within the large simplex 1 > x > y > z > 0 are its parts.
     cubes = np.argwhere(np.ones((splits,) * dimension))
     centres = np.array(list(permutations(np.arange(1, dimension + 1) / (dimension + 1))))
     points = (cubes[:, None] + centres).reshape(-1, dimension) / splits
@@ -83,13 +87,13 @@ def cell_edges(cells: Array) -> Array:
 
 
 def simplex_codes(simplices: Array, num_vertices: int) -> Array:
-    """One number for each edge or facet, whatever the order of its corners."""
+    """Encode each edge or facet as one integer, which does not depend on its corners' order."""
     ordered = np.sort(simplices, axis=-1).astype(np.int64)
     return ordered @ num_vertices ** np.arange(ordered.shape[-1], dtype=np.int64)[::-1]
 
 
 def find_facets(num_vertices: int, cells: Array) -> Facets:
-    """Pair up the facets of positively oriented cells; an error if cells overlap."""
+    """Pair up the facets of positively oriented cells, and raise an error if cells overlap."""
     corners = cells.shape[1]
     every = cells[:, _FACETS[corners]].reshape(-1, corners - 1)
     codes = simplex_codes(every, num_vertices)

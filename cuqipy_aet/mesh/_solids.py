@@ -18,16 +18,17 @@ _FACES = (("left", "right"), ("front", "back"), ("bottom", "top"))
 def box(
     divisions: int | Sequence[int], lower: ArrayLike = (-1, -1, -1), upper: ArrayLike = (1, 1, 1)
 ) -> Mesh:
-    """A box, cut into bricks of six tetrahedra each.
+    """Mesh a box with bricks of six tetrahedra each.
 
-    Its groups are the faces "left" and "right" (x), "front" and "back" (y), "bottom" and "top".
+    Its groups are the faces "left" and "right" (x), "front" and "back" (y), and "bottom" and "top"
+    (z).
 
     Parameters
     ----------
-    divisions : int or three of them
+    divisions : int or sequence of three ints
         The number of bricks along every axis, or along x, y and z.
     lower, upper : array_like, shape (3,)
-        Opposite corners.
+        The corners with the least and with the greatest coordinates.
 
     Examples
     --------
@@ -50,14 +51,14 @@ def box(
     corners = nodes[mesh.facets.outer]
     for axis, names in enumerate(_FACES):
         for name, end in zip(names, (0, counts[axis]), strict=True):
-            _name(mesh, name, (corners[..., axis] == end).all(axis=1))
+            _add_group(mesh, name, (corners[..., axis] == end).all(axis=1))
     return mesh
 
 
 def ball(divisions: int) -> Mesh:
-    """The unit ball as concentric shells, with 6 · divisions³ tetrahedra.
+    """Mesh the unit ball with 6 · divisions³ tetrahedra, in concentric shells.
 
-    Its groups are "surface", and the halves "bottom" and "top" of that.
+    Its groups are the whole "surface" and its two halves, "bottom" and "top".
 
     Parameters
     ----------
@@ -77,22 +78,23 @@ def ball(divisions: int) -> Mesh:
     mesh = Mesh(radii * rays / np.linalg.norm(rays, axis=1, keepdims=True).clip(1e-9), cells)
     above = nodes[mesh.facets.outer, 2].mean(axis=1) > count / 2
     for name, chosen in (("surface", above | ~above), ("bottom", ~above), ("top", above)):
-        _name(mesh, name, chosen)
+        _add_group(mesh, name, chosen)
     return mesh
 
 
 def cylinder(rings: int, height: float, layers: int | None = None) -> Mesh:
-    """A cylinder of radius 1 about the z axis, from z = −height/2 to height/2.
+    """Mesh a cylinder of radius 1 about the z axis, from z = −height/2 to height/2.
 
     It has 18 · rings² · layers tetrahedra, and the groups "side", "bottom" and "top".
 
     Parameters
     ----------
     rings : int
-        As for `unit_disc`, which is its cross-section.
+        The number of rings in its cross-section, which is a `unit_disc`.
     height : float
+        Its length along z.
     layers : int, optional
-        The number of layers of cells; by default they are as thick as the rings.
+        The number of layers of cells; by default they are as thick as the rings are wide.
 
     Examples
     --------
@@ -112,12 +114,15 @@ def cylinder(rings: int, height: float, layers: int | None = None) -> Mesh:
     )
     bottom, top = ((mesh.facets.outer // size == end).all(axis=1) for end in (0, layers))
     for name, chosen in (("side", ~bottom & ~top), ("bottom", bottom), ("top", top)):
-        _name(mesh, name, chosen)
+        _add_group(mesh, name, chosen)
     return mesh
 
 
 def _bricks(counts: list[int], *, mirrored: bool) -> tuple[Array, Array]:
-    """A grid's nodes, and six cells around a diagonal of each brick; mirrored, it points out."""
+    """Return the nodes of a grid, and six tetrahedra around a diagonal of each of its bricks.
+
+    If `mirrored`, the diagonals point away from the grid's centre.
+    """
     shape = [count + 1 for count in counts]
     check_size(prod(shape), 6 * prod(counts))
     strides, origins = np.array([shape[1] * shape[2], shape[2], 1]), np.argwhere(np.ones(counts))
@@ -128,5 +133,5 @@ def _bricks(counts: list[int], *, mirrored: bool) -> tuple[Array, Array]:
     return np.argwhere(np.ones(shape)), cells.reshape(-1, 4)
 
 
-def _name(mesh: Mesh, name: str, chosen: Array) -> None:
+def _add_group(mesh: Mesh, name: str, chosen: Array) -> None:
     mesh.groups[name] = frozen(mesh.facets.outer[chosen])

@@ -24,11 +24,15 @@ _REFERENCE_DISCS = [
 ]
 
 _SCALP, _SKULL, _FLUID, _GREY, _WHITE = 0.465, 0.01, 1.65, 0.276, 0.126  # S/m
-_WAVES = 40
+_WAVES = 40  # plane waves in the random field that draws the folds
 
 
 def reference() -> Phantom:
-    """Eight discs of conductivity 8 in a background of 4, in the unit disc.
+    """Return the reference phantom: eight discs of conductivity 8 in the unit disc, which has 4.
+
+    Returns
+    -------
+    Phantom
 
     Examples
     --------
@@ -39,7 +43,11 @@ def reference() -> Phantom:
 
 
 def chest() -> Phantom:
-    """A chest in the unit disc, in S/m: muscle, lungs, heart, aorta and bone.
+    """Return a chest in the unit disc, in S/m: muscle, lungs, heart, aorta and bone.
+
+    Returns
+    -------
+    Phantom
 
     Examples
     --------
@@ -58,7 +66,11 @@ def chest() -> Phantom:
 
 
 def head() -> Phantom:
-    """A head in the unit disc, in S/m: scalp, a thin skull, brain, ventricles and a bleed.
+    """Return a head in the unit disc, in S/m: scalp, a thin skull, brain, ventricles and a bleed.
+
+    Returns
+    -------
+    Phantom
 
     Examples
     --------
@@ -76,10 +88,19 @@ def head() -> Phantom:
 
 
 def anatomy(seed: Seed = None) -> Phantom:
-    """A random body of many tissues in the unit disc, with a contrast of up to 100.
+    """Draw a random body of many tissues in the unit disc, with a contrast of up to 100.
 
     Organs may overlap or have a thin shell. The background may slope, and may hold a thin layer
     beneath the surface.
+
+    Parameters
+    ----------
+    seed : int or Generator, optional
+        The same seed gives the same body.
+
+    Returns
+    -------
+    Phantom
 
     Examples
     --------
@@ -114,15 +135,20 @@ def anatomy(seed: Seed = None) -> Phantom:
 def random(
     seed: Seed = None, *, levels: tuple[float, float] = (4.0, 8.0), mesh: Mesh | None = None
 ) -> Phantom:
-    """Two to five separate, sharp-edged inclusions: ellipses and non-convex shapes.
+    """Draw two to five separate, sharp-edged inclusions: ellipses and non-convex shapes.
 
     Parameters
     ----------
     seed : int or Generator, optional
+        The same seed gives the same body.
     levels : (float, float)
         The conductivities of the background and of the inclusions.
     mesh : Mesh, optional
         The body that must hold the inclusions; by default the unit disc.
+
+    Returns
+    -------
+    Phantom
 
     Examples
     --------
@@ -162,16 +188,22 @@ def _clearance(mesh: Mesh | None, x: float, y: float) -> float:
 
 
 def folded_head(seed: Seed = None, *, fold: float = 0.2) -> Function:
-    """A head in the unit disc, in S/m: scalp, a thin skull, fluid, and folded grey matter.
+    """Draw a head in the unit disc, in S/m: scalp, a thin skull, fluid, and folded grey matter.
 
     Clefts of fluid wind through the outer brain, each lined with grey matter. White matter and two
-    ventricles fill the rest. The result is a function of (x, y).
+    ventricles fill the rest.
 
     Parameters
     ----------
     seed : int or Generator, optional
+        The same seed gives the same body.
     fold : float
         The typical distance between two clefts. The layers' thickness is in proportion to it.
+
+    Returns
+    -------
+    callable
+        The conductivity as a function of (x, y).
 
     Examples
     --------
@@ -181,10 +213,10 @@ def folded_head(seed: Seed = None, *, fold: float = 0.2) -> Function:
     rng = np.random.default_rng(seed)
     directions = np.exp(2j * np.pi * rng.random(_WAVES))
     waves = np.pi / positive(fold, "fold") * rng.uniform(0.7, 1.3, _WAVES) * directions
-    return partial(_tissues, waves, rng.uniform(0, 2 * np.pi, _WAVES + 2), fold)
+    return partial(_folded_tissues, waves, rng.uniform(0, 2 * np.pi, _WAVES + 2), fold)
 
 
-def _tissues(waves: Array, phases: Array, fold: float, x: ArrayLike, y: ArrayLike) -> Array:
+def _folded_tissues(waves: Array, phases: Array, fold: float, x: ArrayLike, y: ArrayLike) -> Array:
     x, y = np.broadcast_arrays(real_array(x, "x"), real_array(y, "y"))
     radius, angle = np.hypot(x, y), np.arctan2(y, x)
     # The clefts follow the zeros of a random wave field. Its size stands for the distance to them.
@@ -205,9 +237,19 @@ def _tissues(waves: Array, phases: Array, fold: float, x: ArrayLike, y: ArrayLik
 
 
 def solid(seed: Seed = None) -> Function:
-    """Three to five ellipsoids of different tissues within the unit ball, in a background of 1.
+    """Draw three to five ellipsoids of different tissues in the unit ball, in a background of 1.
 
     Their conductivities lie between a fifth and five times the background's.
+
+    Parameters
+    ----------
+    seed : int or Generator, optional
+        The same seed gives the same body.
+
+    Returns
+    -------
+    callable
+        The conductivity as a function of (x, y, z).
 
     Examples
     --------
@@ -238,10 +280,15 @@ def _ellipsoids(centres: Array, shapes: Array, values: Array, *position: ArrayLi
 
 
 def linked_rings() -> Function:
-    """Two thin, linked rings of about 3 in a background of 1, for the cube from −1 to 1.
+    """Return two thin, linked rings of about 3 in a background of 1, for the cube from −1 to 1.
 
-    From F. Monard and D. Rim, *Imaging of isotropic and anisotropic conductivities from power
-    densities in three dimensions*, Inverse Problems 34 (2018).
+    They are from F. Monard and D. Rim, *Imaging of isotropic and anisotropic conductivities from
+    power densities in three dimensions*, Inverse Problems 34 (2018).
+
+    Returns
+    -------
+    callable
+        The conductivity as a function of (x, y, z).
 
     Examples
     --------

@@ -18,7 +18,14 @@ def _cell_values(mesh: Mesh, *fields: ArrayLike) -> list[Array]:
 
 
 def relative_error(mesh: Mesh, estimate: ArrayLike, truth: ArrayLike) -> float:
-    """The L2 norm of ``estimate - truth`` over that of `truth`, both given per cell.
+    """Return the L2 norm of ``estimate - truth``, divided by that of `truth`.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        The body. Its cells count by their area or volume.
+    estimate, truth : array_like
+        The conductivities, with one value for each cell.
 
     Examples
     --------
@@ -31,9 +38,16 @@ def relative_error(mesh: Mesh, estimate: ArrayLike, truth: ArrayLike) -> float:
 
 
 def log_error(mesh: Mesh, estimate: ArrayLike, truth: ArrayLike) -> float:
-    """The mean of ``abs(log(estimate / truth))`` over the body, both given per cell.
+    """Return the mean of ``abs(log(estimate / truth))`` over the body.
 
     Unlike `relative_error`, it weighs poor conductors as much as good ones.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        The body. Its cells count by their area or volume.
+    estimate, truth : array_like
+        The conductivities, with one value for each cell.
 
     Examples
     --------
@@ -46,9 +60,18 @@ def log_error(mesh: Mesh, estimate: ArrayLike, truth: ArrayLike) -> float:
 
 
 def dice(mesh: Mesh, estimate: ArrayLike, truth: ArrayLike, levels: tuple[float, float]) -> float:
-    """The Dice overlap of the inclusions in two conductivities: 1 is perfect, 0 disjoint.
+    """Return the Dice overlap of the inclusions in two conductivities: 1 if perfect, 0 if none.
 
     A cell counts as inclusion when it is nearer to ``levels[1]`` than to ``levels[0]``.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        The body. Its cells count by their area or volume.
+    estimate, truth : array_like
+        The conductivities, with one value for each cell.
+    levels : (float, float)
+        The conductivities of the background and of the inclusions.
 
     Examples
     --------

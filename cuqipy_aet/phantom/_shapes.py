@@ -28,9 +28,11 @@ class Inclusion:
         The ratio of the axes; stretching keeps the area.
     angle : float
         The rotation, in radians.
-    lobes, depth : int, float
-        The outline is ``radius * (1 + depth * cos(lobes * φ))``, which is not convex once
-        ``depth > 1 / (1 + lobes**2)``.
+    lobes : int
+        The number of lobes.
+    depth : float
+        Their relative size. The outline is ``radius * (1 + depth * cos(lobes * φ))``, which is
+        not convex once ``depth > 1 / (1 + lobes**2)``.
 
     Examples
     --------
@@ -52,14 +54,14 @@ class Inclusion:
         radians(self.angle, "The inclusion's angle")
 
     def depth_inside(self, x: Array, y: Array) -> Array:
-        """About how far inside the outline points lie; negative outside."""
+        """Return roughly how far inside the outline each point lies; outside it is negative."""
         z = (x - self.x + 1j * (y - self.y)) * np.exp(-1j * self.angle)
         z = z.real / np.sqrt(self.aspect) + 1j * z.imag * np.sqrt(self.aspect)
         return self.radius * (1 + self.depth * np.cos(self.lobes * np.angle(z))) - np.abs(z)
 
     @property
     def reach(self) -> float:
-        """The radius of a circle that holds the shape."""
+        """The radius of a circle about the centre that holds the whole shape."""
         return self.radius * (1 + self.depth) * max(self.aspect, 1 / self.aspect) ** 0.5
 
 
@@ -71,10 +73,11 @@ class Phantom:
     Parameters
     ----------
     background : float
+        The conductivity outside the inclusions.
     inclusions : sequence of Inclusion
-        Later ones cover earlier ones.
+        The shapes. Later ones cover earlier ones.
     edge_width : float
-        The width of the logistic that smooths the edges; 0 leaves them sharp.
+        The width of the logistic function that smooths the edges; 0 leaves them sharp.
     slope : (float, float)
         The gradient of the background's logarithm; `background` is its value at the origin.
 
@@ -95,7 +98,7 @@ class Phantom:
         positive(self.edge_width, "edge_width", or_zero=True)
 
     def __call__(self, x: ArrayLike, y: ArrayLike) -> Array:
-        """The conductivity at points."""
+        """Return the conductivity at the points (x, y)."""
         x, y = np.broadcast_arrays(real_array(x, "x"), real_array(y, "y"))
         values = np.array(self.background * np.exp(self.slope[0] * x + self.slope[1] * y))
         for inclusion in self.inclusions:
@@ -105,5 +108,5 @@ class Phantom:
         return values
 
     def on(self, mesh: Mesh) -> Array:
-        """The conductivity at the centroid of each cell."""
+        """Return the conductivity at the centroid of each of a mesh's cells."""
         return self(*as_mesh(mesh).centroids.T)

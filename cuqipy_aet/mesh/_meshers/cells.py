@@ -12,24 +12,24 @@ from .._simplex import cell_edges, hat_gradients, signed_areas
 
 MAX_HOLES = 1000
 SIZE = Advice("size", "--mesh-size")
-_CELL = {2: np.sqrt(3) / 4, 3: 0.106}  # the measure of a cell whose edges average 1
-_RIM = 20  # an edge of the boundary takes as long to make as this many cells
-_ALLOWANCE = 0.9  # of the limit on cells, since those along the boundary are smaller
+_UNIT_CELL = {2: np.sqrt(3) / 4, 3: 0.106}  # the measure of a cell whose edges average 1
+_BOUNDARY_COST = 20  # an edge of the boundary takes as long to make as this many cells
+_ALLOWANCE = 0.9  # share of the cell limit that is planned for: boundary cells are smaller
 
 _GOOD = {2: 0.85, 3: 0.5}  # a cell may lose quality down to this, for its neighbours' sake
 _POOR = 0.35  # a worse cell's corners may leave the surface to mend it
-_NUDGES = (0.15, 0.15, 0.1, 0.1, 0.05, 0.05)  # in the cell's edges
+_NUDGES = (0.15, 0.15, 0.1, 0.1, 0.05, 0.05)  # successive pushes, in edge lengths
 
 
 def size_for(measure: float, cells: float, dimension: int) -> float:
-    """The size that fills an area or a volume with about this many cells."""
-    return float((measure / (cells * _CELL[dimension])) ** (1 / dimension))
+    """Return the edge length that fills an area or a volume with about this many cells."""
+    return float((measure / (cells * _UNIT_CELL[dimension])) ** (1 / dimension))
 
 
 def checked_size(size: float, measure: float, dimension: int, perimeter: float = 0.0) -> float:
-    """A size that keeps the mesh within the limit."""
+    """Return `size` as a number, or refuse it if the mesh would have too many cells."""
     size, most = positive(size, "size"), _ALLOWANCE * MAX_CELLS
-    least = max(size_for(measure, most, dimension), _RIM * perimeter / most)
+    least = max(size_for(measure, most, dimension), _BOUNDARY_COST * perimeter / most)
     if size < least:
         cause = (
             f" is {size:g}, which is too small for a body whose {('area', 'volume')[dimension - 2]}"
@@ -41,15 +41,15 @@ def checked_size(size: float, measure: float, dimension: int, perimeter: float =
 
 
 def quality(vertices: Array, cells: Array) -> Array:
-    """Each cell's signed measure over that of a regular one with the same mean squared edge."""
+    """Return each cell's signed measure, relative to a regular one of the same RMS edge length."""
     d, ends = vertices.shape[1], cell_edges(cells).transpose(1, 2, 0)
     squares = sum(((vertices[a] - vertices[b]) ** 2).sum(axis=1) for a, b in ends) / len(ends)
     regular = np.sqrt((d + 1) / 2**d) / factorial(d)
     return signed_areas(vertices, cells) / (regular * squares ** (d / 2))
 
 
-def amid_neighbours(vertices: Array, simplices: Array) -> Array:
-    """For each vertex, the mean of the other corners of its simplices, or else the vertex."""
+def neighbour_means(vertices: Array, simplices: Array) -> Array:
+    """Return the mean of each vertex's neighbours. A vertex in no simplex stays put."""
     corners, width = simplices.ravel(), simplices.shape[1]
     counts = np.bincount(corners, minlength=len(vertices)).clip(1)
     pulls = vertices[simplices].sum(axis=1, keepdims=True) - width * vertices[simplices]
@@ -58,7 +58,7 @@ def amid_neighbours(vertices: Array, simplices: Array) -> Array:
 
 
 def moved(vertices: Array, cells: Array, targets: Array) -> Array:
-    """The vertices at their targets, except those that would make the worst cell at them worse."""
+    """Move the vertices to their targets, except those whose worst cell would become worse."""
     moving = (targets != vertices).any(axis=1)
     cells = cells[moving[cells].any(axis=1)]
     worst = np.full(len(vertices), _GOOD[vertices.shape[1]])

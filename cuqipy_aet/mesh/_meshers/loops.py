@@ -13,16 +13,16 @@ from scipy.spatial import cKDTree
 
 from ..._util.types import Array
 
-_PAIRS = 500_000  # of edges that are compared at a time
+_PAIRS = 500_000  # pairs of edges that are compared at a time
 
 _FEWEST_EDGES = 12  # around a loop, however small: with fewer, a round hole loses its area
 _FINER = 8  # points of a curve for each edge of the mesh
-_CORNER = np.radians(40)  # a sharper turn within a cell or two is no noise, and is kept
-_KINK = np.radians(15)  # the same for the turn at one point of an outline of few points
-_FEW = 100  # points: so few, or no more than the mesh would have, were drawn and not traced
+_CORNER = np.radians(40)  # a sharper turn within a cell or two is a corner, not noise
+_KINK = np.radians(15)  # in a drawn outline, a sharper turn at a single point is a corner
+_FEW = 100  # an outline is drawn, not traced, if it has no more points than this or the mesh
 _ALONE = 0.8  # a point with this share of all the turning near it is a corner at any angle
-_SAME = 0.01  # of the size: closer corners and ends are one, so that no cell is tiny
-_ROUND_UP = 0.6001  # so that no edge exceeds 1.4 sizes, and round lengths are no ties
+_SAME = 0.01  # corners and ends within this share of an edge merge, so that no cell is tiny
+_ROUND_UP = 0.6001  # keeps edges below 1.4 times the size, and avoids ties at round lengths
 _WINDOW = (np.arange(32) + 0.5) / 16 - 1  # samples from -1 to 1
 
 
@@ -33,8 +33,8 @@ class Contact(NamedTuple):
     loops: tuple[int, int]
 
 
-def planar(points: Array) -> Array:
-    """Complex numbers as rows of x and y."""
+def as_xy(points: Array) -> Array:
+    """Return complex numbers as rows of x and y."""
     return np.column_stack([points.real, points.imag])
 
 
@@ -56,12 +56,15 @@ def encloses(loop: Array, point: complex) -> bool:
 
 
 def nearest_share(starts: Array, spans: Array, points: Array | complex) -> Array:
-    """How far along each edge its nearest approach to a point is, from 0 to 1."""
+    """Return the share of the way along each edge, from 0 to 1, that is nearest to a point."""
     return np.clip(((points - starts) / spans).real, 0, 1)
 
 
-def counted(counts: Array) -> tuple[Array, Array]:
-    """Each index as often as its count, and beside it 0, 1, ... up to that count."""
+def repeats(counts: Array) -> tuple[Array, Array]:
+    """Repeat each index as often as its count, and number its repeats 0, 1, ...
+
+    The counts [2, 0, 1] give [0, 0, 2] and [0, 1, 0].
+    """
     owners = np.repeat(np.arange(len(counts)), counts)
     return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
 
@@ -69,19 +72,18 @@ def counted(counts: Array) -> tuple[Array, Array]:
 def find_contact(
     loops: Sequence[Array], gap: float, marks: Sequence[Array] | None = None
 ) -> Contact | None:
-    """A place where edges come within `gap` of each other, other than at a common corner.
+    """Find a place where edges come within `gap` of each other, other than at a common corner.
 
-    `marks` measure the way along each loop, to each point and back to the first. Edges that
-    together span less than 1 of it may cross.
+    If each loop's `marks` are given, two of its edges may cross if they span less than 1 along it.
     """
     starts, spans = np.concatenate(loops), np.concatenate([steps(loop) for loop in loops])
     sizes = np.array([len(loop) for loop in loops])
-    owners, places = counted(sizes)
+    owners, places = repeats(sizes)
     # Long edges are looked up by pieces, so that one radius suits the whole search.
     piece = 1.5 * np.abs(spans).mean()
     counts = np.ceil(np.abs(spans) / piece).astype(int)
-    edges, parts = counted(counts)
-    middles = planar(starts[edges] + spans[edges] * (parts + 0.5) / counts[edges])
+    edges, parts = repeats(counts)
+    middles = as_xy(starts[edges] + spans[edges] * (parts + 0.5) / counts[edges])
     tree, first, count = cKDTree(middles), 0, 4
     if marks is not None:
         before = np.concatenate([each[:-1] for each in marks])
@@ -107,7 +109,7 @@ def find_contact(
 
 
 def _approach(p: Array, u: Array, q: Array, v: Array) -> tuple[Array, Array]:
-    """The distance between the edges from p along u and from q along v, and where it is least."""
+    """Return the distance between the edges p → p + u and q → q + v, and where it is least."""
     tips = np.array([p, p + u, q, q + v])
     starts, spans = np.array([q, q, p, p]), np.array([v, v, u, u])
     distances = np.abs(starts + nearest_share(starts, spans, tips) * spans - tips)
@@ -120,7 +122,7 @@ def _approach(p: Array, u: Array, q: Array, v: Array) -> tuple[Array, Array]:
 
 
 class Curve(NamedTuple):
-    """A closed line through many points, with the length of the edges that will follow it."""
+    """A smoothed loop, with its corners and the length of the mesh's edges that will follow it."""
 
     points: Array
     corners: Array  # indices of points
@@ -136,7 +138,7 @@ class Curve(NamedTuple):
         return _at(self.points, self.marks, marks)
 
     def nearest(self, point: complex) -> tuple[float, float]:
-        """The distance to a point, and the mark at which it is least."""
+        """Return the distance to a point, and the mark of the curve's nearest point."""
         spans = steps(self.points)
         shares = nearest_share(self.points, spans, point)
         distances = np.abs(self.points + shares * spans - point)
@@ -144,14 +146,14 @@ class Curve(NamedTuple):
         return distances[best], self.marks[best] + shares[best] * abs(spans[best])
 
     def divided(self, ends: Array) -> Array:
-        """Evenly spaced vertices, among them the corners and those at the marks `ends`."""
+        """Return evenly spaced vertices that include the corners and the points at marks `ends`."""
         marks = self.marks
         fixed = _apart(ends, marks[-1], _SAME * self.size, marks[self.corners])
         return self.at(_between(fixed, marks[-1], self.size)[0])
 
 
-def way_along(loop: Array, size: float) -> Array:
-    """The distance to each point and back to the first, without the detours of finer noise."""
+def noiseless_marks(loop: Array, size: float) -> Array:
+    """Return a loop's marks, without the detours of noise that is finer than `size`."""
     points, anchors = [*loop.tolist(), loop[0]], [0]
     for index, point in enumerate(points):
         if abs(point - points[anchors[-1]]) >= size / 2 or index == len(loop):
@@ -162,17 +164,17 @@ def way_along(loop: Array, size: float) -> Array:
 
 
 def loop_size(loop: Array, size: float) -> float:
-    """The length of the edges along a loop, which is less than `size` around a small one."""
+    """Return the length of the edges along a loop: `size`, or less around a small loop."""
     around = np.pi * max(np.ptp(loop.real), np.ptp(loop.imag))
     return float(min(size, around / _FEWEST_EDGES))
 
 
 def smoothed(loop: Array, size: float, kept: Array) -> Curve:
-    """A loop without its noise, through its corners and through the points that `kept` marks."""
+    """Average out a loop's noise, but keep its corners and the points where `kept` is true."""
     size = loop_size(loop, size)
-    marks = way_along(loop, size)
+    marks = noiseless_marks(loop, size)
     chosen = np.append(marks[:-1][kept], _corners(loop, marks, size))
-    width = 2 * abs(area(loop)) / marks[-1]  # of a strip, whose ends must keep both corners
+    width = 2 * abs(area(loop)) / marks[-1]  # a thin strip keeps both corners of each end
     corners = _apart(chosen, marks[-1], min(_SAME * size, width / 2))
     places, room = _between(corners, marks[-1], size / _FINER)
     reach = np.minimum(room, size) if chosen.size else np.full(len(places), size)
@@ -184,7 +186,7 @@ def smoothed(loop: Array, size: float, kept: Array) -> Curve:
 
 
 def _corners(loop: Array, marks: Array, size: float) -> Array:
-    """The marks of the points that the mesh must keep."""
+    """Return the marks of the loop's corners, at which the mesh must have vertices."""
     here, whole, spans = marks[:-1], marks[-1], steps(loop)
     turns = np.abs(np.angle(spans / np.roll(spans, 1)))
     around, total = np.concatenate([here - whole, here, here + whole]), np.tile(turns, 3).cumsum()
@@ -214,7 +216,7 @@ def _mean(loop: Array, marks: Array, places: Array, reach: Array) -> Array:
 
 
 def _apart(places: Array, whole: float, gap: float, given: Iterable[float] = ()) -> Array:
-    """In order, the `given` places and those that are not within `gap` of an earlier one."""
+    """Return, sorted, the `given` marks and the `places` that are over `gap` from those before."""
     taken = sorted(given)
     for place in (places % whole).tolist():
         after = bisect(taken, place)
@@ -225,10 +227,13 @@ def _apart(places: Array, whole: float, gap: float, given: Iterable[float] = ())
 
 
 def _between(fixed: Array, whole: float, size: float) -> tuple[Array, Array]:
-    """Places about `size` apart that include the fixed ones, and the distance to those."""
+    """Fill the stretches between `fixed` marks with marks about `size` apart.
+
+    Returns all the marks, and the distance from each to the nearest fixed one.
+    """
     fixed = fixed if fixed.size else np.zeros(1)
     lengths = np.diff(fixed, append=fixed[0] + whole)
     counts = np.maximum(1, np.floor(lengths / size + _ROUND_UP)).astype(int)
-    stretches, parts = counted(counts)
+    stretches, parts = repeats(counts)
     step = (lengths / counts)[stretches]
     return fixed[stretches] + parts * step, np.minimum(parts, counts[stretches] - parts) * step

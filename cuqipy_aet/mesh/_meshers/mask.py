@@ -7,19 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
-from scipy.ndimage import binary_erosion
 from scipy.spatial import cKDTree
 
 from ..._util.checks import choice, real_array
 from ..._util.errors import Message, TooLarge
 from ..._util.types import Array
-from .._grid import OFF_GRID, axis_of, fitting_orders, undecided_order
+from .._grid import OFF_GRID, Grid, axis_of, fitting_orders, undecided_order
 from .._locate import locate
 from .._mesh import Mesh
 from .cells import SIZE, checked_size, size_for
-from .loops import planar
+from .loops import as_xy
 from .staircase import smooth_loops
-from .tetrahedra import LevelSet, stuff
+from .tetrahedra import LevelSet, fill_level_set
 from .triangles import Ends, mesh_loops
 
 _CELLS_PER_PIXEL = {2: 1.18, 3: 2.0}  # more add unknowns that the data cannot tell apart
@@ -30,30 +29,28 @@ _MAX_LATTICE = 4_000_000  # cubes of one cell's size in the box around a solid
 
 _MAX_PIXELS = 150_000_000
 _STRETCH = 200  # a pixel that is this much longer than wide has its sides in different units
-_SPECKS = 0.02  # of the largest piece: larger ones beside it may be meant as bodies
+_SPECKS = 0.02  # a piece above this share of the largest one may be meant as a body
 
 
 class Body(NamedTuple):
-    """``inside[i, j]`` is the pixel with the centre ``origin + spacing * (i, j)``."""
+    """A mask with rising indices along x, y (and z), and the grid of its pixels."""
 
     inside: Array
-    origin: Array
-    spacing: Array  # positive
+    grid: Grid
 
     @property
     def unit(self) -> str:
         return "pixel" if self.inside.ndim == 2 else "voxel"
 
     def place(self, chosen: Array) -> str:
-        """Where the first of some pixels is, for messages."""
-        point = self.origin + self.spacing * np.unravel_index(chosen.argmax(), chosen.shape)
-        return "(" + ", ".join(f"{value:.6g}" for value in point) + ")"
+        """Describe the position of the first chosen pixel, for messages."""
+        return _point(self.grid.centres(np.array(np.unravel_index(chosen.argmax(), chosen.shape))))
 
     def cropped(self) -> "Body":
-        """The smallest part that holds the whole mask."""
+        """Return the body on the smallest grid that holds it."""
         box = ndimage.find_objects(self.inside.astype(np.uint8))[0]
-        origin = self.origin + self.spacing * [side.start for side in box]
-        return Body(self.inside[box], origin, self.spacing)
+        inside, origin = self.inside[box], self.grid.centres(np.array([side.start for side in box]))
+        return Body(inside, Grid(origin, self.grid.spacing, inside.shape))
 
 
 def from_mask(
@@ -82,11 +79,15 @@ def from_mask(
         The length of the cells' edges, in the unit of x. By default there are about 1.2 triangles
         for each pixel, up to 60,000, or 2 tetrahedra for each voxel, up to about 100,000.
     axes : str, optional
-        The coordinates along the mask's indices, such as "zyx" for a stack of images. Where the
-        shapes leave it open, pixels are in the order "yx", so that ``mask[j, i]`` lies at
-        ``(x[i], y[j])``, and voxels need it.
-    ends : optional
-        As for `from_outline`; for pixels only.
+        The coordinates along the mask's indices, such as "zyx" for a stack of images. If the
+        shapes leave the order open, voxels need this argument, while pixels are taken as "yx", so
+        that ``mask[j, i]`` lies at ``(x[i], y[j])``.
+    ends : array_like or mapping, optional
+        Points at which the boundary gets vertices, as in `from_outline`. For pixels only.
+
+    Returns
+    -------
+    Mesh
 
     Examples
     --------
@@ -102,21 +103,25 @@ def from_mask(
         )
     body = _largest_piece(_as_body(mask, [x, y] if z is None else [x, y, z], axes))
     d, count = body.inside.ndim, np.count_nonzero(body.inside)
-    measure = count * body.spacing.prod()
+    measure = count * body.grid.spacing.prod()
     if size is None:
         size = size_for(measure, float(np.clip(_CELLS_PER_PIXEL[d] * count, *_CELLS[d])), d)
-    size = min(checked_size(size, measure, d), (body.spacing * body.inside.shape).max())
+    size = min(checked_size(size, measure, d), (body.grid.spacing * body.inside.shape).max())
     body = _without_pinholes(body, size)
-    rim = body.origin + body.spacing * np.argwhere(body.inside & ~binary_erosion(body.inside))
+    rim = body.grid.centres(np.argwhere(body.inside & ~ndimage.binary_erosion(body.inside)))
     mesh = _triangles(body, rim, size, ends) if d == 2 else _tetrahedra(body, size)
     if len(lost := _outside(mesh, rim)):
         cause = (
             f"The mesh misses parts of the mask that are narrower than its cells: at least "
-            f"{len(lost)} of {count:,} {body.unit}s, first at "
-            f"({', '.join(f'{value:.6g}' for value in lost[0])}). If they matter, give a "
+            f"{len(lost)} of {count:,} {body.unit}s, first at {_point(lost[0])}. "
+            "If they matter, give a "
         )
         warnings.warn(Message(cause, SIZE, f" below {size:.3g}."), stacklevel=2)
     return mesh
+
+
+def _point(position: Array) -> str:
+    return "(" + ", ".join(f"{value:.6g}" for value in position) + ")"
 
 
 def _outside(mesh: Mesh, points: Array) -> Array:
@@ -124,28 +129,31 @@ def _outside(mesh: Mesh, points: Array) -> Array:
 
 
 def _triangles(body: Body, rim: Array, size: float, ends: Ends) -> Mesh:
+    """Mesh pixels. The boundary is pinned near any of the `rim`'s centres that it first misses."""
     found = smooth_loops(body.inside)
-    loops = [(body.origin + body.spacing * planar(each.points)) @ [1, 1j] for each in found]
+    loops = [body.grid.centres(as_xy(each.points)) @ [1, 1j] for each in found]
     kept, tree = np.concatenate([each.corners for each in found]), None
     for _ in range(_ATTEMPTS):
         mesh = mesh_loops(loops, np.split(kept, np.cumsum(list(map(len, loops)))[:-1]), size, ends)
         lost = _outside(mesh, rim)
-        if not len(lost) or size > 4 * body.spacing.max():  # following single pixels is too fine
+        if (
+            not len(lost) or size > 4 * body.grid.spacing.max()
+        ):  # following single pixels is too fine
             break
-        tree = tree or cKDTree(planar(np.concatenate(loops)))
+        tree = tree or cKDTree(as_xy(np.concatenate(loops)))
         kept[tree.query(lost, k=2)[1]] = True
     return mesh
 
 
 def _tetrahedra(body: Body, size: float) -> Mesh:
-    if (cubes := np.prod(body.spacing * body.inside.shape / size)) > _MAX_LATTICE:
+    if (cubes := np.prod(body.grid.spacing * body.inside.shape / size)) > _MAX_LATTICE:
         least = 1.01 * size * (cubes / _MAX_LATTICE) ** (1 / 3)
         cause = f"The box around the body is too large for cells of {size:.3g}. Give a "
         raise TooLarge(Message(cause, SIZE, f" of at least {least:.3g}."))
     # Lengths count from the mask's corner and in cells, so that neither unit nor origin matters.
-    vertices, cells = stuff(LevelSet(body.inside, body.spacing / size), 1.0)
-    mesh = Mesh(body.origin + size * vertices, cells) if len(cells) else None
-    if mesh is None or mesh.areas.sum() < 0.5 * body.inside.sum() * body.spacing.prod():
+    vertices, cells = fill_level_set(LevelSet(body.inside, body.grid.spacing / size), 1.0)
+    mesh = Mesh(body.grid.origin + size * vertices, cells) if len(cells) else None
+    if mesh is None or mesh.areas.sum() < 0.5 * body.inside.sum() * body.grid.spacing.prod():
         cause = f"Most of the body is narrower than cells of {size:.3g}. Give a smaller "
         raise ValueError(Message(cause, SIZE, "."))
     mesh.groups["surface"] = mesh.facets.outer
@@ -153,8 +161,8 @@ def _tetrahedra(body: Body, size: float) -> Mesh:
 
 
 def _as_body(mask: ArrayLike, positions: list[ArrayLike], order: str | None) -> Body:
-    """The mask with its indices along x, y and z, each ascending."""
-    inside, names = _truths(mask, len(positions)), "xyz"[: len(positions)]
+    """Check the mask and its coordinates, and put its indices in rising order along x, y and z."""
+    inside, names = _as_booleans(mask, len(positions)), "xyz"[: len(positions)]
     lines = [_axis(each, name, inside.ndim) for each, name in zip(positions, names, strict=True)]
     order = None if order is None else choice(order, "axes", [*map("".join, permutations(names))])
     fitting = fitting_orders(lines, inside.shape, order)
@@ -166,10 +174,12 @@ def _as_body(mask: ArrayLike, positions: list[ArrayLike], order: str | None) -> 
         sides = " by ".join(f"{abs(step):.3g}" for step in spacing)
         raise ValueError(f"The pixels measure {sides}. Give all coordinates in one unit of length.")
     inside = np.flip(inside, tuple(np.flatnonzero(spacing < 0)))
-    return Body(inside, np.array([line.min() for line, _ in lines]), np.abs(spacing)).cropped()
+    origin = np.array([line.min() for line, _ in lines])
+    return Body(inside, Grid(origin, np.abs(spacing), inside.shape)).cropped()
 
 
-def _truths(mask: ArrayLike, dimension: int) -> Array:
+def _as_booleans(mask: ArrayLike, dimension: int) -> Array:
+    """Return the mask as booleans. It may hold one number in the body, and 0 or NaN around it."""
     plain = isinstance(mask, np.ndarray) and not np.ma.isMaskedArray(mask)
     values = np.asarray(mask) if plain else real_array(mask, "mask")
     if values.ndim != dimension:
@@ -220,7 +230,7 @@ def _step(line: Array, name: str) -> float:
 
 
 def _largest_piece(body: Body) -> Body:
-    """The body without the specks around it, of which it warns."""
+    """Drop the specks around the body with a warning, and refuse a mask of several large pieces."""
     labels, count = ndimage.label(body.inside)
     if count == 1:
         return body
@@ -242,10 +252,10 @@ def _largest_piece(body: Body) -> Body:
 
 
 def _without_pinholes(body: Body, size: float) -> Body:
-    """The body with holes filled that are no larger than a cell or a few pixels; it warns."""
+    """Fill the holes that are no larger than a cell or a few pixels, with a warning."""
     d = body.inside.ndim
     labels = ndimage.label(np.pad(~body.inside, 1, constant_values=True), np.ones((3,) * d))[0]
-    small = np.bincount(labels.ravel()) <= max(2**d, size**d / body.spacing.prod())
+    small = np.bincount(labels.ravel()) <= max(2**d, size**d / body.grid.spacing.prod())
     small[:2] = False  # the body, and what surrounds it
     if not small.any():
         return body

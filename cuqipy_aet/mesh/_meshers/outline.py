@@ -1,4 +1,4 @@
-"""Meshing the body within an outline."""
+"""Check an outline and its holes, and mesh the body within them."""
 
 from collections.abc import Iterable
 
@@ -10,13 +10,13 @@ from ..._util.errors import TooLarge
 from ..._util.types import Array
 from .._mesh import Mesh
 from .cells import MAX_HOLES, checked_size, size_for
-from .loops import Contact, area, encloses, find_contact, loop_size, planar, steps, way_along
+from .loops import Contact, area, as_xy, encloses, find_contact, loop_size, noiseless_marks, steps
 from .triangles import TOUCHING, Ends, mesh_loops
 
 _CELLS = 15_000  # by default, as in the paper's mesh: a reconstruction takes some ten seconds
 _MAX_POINTS = 200_000
-_REPEATED = 1e-7  # of a loop's extent: closer points differ only by rounding
-_NOISE = 2.0  # cell sizes along a loop: a shorter curl is a digitiser's jitter, not a crossing
+_REPEATED = 1e-7  # points within this share of a loop's extent differ only by rounding
+_NOISE = 2.0  # a curl shorter than this many edges is a digitiser's jitter, not a crossing
 
 
 def from_outline(
@@ -28,8 +28,9 @@ def from_outline(
 ) -> Mesh:
     """Mesh the body within an outline with triangles.
 
-    Corners are kept, and noise that is finer than the cells is averaged out. Angles exceed about
-    25°, except in sharper corners. The mesh's groups are "outline", "hole1", "hole2", ...
+    Corners are kept, and noise that is finer than the cells is averaged out. The cells' angles
+    exceed about 25°, except in sharper corners. The mesh's groups are "outline", "hole1", "hole2",
+    and so on.
 
     Parameters
     ----------
@@ -41,8 +42,13 @@ def from_outline(
     holes : sequence of array_like, optional
         The outline of each hole.
     ends : array_like of shape (k, 2), or mapping of str to two points, optional
-        Places, such as the ends of electrodes, at whose nearest point the boundary gets a vertex.
-        A mapping also makes a group of each stretch, counter-clockwise from its first point.
+        Points such as the ends of electrodes. The boundary gets a vertex where it is nearest to
+        each. A mapping also makes a group of each stretch, counter-clockwise from its first point
+        to its second.
+
+    Returns
+    -------
+    Mesh
 
     Examples
     --------
@@ -60,10 +66,10 @@ def from_outline(
             f"{_MAX_POINTS:,} and {MAX_HOLES:,}. Keep every tenth point, or the larger holes."
         )
     # The areas of a loop that crosses itself, or of misplaced holes, can cancel.
-    extent = np.ptp(planar(loops[0]), axis=0).max()
+    extent = np.ptp(as_xy(loops[0]), axis=0).max()
     measure = max(area(loops[0]) - sum(map(area, loops[1:])), 1e-4 * extent**2)
     usual = size_for(measure, _CELLS, 2)
-    perimeter = sum(way_along(loop, loop_size(loop, usual))[-1] for loop in loops)
+    perimeter = sum(noiseless_marks(loop, loop_size(loop, usual))[-1] for loop in loops)
     size = max(usual, perimeter / _CELLS) if size is None else size
     size = min(checked_size(size, measure, 2, perimeter), extent)
     _require_apart(loops, size)
@@ -82,7 +88,7 @@ def _each_hole(holes: Iterable[ArrayLike] | None) -> list[ArrayLike]:
 
 
 def _loop(given: ArrayLike, name: str) -> Array:
-    """The distinct points, counter-clockwise from the one that is farthest east."""
+    """Check a loop, and return its distinct points counter-clockwise from the easternmost one."""
     array = real_array(given, f"The points of {name}")
     if array.ndim == 2 and len(array) == 2 < array.shape[1]:
         raise ValueError(
@@ -97,7 +103,7 @@ def _loop(given: ArrayLike, name: str) -> Array:
             f"{name.capitalize()} has {max(len(loop), 1)} distinct point(s). Give at least 3, in "
             "order around it."
         )
-    widths = np.linalg.svd(planar(loop - loop.mean()), compute_uv=False)
+    widths = np.linalg.svd(as_xy(loop - loop.mean()), compute_uv=False)
     if widths[1] <= 1e-6 * widths[0]:
         raise ValueError(
             f"The points of {name} lie on one line, so they enclose nothing. Give x and y in the "
@@ -113,8 +119,9 @@ def _loop(given: ArrayLike, name: str) -> Array:
 
 
 def _require_apart(loops: list[Array], size: float) -> None:
+    """Refuse loops that cross or touch, and holes that lie outside the body or in another hole."""
     sizes = [loop_size(loop, size) for loop in loops]
-    marks = [way_along(loop, s) / (_NOISE * s) for loop, s in zip(loops, sizes, strict=True)]
+    marks = [noiseless_marks(loop, s) / (_NOISE * s) for loop, s in zip(loops, sizes, strict=True)]
     if contact := find_contact(loops, TOUCHING * min(sizes), marks) or _doubling_back(loops, size):
         first, second = contact.loops
         place = f"({contact.place.real:.6g}, {contact.place.imag:.6g})"
@@ -127,9 +134,7 @@ def _require_apart(loops: list[Array], size: float) -> None:
         raise ValueError(
             f"Hole {second} crosses or touches {_name(first)} at {place}. {remedy}, or move it."
         )
-    low, high = (
-        np.array([end(planar(loop), axis=0) for loop in loops]) for end in (np.min, np.max)
-    )
+    low, high = (np.array([end(as_xy(loop), axis=0) for loop in loops]) for end in (np.min, np.max))
     for k, hole in enumerate(loops[1:], 1):
         place = f"Hole {k}, at ({hole[0].real:.6g}, {hole[0].imag:.6g}),"
         if not encloses(loops[0], hole[0]):
@@ -143,7 +148,7 @@ def _require_apart(loops: list[Array], size: float) -> None:
 
 
 def _doubling_back(loops: list[Array], size: float) -> Contact | None:
-    """A point at which a long edge is followed by one that runs back along it."""
+    """Find a point at which a long edge is followed by one that runs back along it."""
     for k, loop in enumerate(loops):
         ahead, behind = steps(loop), np.roll(steps(loop), 1)
         long = np.minimum(np.abs(ahead), np.abs(behind)) > size

@@ -1,7 +1,8 @@
-"""Smooth loops around the pixels of a mask.
+"""Trace smooth loops around the pixels of a mask.
 
-The body's boundary passes between the centres of each pixel inside and its neighbour outside.
-Each stretch is smoothed as widely as those gates allow.
+The body's boundary must pass between the centre of each pixel inside and that of its neighbour
+outside. The line between two such centres is a "gate". The staircase of the pixels' edges is
+smoothed as widely as the gates allow.
 """
 
 from typing import NamedTuple
@@ -18,16 +19,16 @@ _SIDE = 3  # pixels: two straight runs this long meet in a corner, which no smoo
 _WIDTHS = (1.5, 3, 6, 12, 24)  # of the filters, in pixel edges
 _TOLERANCE = 0.2  # pixels: a filter that misses a gate by more has erased a feature
 _MARGIN = 0.03  # pixels, from the centres: it leaves room for the mesh's straight edges
-_RETREATS = (3, 3, 3, 6, 6, 6, 12, 12, np.inf)  # pixels around one contact after another
+_RETREATS = (3, 3, 3, 6, 6, 6, 12, 12, np.inf)  # pixels left unsmoothed around each next contact
 
 
 class Loop(NamedTuple):
     points: Array  # complex, with the centre of pixel [i, j] at i + 1j * j
-    corners: Array  # marks some of them
+    corners: Array  # true at the points that are corners
 
 
 def smooth_loops(inside: Array) -> list[Loop]:
-    """The outline of one piece and then its holes, all counter-clockwise."""
+    """Return the outline of a connected mask and then its holes, all counter-clockwise."""
     stairs = sorted(_staircases(inside), key=lambda stair: -area(stair.points))
     if len(stairs) > MAX_HOLES + 1:
         raise TooLarge(
@@ -46,7 +47,7 @@ def smooth_loops(inside: Array) -> list[Loop]:
 
 
 def _staircases(inside: Array) -> list[Loop]:
-    """The middles of the pixels' outer edges, and true corners, with the body on the left."""
+    """Trace loops through the middles of the pixels' outer edges, with the body on the left."""
     padded = np.pad(inside, 1)
     leaving: dict[tuple[complex, complex], None] = {}  # each edge's start and heading, in order
     for heading in (1 + 0j, 1j, -1 + 0j, -1j):
@@ -71,6 +72,10 @@ def _staircases(inside: Array) -> list[Loop]:
 
 
 def _with_corners(starts: Array, headings: Array, *, pinches: set[complex]) -> Loop:
+    """Make a loop of pixel edges' middles, and insert the corners between long straight runs.
+
+    No corner is kept at `pinches`, where two pixels touch diagonally.
+    """
     turns = np.flatnonzero(headings != np.roll(headings, 1))
     runs = np.diff(turns, append=turns[0] + len(starts))
     corners = turns[(np.minimum(runs, np.roll(runs, 1)) >= _SIDE) | (len(turns) == 4)]
@@ -80,6 +85,7 @@ def _with_corners(starts: Array, headings: Array, *, pinches: set[complex]) -> L
 
 
 def _smooth(stair: Loop) -> Loop:
+    """Filter a staircase as widely as its gates allow, and then pull it through them."""
     middles, corners = stair.points, np.flatnonzero(stair.corners)
     across = np.where(middles.real % 1, 1, 1j)  # the direction of each gate
 
@@ -107,7 +113,7 @@ def _smooth(stair: Loop) -> Loop:
 
 
 def _gaussian(values: Array, corners: Array, width: float) -> Array:
-    """A filter along a loop, which leaves the corners and straight lines between them alone."""
+    """Filter along a loop, leaving its corners and the straight lines between them as they are."""
     if not corners.size:
         return gaussian_filter1d(values, width, mode="wrap")
     result, reach = values.copy(), int(4 * width + 1)

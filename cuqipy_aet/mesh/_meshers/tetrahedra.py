@@ -19,26 +19,29 @@ from .._simplex import (
     simplex_codes,
     unit_vectors,
 )
-from .cells import amid_neighbours, moved, quality, without_slivers
+from .cells import moved, neighbour_means, quality, without_slivers
 
 _WALL = 0.7  # an outermost layer with this share of the third one's voxels is a flat side
-_FILTER_WIDTH = 1.5  # of the filter, in voxels: less leaves terraces, more needs more rounds
-_CORRECTIONS = 10  # of corrections; with fewer, the final clipping leaves bumps
+_FILTER_WIDTH = 1.5  # in voxels: less leaves terraces, and more needs more corrections
+_CORRECTIONS = 10  # with fewer, the final clipping leaves bumps
 _SLOPE = 1.2 / _FILTER_WIDTH  # of the filtered mask across the surface, for each voxel
 _MARGIN = 0.01  # the least value at a voxel's centre
 _PAD = 8  # voxels
-_MAX_VOXELS = 3_000_000  # voxels that are smoothed; beyond it, cells are wider than blocks of them
+_MAX_VOXELS = 3_000_000  # a larger mask is averaged in blocks, which are still finer than cells
 
 _EDGE = 0.923  # the mean length of the lattice's edges, over the side of its cubes
-_SNAP = 0.3  # of an edge: a vertex moves to a nearer cut. More spoils it, and less its pieces
+# A vertex moves to a cut within this share of an edge. Longer moves distort its cells, while
+# shorter ones leave slivers to be cut off.
+_SNAP = 0.3
 _FLAT = 0.25  # a cell with all corners on the surface is dropped below this quality
 _ROUNDS = 4  # of smoothing
 
 
 class LevelSet:
-    """The body is where the function is positive, within the box from `low` to `high`.
+    """A smooth function that is positive within the voxels of a mask, in a box `low` to `high`.
 
-    `walls` marks the box's lower and upper sides that cut the body flat.
+    The first voxel's centre is the origin. `walls`, of shape (2, 3), marks the lower and the upper
+    sides of the box at which the body is cut flat.
     """
 
     def __init__(self, inside: Array, spacing: Array) -> None:
@@ -65,7 +68,7 @@ class LevelSet:
         return ndimage.map_coordinates(self._values, indices, float, order=1, mode="nearest")
 
     def root(self, inner: Array, outer: Array) -> Array:
-        """The share of the way from each inner point to an outer one at which the body ends."""
+        """Find the surface, as a share of the way from each inner point to an outer one."""
         shares = np.full(len(inner), 0.5)
         for step in 0.5 ** np.arange(2, 14):
             shares += step * np.sign(self(inner + shares[:, None] * (outer - inner)))
@@ -73,16 +76,18 @@ class LevelSet:
 
 
 def _smoothed(shares: Array) -> Array:
-    """Filter without shrinking, and after each round put every centre back on its own side."""
+    """Smooth a mask without shrinking it, keeping each voxel's centre on its side of the surface.
+
+    `shares` run from −1 for a voxel outside the body to 1 for one inside.
+    """
     least = np.where(shares == 1, _MARGIN, -np.inf).astype(np.float32)
     most = np.where(shares == -1, -_MARGIN, np.inf).astype(np.float32)
 
     def gaussian(values: Array, width: float) -> Array:
         return ndimage.gaussian_filter(values, width, mode="nearest", truncate=3)
 
-    values = 2 * gaussian(shares, _FILTER_WIDTH) - gaussian(
-        shares, 2 * _FILTER_WIDTH
-    )  # their shifts on a bend cancel
+    # Each filter shifts a curved surface, but in this combination the shifts cancel.
+    values = 2 * gaussian(shares, _FILTER_WIDTH) - gaussian(shares, 2 * _FILTER_WIDTH)
     # Thin parts swell, so the level moves to where it holds the mask's volume.
     excess = (np.clip(2 * values / _SLOPE, -1, 1) - shares).sum(dtype=float) / 2
     values -= _SLOPE * excess / max(1, np.count_nonzero(np.abs(values) < _SLOPE / 2))
@@ -91,8 +96,8 @@ def _smoothed(shares: Array) -> Array:
     return np.clip(values, least, most)
 
 
-def stuff(body: LevelSet, size: float) -> tuple[Array, Array]:
-    """The vertices and cells of the largest piece; there may be none."""
+def fill_level_set(body: LevelSet, size: float) -> tuple[Array, Array]:
+    """Fill the body, and return the vertices and cells of the largest piece, which may be empty."""
     vertices, cells, walls = _lattice(body, size / _EDGE)
     signs = np.where(body(vertices) > 0, 1, -1)
     cells = cells[(signs[cells] > 0).any(axis=1)]
@@ -113,7 +118,7 @@ def stuff(body: LevelSet, size: float) -> tuple[Array, Array]:
 
 
 def _lattice(body: LevelSet, side: float) -> tuple[Array, Array, Array]:
-    """Vertices, cells near the body, and the axes along which each vertex is held by a wall."""
+    """Return the vertices, the cells near the body, and each vertex's axes that a wall fixes."""
     low, high = body.low - side * ~body.walls[0], body.high + side * ~body.walls[1]
     counts = np.maximum(2, np.rint((high - low) / side)).astype(int)
     # In half sides, corners are even and centres odd. Those beyond the box move onto its faces.
@@ -185,7 +190,7 @@ def _cut(
 def _relaxed(
     body: LevelSet, vertices: Array, cells: Array, curved: Array, walls: Array, size: float
 ) -> Array:
-    """Even out the cells near the surface, and set its flat faces astride the true one."""
+    """Even out the cells near the surface, and centre the flat faces on the curved surface."""
     faces = find_facets(len(vertices), cells).outer
     faces = faces[curved[faces].all(axis=1) & ~walls[faces].all(axis=1).any(axis=1)]
     if not len(faces):
@@ -215,8 +220,8 @@ def _relaxed(
             total, count = gathered(np.column_stack([gaps, np.ones(len(gaps))])).T
             targets[surface] += (total / count)[:, None] * normals
         else:
-            targets[free] = amid_neighbours(vertices, cells)[free]
-            targets[surface] += 0.6 * (amid_neighbours(vertices, faces) - vertices)[surface]
+            targets[free] = neighbour_means(vertices, cells)[free]
+            targets[surface] += 0.6 * (neighbour_means(vertices, faces) - vertices)[surface]
             targets[walls] = vertices[walls]
             sliding = targets[surface] - vertices[surface]
             targets[surface] -= (sliding * normals).sum(axis=1, keepdims=True) * normals

@@ -16,25 +16,28 @@ from ..._util.checks import coordinates, frozen, real_array
 from ..._util.errors import Message, TooLarge
 from ..._util.types import Array
 from .._mesh import Mesh
-from .cells import SIZE, amid_neighbours, moved
-from .loops import Curve, counted, encloses, find_contact, planar, smoothed, steps
+from .cells import SIZE, moved, neighbour_means
+from .loops import Curve, as_xy, encloses, find_contact, repeats, smoothed, steps
 
 Ends = ArrayLike | Mapping[str, ArrayLike] | None
-TOUCHING = 1e-4  # of the size: no cells fit through a narrower gap
-_ASTRAY = 0.1  # of the outline's extent: an end that is farther from it is a mistake
+TOUCHING = 1e-4  # a gap below this share of an edge is too narrow for cells
+_ASTRAY = 0.1  # an end is a mistake if it misses the outline by this share of its extent
 _GAP_ATTEMPTS = 12  # to keep the sides of narrow gaps apart
 
 _ROW = np.sqrt(3) / 2  # the height of a triangle with sides of 1
-_CLEARANCE = 0.55  # of the size, from the lattice to the boundary: less crowds the first cells
-_ANGLE = np.radians(28)  # the least that is asked for; above 30°, refinement need not end
-_LARGEST = 0.85  # area, in squared sizes: twice that of the lattice's cells
-_SHORTEST = 2e-3  # of the size: no shorter edge is split, which ends refinement in a cusp
+_CLEARANCE = 0.55  # in edges, from the lattice to the boundary; less crowds the first cells
+_ANGLE = np.radians(28)  # the least angle that is asked for; above 30°, refinement need not end
+_LARGEST = 0.85  # the largest area of a cell, in squared edges: twice that in the lattice
+_SHORTEST = 2e-3  # edges below this share of the size are not split, so refining a cusp ends
 _MAX_ADDED = 100_000  # vertices for narrow parts, which bounds the time
 _ROUNDS = 3  # of smoothing; more hardly change the angles
 
 
 def mesh_loops(loops: Sequence[Array], kept: Sequence[Array], size: float, ends: Ends) -> Mesh:
-    """Mesh an outline and its holes, all counter-clockwise; `kept` marks points to keep."""
+    """Mesh an outline and its holes, which all run counter-clockwise.
+
+    Smoothing leaves in place the points at which `kept` is true. `ends` is as for `from_outline`.
+    """
     points, names = _read_ends(ends)
     kept = [each.copy() for each in kept]
     for attempt in range(_GAP_ATTEMPTS):
@@ -55,7 +58,7 @@ def mesh_loops(loops: Sequence[Array], kept: Sequence[Array], size: float, ends:
             "Widen or close the gap there, or give a smaller "
         )
         raise ValueError(Message(cause, SIZE, "."))
-    mesh = Mesh(*triangulate(rims, size))
+    mesh = Mesh(*_triangulate(rims, size))
     firsts = mesh.vertex_map[np.cumsum([0, *map(len, rims[:-1])])]
     starting = {vertex: loop for loop in mesh.boundary_loops for vertex in loop.tolist()}
     paths = [starting[first][:: -1 if k else 1] for k, first in enumerate(firsts.tolist())]
@@ -73,7 +76,7 @@ def mesh_loops(loops: Sequence[Array], kept: Sequence[Array], size: float, ends:
 
 
 def _read_ends(ends: Ends) -> tuple[Array, list[str]]:
-    """All the points, and the name of each pair of them if they have names."""
+    """Return the ends as complex numbers and, if they were a mapping, the name of each pair."""
     names = []
     if isinstance(ends, Mapping):
         names, pairs = list(map(str, ends)), [real_array(each, "ends") for each in ends.values()]
@@ -92,12 +95,12 @@ def _read_ends(ends: Ends) -> tuple[Array, list[str]]:
 
 
 def _snapped(curves: Sequence[Curve], points: Array, size: float) -> tuple[Array, Array]:
-    """The curve that is nearest to each point, and the mark on it."""
+    """Return the number of the curve that is nearest to each point, and the mark on that curve."""
     found = np.array([[curve.nearest(point) for curve in curves] for point in points])
     found = found.reshape(len(points), len(curves), 2)
     owners = found[..., 0].argmin(axis=1)
     distances, marks = found[np.arange(len(points)), owners].T
-    reach = max(size, _ASTRAY * np.ptp(planar(curves[0].points), axis=0).max())
+    reach = max(size, _ASTRAY * np.ptp(as_xy(curves[0].points), axis=0).max())
     if (far := np.flatnonzero(distances > reach)).size:
         point = points[far[0]]
         raise ValueError(
@@ -108,6 +111,7 @@ def _snapped(curves: Sequence[Curve], points: Array, size: float) -> tuple[Array
 
 
 def _stretch(mesh: Mesh, path: Array, pair: Array, name: str) -> Array:
+    """Return the edges of a closed path between its vertices nearest to a pair of points."""
     first, last = np.abs(mesh.vertices[path] @ [1, 1j] - pair[:, None]).argmin(axis=1)
     if first == last:
         raise ValueError(f"{name!r} starts where it stops. Move its ends apart.")
@@ -118,15 +122,15 @@ def _edges(path: Array) -> Array:
     return frozen(np.column_stack([path[:-1], path[1:]]))
 
 
-def triangulate(loops: Sequence[Array], size: float) -> tuple[Array, Array]:
-    """Vertices and cells within loops that do not touch. The loops' points come first."""
+def _triangulate(loops: Sequence[Array], size: float) -> tuple[Array, Array]:
+    """Return vertices and cells that fill loops that do not touch. The loops' points come first."""
     rim = np.concatenate(loops)
     origin = complex(rim.real.min(), rim.imag.min())
     scaled = [(loop - origin) / size for loop in loops]
     firsts = np.cumsum([0, *map(len, loops)])
     following = np.concatenate([np.roll(np.arange(a, b), -1) for a, b in pairwise(firsts)])
     edges = np.column_stack([np.arange(len(rim)), following])
-    vertices = planar(np.concatenate([*scaled, _lattice(scaled)]))
+    vertices = as_xy(np.concatenate([*scaled, _lattice(scaled)]))
     most = len(vertices) + _MAX_ADDED
     for _ in range(_ROUNDS):
         vertices, cells, edges = _delaunay(vertices, edges, most)
@@ -139,16 +143,16 @@ def triangulate(loops: Sequence[Array], size: float) -> tuple[Array, Array]:
         free = _near(cells, edges.ravel(), len(vertices))
         some = cells[free[cells].any(axis=1)]
         for _ in range(3):
-            targets = np.where(free[:, None], amid_neighbours(vertices, some), vertices)
+            targets = np.where(free[:, None], neighbour_means(vertices, some), vertices)
             vertices = moved(vertices, some, targets)
     vertices = size * vertices + [origin.real, origin.imag]
-    vertices[: len(rim)] = planar(rim)
+    vertices[: len(rim)] = as_xy(rim)
     middles = np.rint(4 * (vertices[cells].mean(axis=1) - vertices[0]) / size + 0.123)
     return vertices, cells[np.lexsort(middles.T)]  # neighbours lie close in memory
 
 
 def _near(cells: Array, boundary: Array, count: int) -> Array:
-    """Marks the inner vertices within a few cells of the boundary."""
+    """Mark the inner vertices that are within a few cells of the boundary."""
     near = np.zeros(count, dtype=bool)
     near[boundary] = True
     for _ in range(5):
@@ -158,28 +162,28 @@ def _near(cells: Array, boundary: Array, count: int) -> Array:
 
 
 def _lattice(loops: Sequence[Array]) -> Array:
-    """The corners of regular triangles with sides of 1, well within the loops."""
+    """Return the corners of regular triangles with sides of 1 that lie well within the loops."""
     starts, spans = np.concatenate(loops), np.concatenate([steps(loop) for loop in loops])
     height = starts.imag.max()
     base = (height % _ROW + _ROW) / 2 + 1e-3  # equal margins below and above
     levels = [np.ceil((loop.imag - base) / _ROW).astype(int) for loop in loops]
     here, ahead = np.concatenate(levels), np.concatenate([np.roll(each, -1) for each in levels])
-    edges, parts = counted(np.abs(ahead - here))
+    edges, parts = repeats(np.abs(ahead - here))
     rows = np.minimum(here, ahead)[edges] + parts
     shares = (base + _ROW * rows - starts.imag[edges]) / spans.imag[edges]
     shifts = rows % 2 / 2 + 0.251
     x = starts.real[edges] + shares * spans.real[edges] - shifts
     order = np.lexsort((x, rows))
     entries, exits = order[::2], order[1::2]
-    runs, parts = counted((np.ceil(x[exits]) - np.ceil(x[entries])).astype(int))
+    runs, parts = repeats((np.ceil(x[exits]) - np.ceil(x[entries])).astype(int))
     entries = entries[runs]
     points = np.ceil(x[entries]) + parts + shifts[entries] + 1j * (base + _ROW * rows[entries])
-    boundary = cKDTree(planar((starts + np.arange(4)[:, None] / 4 * spans).ravel()))
-    return points[np.isinf(boundary.query(planar(points), distance_upper_bound=_CLEARANCE)[0])]
+    boundary = cKDTree(as_xy((starts + np.arange(4)[:, None] / 4 * spans).ravel()))
+    return points[np.isinf(boundary.query(as_xy(points), distance_upper_bound=_CLEARANCE)[0])]
 
 
 def _delaunay(vertices: Array, edges: Array, most: int) -> tuple[Array, Array, Array]:
-    """Vertices, cells and boundary edges, with vertices added where cells are large or thin."""
+    """Return vertices, cells and boundary edges, adding vertices where cells are large or thin."""
     import pythoncdt as cdt
 
     mesher = cdt.Triangulation(
