@@ -26,7 +26,7 @@ def test_rotation_overlap_and_smooth_edges():
     assert_allclose(phantom.reference()([0.72, 0.85, 0], [0.3, 0.3, -0.95]), [8, 6, 4], atol=1e-3)
 
 
-@settings(derandomize=True, deadline=None, max_examples=15)
+@settings(max_examples=15)
 @given(st.integers(0, 10**6))
 def test_random_inclusions_are_separate_and_inside(seed):
     drawn = phantom.random(seed, levels=(4, 2))
@@ -38,10 +38,11 @@ def test_random_inclusions_are_separate_and_inside(seed):
 
 
 @pytest.mark.parametrize("scale", [1e-4, 1e3])
-def test_random_inclusions_avoid_holes_at_any_scale(scale):
+def test_random_inclusions_avoid_holes_at_any_scale(scale, seed):
     ring = Mesh((DISC.vertices[7:] + 5) * scale, DISC.cells[24:] - 7)
-    for seed in range(3):
-        drawn = phantom.random(seed, mesh=ring)
+    rng = np.random.default_rng(seed)
+    for _ in range(3):
+        drawn = phantom.random(rng, mesh=ring)
         assert set(drawn.on(ring)) == {4, 8}
         assert set(drawn(*ring.vertices[ring.boundary_vertices].T)) == {4}
         assert drawn(5 * scale, 5 * scale) == 4

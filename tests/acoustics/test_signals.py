@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import cuqipy_aet as aet
 from cuqipy_aet.acoustics import cross_correlation
-from cuqipy_aet.mesh._operators import gradient_matrix, stiffness_matrix
+from cuqipy_aet.mesh import gradient_matrix, stiffness_matrix
 
 MESH = aet.mesh.unit_disc(6)
 INPUTS = aet.boundary.limited_view(MESH, view=1 / 2, count=2)

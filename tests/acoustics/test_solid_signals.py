@@ -39,13 +39,13 @@ def test_the_signal_model_is_the_first_order_of_the_signals(drive):
     assert np.linalg.norm(rests[0]) / np.linalg.norm(rests[1]) == pytest.approx(4, rel=0.01)
 
 
-@pytest.mark.filterwarnings("ignore:The data determine no cell")
-def test_the_conductivity_follows_from_signals_of_a_finer_mesh():
+@pytest.mark.filterwarnings("ignore:The data determine no cell:UserWarning")
+def test_the_conductivity_follows_from_signals_of_a_finer_mesh(seed):
     mesh, fine = aet.mesh.box(8), aet.mesh.box(12)
     signals = aet.acoustics.cross_correlation(
         fine, body, currents(fine), pressure(fine), linearized=True
     )
-    signals += 0.01 * signals.std() * np.random.default_rng(1).standard_normal(signals.shape)
+    signals += 0.01 * signals.std() * np.random.default_rng(seed).standard_normal(signals.shape)
     h = aet.acoustics.recover_power_density(mesh, pressure(mesh), signals)
     exact = aet.testproblem.simulate(mesh, body, currents(mesh))
     assert np.linalg.norm(h - exact) < 0.25 * np.linalg.norm(exact)

@@ -40,7 +40,7 @@ def test_midpoints_of_a_short_uneven_arc():
     assert_allclose(boundary.harmonics(arc, 2).edge_values[1], expected)
 
 
-@settings(derandomize=True, deadline=None, max_examples=40)
+@settings(max_examples=40)
 @given(st.integers(-30, 30), st.integers(2, 22), st.integers(-8, 8))
 def test_angles_and_lengths_agree_on_a_disc_of_any_size(start, edges, exponent):
     mesh = Mesh((DISC.vertices + np.array([4, -9])) * 10.0**exponent, DISC.cells)

@@ -7,10 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cuqipy_aet as aet
-from cuqipy_aet.boundary import Electrodes, electrodes_at
+from cuqipy_aet.boundary import Electrodes, electrodes_at, loop_edges, nearest_on_edges
 from cuqipy_aet.io import read_electrodes
-
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 DISC, BALL, BOX = aet.mesh.unit_disc(8), aet.mesh.ball(6), aet.mesh.box(12)
 
@@ -50,6 +48,18 @@ def test_a_disc_has_its_area_about_its_centre(longitude, latitude, width):
     assert_allclose(electrodes.sizes, np.pi * width**2 / 4)
     assert np.linalg.norm(electrodes.centres - centres, axis=1).max() < 0.2
     assert np.all(np.linalg.norm(covered(electrodes, 0) - centres[0], axis=1) < 0.6 * width + 0.05)
+    assert len(covered(electrodes, 0)) or width < 0.5  # a narrow disc may cover no facet by half
+
+
+def test_points_are_projected_on_the_nearest_edge():
+    edges = loop_edges(DISC)
+    starts, stops = DISC.vertices[edges.T]
+    outwards = (stops - starts)[:, ::-1] * [1, -1]
+    rows, parts, distances = nearest_on_edges(DISC, edges, 0.7 * starts + 0.3 * stops + outwards)
+    assert_array_equal(rows, np.arange(len(edges)))
+    assert_allclose(parts, 0.3)
+    assert_allclose(distances, np.hypot(*outwards.T))
+    assert nearest_on_edges(DISC, edges[:1], stops[1:2])[1] == 1  # past the edge's end
 
 
 def test_rectangles_stand_upright_and_an_outline_agrees_with_a_belt():

@@ -1,6 +1,6 @@
 import pytest
 
-from cuqipy_aet.fenics._load import load_dolfin
+from cuqipy_aet.fenics import load_dolfin
 
 
 @pytest.fixture(scope="session")

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 import cuqipy_aet as aet
-from cuqipy_aet.fenics import from_dolfin, to_dolfin, to_function
-from cuqipy_aet.fenics._convert import cell_means
+from cuqipy_aet.fenics import cell_means, from_dolfin, to_dolfin, to_function
 
 pytestmark = pytest.mark.fenics
 MESH = aet.mesh.unit_disc(4)

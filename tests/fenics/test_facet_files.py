@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cuqipy_aet as aet
-from cuqipy_aet.fenics._load import load_dolfin
+from cuqipy_aet.fenics import load_dolfin
 from cuqipy_aet.mesh import facet_sizes
 
 pytestmark = pytest.mark.fenics

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import cuqipy_aet as aet
-from cuqipy_aet.fenics._convert import cell_means
+from cuqipy_aet.fenics import cell_means
 from cuqipy_aet.geometry._fenics_view import FEniCSGeometryView
 
 pytestmark = pytest.mark.fenics
@@ -87,11 +87,11 @@ def test_posterior_gradients(geometries, name, backend):
 
 @pytest.mark.parametrize("backend", ["sparse", "fenics"])
 @pytest.mark.parametrize("name", ["P1", "KL", "steps", "mapped", "cuqi-mapped"])
-def test_cuqis_pcn_runs(geometries, name, backend):
+def test_cuqis_pcn_runs(geometries, name, backend, seed):
     geometry = geometries[name]
     x = positive_point(geometry) if name in LINEAR else np.zeros(5)
     posterior = posterior_of(geometry, x, backend)
-    np.random.seed(0)
+    np.random.seed(seed)
     sampler = cuqi.sampler.PCN(posterior, scale=0.001, initial_point=x).sample(15)
     samples = sampler.get_samples()
     assert samples.geometry is geometry

@@ -70,6 +70,7 @@ def run(script, folder, **variables):
     environment = os.environ | variables
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    return done.stdout + done.stderr
 
 
 @pytest.mark.parametrize(
@@ -86,9 +87,21 @@ def test_models_and_files_work_whichever_is_imported_first(tmp_path, order, more
     run(f"import {order}{WORK}{more}", tmp_path)
 
 
-@pytest.mark.parametrize("order", ["cuqipy_aet, dolfin", "dolfin, cuqipy_aet"])
-def test_the_users_h5py_is_protected_before_any_subpackage_is_used(tmp_path, order):
-    run(f"import {order}, h5py; h5py.File('data.h5', 'w')['x'] = [1.0]", tmp_path)
+@pytest.mark.parametrize(
+    "order", ["pythoncdt, cuqipy_aet, dolfin", "dolfin, pythoncdt, cuqipy_aet"]
+)
+def test_h5py_and_the_mesher_work_silently_before_any_subpackage_is_used(tmp_path, order):
+    script = f"""
+import {order}, h5py
+h5py.File("data.h5", "w")["x"] = [1.0]
+mesher = pythoncdt.Triangulation(
+    pythoncdt.VertexInsertionOrder.AUTO, pythoncdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0
+)
+mesher.insert_vertices([pythoncdt.V2d(x, y) for x, y in [(0, 0), (1, 0), (0, 1)]])
+mesher.erase_super_triangle()
+print(mesher.triangles_count(), dolfin.UnitSquareMesh(1, 1).num_cells())
+"""
+    assert run(script, tmp_path) == "1 2\n"
 
 
 def test_an_h5py_that_dolfin_has_already_broken_is_explained(tmp_path):

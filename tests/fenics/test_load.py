@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cuqipy_aet as aet
-from cuqipy_aet.fenics._load import load_dolfin
+from cuqipy_aet.fenics import load_dolfin
 
 
 @pytest.fixture

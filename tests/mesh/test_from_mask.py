@@ -1,4 +1,3 @@
-import warnings
 from itertools import combinations, permutations
 
 import numpy as np
@@ -8,8 +7,6 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from cuqipy_aet.mesh import facet_sizes, from_mask, locate
-
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
 def axis(count):
@@ -104,7 +101,7 @@ def test_holes_stay_while_specks_and_pinholes_go_with_a_note():
     hole = facet_sizes(clean.vertices, clean.groups["hole1"]).sum()
     assert hole == pytest.approx(np.pi / 2, rel=0.02)
     mask[0, 1], mask[20, 10] = True, False
-    with pytest.warns(UserWarning) as notes:
+    with pytest.warns(UserWarning, match="speck|pinhole") as notes:
         assert np.allclose(from_mask(mask, x, y).center, clean.center, atol=1e-4)
     assert "1 speck(s)" in str(notes[0].message)
     assert "(-0.925, -0.975)" in str(notes[0].message)
@@ -140,6 +137,8 @@ def test_parts_too_thin_for_the_cells_are_reported():
         from_mask(mask, *np.indices(mask.shape), size=5)
 
 
+@pytest.mark.filterwarnings("ignore:The mask has .* pinhole:UserWarning")
+@pytest.mark.filterwarnings("ignore:The mesh misses parts of the mask:UserWarning")
 @settings(max_examples=10)
 @given(seed=st.integers(0, 10**6), width=st.sampled_from([0, 1, 2]), solid=st.booleans())
 def test_any_connected_mask_gives_a_valid_mesh(seed, width, solid):
@@ -148,9 +147,7 @@ def test_any_connected_mask_gives_a_valid_mesh(seed, width, solid):
     noise = ndimage.gaussian_filter(rng.standard_normal(shape), width)
     labels = ndimage.label(noise > np.quantile(noise, 0.3))[0]
     mask = labels == 1 + np.bincount(labels.ravel())[1:].argmax()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        mesh = from_mask(mask, *np.indices(shape))
+    mesh = from_mask(mask, *np.indices(shape))
     assert 0.75 * mask.sum() < mesh.areas.sum() < 1.35 * mask.sum()
     assert angles(mesh).min() > 5
     assert solid or holds(mesh, mask, *np.indices(shape))

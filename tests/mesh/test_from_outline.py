@@ -1,7 +1,3 @@
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -63,8 +59,8 @@ def test_a_size_beyond_the_body_still_gives_its_shape():
     assert from_outline(SQUARE * [1, 1e-3], 100).areas.sum() == pytest.approx(1e-3)
 
 
-def test_a_digitisers_jitter_is_averaged_out():
-    noise = 0.004 * np.random.default_rng(0).standard_normal((4000, 2))
+def test_a_digitisers_jitter_is_averaged_out(seed):
+    noise = 0.004 * np.random.default_rng(seed).standard_normal((4000, 2))
     mesh = from_outline(circle(4000) + noise, 0.08)
     radii = np.hypot(*mesh.vertices[mesh.boundary_vertices].T)
     assert abs(radii.mean() - 1) < 5e-4
@@ -137,19 +133,3 @@ def test_any_points_give_a_mesh_of_their_area_or_an_error_of_ours(points):
 def test_bad_input_is_named(points, options, message):
     with pytest.raises(ValueError, match=message):
         from_outline(points, **options)
-
-
-@pytest.mark.fenics
-@pytest.mark.parametrize("order", ["dolfin, pythoncdt", "pythoncdt, dolfin"])
-def test_the_mesher_works_silently_beside_dolfin(order):
-    code = f"""import {order}
-mesher = pythoncdt.Triangulation(
-    pythoncdt.VertexInsertionOrder.AUTO, pythoncdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0
-)
-mesher.insert_vertices([pythoncdt.V2d(x, y) for x, y in [(0, 0), (1, 0), (0, 1)]])
-mesher.erase_super_triangle()
-print(mesher.triangles_count(), dolfin.UnitSquareMesh(1, 1).num_cells())"""
-    done = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, env=os.environ
-    )
-    assert done.stdout + done.stderr == "1 2\n"

@@ -7,7 +7,6 @@ from cuqipy_aet.mesh import grid_spacing
 
 X, Y = np.meshgrid(np.arange(30) / 7, np.arange(40) / 13)
 GRID, SPACING = np.column_stack([X.ravel(), Y.ravel()]), [1 / 7, 1 / 13]
-RNG = np.random.default_rng(0)
 
 
 @pytest.mark.parametrize(
@@ -16,10 +15,9 @@ RNG = np.random.default_rng(0)
         GRID + 1000,
         GRID.round(3),
         GRID.astype(np.float32).astype(float),
-        RNG.permutation(GRID)[:500],
         GRID[(X.ravel() < 1) | (X.ravel() > 2)],
     ],
-    ids=["shifted", "rounded", "single", "shuffled with gaps", "a missing band"],
+    ids=["shifted", "rounded", "single", "a missing band"],
 )
 def test_a_grid_is_recognised(points):
     assert_allclose(grid_spacing(points), SPACING, rtol=1e-3)
@@ -28,9 +26,6 @@ def test_a_grid_is_recognised(points):
 @pytest.mark.parametrize(
     "points",
     [
-        RNG.random((500, 2)),
-        RNG.random((500, 2)).round(2),
-        GRID + 0.02 * RNG.standard_normal(GRID.shape),
         GRID @ [[0.8, 0.6], [-0.6, 0.8]],
         GRID**1.2,
         GRID[:30],
@@ -38,17 +33,19 @@ def test_a_grid_is_recognised(points):
         aet.mesh.unit_disc(10).centroids,
         aet.mesh.unit_disc(10).vertices,
     ],
-    ids=[
-        "random",
-        "rounded",
-        "jittered",
-        "turned",
-        "graded",
-        "line",
-        "twice",
-        "centroids",
-        "vertices",
-    ],
+    ids=["turned", "graded", "line", "twice", "centroids", "vertices"],
 )
 def test_other_points_are_no_grid(points):
     assert grid_spacing(points) is None
+
+
+def test_a_grid_is_recognised_in_any_order_and_with_gaps(seed):
+    points = np.random.default_rng(seed).permutation(GRID)[:500]
+    assert_allclose(grid_spacing(points), SPACING, rtol=1e-3)
+
+
+def test_random_rounded_and_jittered_points_are_no_grid(seed):
+    rng = np.random.default_rng(seed)
+    scattered = rng.random((500, 2))
+    for points in (scattered, scattered.round(2), GRID + 0.02 * rng.standard_normal(GRID.shape)):
+        assert grid_spacing(points) is None

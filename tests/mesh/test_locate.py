@@ -4,13 +4,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cuqipy_aet.mesh import Mesh, unit_disc
-from cuqipy_aet.mesh._locate import interpolation_matrix, locate, require_coverage, require_inside
+from cuqipy_aet.mesh import (
+    Mesh,
+    interpolation_matrix,
+    locate,
+    require_coverage,
+    require_inside,
+    unit_disc,
+)
 
 DISC = unit_disc(6)
 
 
-@settings(derandomize=True, deadline=None, max_examples=30)
+@settings(max_examples=30)
 @given(st.integers(0, 10**6), st.integers(-9, 9), st.sampled_from([1, 5, 30, 1000]))
 def test_points_are_found_in_their_cell_at_any_scale_and_stretch(seed, exponent, stretch):
     rng = np.random.default_rng(seed)
@@ -34,10 +40,10 @@ def test_a_single_cell():
     assert_array_equal(locate(mesh, np.array([[0.2, 0.2], [2, 2]])).cells, [0, -1])
 
 
-def test_interpolation_is_exact_at_centroids_and_converges_between():
+def test_interpolation_is_exact_at_centroids_and_converges_between(seed):
     matrix = interpolation_matrix(DISC, locate(DISC, DISC.centroids))
     assert_allclose(matrix.toarray(), np.eye(DISC.num_cells), atol=1e-12)
-    points, errors = np.random.default_rng(0).uniform(-0.5, 0.5, (400, 2)), []
+    points, errors = np.random.default_rng(seed).uniform(-0.5, 0.5, (400, 2)), []
     for mesh in (DISC, unit_disc(24)):
         values = interpolation_matrix(mesh, locate(mesh, points)) @ np.sin(mesh.centroids @ [2, 1])
         errors.append(np.abs(values - np.sin(points @ [2, 1])).mean())

@@ -6,8 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cuqipy_aet.mesh import Mesh, unit_disc
-from cuqipy_aet.mesh._mesh import as_mesh
+from cuqipy_aet.mesh import Mesh, as_mesh, unit_disc
 
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 HALVES = [[0, 1, 2], [0, 2, 3]]
@@ -34,7 +33,7 @@ def test_bad_rings(rings):
         unit_disc(rings)
 
 
-@settings(derandomize=True, deadline=None, max_examples=30)
+@settings(max_examples=30)
 @given(st.integers(0, 10**6), st.integers(-9, 9), st.integers(0, 1))
 def test_an_untidy_triangle_soup_gives_the_same_body(seed, exponent, base):
     rng, disc, scale = np.random.default_rng(seed), unit_disc(3), 10.0**exponent

@@ -10,12 +10,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
 from cuqipy_aet._formats import files
-from cuqipy_aet.mesh import Mesh, read, unit_disc
+from cuqipy_aet.mesh import read, unit_disc
 
 DISC = unit_disc(2)
 P, T = DISC.vertices, DISC.cells
 SPACE = np.column_stack([P, np.zeros(len(P))])
-SQUARE = Mesh([[0, 0], [1, 0], [1, 1], [0, 1]], [[0, 1, 2], [0, 2, 3]])
 WRITERS = [
     *(
         (".msh", "gmsh", {"fmt_version": version, "binary": binary})

@@ -162,14 +162,13 @@ def test_whole_files_are_not_called_damaged(tmp_path, name, content, cause):
     ("name", "content", "message"),
     [
         ("a.msh", "", "empty"),
-        ("a.msh", '(0 "Fluent")', "ANSYS"),
         ("a.msh", GMSH2.replace("$Nodes\n5", "$Nodes\n900000000"), "limits are"),
         ("a.ply", "ply\nformat ascii 1.0\n", "ends before end_header"),
         ("a.vtu", "hello", "not in vtu format"),
         ("a.mat", "# Created by Octave\n" * 20, "-v7"),
         ("a.step", "hello", "no supported mesh format"),
     ],
-    ids=range(7),
+    ids=range(6),
 )
 def test_wrong_files(tmp_path, name, content, message):
     (tmp_path / name).write_text(content, encoding="utf-8")

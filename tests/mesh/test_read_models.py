@@ -13,8 +13,6 @@ import cuqipy_aet as aet
 from cuqipy_aet.io import read_conductivity, read_data, read_electrodes
 from cuqipy_aet.mesh import read
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
 DISC, BOX = aet.mesh.unit_disc(4), aet.mesh.box(2)
 LABELS = 1 + (BOX.centroids[:, 0] > 0)
 SIGMA = {1: 0.4, 2: 0.1}
@@ -40,9 +38,8 @@ def test_every_format_of_meshio_whole_and_truncated(suffix):
     meshio.write(path, meshio.Mesh(points, [(kind, np.array(mesh.cells))]))
     assert_allclose(read(path).centroids, mesh.centroids, atol=1e-6)
     content = path.read_bytes()
-    for share in (
-        (0.1, 0.4) if suffix in (".inp", ".obj") else (0.1, 0.4, 0.7)
-    ):  # these count nothing
+    counted = suffix not in (".inp", ".obj")  # these state no counts, so a late cut goes unseen
+    for share in (0.1, 0.4, 0.7) if counted else (0.1, 0.4):
         path.write_bytes(content[: int(share * len(content))])
         with pytest.raises(ValueError, match=path.name):
             read(path)
