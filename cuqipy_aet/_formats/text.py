@@ -22,18 +22,7 @@ from .files import HEAD_BYTES, check_rows, decode, unpacked
 from .names import Quantity, standard_name, standard_names
 from .options import Options, or_columns_option
 
-_CHUNK = 200  # rows converted at a time; more would keep the garbage collector busy
-_COMMENT = ("# ", "% ", "```")
-_STARTS_NUMBER = re.compile(r"[\s(\[]*[-+−]?[.,]?\d")  # or a point such as (1, 2)
-_UNIT = re.compile(r"(?i)(?!inf|.*\s[-+]?\d)[(\[]?(?:[^\W\d]|[°%]|-$|-[)\]]|1/).*")
-MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "<na>", "null", "none"])
-_ASCII = {ord("−"): "-"} | {0xFF00 + k: chr(0x20 + k) for k in range(0x0B, 0x1A)}  # full-width
-_DECIMAL_OPTIONS = Option("decimal", ","), " or ", Option("decimal", ".")
-_GIVE_DECIMAL = Message("Give ", *_DECIMAL_OPTIONS, " to say which mark starts the decimals.")
-# Cells in which the mark could group thousands, and cells in which it cannot.
-_GROUPED = {mark: rf" *[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}} *$" for mark in ".,"}
-_AMBIGUOUS = {mark: re.compile(rf"(?m)\n{cell}") for mark, cell in _GROUPED.items()}
-_CERTAIN = {mark: re.compile(rf"(?m)\n(?!{cell}).*[{mark}]") for mark, cell in _GROUPED.items()}
+# The encoding and the header.
 DELIMITERS = ("\t", ";", ",", "|", " ")
 MAX_PREAMBLE = 1000  # the lines in which a header is sought
 _BYTE_ORDER_MARKS = {
@@ -43,11 +32,26 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _LINE_OF_NUMBERS = re.compile(r"[-+.,;|\s\"]*\d[-+.,;|\s\"\deE]*")
-_DATA_ROW = re.compile(r"(?i)\W*(?:\d|nan)(?:[\W\de]|nan?)*")  # with any NaN
+_DATA_ROW = re.compile(r"(?i)\W*(?:\d|nan)(?:[\W\de]|nan?)*")  # numbers, or NaN
 _COMSOL_PREAMBLE = re.compile(r"%\s*(?:Model|Table|Description)[:,]")
 # COMSOL ends a label in its study's parameters, such as "@ t=0" or "@ 2: freq=1 kHz, a=3".
 _SETTING = r"[\w.()]+ ?= ?[^\s,;|\"]+(?: (?:[kMGmuµnc]?(?:Hz|s|m|V|A)|K|rad|deg)(?![^\s,;\"]))?"
 _STUDY = re.compile(rf" *@ *(?:\d+: *)?{_SETTING}(?:[,;] *{_SETTING})*")
+
+# The cells of the rows.
+_CHUNK = 200  # rows converted at a time; more would keep the garbage collector busy
+_COMMENT = ("# ", "% ", "```")
+_STARTS_NUMBER = re.compile(r"[\s(\[]*[-+−]?[.,]?\d")  # or a point such as (1, 2)
+# A cell in a row of units, such as "mm", "[W/m²]", "1/s" or "-".
+_UNIT = re.compile(r"(?i)(?!inf|.*\s[-+]?\d)[(\[]?(?:[^\W\d]|[°%]|-$|-[)\]]|1/).*")
+MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "<na>", "null", "none"])
+_ASCII = {ord("−"): "-"} | {0xFF00 + k: chr(0x20 + k) for k in range(0x0B, 0x1A)}  # full-width
+_DECIMAL_OPTIONS = Option("decimal", ","), " or ", Option("decimal", ".")
+_GIVE_DECIMAL = Message("Give ", *_DECIMAL_OPTIONS, " to say which mark starts the decimals.")
+# Cells in which the mark could group thousands, and cells in which it cannot.
+_GROUPED = {mark: rf" *[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}} *$" for mark in ".,"}
+_AMBIGUOUS = {mark: re.compile(rf"(?m)\n{cell}") for mark, cell in _GROUPED.items()}
+_CERTAIN = {mark: re.compile(rf"(?m)\n(?!{cell}).*[{mark}]") for mark, cell in _GROUPED.items()}
 
 
 class NoHeader(ValueError):

@@ -34,7 +34,7 @@ def write_outputs(
     truth: Field | None = None,
     grid: PixelGrid | ArrayLike | None = None,
 ) -> list[Path]:
-    """Write a reconstruction to a folder: as a table, for ParaView, whole, and as a figure.
+    """Write a reconstruction to a folder, as four files.
 
     - ``conductivity.csv`` has the columns x, y (and z), mean, std and trusted for each cell, and
       coupling if the result has one. The analytic method's std is NaN.

@@ -35,6 +35,7 @@ FIELDS = (
 _DIAGNOSTICS = ("ess", "rhat", "hdi")
 _FORMAT = "cuqipy_aet result"
 _VERSION = 3
+# The names of each variable's dimensions. A drive names those of its own variables.
 _DIMENSIONS = {
     "posterior/x": ("chain", "draw", "parameter"),
     "posterior/chain": ("chain",),
