@@ -1,54 +1,65 @@
-"""``cuqipy-aet demo``: the reference phantom, by our default method or by the paper's."""
+"""``cuqipy-aet demo``: the reference phantom, the paper's experiment, or the README's overview."""
 
 from argparse import Namespace
 from functools import partial
 
 import numpy as np
 
-from .. import phantom
+from .. import boundary, phantom
 from .._reconstruct import reconstruct
 from .._util.types import Array
+from ..geometry import PowerDensityField
 from ..io import output_names, write_columns, write_together
 from ..mesh import Mesh, unit_disc
-from ..plotting import plot_summary
+from ..noise import add_noise
+from ..pde import ConductivityPDE
+from ..plotting import plot_cases, plot_summary
 from ..sampler import PCN
-from ..statistics import summarize
-from ..testproblem import AET2D
-from . import _overview, _report
-from ._flags.choices import RINGS
-from ._output import require_ready, write_result
-from ._resume import checkpoints
+from ..statistics import Reconstruction, summarize
+from ..testproblem import AET2D, simulate
+from ._flags import RINGS
+from ._messages import Summary
+from ._output import checkpoints, require_ready, write_result
+from ._summary import describe_files, describe_result
 
-_LEVELS = (4, 8)
-_PAPER_FILES = ("paper.csv", "paper.png")
+_LEVELS = (4, 8)  # of the reference phantom
+_OVERVIEW_HEADINGS = (
+    "The paper's narrow view: one input on an eighth of the boundary (red), 0.1% noise",
+    "A chest: two currents through ten electrodes of unknown contact impedance, 1% noise",
+)
+_OVERVIEW_RINGS, _QUICK_OVERVIEW_RINGS = 40, 24
+_PIXELS_PER_RING = 2.5  # the chest's scan has this many pixels across for each ring of the mesh
 
 
-def run(args: Namespace) -> _report.Report:
+def run(args: Namespace) -> Summary:
     if args.overview:
-        return _overview.run(args)
-    require_ready(args, _PAPER_FILES if args.paper else output_names(args.out))
-    return _paper(args) if args.paper else _eighth_view(args)
+        return _overview(args)
+    return _paper(args) if args.paper else _reference(args)
 
 
-def _eighth_view(args: Namespace) -> _report.Report:
+def _reference(args: Namespace) -> Summary:
+    """The default method on the reference phantom, with its levels known."""
+    require_ready(args, output_names(args.out))
     rings, terms = (32, 150) if args.quick else (RINGS, None)
     mesh, truth = unit_disc(rings), phantom.reference()
-    inputs, data = _overview.eighth_view(mesh, rings)
+    inputs, data = _eighth_view_scan(mesh, rings)
     result = reconstruct(
         mesh, inputs, data, levels=_LEVELS, num_terms=terms, progress=not args.quiet
     )
     paths = write_result(args, result, truth)
     return {
         "Data": f"eighth view, one input, 0.1% noise, simulated on {2 * rings} rings",
-        **_report.describe(result),
-        "Error": _error(mesh, result.mean),
-        **_report.files(paths),
+        **describe_result(result),
+        "Error": _two_level_error(mesh, result.mean),
+        **describe_files(paths),
     }
 
 
-def _paper(args: Namespace) -> _report.Report:
+def _paper(args: Namespace) -> Summary:
+    """The paper's posterior and its pCN chain."""
     rings, terms, warmup, draws = (20, 100, 1000, 5000) if args.quick else (50, 300, 1000, 20_000)
-    table, picture = _PAPER_FILES
+    table, picture = "paper.csv", "paper.png"
+    require_ready(args, [table, picture])
     identity = {"--paper": True, "--quick": args.quick}
     with checkpoints(args.out, identity, args.overwrite) as folder:
         problem = AET2D(1 / 4, "L1", "sigmoid", seed=0, rings=rings, num_terms=terms)
@@ -64,14 +75,63 @@ def _paper(args: Namespace) -> _report.Report:
         "Method": f"L1 misfit, sigmoid prior, {warmup:,} + {draws:,} pCN steps",
         "Steps": f"size {sampler.scale:.2g}, {sampler.acceptance_rate:.0%} accepted",
         "Convergence": str(summary.diagnostics),
-        "Error": _error(problem.mesh, summary.mean),
-        **_report.files(paths),
+        "Error": _two_level_error(problem.mesh, summary.mean),
+        **describe_files(paths),
     }
 
 
-def _error(mesh: Mesh, mean: Array) -> str:
+def _overview(args: Namespace) -> Summary:
+    """A narrow view and a chest through electrodes, both with the default settings."""
+    picture = "demo.png"
+    require_ready(args, [picture])
+    rings = _QUICK_OVERVIEW_RINGS if args.quick else _OVERVIEW_RINGS
+    mesh, progress = unit_disc(rings), not args.quiet
+    narrow = reconstruct(mesh, *_eighth_view_scan(mesh, rings), progress=progress)
+    inputs, points, data = _chest_scan(mesh, round(_PIXELS_PER_RING * rings))
+    chest = reconstruct(mesh, inputs, data, points=points, progress=progress)
+    cases = (narrow, phantom.reference().on(mesh)), (chest, phantom.chest().on(mesh))
+    draw = partial(plot_cases, dict(zip(_OVERVIEW_HEADINGS, cases, strict=True)))
+    if not (paths := write_together(args.out, {}, picture, draw, args.overwrite)):
+        raise OSError(f"The figure {args.out / picture} could not be written.")
+    return {
+        "Data": f"simulated on {4 * mesh.num_cells:,} cells, inverted on {mesh.num_cells:,}",
+        "Narrow view": _score(*cases[0]),
+        "Electrodes": _score(*cases[1]),
+        **describe_files(paths),
+    }
+
+
+def _eighth_view_scan(mesh: Mesh, rings: int) -> tuple[boundary.Inputs, Array]:
+    """One input on this disc, and the reference phantom's noisy data from a finer disc."""
+    field, fine = PowerDensityField(mesh), boundary.limited_view(unit_disc(2 * rings), 1 / 8)
+    exact = ConductivityPDE(fine, points=field.points).power_density(phantom.reference())
+    data = add_noise(field, exact, 0.001, norm="L1", seed=0).data
+    return boundary.limited_view(mesh, 1 / 8), data
+
+
+def _chest_scan(mesh: Mesh, across: int) -> tuple[boundary.Currents, Array, Array]:
+    """The currents without their contact impedances, the pixels' centres, and the noisy data."""
+    axis = (2 * np.arange(across) + 1) / across - 1
+    points = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+    points = points[np.hypot(*points.T) < 0.995]
+    true = boundary.opposite(boundary.belt(mesh, 10, contact_impedance=0.05), 2)
+    exact = simulate(mesh, phantom.chest(), true, points=points, pixel=2 / across)
+    field = PowerDensityField(mesh, len(true), points=points)
+    data = add_noise(field, exact, 0.01, norm="L2", seed=0).data
+    return boundary.opposite(boundary.belt(mesh, 10), 2), points, data
+
+
+def _two_level_error(mesh: Mesh, mean: Array) -> str:
     truth = phantom.reference().on(mesh)
     error = phantom.relative_error(mesh, mean, truth)
     blind = phantom.relative_error(mesh, np.full_like(truth, _LEVELS[0]), truth)
     dice = phantom.dice(mesh, mean, truth, _LEVELS)
     return f"relative L2 error {error:.3f} (the background alone: {blind:.2f}), Dice {dice:.3f}"
+
+
+def _score(result: Reconstruction, truth: Array) -> str:
+    error = phantom.log_error(result.mesh, result.mean, truth)
+    return (
+        f"{result.info['prior']} prior, mean |log(estimate / truth)| {error:.3f}, "
+        f"{result.trusted_share:.0%} trusted"
+    )

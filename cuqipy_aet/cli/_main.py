@@ -9,12 +9,18 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 
 from .._util.startup import without_announcements
-from ._flags import build_parser, check
-from ._messages import PartlyFailed, explain, show_warning
+from ._flags import build_parser
+from ._messages import PartlyFailed, Summary, explain, show_warning
+from ._usage import check_usage
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run ``cuqipy-aet`` with these arguments, by default those of the process.
+    """Run the command ``cuqipy-aet`` in this process.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The words after the program's name. By default they are those of the process.
 
     Returns
     -------
@@ -34,34 +40,34 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     try:
-        check(args)
-        run = _load(args.command, argv is None)
+        check_usage(args)
+        run = _import_command(args.command, own_process=argv is None)
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.simplefilter("ignore", DeprecationWarning)  # other packages' own affair
             warnings.showwarning = show_warning
-            report = run(args)
+            summary = run(args)
     except KeyboardInterrupt as stop:
         print(f"\ncuqipy-aet: interrupted. {stop}".rstrip(), file=sys.stderr)
         return 130
     except Exception as error:
         if isinstance(error, PartlyFailed):
-            _show(args, error.report)
+            _print_summary(args, error.summary)
         elif args.traceback:
             raise
         print(f"cuqipy-aet: error: {explain(error)}", file=sys.stderr)
         return 2 if isinstance(error, argparse.ArgumentError) else 1
-    _show(args, report)
+    _print_summary(args, summary)
     return 0
 
 
-def _show(args: argparse.Namespace, report: dict[str, str]) -> None:
+def _print_summary(args: argparse.Namespace, summary: Summary) -> None:
     if not args.quiet:
-        print("\n".join(f"{label:<13}{text}" for label, text in report.items()))
+        print("\n".join(f"{label:<13}{text}" for label, text in summary.items()))
 
 
-def _load(command: str, own_process: bool) -> Callable[[argparse.Namespace], dict[str, str]]:
-    """The command's work. This imports the library, which takes seconds."""
+def _import_command(command: str, own_process: bool) -> Callable[[argparse.Namespace], Summary]:
+    """Import the command's `run`, and with it the library, which takes seconds."""
     if own_process:  # figures go to files, with or without a display
         import_module("matplotlib").use("Agg")
         os.environ["MPLBACKEND"] = "Agg"  # for the workers of a series

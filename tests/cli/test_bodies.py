@@ -81,7 +81,7 @@ def test_an_arc_ends_on_vertices(run):
 
 
 def test_simulate_refines_a_mesh_without_interior_vertices(run, given, monkeypatch):
-    monkeypatch.setattr("cuqipy_aet.cli._body._ENOUGH", 300)
+    monkeypatch.setattr("cuqipy_aet.cli._body._REFINED_CELLS", 300)
     save_hdf5("cad.h5", {"vertices": OUTLINE, "cells": CELLS})
     outcome = run("simulate --mesh cad.h5 --view 1/4 --mesh-size 1 --out a")
     assert "refined 3 time(s)" in outcome.err and "--mesh-size has no effect" in outcome.err

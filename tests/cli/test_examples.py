@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import cuqipy_aet as aet
 from cuqipy_aet.cli._flags import build_parser
-from cuqipy_aet.cli._report import describe
+from cuqipy_aet.cli._summary import describe_result
 
 
 def column(path, name):
@@ -108,8 +108,8 @@ def test_the_overview_draws_both_bodies_with_default_settings(run, monkeypatch):
         return aet.reconstruct(*arguments, **options)
 
     calls = []
-    monkeypatch.setattr("cuqipy_aet.cli._overview.reconstruct", spy)
-    monkeypatch.setattr("cuqipy_aet.cli._overview._QUICK_RINGS", 6)
+    monkeypatch.setattr("cuqipy_aet.cli._demo.reconstruct", spy)
+    monkeypatch.setattr("cuqipy_aet.cli._demo._QUICK_OVERVIEW_RINGS", 6)
     status, out, _ = run("demo --overview --quick --out out")
     assert status == 0 and [path.name for path in Path("out").iterdir()] == ["demo.png"]
     assert [options for _, options in calls] == [set(), {"points"}]
@@ -161,6 +161,6 @@ def test_the_summary_names_the_kind_of_noise_and_unmeasured_pairs(example):
         settings={"method": "laplace", "noise_std": None},
         info={"noise_growth": 0.05, "noise_correlation": 0.04},
     )
-    report = describe(result)
+    report = describe_result(result)
     assert report["Unmeasured"] == "h12" and "Values" not in report
     assert re.search(r"0.5, 0.25 .*grows by 5.0%.*correlated .* 0.04", report["Noise"])

@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import cuqipy_aet as aet
-from cuqipy_aet.cli import _body
-from cuqipy_aet.cli._series import folder_names
+from cuqipy_aet.cli import _reconstruct
+from cuqipy_aet.cli._reconstruct import folder_names
 from cuqipy_aet.phantom import Inclusion, Phantom
 
 MESH = aet.mesh.unit_disc(6)
@@ -83,8 +83,10 @@ def test_the_mesh_is_made_once_from_the_grid_that_most_scans_show(run, monkeypat
         np.savez(name, x=axis, y=axis, h11=level * (np.hypot(x, y) < radius))
     Path("cut.npz").write_bytes(Path("a.npz").read_bytes()[:200])
     flags = "--mesh auto --axes yx --voltages linear --prior smooth --terms 10 --draws 20 --jobs 1"
-    made, load = [], _body.load
-    monkeypatch.setattr(_body, "load", lambda *a: made.append(a[1].file.name) or load(*a))
+    made, load = [], _reconstruct.load_body
+    monkeypatch.setattr(
+        _reconstruct, "load_body", lambda *a: made.append(a[1].file.name) or load(*a)
+    )
     status, out, err = run(f"reconstruct cut.npz odd.npz a.npz b.npz {flags} --out out")
     assert (status, made, names("out")) == (1, ["a.npz"], ["a", "b"])
     assert "odd.npz shows another body than a.npz" in err and "the pixels of a.npz" in out

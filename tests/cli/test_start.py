@@ -14,8 +14,7 @@ import pytest
 import cuqipy_aet as aet
 from cuqipy_aet import _reconstruct
 from cuqipy_aet._util.errors import Message, Option
-from cuqipy_aet.cli import _body
-from cuqipy_aet.cli._flags import choices
+from cuqipy_aet.cli import _body, _flags, _usage
 from cuqipy_aet.cli._messages import explain
 
 # Run as the installed script or as the module would, and then name what else was imported.
@@ -98,10 +97,10 @@ def test_every_option_that_a_message_names_is_a_flag(run):
 
 
 def test_the_choices_are_the_librarys():
-    assert (choices.METHODS, choices.PRIORS) == (_reconstruct.METHODS, _reconstruct.PRIORS)
-    assert choices.MAX_ROWS == aet.io.MAX_ROWS
-    assert set(choices.PATTERNS) <= set(aet.boundary.__all__)
-    assert set(choices.DIVISIONS) == set(_body._SOLIDS)
+    assert (_flags.METHODS, _flags.PRIORS) == (_reconstruct.METHODS, _reconstruct.PRIORS)
+    assert _usage.MAX_ROWS == aet.io.MAX_ROWS
+    assert set(_flags.PATTERNS) <= set(aet.boundary.__all__)
+    assert set(_flags.DIVISIONS) == set(_body._SOLIDS)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The kinds of value that flags take."""
+"""Converters from the words of the command line to values, for the table in `_flags`."""
 
 import math
 import re
@@ -6,7 +6,7 @@ from argparse import ArgumentTypeError
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from .choices import CENTER
+CENTER, LINEAR = "center", "linear"
 
 
 def number(text: str) -> float:
@@ -56,7 +56,7 @@ def path(text: str) -> Path:
     return Path(text).expanduser()
 
 
-def naming(text: str) -> tuple[str, str]:
+def name_and_label(text: str) -> tuple[str, str]:
     name, _, label = (part.strip() for part in text.partition("="))
     if not (name and label):
         raise ArgumentTypeError(f"expected NAME=LABEL, such as h11=power or x=east, not {text!r}")
@@ -84,8 +84,12 @@ def axes(text: str) -> str:
 
 
 def count_or_path(text: str) -> int | Path:
-    """Whatever looks like a number must be a count of electrodes."""
+    """A count of electrodes if the text looks like a number, and otherwise a file's name."""
     return whole(2)(text) if re.fullmatch(r"[-+]?[\d.]+", text) else path(text)
+
+
+def linear_or_path(text: str) -> Path | str:
+    return LINEAR if text == LINEAR and not Path(text).is_file() else path(text)
 
 
 def word_or_path(words: Collection[str]) -> Callable[[str], str | Path]:

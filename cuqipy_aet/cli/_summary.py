@@ -1,4 +1,4 @@
-"""The summary with which a command ends."""
+"""The lines of the summary with which a command ends."""
 
 from argparse import Namespace
 from pathlib import Path
@@ -9,10 +9,10 @@ from .._util.types import Array
 from ..io import pair_name
 from ..mesh import cell_edges
 from ..statistics import Reconstruction
-from ._shared import Body
+from ._body import Body
+from ._messages import Summary
 
-Report = dict[str, str]  # a line for each label
-_ORIGINS = {
+_MESH_ORIGINS = {
     "outline": "the outline in {}",
     "mask": "the mask in {}",
     "scan": "the pixels of {} that hold data",
@@ -20,16 +20,17 @@ _ORIGINS = {
 }
 
 
-def meshing(args: Namespace, body: Body) -> Report:
-    """The mesh, unless it is just the one that the command line names."""
+def describe_mesh(args: Namespace, body: Body) -> Summary:
+    """The mesh's size, origin and extent; nothing if it is just the one that the flags name."""
     fine, (kind, file) = body.mesh, body.source
     if not body.is_new and (file is None or file == args.mesh):
         return {}
     ends = fine.vertices[cell_edges(fine.cells).reshape(-1, 2)]
     size = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1).mean()
     cells = "triangles" if fine.dimension == 2 else "tetrahedra"
-    origin = _ORIGINS.get(kind, "{}").format(file or args.mesh or "the unit disc")
-    origin = origin.replace("the pixels", "the voxels", fine.dimension == 3)
+    origin = _MESH_ORIGINS.get(kind, "{}").format(file or args.mesh or "the unit disc")
+    if fine.dimension == 3:
+        origin = origin.replace("the pixels", "the voxels", 1)
     parts = [f"{fine.num_cells:,} {cells} with edges of about {size:.2g}", f"from {origin}"]
     if fine.dimension == 2 and (holes := len(fine.boundary_loops) - 1):
         parts.append(f"with {holes} hole(s)")
@@ -42,7 +43,7 @@ def meshing(args: Namespace, body: Body) -> Report:
     return {"Mesh": ", ".join(parts), "Extent": extent}
 
 
-def describe(result: Reconstruction) -> Report:
+def describe_result(result: Reconstruction) -> Summary:
     """What was found, and how far it can be relied on."""
     settings, info = result.settings, result.info
 
@@ -50,37 +51,37 @@ def describe(result: Reconstruction) -> Report:
         return "estimated" if settings[name] is None else "given"
 
     prior = f", {info['prior']} prior" if "prior" in info else ""
-    report = {"Method": f"{settings['method']}{prior}, on {result.mesh.num_cells:,} cells"}
+    lines = {"Method": f"{settings['method']}{prior}, on {result.mesh.num_cells:,} cells"}
     if result.levels is not None:
         levels = "background {:.4g}, inclusions {:.4g}".format(*result.levels)
-        report["Levels"] = f"{levels} ({origin('levels')})"
+        lines["Levels"] = f"{levels} ({origin('levels')})"
     else:
-        report["Range"] = f"{result.mean.min():.4g} to {result.mean.max():.4g}"
-    if instrument := _instrument(result):
-        report["Values"] = instrument
+        lines["Range"] = f"{result.mean.min():.4g} to {result.mean.max():.4g}"
+    if averaging := _averaging(result):
+        lines["Values"] = averaging
     if result.noise_std is not None:
-        report["Noise"] = _noise(result, result.noise_std, origin("noise_std"))
+        lines["Noise"] = _noise(result, result.noise_std, origin("noise_std"))
         pairs = zip(result.inputs.pairs, result.noise_std, strict=True)
         if absent := [pair_name(i + 1, j + 1) for (i, j), std in pairs if np.isnan(std)]:
-            report["Unmeasured"] = _some(absent)
-    report |= _calibration(result) | _set_up(result)
+            lines["Unmeasured"] = _first_few(absent)
+    lines |= _calibration(result) | _set_up(result)
     if "strength" in info:
-        report["Strength"] = f"{info['strength']:.3g} (estimated)"
+        lines["Strength"] = f"{info['strength']:.3g} (estimated)"
     if info.get("mesh_error") is not None:
-        report["Mesh error"] = f"typically {info['mesh_error']:.1%} of the power density"
+        lines["Mesh error"] = f"typically {info['mesh_error']:.1%} of the power density"
     measure = "area" if result.mesh.dimension == 2 else "volume"
-    report["Trusted"] = f"{result.trusted_share:.0%} of the {measure}"
+    lines["Trusted"] = f"{result.trusted_share:.0%} of the {measure}"
     if "misfit_ratio" in info and "fits" in info:
         verdict = "explains" if info["fits"] else "does not explain"
-        report["Fit"] = f"the result {verdict} the data (misfit ratio {info['misfit_ratio']:.2g})"
+        lines["Fit"] = f"the result {verdict} the data (misfit ratio {info['misfit_ratio']:.2g})"
     if result.diagnostics is not None:
-        report["Convergence"] = str(result.diagnostics)
+        lines["Convergence"] = str(result.diagnostics)
     elif "reason" in info:
-        report["Convergence"] = f"{info['reason']}, after {info['nit']} steps"
-    return report
+        lines["Convergence"] = f"{info['reason']}, after {info['nit']} steps"
+    return lines
 
 
-def in_brief(result: Reconstruction) -> str:
+def describe_briefly(result: Reconstruction) -> str:
     """One line for a scan of a series."""
     parts = [f"{result.mean.min():.4g} to {result.mean.max():.4g}"]
     parts.append(f"{result.trusted_share:.0%} trusted")
@@ -91,7 +92,11 @@ def in_brief(result: Reconstruction) -> str:
     return ", ".join(parts)
 
 
-def _instrument(result: Reconstruction) -> str:
+def describe_files(paths: list[Path]) -> Summary:
+    return {"Files": f"{', '.join(path.name for path in paths)} in {paths[0].parent}"}
+
+
+def _averaging(result: Reconstruction) -> str:
     """What each value was taken to be a mean over; empty for values at points."""
     sides, blur = result.info.get("pixel", ()), result.settings.get("blur")
     parts = []
@@ -107,39 +112,37 @@ def _instrument(result: Reconstruction) -> str:
     return ", ".join(parts)
 
 
-def _calibration(result: Reconstruction) -> Report:
+def _calibration(result: Reconstruction) -> Summary:
     """The gain and the contact impedances, each with its deviation if it was estimated."""
-    report, info = {}, result.info
+    lines, info = {}, result.info
     if (error := info.get("gain_error")) is not None:
-        report["Gain"] = f"{result.gain:.4g} (estimated, deviation {error:.1%})"
+        lines["Gain"] = f"{result.gain:.4g} (estimated, deviation {error:.1%})"
     elif result.gain != 1 or result.settings.get("gain") is not None:
-        report["Gain"] = f"{result.gain:.4g} (given)"
+        lines["Gain"] = f"{result.gain:.4g} (given)"
     if (impedances := 1 / result.inputs.conductances()).size:
         span = _span(impedances, ".3g")
         errors = info.get("contact_error")
         origin = (
             "given" if errors is None else f"estimated, deviation {_span(np.array(errors), '.0%')}"
         )
-        report["Contacts"] = f"impedance {span} ({origin})"
-    return report
+        lines["Contacts"] = f"impedance {span} ({origin})"
+    return lines
 
 
-def _set_up(result: Reconstruction) -> Report:
+def _set_up(result: Reconstruction) -> Summary:
     """The coupling, and how far the electrodes and the outline were found from those given."""
-    report, info = {}, result.info
+    lines, info = {}, result.info
     if result.coupling is not None:
         origin = "given" if info["coupling"] == "given" else "estimated"
-        report["Coupling"] = (
-            f"{_span(np.quantile(result.coupling, [0.01, 0.99]), '.2f')} ({origin})"
-        )
+        lines["Coupling"] = f"{_span(np.quantile(result.coupling, [0.01, 0.99]), '.2f')} ({origin})"
     elif "coupling" in info:
-        report["Coupling"] = info["coupling"]
+        lines["Coupling"] = info["coupling"]
     parts = []
     if shifts := info.get("electrode_shifts"):
         parts.append(f"electrodes off by up to {max(shifts):.2g} (number {np.argmax(shifts) + 1})")
     if "outline_shift" in info:
         parts.append(f"outline off by {info['outline_shift']:.2g}")
-    return report | ({"Set-up": f"{', '.join(parts)} (estimated)"} if parts else {})
+    return lines | ({"Set-up": f"{', '.join(parts)} (estimated)"} if parts else {})
 
 
 def _span(values: Array, style: str) -> str:
@@ -149,7 +152,7 @@ def _span(values: Array, style: str) -> str:
 
 def _noise(result: Reconstruction, deviations: Array, origin: str) -> str:
     measured = [f"{std:.3g}" for std in deviations if not np.isnan(std)]
-    parts = [f"standard deviation {_some(measured)} ({origin})"]
+    parts = [f"standard deviation {_first_few(measured)} ({origin})"]
     if growth := result.info.get("noise_growth"):
         parts.append(f"grows by {growth:.1%} of the signal")
     if length := result.info.get("noise_correlation"):
@@ -157,9 +160,5 @@ def _noise(result: Reconstruction, deviations: Array, origin: str) -> str:
     return "; ".join(parts)
 
 
-def _some(items: list[str]) -> str:
-    return ", ".join(items[:6]) + ", ..." * (len(items) > 6)
-
-
-def files(paths: list[Path]) -> Report:
-    return {"Files": f"{', '.join(path.name for path in paths)} in {paths[0].parent}"}
+def _first_few(items: list[str]) -> str:
+    return ", ".join(items[:6]) + (", ..." if len(items) > 6 else "")
