@@ -203,8 +203,8 @@ TABLE = [
     ]),
     Group("voltages on an arc",
           "Give an arc, --voltages, or both. Arcs run counter-clockwise, and the rest of the "
-          "boundary is grounded. Without --voltages the inputs are cos(2 pi t) - 1, sin(2 pi t), "
-          "cos(4 pi t) - 1, and so on, with t from 0 to 1 along the arc. A solid needs --voltages, "
+          "boundary is grounded. Without --voltages the inputs are cos(2 pi t)-1, sin(2 pi t), "
+          "cos(4 pi t)-1, and so on, with t from 0 to 1 along the arc. A solid needs --voltages, "
           "on its whole surface or on an --arc-group.", [
         Flag("--view", BOTH, one_of="arc", type=share, metavar="SHARE",
              help="The arc covers this share of the full turn, starting from the +x axis: 1 for "
@@ -470,7 +470,7 @@ _SIGNED_TYPES = (number, number_or_center, axes)
 
 def build_parser() -> argparse.ArgumentParser:
     """The parser of the whole command line, with a subparser for each command."""
-    parser = _Parser(prog="cuqipy-aet", description=_wrapped(_DESCRIPTION), epilog=_EPILOG)
+    parser = _Parser(prog="cuqipy-aet", description=_DESCRIPTION, epilog=_EPILOG)
     parser.add_argument("--version", action="version", version=f"cuqipy-aet {__version__}")
     commands = parser.add_subparsers(
         dest="command", required=True, title="commands", parser_class=_CommandParser
@@ -482,7 +482,7 @@ def build_parser() -> argparse.ArgumentParser:
             prog=prog,
             usage=f"{prog} {command.usage}",
             help=command.purpose,
-            description=_wrapped(command.description),
+            description=command.description,
             epilog="\n  ".join(["examples:", *(f"{prog} {line}" for line in command.examples)]),
         )
         for group in TABLE:
@@ -499,21 +499,22 @@ def is_default(args: argparse.Namespace, name: str) -> bool:
 def _add_group(parser: argparse.ArgumentParser, command: str, group: Group) -> None:
     if not (flags := [flag for flag in group.flags if command in flag.commands]):
         return
-    section = parser.add_argument_group(group.title, _wrapped(group.description) or None)
+    section = parser.add_argument_group(group.title, group.description or None)
     choices = dict.fromkeys(flag.one_of for flag in flags if flag.one_of)
     exclusive = {choice: section.add_mutually_exclusive_group() for choice in choices}
     for flag in flags:
         exclusive.get(flag.one_of, section).add_argument(flag.name, **flag.keywords(command))
 
 
-def _wrapped(text: str, width: int = 76) -> str:
-    """The text in lines, with no flag broken at a hyphen."""
-    return textwrap.fill(text, width, break_on_hyphens=False, break_long_words=False)
-
-
 class _Formatter(argparse.RawDescriptionHelpFormatter):
+    """It breaks no flag at a hyphen, and keeps the lines of a text that has several."""
+
     def _split_lines(self, text: str, width: int) -> list[str]:
-        return _wrapped(text, width).splitlines()
+        return textwrap.wrap(text, width, break_on_hyphens=False, break_long_words=False)
+
+    def _fill_text(self, text: str, width: int, indent: str) -> str:
+        lines = text.splitlines() if "\n" in text else self._split_lines(text, width - len(indent))
+        return "\n".join(indent + line for line in lines)
 
 
 class _Parser(argparse.ArgumentParser):
