@@ -2,6 +2,8 @@ import shlex
 from types import SimpleNamespace
 from typing import NamedTuple
 
+import matplotlib.image
+import numpy as np
 import pytest
 
 import cuqipy_aet as aet
@@ -12,6 +14,25 @@ class Outcome(NamedTuple):
     status: int
     out: str
     err: str
+
+    @property
+    def next_arguments(self):
+        """The arguments of the reconstruct command that simulate has printed."""
+        assert self.status == 0, self.err
+        return self.out.partition("cuqipy-aet reconstruct ")[2].strip()
+
+
+@pytest.fixture(autouse=True)
+def _empty_figures(request, monkeypatch):
+    """Rendering a figure costs more than a small fit, so it is left to tests with `figures`."""
+    if "figures" not in request.fixturenames:
+        monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **k: path.touch())
+
+
+@pytest.fixture
+def figures():
+    """Render the figures, and return a check that a file holds one."""
+    return lambda path: np.ptp(matplotlib.image.imread(path)) > 0
 
 
 @pytest.fixture
@@ -30,7 +51,7 @@ def given(run, monkeypatch):
         raise KeyboardInterrupt
 
     def call(line):
-        outcome = run(f"reconstruct {line} --out out")
+        outcome = run(f"reconstruct {line} --out out")  # the last --out counts
         assert outcome.status == 130, outcome.err
         calls[-1].warnings = [each for each in outcome.err.splitlines() if "warning" in each]
         return calls[-1]

@@ -17,16 +17,6 @@ CELLS = [[0, 1, 2], [0, 2, 3], [0, 3, 5], [3, 4, 5]]
 AXIS = np.arange(6.0)
 
 
-@pytest.fixture(autouse=True)
-def _without_figures(monkeypatch):
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **style: path.touch())
-
-
-def follow_up(outcome):
-    assert outcome.status == 0, outcome.err
-    return outcome.out.split("cuqipy-aet reconstruct ")[1].split(" --out")[0]
-
-
 def table(path, header, *columns):
     np.savetxt(path, np.column_stack(columns), delimiter=",", header=header)
 
@@ -63,7 +53,7 @@ def test_simulate_hands_on_the_mesh_of_an_outline_with_electrodes_on_vertices(ru
     drive = "--electrodes 5 --contact-impedance 0.1 --currents adjacent"
     outcome = run(f"simulate --mesh outline.csv --mesh-size 0.4 --refine {drive} --out a")
     assert "outline in outline.csv, with 1 hole(s), refined 1" in outcome.out
-    call = given(follow_up(outcome))
+    call = given(outcome.next_arguments)
     assert call.points is None and set(call.mesh.groups) == {"outline", "hole1"}
     assert_array_equal(np.unique(call.inputs.electrodes.shares), [0, 1])
     assert (
@@ -85,7 +75,7 @@ def test_simulate_refines_a_mesh_without_interior_vertices(run, given, monkeypat
     save_hdf5("cad.h5", {"vertices": OUTLINE, "cells": CELLS})
     outcome = run("simulate --mesh cad.h5 --view 1/4 --mesh-size 1 --out a")
     assert "refined 3 time(s)" in outcome.err and "--mesh-size has no effect" in outcome.err
-    assert given(follow_up(outcome)).mesh.num_cells == 256
+    assert given(outcome.next_arguments).mesh.num_cells == 256
 
 
 @pytest.mark.parametrize("place", ["centroids", "vertices"])
@@ -119,7 +109,7 @@ def test_written_voltages_and_rows_of_the_refined_mesh_serve_too(given, example)
 def test_densities_of_the_unrefined_mesh_are_handed_on(run, given):
     table("j.csv", "f1", aet.mesh.unit_disc(3).vertices[:, 0])
     outcome = run("simulate --rings 3 --refine --current-density j.csv --out a")
-    assert given(follow_up(outcome)).points is None
+    assert given(outcome.next_arguments).points is None
 
 
 def test_the_data_file_gives_its_mesh(given):
@@ -145,7 +135,7 @@ def test_cell_values_are_carried_to_the_refined_mesh(run):
     table("sigma.csv", "sigma", values)
     drive = "--electrodes 4 --contact-impedance 1 --currents adjacent"
     line = f"simulate --rings 2 --refine --conductivity sigma.csv {drive} --out a"
-    assert "--levels" not in follow_up(run(line))
+    assert "--levels" not in run(line).next_arguments
     assert_array_equal(
         np.loadtxt("a/truth.csv", delimiter=",", skiprows=1)[:, 2], np.tile(values, 4)
     )

@@ -29,16 +29,12 @@ def calls(run, monkeypatch):
     return seen
 
 
-def printed_command(outcome):
-    assert outcome.status == 0, outcome.err
-    return outcome.out.split("Next")[1].strip().removeprefix("cuqipy-aet ")
-
-
-def test_simulated_electrodes_give_back_the_gain_and_the_contacts(run):
+def test_simulated_electrodes_give_back_the_gain_and_the_contacts(run, seed):
     known = "--contact-impedance 0.05"
     line = f"simulate {BELT} {known} --currents opposite --levels 4 4.1 --gain 1.3 --out sim"
-    command = printed_command(run(line)).replace(known, "").replace("--levels 4 4.1", "")
-    outcome = run(f"{command} {QUICK}")
+    arguments = run(f"{line} --seed {seed}").next_arguments
+    arguments = arguments.replace(known, "").replace("--levels 4 4.1", "")
+    outcome = run(f"reconstruct {arguments} {QUICK} --seed {seed}")
     assert outcome.status == 0, outcome.err
     assert "through 8 electrodes" in outcome.out
     for label in ("Gain", "Contacts"):
@@ -52,8 +48,8 @@ def test_simulated_electrodes_give_back_the_gain_and_the_contacts(run):
 
 def test_a_current_density_runs_from_the_printed_command(run):
     line = "simulate --rings 8 --view 1/2 --current-density harmonics --inputs 2 --amplitude 3"
-    command = printed_command(run(f"{line} --gain 2 --out sim")).replace("--levels 4 8", "")
-    outcome = run(f"{command} {QUICK}")
+    arguments = run(f"{line} --gain 2 --out sim").next_arguments.replace("--levels 4 8", "")
+    outcome = run(f"reconstruct {arguments} {QUICK}")
     assert "2 (given)" in outcome.out and "24 of 48 boundary facets" in outcome.out
     assert aet.io.load_result("sim/result/result.nc").inputs.values.max() == pytest.approx(3, 0.05)
 

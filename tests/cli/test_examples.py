@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cuqipy_aet as aet
-from cuqipy_aet.cli._flags import build_parser
+from cuqipy_aet.cli._flags import COMMANDS, TABLE, build_parser
 from cuqipy_aet.cli._summary import describe_result
 
 
@@ -24,19 +24,28 @@ def test_help_has_examples_that_parse(run, command):
         assert build_parser().parse_args(shlex.split(line)).out
 
 
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_explains_each_flag_in_sentences_that_name_only_real_flags(run, command):
+    flags = [flag for group in TABLE for flag in group.flags if command in flag.commands]
+    names = [flag.name for group in TABLE for flag in group.flags]
+    assert len(names) == len(set(names))
+    for flag in flags:
+        assert re.fullmatch(r"[A-Z].*\.", flag.keywords(command)["help"]), flag.name
+    text = run(f"{command} --help").out.replace("--arc-...", "").replace("--electrode...", "")
+    assert set(re.findall(r"--[a-z-]+", text)) <= {"--help", *names}
+
+
 def test_version_and_no_command(run):
     assert run("--version") == (0, f"cuqipy-aet {aet.__version__}\n", "")
     assert run("").status == 2
 
 
-def test_the_printed_command_recovers_the_simulated_body(run):
+def test_the_printed_command_recovers_the_simulated_body(run, seed):
     disc = aet.mesh.unit_disc(16)
     np.savez("my body.npz", p=disc.vertices * [150, 100] + 500, t=disc.cells)
-    status, out, _ = run(
-        "simulate --mesh 'my body.npz' --arc-length 0 1/2 --phantom random --levels 2 1 --out 'a b'"
-    )
-    assert status == 0
-    assert run(out.split("cuqipy-aet ")[1]).status == 0
+    flags = "--mesh 'my body.npz' --arc-length 0 1/2 --phantom random --levels 2 1 --out 'a b'"
+    arguments = run(f"simulate {flags} --seed {seed}").next_arguments
+    assert run(f"reconstruct {arguments} --jobs 1 --seed {seed}").status == 0
     result, truth = (
         aet.io.load_result("a b/result/result.nc"),
         column("a b/truth.csv", "conductivity"),
@@ -92,9 +101,9 @@ def test_the_reference_phantom_is_fitted_into_a_body_with_a_hole(run):
     assert mesh.areas @ inside == pytest.approx(whole, rel=0.15)
 
 
-def test_the_quick_demo_finds_the_phantom_and_prints_its_true_error(run):
+def test_the_quick_demo_finds_the_phantom_and_prints_its_true_error(run, figures):
     status, out, err = run("demo --quick --out out --overwrite")
-    assert status == 0 and "warning" not in err and Path("out/reconstruction.png").exists()
+    assert status == 0 and "warning" not in err and figures("out/reconstruction.png")
     result = aet.io.load_result("out/result.nc")
     truth = aet.phantom.reference().on(result.mesh)
     error = aet.phantom.relative_error(result.mesh, result.mean, truth)
@@ -102,7 +111,7 @@ def test_the_quick_demo_finds_the_phantom_and_prints_its_true_error(run):
     assert "--overwrite" in run("demo --quick --out out").err
 
 
-def test_the_overview_draws_both_bodies_with_default_settings(run, monkeypatch):
+def test_the_overview_draws_both_bodies_with_default_settings(run, monkeypatch, figures):
     def spy(*arguments, **options):
         calls.append((arguments[1], set(options) - {"progress"}))
         return aet.reconstruct(*arguments, **options)
@@ -112,6 +121,7 @@ def test_the_overview_draws_both_bodies_with_default_settings(run, monkeypatch):
     monkeypatch.setattr("cuqipy_aet.cli._demo._QUICK_OVERVIEW_RINGS", 6)
     status, out, _ = run("demo --overview --quick --out out")
     assert status == 0 and [path.name for path in Path("out").iterdir()] == ["demo.png"]
+    assert figures("out/demo.png")
     assert [options for _, options in calls] == [set(), {"points"}]
     assert len(calls[1][0].electrodes) == 10 and calls[1][0].electrodes.contact_impedance is None
     narrow, chest = map(float, re.findall(r"truth\)\| ([\d.]+)", out))
@@ -120,20 +130,20 @@ def test_the_overview_draws_both_bodies_with_default_settings(run, monkeypatch):
     assert run("demo --overview --paper --out out").status == 2
 
 
-def test_the_papers_demo_is_sure_near_the_arc_only(run):
+def test_the_papers_demo_is_sure_near_the_arc_only(run, figures):
     status, out, _ = run("demo --paper --quick --out out")
-    assert status == 0 and "pCN" in out
+    assert status == 0 and "pCN" in out and figures("out/paper.png")
     assert {path.name for path in Path("out").iterdir()} == {"paper.csv", "paper.png"}
     x, y, mean, std = (column("out/paper.csv", name) for name in ("x", "y", "mean", "std"))
     assert mean[np.hypot(x - 0.72, y - 0.3) < 0.08].mean() > 6.5
     assert std[x + y < -0.5].mean() > 2 * std[x + y > 0.5].mean()
 
 
-def test_the_printed_command_recovers_a_blurred_chest_from_pixel_means(run):
+def test_the_printed_command_recovers_a_blurred_chest_from_pixel_means(run, seed):
     flags = "--rings 10 --view 1 --inputs 2 --phantom chest --pixels 25 --blur 0.04"
-    command = run(f"simulate {flags} --out out").out.split("cuqipy-aet ")[1]
-    assert "--levels" not in command
-    status, out, _ = run(f"{command} --prior edges --jobs 1")
+    arguments = run(f"simulate {flags} --seed {seed} --out out").next_arguments
+    assert "--levels" not in arguments
+    status, out, _ = run(f"reconstruct {arguments} --prior edges --jobs 1 --seed {seed}")
     assert status == 0 and "means over pixels of 0.08 by 0.08, blurred by 0.04" in out
     assert "edges prior" in out and "Strength" in out and "Mesh error" in out
     result = aet.io.load_result("out/result/result.nc")

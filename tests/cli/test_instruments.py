@@ -12,15 +12,11 @@ SIMULATE = f"simulate {TANK} --contact-impedance 0.1 --phantom chest --pixels 40
 PULSE = "--transducer 4 120% 0.1 --sound-speed 1 --beam-direction 1 0"
 
 
-def next_command(outcome):
-    assert outcome.status == 0, outcome.err
-    return outcome.out.split("Next")[1].strip().removeprefix("cuqipy-aet ")
-
-
-def test_a_faulty_instrument_from_simulation_to_the_result(run):
+def test_a_faulty_instrument_from_simulation_to_the_result(run, seed):
     faults = "--tissue-coupling 30% --shading 25% --electrode-error 0.04 --outline-error 0.01"
     wiring = "--inputs 3 --pairs cross --voltage-pairs adjacent --depth 0.5 --gain 2"
-    outcome = run(next_command(run(f"{SIMULATE} {faults} {wiring}")) + " --jobs 1")
+    arguments = run(f"{SIMULATE} {faults} {wiring} --seed {seed}").next_arguments
+    outcome = run(f"reconstruct {arguments} --jobs 1 --seed {seed}")
     assert outcome.status == 0, outcome.err
     lines = {line.split()[0]: line for line in outcome.out.splitlines() if line}
     assert "estimated" in lines["Coupling"] and "outline off by" in lines["Set-up"]
@@ -33,8 +29,7 @@ def test_a_faulty_instrument_from_simulation_to_the_result(run):
 
 
 def test_a_transducer_gives_both_commands_the_same_kernel(run, given):
-    line = next_command(run(f"{SIMULATE} {PULSE} --noise 0"))
-    call = given(line.removeprefix("reconstruct ").partition(" --out")[0])
+    call = given(run(f"{SIMULATE} {PULSE} --noise 0").next_arguments)
     kernel = aet.acoustics.point_spread(4, 1.2, 0.1, 0.05, direction=(1, 0), speed=1)
     assert_allclose(call.psf, kernel, atol=1e-9)
     np.save("kernel.npy", kernel)

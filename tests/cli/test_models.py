@@ -24,7 +24,7 @@ def test_one_of_several_models_gives_the_mesh_its_labels_and_its_electrodes(run,
     for refine in (0, 1):
         made = run(f"{line} --variable coarse --refine {refine} --out a --overwrite")
         assert (made.status, made.err) == (0, "")
-        call = given(made.out.partition("cuqipy-aet reconstruct")[2].partition("--out")[0])
+        call = given(made.next_arguments)
         assert call.mesh.num_cells == 96 * 4**refine and not call.warnings
         assert_allclose(call.inputs.electrodes.contact_impedance, [0.02] * 4)
 

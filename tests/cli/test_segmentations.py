@@ -75,8 +75,8 @@ def test_a_notch_is_bridged_only_by_cells_that_cannot_follow_it(run):
 
 def test_the_manuals_commands_tell_neither_contacts_nor_gain(run, given):
     nibabel = pytest.importorskip("nibabel")
-    x, y, _ = np.mgrid[-14:15, -12:13, :45]
-    labels = (np.hypot(x / 13, y / 11) < 1) * (1 + (np.hypot(x - 3, y) < 4))
+    x, y, _ = np.mgrid[-9:10, -8:9, :45]
+    labels = (np.hypot(x / 8, y / 7) < 1) * (1 + (np.hypot(x - 2, y) < 3))
     nibabel.Nifti1Image(np.uint8(labels), np.diag([3, 3, 2, 1])).to_filename("labels.nii.gz")
     Path("tissues.csv").write_text("label,conductivity\n1,0.2\n2,0.5\n")
     manual = (Path(__file__).parents[2] / "docs/command-line.md").read_text(encoding="utf-8")
@@ -86,6 +86,6 @@ def test_the_manuals_commands_tell_neither_contacts_nor_gain(run, given):
     for dimension, simulate, reconstruct in zip((2, 3), lines[::2], lines[1::2], strict=True):
         status, _, err = run(f"simulate {simulate}")
         assert status == 0, err
-        call = given(reconstruct.partition("--out")[0])
+        call = given(reconstruct)
         assert call.mesh.dimension == dimension and call.voltages.shape == (dimension, 16)
         assert call.gain is None and call.inputs.electrodes.contact_impedance is None

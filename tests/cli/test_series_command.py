@@ -95,11 +95,12 @@ def test_the_mesh_is_made_once_from_the_grid_that_most_scans_show(run, monkeypat
     assert_array_equal(*(np.load(f"{each}/conductivity.npz")["mean"] for each in ("out/b", "one")))
 
 
-def test_each_scan_has_its_own_voltages(run):
+def test_each_scan_has_its_own_voltages(run, seed):
     rig = "--rings 6 --electrodes 6 --currents opposite --contact-impedance 0.05"
     for gain in (2, 3):
-        assert run(f"simulate {rig} --phantom random --gain {gain} --out g{gain}").status == 0
-    flags = f"{rig} --jobs 1 --electrode-voltages {{folder}}/electrode-voltages.csv"
+        line = f"simulate {rig} --phantom random --seed {seed} --gain {gain} --out g{gain}"
+        assert run(line).status == 0
+    flags = f"{rig} --jobs 1 --seed {seed} --electrode-voltages {{folder}}/electrode-voltages.csv"
     status, _, err = run(f"reconstruct g2/data.csv g3/data.csv {flags} --out out")
     assert status == 0 and "All scans get" not in err
     gains = [aet.io.load_result(f"out/g{gain}-data/result.nc").gain for gain in (2, 3)]

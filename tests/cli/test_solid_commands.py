@@ -8,11 +8,6 @@ import cuqipy_aet as aet
 CURRENTS = "--contact-impedance 0.1 --currents opposite"
 
 
-def next_command(outcome):
-    assert outcome.status == 0, outcome.err
-    return outcome.out[outcome.out.index("cuqipy-aet reconstruct") :].split(maxsplit=1)[1]
-
-
 @pytest.mark.parametrize(
     "flags",
     [
@@ -20,8 +15,9 @@ def next_command(outcome):
         f"--mesh cylinder:3 --electrodes 4 --ring-heights -0.5 0.5 {CURRENTS}",
     ],
 )
-def test_simulate_and_reconstruct(run, flags):
-    outcome = run(next_command(run(f"simulate {flags} --out a")) + " --prior edges --draws 10")
+def test_simulate_and_reconstruct(run, flags, seed):
+    arguments = run(f"simulate {flags} --seed {seed} --out a").next_arguments
+    outcome = run(f"reconstruct {arguments} --prior edges --draws 10 --jobs 1 --seed {seed}")
     assert outcome.status == 0, outcome.err
     assert "3 input(s)" in outcome.out and "of the volume" in outcome.out
     assert Path("a/truth.png").exists() and Path("a/result/reconstruction.png").exists()
@@ -33,14 +29,15 @@ def test_simulate_and_reconstruct(run, flags):
     assert np.corrcoef(np.log([truth["conductivity"], found["mean"]]))[0, 1] > 0.6
 
 
-def test_a_phantom_is_fitted_into_a_file_of_groups(run):
+def test_a_phantom_is_fitted_into_a_file_of_groups(run, figures):
     box = aet.mesh.box(4, (10, 10, 10), (30, 30, 30))
     np.savez(
         "m.npz", p=box.vertices, t=box.cells, **{f"group_E{k}": box.groups[k] for k in box.groups}
     )
     outcome = run(f"simulate --mesh m.npz --electrode-groups 'E*' {CURRENTS} --out a")
-    assert "--electrode-groups" in next_command(outcome) and "3 input(s)" in outcome.out
+    assert "--electrode-groups" in outcome.next_arguments and "3 input(s)" in outcome.out
     assert np.ptp(np.loadtxt("a/truth.csv", delimiter=",", skiprows=1)[:, 3]) > 0
+    assert figures("a/truth.png")
 
 
 @pytest.mark.parametrize(
