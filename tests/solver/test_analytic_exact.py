@@ -5,8 +5,8 @@ import pytest
 
 import cuqipy_aet as aet
 from cuqipy_aet.mesh._operators import gradient_matrix, vertices_to_cells
-from cuqipy_aet.solver._analytic import _evidence
-from cuqipy_aet.solver._analytic._frame import Frame
+from cuqipy_aet.solver._analytic import _data_matrix
+from cuqipy_aet.solver._analytic._data_matrix import Frame
 
 pytestmark = pytest.mark.filterwarnings("ignore:The inputs do not meet")  # sufficient only
 
@@ -99,7 +99,7 @@ def test_the_formula_as_printed_does_not_converge(monkeypatch, printed):
             turned = self.k if printed else J @ self.k
             return [1, 1j] @ (np.cos(2 * angle) * self.k + np.sin(2 * angle) * turned)
 
-    monkeypatch.setattr(_evidence, "Frame", PapersFrame)
+    monkeypatch.setattr(_data_matrix, "Frame", PapersFrame)
     errors, rate = errors_and_rate(**PAPER, integration="point")
     if printed:
         assert rate < 0.2 and errors[-1] > 0.1
