@@ -1,7 +1,7 @@
 """Seeded Markov chain samplers that can be checkpointed and run in parallel."""
 
 from ._chain import ChainSampler
-from ._checkpoint import read as read_checkpoint
+from ._checkpoint import read_checkpoint
 from ._hmc import LaplaceHMC
 from ._parallel import run_chains
 from ._pcn import PCN

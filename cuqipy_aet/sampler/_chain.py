@@ -14,28 +14,29 @@ from .._util.checks import digest, integer, positive
 from .._util.errors import OtherRun
 from .._util.storage import remove_leftovers, require_writable
 from .._util.types import Array, PathLike
-from ._checkpoint import Checkpoint, as_json, read, write
-from ._stepper import Stepper
+from ._checkpoint import Checkpoint, as_json, read_checkpoint, write_checkpoint
+from ._seeded import SeededSampler
 
-_POSTERIOR, _START = "model, noise or prior", "starting point"  # in which runs may differ
+# Two of the ways in which a run can differ from a checkpoint, as error messages name them.
+_POSTERIOR, _START = "model, noise or prior", "starting point"
 
 
-class ChainSampler(Stepper):
-    """Base of samplers with their own random stream, which can be checkpointed.
+class ChainSampler(SeededSampler):
+    """The base class of samplers that have their own random stream and can be checkpointed.
 
     A subclass defines `step`, which draws from ``self.rng`` and returns the acceptance
     probability, and may define `_initialize` and `tune`. `tune` is called after every warm-up
     step. Attributes named in ``_STATE_KEYS`` (numbers, or arrays that are replaced rather than
-    changed in place) go into checkpoints. Those that depend on the target are set by `refresh`.
+    changed in place) go into checkpoints. Set those that depend on the target in `refresh`.
 
     Parameters
     ----------
     target : Posterior
-        Within `HybridGibbs` it is left out.
+        The distribution to sample. Leave it out within `HybridGibbs`, which sets it.
     seed : int, SeedSequence or Generator, optional
-        NumPy's global random state is neither used nor changed.
+        The source of all random numbers. NumPy's global random state is neither used nor changed.
     initial_point : array_like, optional
-        By default the prior's mean.
+        The first point of the chain; by default the prior's mean.
     progress : bool
         Whether long runs show a progress bar.
     callback : callable, optional
@@ -55,13 +56,17 @@ class ChainSampler(Stepper):
         Parameters
         ----------
         warmup, draws : int
-            The numbers of steps.
-        checkpoint : path, optional
+            The numbers of steps in the warm-up and after it.
+        checkpoint : str or Path, optional
             A file that is written at the start, as the chain runs, on Ctrl-C or an error, and at
             the end. If it exists the run resumes, and gives exactly the uninterrupted chain;
             `draws` may be raised to extend it. A file of other data or settings is refused.
         interval : float
             The seconds between checkpoints.
+
+        Returns
+        -------
+        Samples
         """
         warmup, draws = integer(warmup, "warmup", 0), integer(draws, "draws")
         interval = positive(interval, "interval", or_zero=True)
@@ -82,28 +87,42 @@ class ChainSampler(Stepper):
             end = max(warmup, self.num_steps) + missing
             if missing > 0 or saved != self.num_steps:  # a finished checkpoint stays untouched
                 with closing(self._advance(end, first=self.num_steps)) as steps:
-                    self._follow(steps, checkpoint, interval)
+                    self._step_and_save(steps, checkpoint, interval)
         kept = self.get_samples(warmup=False)
         return cuqi.samples.Samples(kept.samples[:, :draws], kept.geometry)
 
     def save_checkpoint(self, path: PathLike) -> None:
-        """Write the state, the history and the random state atomically, with no pickles."""
+        """Write the chain so far and its random state to `path`, atomically and with no pickles."""
         self._ensure_initialized()
-        # A level-set likelihood is flat about the prior's mean, so one point lies far from it.
+        # A level-set likelihood is flat about the prior's mean, so probe far from it too.
         far = self._prior.mean + self._prior.deviation(np.random.default_rng(0))
         points = np.array([self.initial_point, self.current_point, far])
         state = {name: getattr(self, name) for name in self._STATE_KEYS}
         history = self._samples, self._acc, self._warmup_end
-        write(path, Checkpoint(self._identity(), points, self._probes(points), state, *history))
+        stored = Checkpoint(self._identity(), points, self._probes(points), state, *history)
+        write_checkpoint(path, stored)
 
     def load_checkpoint(self, path: PathLike) -> None:
         """Continue the chain in a checkpoint, if it has the same posterior and settings."""
         self._restore(self.matching_checkpoint(path))
 
     def matching_checkpoint(self, path: PathLike, warmup: int | None = None) -> Checkpoint:
-        """Read a checkpoint, and refuse it if it is another run's."""
+        """Read and return a checkpoint, without changing the sampler.
+
+        Parameters
+        ----------
+        path : str or Path
+            The checkpoint file.
+        warmup : int, optional
+            The length of the warm-up that the stored run must have.
+
+        Raises
+        ------
+        ValueError
+            If the file is damaged, or belongs to a run with other data or settings.
+        """
         self._ensure_initialized()
-        stored = read(path)
+        stored = read_checkpoint(path)
         changed = self._differences(stored)
         if warmup not in (None, stored.state["num_warmup"]):
             changed.append(f"a warm-up of {stored.state['num_warmup']} steps, not {warmup}")
@@ -115,13 +134,29 @@ class ChainSampler(Stepper):
         return stored
 
     def take_over(self, path: PathLike, warmup: int, any_data: bool) -> int | None:
-        """Go on from a checkpoint whose posterior has changed, with all its steps as warm-up.
+        """Continue from a checkpoint whose posterior has changed, as between two releases.
 
-        A new warm-up follows. Returns the number of those steps, 0 if only the start has changed,
-        and None if nothing has. Parameters that the chain lacks keep this sampler's start.
+        All stored steps are kept as warm-up, and a new warm-up follows. Parameters that the
+        stored chain lacks take their values from this sampler's starting point.
+
+        Parameters
+        ----------
+        path : str or Path
+            The checkpoint file. It is refused if the sampler's settings or seed differ.
+        warmup : int
+            The length of the warm-up, which must be that of the stored run.
+        any_data : bool
+            Whether the data may differ too.
+
+        Returns
+        -------
+        int or None
+            The number of steps that became warm-up. It is 0 if only the starting point has
+            changed, and the stored chain then simply continues. It is None if nothing has
+            changed, and the checkpoint is then not loaded.
         """
         self._ensure_initialized()
-        stored = read(path)
+        stored = read_checkpoint(path)
         changed, last = set(self._differences(stored)), stored.state["current_point"]
         allowed = {
             _POSTERIOR,
@@ -145,13 +180,26 @@ class ChainSampler(Stepper):
         return len(stored.samples)
 
     def siblings(self, count: int, seed: int | None, lines: int) -> list["ChainSampler"]:
-        """Copies with streams and starts of their own, which share `lines` of the terminal."""
+        """Return the independent copies of this sampler that `run_chains` runs.
+
+        Each has its own random stream. Unless an `initial_point` was given, each also draws its
+        own starting point. This sampler must not have been run.
+
+        Parameters
+        ----------
+        count : int
+            The number of copies.
+        seed : int or None
+            The seed of all their streams. If None, they derive from this sampler's.
+        lines : int
+            The number of lines in the terminal that their progress bars share.
+        """
         if self._is_initialized:
             raise ValueError("run_chains takes a sampler of aet.sampler that has not yet been run.")
         if seed is None and self._seed is not None:
             seed = int(deepcopy(self.rng).integers(2**63))
         copies = [
-            self._copy_with(_label=f"chain {k + 1} of {count}", _line=k % lines)
+            self._copy_with(_label=f"chain {k + 1} of {count}", _bar_line=k % lines)
             for k in range(count)
         ]
         for own, stream in zip(copies, np.random.SeedSequence(seed).spawn(count), strict=True):
@@ -169,7 +217,7 @@ class ChainSampler(Stepper):
         self._samples, self._acc = stored.samples, stored.accepted
 
     def _catch_up(self, path: PathLike, warmup: int) -> int:
-        """Go on from the sampler or the checkpoint, whichever is ahead; return the file's steps."""
+        """Load the checkpoint unless the sampler is ahead of it. Return its number of steps."""
         stored = self.matching_checkpoint(path, warmup)
         shared = min(len(self._samples), len(stored.samples))
         if shared and not np.array_equal(self._samples[shared - 1], stored.samples[shared - 1]):
@@ -181,7 +229,7 @@ class ChainSampler(Stepper):
             self._restore(stored)
         return stored.state["num_steps"]
 
-    def _follow(self, steps: Iterable[int], path: PathLike | None, interval: float) -> None:
+    def _step_and_save(self, steps: Iterable[int], path: PathLike | None, interval: float) -> None:
         """Take the steps, saving at the start, every `interval` seconds, and at any end."""
         saved_steps, saved_at = None, 0.0
 
@@ -205,19 +253,23 @@ class ChainSampler(Stepper):
             raise
 
     def _differences(self, stored: Checkpoint) -> list[str]:
+        """The names of what differs between this run and a stored one."""
         identity = self._identity().items()
         changed = [k for k, value in identity if as_json(stored.identity.get(k)) != as_json(value)]
         if set(changed) - {"data"}:
             return changed
         if not set(stored.state) >= self._STATE_KEYS:
             return ["another release of the sampler"]
-        # The rest is computed, so it is compared with room for another machine's or release's
-        # rounding. That reaches simulated data too, which may differ if no probe can tell.
-        room = 1e-10 if changed else 1e-7
-        if not np.allclose(self._probes(stored.points), stored.probes, rtol=room, atol=room / 100):
+        # The posterior is compared by its values, with a tolerance for the rounding of another
+        # machine or release. Simulated data are rounded too, so they may differ in their last
+        # digits, as long as those values agree very closely.
+        tolerance = 1e-10 if changed else 1e-7
+        if not np.allclose(
+            self._probes(stored.points), stored.probes, rtol=tolerance, atol=tolerance / 100
+        ):
             return changed or [_POSTERIOR]
         shift = (stored.points[0] - self.initial_point) / self._prior.spread
-        return [_START] if self._start_repeats and np.abs(shift).max() > 1e-3 else []
+        return [_START] if self._start_is_reproducible and np.abs(shift).max() > 1e-3 else []
 
     def _identity(self) -> dict[str, object]:
         data = np.ravel(getattr(self.target.likelihood, "data", [])).astype("<f8")
@@ -230,5 +282,6 @@ class ChainSampler(Stepper):
         }
 
     def _probes(self, points: Array) -> Array:
+        """For each point, its log-likelihood and its distance from the prior's mean."""
         energy = self._prior.energy
         return np.array([[self.log_likelihood(x), np.sqrt(2 * abs(energy(x)[0]))] for x in points])

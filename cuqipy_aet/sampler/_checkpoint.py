@@ -14,13 +14,15 @@ _VERSION = 1
 
 
 class Checkpoint(NamedTuple):
+    """The contents of a checkpoint file."""
+
     identity: dict[str, object]  # what must match for a run to resume
     points: Array  # rows: the start, and others at which to compare the posterior
     probes: Array  # the likelihood and the prior at those points
-    state: dict[str, Any]
+    state: dict[str, Any]  # the sampler's attributes in `_STATE_KEYS`
     samples: list[Array]
-    accepted: list[float]
-    warmup_end: tuple[int, int]  # how many of `samples` and of `accepted` are of the warm-up
+    accepted: list[float]  # each step's acceptance probability
+    warmup_end: tuple[int, int]  # how many of `samples` and of `accepted` are warm-up
 
 
 def as_json(value: object) -> str:
@@ -28,7 +30,8 @@ def as_json(value: object) -> str:
     return json.dumps(value, default=lambda item: item.tolist(), sort_keys=True)
 
 
-def write(path: PathLike, checkpoint: Checkpoint) -> None:
+def write_checkpoint(path: PathLike, checkpoint: Checkpoint) -> None:
+    """Replace the file at `path`, or leave it as it is if writing fails."""
     arrays = {k: v for k, v in checkpoint.state.items() if isinstance(v, np.ndarray)}
     header = {
         "format": _FORMAT,
@@ -59,7 +62,8 @@ def write(path: PathLike, checkpoint: Checkpoint) -> None:
         ) from error
 
 
-def read(path: PathLike) -> Checkpoint:
+def read_checkpoint(path: PathLike) -> Checkpoint:
+    """Read a checkpoint, or raise a ValueError if it is damaged or of a later format."""
     if Path(path).is_dir():
         raise IsADirectoryError(
             f"{path} is a folder, but one chain's checkpoint is a file. Name one, such as "

@@ -1,54 +1,60 @@
 """Hamiltonian Monte Carlo in the metric of the Laplace approximation."""
 
 from copy import copy
-from typing import Any, cast
+from typing import Any, Protocol, cast
 
 import cuqi
 import numpy as np
 import scipy.linalg as la
 
+from .._inference import SparseMass
 from .._util.checks import fraction, integer, positive
 from .._util.types import Array
 from ..solver import LaplaceApproximation
 from ._chain import ChainSampler
-from ._motion import Glide, Motion, Rotation
 
-_ADAPT_METRIC = 0.75  # of the warm-up; the rest tunes the step size alone
-_HESSIANS = 30  # at most, in the warm-up
-_MAX_RATIO = 3.0  # of one Hessian to the mass matrix, in any direction
-_CORE = 0.1  # of a draw's typical distance from the centre: a start within it is at the mode
+_MASS_WINDOW = 0.75  # the share of the warm-up that adapts the mass matrix, not just the step
+_MAX_HESSIANS = 30  # that one warm-up forms
+_MAX_RATIO = 3.0  # the cap on the ratio of one Hessian to the mass matrix, in any direction
+_NEAR_MODE = 0.1  # a start is at the mode within this share of a draw's typical distance from it
 
 
 class LaplaceHMC(ChainSampler):
-    """Exact MCMC with the Gauss-Newton Hessian as mass matrix.
+    """Hamiltonian Monte Carlo with the Gauss-Newton Hessian as its mass matrix.
 
     The chain starts from the Laplace approximation and its Hessian. The warm-up averages Hessians
     along the chain and tunes the step size; after it both are fixed, and the Metropolis test
     makes the chain exact. The integrator follows the Gaussian part of the motion exactly, so
     nearly Gaussian posteriors allow long steps. It needs gradients, and suits the paper's
-    posteriors too. Under an `EdgePrior` no Hessian is formed: the mass is a sparse part of it,
-    with its slowest modes added. Under a new `target`, as in `HybridGibbs`,
-    it fits the Gaussian anew. A trajectory turns back where the posterior is zero, as at a
+    posteriors too.
+
+    Under an `EdgePrior` no Hessian is formed: the mass matrix is a sparse part of the Hessian,
+    with its slowest modes added. When a new `target` is assigned, as in `HybridGibbs`, the Laplace
+    approximation is fitted again. A trajectory turns back where the posterior is zero, as at a
     conductivity that is not positive. A warm-up that starts at the mode first moves to a draw of
     the approximation.
 
     Parameters
     ----------
     target : Posterior
+        The distribution to sample, as for `solver.GaussNewton`. Leave it out within `HybridGibbs`.
     laplace : LaplaceApproximation, optional
-        That of `target`; by default one with ``average=True`` is made.
+        The approximation of `target`; by default one with ``average=True`` is made.
     duration : float
         The mean length of a trajectory, in posterior standard deviations.
     max_steps : int
-        The most gradients in one trajectory.
+        The largest number of steps in one trajectory. Each evaluates one gradient.
     target_acceptance : float
+        The acceptance rate to which the warm-up tunes the step size.
     **kwargs
         `seed`, `initial_point`, `progress` and `callback`; see `ChainSampler`.
 
     Attributes
     ----------
     step_size : float
+        The integrator's typical step, as the warm-up has tuned it.
     num_gradients : int
+        The number of gradients that all trajectories have evaluated.
 
     Examples
     --------
@@ -70,7 +76,7 @@ class LaplaceHMC(ChainSampler):
     current_point: Array
     _gradient: Array
     _laplace: LaplaceApproximation | None = None
-    _anchor: Array | None = None  # from which a running chain fits new targets
+    _refit_start: Array | None = None  # where a running chain starts the fit of a new target
 
     def __init__(
         self,
@@ -101,11 +107,11 @@ class LaplaceHMC(ChainSampler):
         """The Gaussian that guides the chain. It is fitted again for another target or data."""
         if self._laplace is None or self._fitted_data is not self.target.data:
             # The fit must not depend on where the chain is, or the chain would not be exact.
-            anchor, objective = self._anchor, self._objective
+            start, objective = self._refit_start, self._objective
             found = (
                 self._prior.mode()
-                if anchor is None
-                else self._prior.descend(objective, anchor, 50, 1.0)
+                if start is None
+                else self._prior.descend(objective, start, 50, 1.0)
             )
             self.laplace = LaplaceApproximation(self.target, found.x, average=True)
         return cast(LaplaceApproximation, self._laplace)
@@ -123,14 +129,14 @@ class LaplaceHMC(ChainSampler):
             dense = laplace.curvature.dense()
             self._root, self._whitener = dense.factor.T.copy(), dense.whitener.copy(order="C")
 
-    def _retarget(self) -> None:
-        if self._is_initialized and self._anchor is None:
-            self._anchor = self._centre
+    def _on_new_target(self) -> None:
+        if self._is_initialized and self._refit_start is None:
+            self._refit_start = self._centre
         self._laplace = None
-        super()._retarget()
+        super()._on_new_target()
 
     def refresh(self) -> None:
-        """Evaluate the posterior at `current_point`, and fit the Gaussian if that is due."""
+        """Evaluate the posterior at `current_point`, and refit `laplace` if it is out of date."""
         _ = self.laplace
         self._potential, self._gradient = self._objective(self.current_point)
 
@@ -142,14 +148,17 @@ class LaplaceHMC(ChainSampler):
         return self._dispersed_point()
 
     def _leave_mode(self) -> None:
-        """At the mode itself every trajectory gains energy, and the step size would collapse."""
+        """Move a chain that is at the mode to a draw of the Laplace approximation.
+
+        From the mode itself every trajectory gains energy, and the step size would collapse.
+        """
         offset = self.current_point - self._centre
-        if offset @ self.laplace.curvature.apply(offset) < _CORE**2 * self.dim:
+        if offset @ self.laplace.curvature.apply(offset) < _NEAR_MODE**2 * self.dim:
             self.current_point = self._dispersed_point()
             self.refresh()
 
     def _dispersed_point(self) -> Array:
-        """A draw from the Laplace approximation, drawn in until the posterior finds it likely."""
+        """A draw of the Laplace approximation, shrunk until it is likely under the posterior."""
         mode = np.asarray(self.laplace.mean)
         offset = np.asarray(self.laplace.sample(rng=self.rng)) - mode
         ceiling = self._objective(mode)[0] + 2 * self.dim + 10
@@ -166,8 +175,8 @@ class LaplaceHMC(ChainSampler):
     def step(self) -> float:
         """Follow one trajectory, and return the probability of acceptance.
 
-        That is multiplied by the share of its steps that did not have to turn back, so that the
-        warm-up shortens steps which seldom stay where the posterior is positive.
+        The probability is multiplied by the share of the steps that did not have to turn back.
+        The warm-up therefore shortens steps that often land where the posterior is zero.
         """
         if self.num_steps == 0 < self.num_warmup:
             self._leave_mode()
@@ -177,11 +186,11 @@ class LaplaceHMC(ChainSampler):
             0.5, 1.5
         )
         x, potential, gradient = self.current_point, self._potential, self._gradient
-        motion: Motion
+        motion: _Integrator
         if self._mass is None:
-            motion = Rotation(x, self._centre, self._root, self._whitener, self.rng)
+            motion = _SplitIntegrator(x, self._centre, self._root, self._whitener, self.rng)
         else:
-            motion = Glide(x, self._mass, self.rng)
+            motion = _Leapfrog(x, self._mass, self.rng)
         energy = potential + motion.kinetic()
         steps, turns = max(int(count + self.rng.random()), 1), 0
         for _ in range(steps):
@@ -208,13 +217,15 @@ class LaplaceHMC(ChainSampler):
     def tune(self, skip_len: int, update_count: int) -> None:
         """Adapt the step size (Robbins-Monro) and, now and then, the mass matrix."""
         change = (
-            self._adjustment(self.target_acceptance, skip_len) * 1.5 / np.sqrt(9 + update_count)
+            self._acceptance_excess(self.target_acceptance, skip_len)
+            * 1.5
+            / np.sqrt(9 + update_count)
         )
         self.step_size = min(self.step_size * np.exp(change), 1.0)
-        if self._anchor is not None:
-            self._anchor = self._centre
-        window = int(_ADAPT_METRIC * self.num_warmup) if self._mass is None else 0
-        if update_count < window and update_count % (window // _HESSIANS + 1) == 0:
+        if self._refit_start is not None:
+            self._refit_start = self._centre
+        window = int(_MASS_WINDOW * self.num_warmup) if self._mass is None else 0
+        if update_count < window and update_count % (window // _MAX_HESSIANS + 1) == 0:
             self._num_hessians += 1
             hessian = self._objective.curvature(self.current_point).dense().matrix
             self._blend(hessian, 1 / (self._num_hessians + 2))
@@ -229,3 +240,72 @@ class LaplaceHMC(ChainSampler):
         masses = 1 - weight + weight * np.clip(ratios, 0, _MAX_RATIO)
         self._whitener = axes.T @ self._whitener / np.sqrt(masses)[:, None]
         self._root = axes.T @ self._root * np.sqrt(masses)[:, None]
+
+
+class _Integrator(Protocol):
+    """A position with a fresh momentum. Kicks and drifts keep volumes and can be reversed.
+
+    Arrays are replaced and never changed in place, so a shallow copy keeps a state.
+    """
+
+    def kinetic(self) -> float:
+        """The kinetic energy."""
+
+    def kick(self, gradient: Array, time: float) -> None:
+        """Update the momentum by the gradient of the potential."""
+
+    def drift(self, time: float) -> Array:
+        """Update the position by the momentum, and return it."""
+
+    def reverse(self) -> None:
+        """Negate the momentum."""
+
+
+class _SplitIntegrator:
+    """Split HMC, for a dense mass matrix.
+
+    In whitened coordinates the motion under the Laplace approximation is a rotation, which the
+    drift follows exactly. The kicks apply only the rest of the gradient.
+    """
+
+    def __init__(
+        self, x: Array, centre: Array, root: Array, whitener: Array, rng: np.random.Generator
+    ) -> None:
+        self._centre, self._whitener, self._white = centre, whitener, root @ (x - centre)
+        self._momentum: Array = rng.standard_normal(size=(len(x),))
+
+    def kinetic(self) -> float:
+        return float(self._momentum @ self._momentum) / 2
+
+    def kick(self, gradient: Array, time: float) -> None:
+        self._momentum = self._momentum - time * (self._whitener @ gradient - self._white)
+
+    def drift(self, time: float) -> Array:
+        cos, sin, white, momentum = np.cos(time), np.sin(time), self._white, self._momentum
+        self._white, self._momentum = cos * white + sin * momentum, cos * momentum - sin * white
+        return self._centre + self._white @ self._whitener
+
+    def reverse(self) -> None:
+        self._momentum = -self._momentum
+
+
+class _Leapfrog:
+    """Leapfrog for a sparse mass matrix, with a second momentum that moves only the slow modes."""
+
+    def __init__(self, x: Array, mass: SparseMass, rng: np.random.Generator) -> None:
+        self._x, self._modes, self._inverse = x, mass.modes, mass.inverse
+        self._momentum, self._slow = mass.momentum(rng), rng.standard_normal(mass.modes.shape[1])
+
+    def kinetic(self) -> float:
+        return float(self._momentum @ self._inverse(self._momentum) + self._slow @ self._slow) / 2
+
+    def kick(self, gradient: Array, time: float) -> None:
+        self._momentum = self._momentum - time * gradient
+        self._slow = self._slow - time * (gradient @ self._modes)
+
+    def drift(self, time: float) -> Array:
+        self._x = self._x + time * (self._inverse(self._momentum) + self._modes @ self._slow)
+        return self._x
+
+    def reverse(self) -> None:
+        self._momentum, self._slow = -self._momentum, -self._slow

@@ -1,4 +1,4 @@
-"""The paper's sampler."""
+"""The preconditioned Crank-Nicolson (pCN) sampler, which the paper uses."""
 
 from typing import Any
 
@@ -19,9 +19,11 @@ class PCN(ChainSampler, cuqi.sampler.PCN):
     Parameters
     ----------
     target : Posterior
+        The distribution to sample, with a Gaussian prior. Leave it out within `HybridGibbs`.
     scale : float
         The initial step size β, at most 1. The tuned one is the attribute `scale`.
     target_acceptance : float
+        The acceptance rate to which the warm-up tunes the step size.
     **kwargs
         `seed`, `initial_point`, `progress` and `callback`; see `ChainSampler`.
 
@@ -87,7 +89,9 @@ class PCN(ChainSampler, cuqi.sampler.PCN):
 
     def tune(self, skip_len: int, update_count: int) -> None:
         """Move the step size towards the target acceptance (Robbins-Monro)."""
-        change = self._adjustment(self.target_acceptance, skip_len) / np.sqrt(1 + update_count)
+        change = self._acceptance_excess(self.target_acceptance, skip_len) / np.sqrt(
+            1 + update_count
+        )
         self.scale = min(self.scale * np.exp(change), 1.0)
 
 

@@ -12,7 +12,7 @@ from scipy.stats import truncnorm
 import cuqipy_aet as aet
 from cuqipy_aet._inference import SparseMass
 from cuqipy_aet.sampler import PCN
-from cuqipy_aet.sampler._motion import Glide, Rotation
+from cuqipy_aet.sampler._hmc import _Leapfrog, _SplitIntegrator
 
 
 def chain(sampler, **options):
@@ -118,10 +118,10 @@ def test_chains_keep_to_positive_conductivity(name):
 def test_a_motion_that_is_turned_round_retraces_its_path(kind):
     rng, start = np.random.default_rng(0), np.arange(3.0)
     if kind == "dense":
-        motion = Rotation(start, np.ones(3), 2 * np.eye(3), np.eye(3) / 2, rng)
+        motion = _SplitIntegrator(start, np.ones(3), 2 * np.eye(3), np.eye(3) / 2, rng)
     else:
         mass = SparseMass(lambda p: p / 4, lambda rng: 2 * rng.normal(size=3), np.ones((3, 1)))
-        motion = Glide(start, mass, rng)
+        motion = _Leapfrog(start, mass, rng)
     kept = copy(motion)
     there = motion.drift(0.3)
     motion.kick(there**2, 0.3)

@@ -1,4 +1,4 @@
-"""The loop and the random state that all our samplers share."""
+"""The sampling loop and the random stream that all our samplers share."""
 
 import warnings
 from collections.abc import Callable, Generator, Mapping
@@ -19,13 +19,13 @@ from .._util.types import Array, PathLike, Seed
 from ..pde import ConductivityError
 from ._checkpoint import as_json
 
-_Sampler = TypeVar("_Sampler", bound="Stepper")
+_Sampler = TypeVar("_Sampler", bound="SeededSampler")
 Callback = Callable[[Any, int, int], object]
 _IMPOSSIBLE = -1e150  # CUQIpy's Gaussian gives a failed solve a finite log-density below this
 
 
-class Stepper(Guarded, cuqi.sampler.Sampler):
-    """CUQIpy's interface of a sampler, with a random stream of its own and whole steps."""
+class SeededSampler(Guarded, cuqi.sampler.Sampler):
+    """A CUQIpy sampler that has its own random stream, and undoes a step that is interrupted."""
 
     # Spelt out, so that checkpoints do not change with CUQIpy's lists.
     _STATE_KEYS = frozenset({"current_point", "random_state", "num_steps", "num_warmup"})
@@ -44,15 +44,15 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
         progress: bool = True,
         callback: Callback | None = None,
     ) -> None:
-        self._is_initialized, self._placeholder = False, np.empty(0)
+        self._is_initialized, self._placeholder_start = False, np.empty(0)
         cuqi.sampler.Sampler.__init__(self, target, initial_point, callback)
         self.progress, self.rng = progress, seed
         self._label = type(self).__name__
-        self._line: int | None = None  # of the terminal, if this chain is one of several
+        self._bar_line: int | None = None  # in the terminal, if this chain is one of several
 
     @property
     def rng(self) -> np.random.Generator:
-        """The sampler's own random stream; a seed may be assigned too."""
+        """The sampler's own random generator. Assign a generator or a seed to replace it."""
         return self._rng
 
     @rng.setter
@@ -64,7 +64,7 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
 
     @property
     def target(self) -> cuqi.distribution.Posterior:
-        """The posterior. The chain goes on under any other, as `HybridGibbs` needs."""
+        """The posterior. If another is assigned, as `HybridGibbs` does, the chain continues."""
         return self._target
 
     @target.setter
@@ -78,17 +78,20 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
         except BaseException:
             self._target = earlier
             raise
-        self._retarget()
+        self._on_new_target()
 
     def validate_target(self) -> None:
         """Check that the target is a posterior, with a prior that this sampler can handle."""
         self._prior = prior_of(self.target)
 
-    def _retarget(self) -> None:
+    def _on_new_target(self) -> None:
         if not self._is_initialized:
             return
         self.refresh()
-        if type(self).refresh is Stepper.refresh and self._STATE_KEYS != Stepper._STATE_KEYS:
+        if (
+            type(self).refresh is SeededSampler.refresh
+            and self._STATE_KEYS != SeededSampler._STATE_KEYS
+        ):
             warnings.warn(
                 f"{type(self).__name__} has a new target, but may hold values of the old one. "
                 "Define refresh() to compute them again.",
@@ -96,11 +99,15 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
             )
 
     def refresh(self) -> None:
-        """Compute again what is kept of the target at `current_point`; either may have changed."""
+        """Recompute the values that are cached for the target at `current_point`.
+
+        This is called whenever the target or the point may have changed. Override it in a
+        subclass that caches any, such as the log-density.
+        """
 
     @property
     def random_state(self) -> Mapping[str, object]:
-        """The state of `rng`, as plain values."""
+        """The state of the bit generator of `rng`, as a dictionary. It can be assigned."""
         return self.rng.bit_generator.state
 
     @random_state.setter
@@ -110,12 +117,12 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
 
     @property
     def acceptance_rate(self) -> float:
-        """The mean acceptance probability since the warm-up."""
+        """The mean acceptance probability since the warm-up, or NaN if no step has followed it."""
         rates = self._acc[self._warmup_end[1] :] if self._is_initialized else []
         return float(np.mean(rates)) if rates else np.nan
 
     def log_likelihood(self, x: Array) -> float:
-        """The target's log-likelihood; −∞ where it is NaN or the solve fails."""
+        """The target's log-likelihood at `x`, or −∞ if it is NaN or the forward solve fails."""
         try:
             value = float(np.ravel(self.target.likelihood.logd(x))[0])
         except (ConductivityError, np.linalg.LinAlgError):
@@ -129,11 +136,11 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
         if self.target is None:
             raise ValueError("The sampler has no target. Give it a posterior.")
         self.validate_target()
-        start = None if self.initial_point is self._placeholder else self.initial_point
+        start = None if self.initial_point is self._placeholder_start else self.initial_point
         if (assigned := getattr(self, "current_point", None)) is not None:
             start = assigned
-        self._start_repeats = start is not None or self._seed is not None
-        if start is None and self._line is not None:
+        self._start_is_reproducible = start is not None or self._seed is not None
+        if start is None and self._bar_line is not None:
             start = self._dispersed_point()
         elif start is None:
             start = self._get_default_initial_point(self.dim)
@@ -147,7 +154,7 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
         super().initialize()
 
     def set_state(self, state: Mapping[str, object]) -> None:
-        """Go on from what `get_state` returned, with the same random numbers."""
+        """Continue from a state that `get_state` returned, with the same random numbers."""
         self._ensure_initialized()
         super().set_state(state)
 
@@ -155,33 +162,51 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
         self.refresh()
 
     def tune(self, skip_len: int, update_count: int) -> None:
-        """Adapt to the last `skip_len` steps, after `update_count` earlier adaptations."""
+        """Adapt the sampler during the warm-up. By default this does nothing.
 
-    def _adjustment(self, wanted: float, skip_len: int) -> float:
-        """The excess of the acceptance rate. `HybridGibbs` tunes seldom, so that counts more."""
+        Parameters
+        ----------
+        skip_len : int
+            The number of steps since the last call.
+        update_count : int
+            The number of earlier calls.
+        """
+
+    def _acceptance_excess(self, wanted: float, skip_len: int) -> float:
+        """The recent acceptance rate minus the `wanted` one.
+
+        `HybridGibbs` tunes only every `skip_len` steps, so the difference is then weighted up.
+        """
         if skip_len == 1:
             return self._acc[-1] - wanted
         return float(np.mean(self._acc[-skip_len:]) - wanted) * min(np.sqrt(skip_len), 3)
 
     def _get_default_initial_point(self, dim: int) -> Array:
-        if self.target is None:  # `HybridGibbs` asks before it gives one
-            self._placeholder = np.zeros(dim)
-            return self._placeholder
+        if self.target is None:  # `HybridGibbs` asks for a start before it sets the target
+            self._placeholder_start = np.zeros(dim)
+            return self._placeholder_start
         return self._default_point()
 
     def _default_point(self) -> Array:
         return self._prior.mean
 
     def _dispersed_point(self) -> Array:
-        """A start for one of several chains: a draw of the prior, drawn in until it is possible."""
+        """A start for one of several chains: a prior draw, shrunk until its likelihood is not 0."""
         mean, offset = self._prior.mean, self._prior.deviation(self.rng)
         points = (mean + offset / 2**halvings for halvings in range(20))
         return next((x for x in points if self.log_likelihood(x) > -np.inf), mean)
 
     def warmup(self: _Sampler, Nb: int, Nt: int = 1, tune_freq: float | None = None) -> _Sampler:
-        """Take `Nb` steps that adapt the sampler, keeping every `Nt`-th.
+        """Take steps that adapt the sampler, and return the sampler.
 
-        Every step adapts, so CUQIpy's `tune_freq` gets a warning.
+        Parameters
+        ----------
+        Nb : int
+            The number of steps.
+        Nt : int
+            One step in this many is stored; 0 stores none.
+        tune_freq : float, optional
+            CUQIpy's argument. Here every step adapts, so it has no effect and gets a warning.
         """
         if tune_freq is not None:
             unused = Message(Option("tune_freq"), " has no effect: every warm-up step adapts.")
@@ -201,10 +226,19 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
         batch_size: int = 0,
         sample_path: PathLike = "CUQI_samples",
     ) -> _Sampler:
-        """Take `Ns` steps, keeping every `Nt`-th.
+        """Take steps without adapting, and return the sampler. `get_samples` has the draws.
 
-        With a `batch_size`, all steps also go to ``batch_0000.npz`` and so on in the folder
-        `sample_path`, as in CUQIpy. The last batch may be shorter.
+        Parameters
+        ----------
+        Ns : int
+            The number of steps.
+        Nt : int
+            One step in this many is stored; 0 stores none.
+        batch_size : int
+            If positive, all steps are also written to ``batch_0000.npz`` and so on, this many to
+            a file, as in CUQIpy. The last batch may be shorter.
+        sample_path : str or Path
+            The folder for those files.
         """
         count, thin = integer(Ns, "Ns", 0), integer(Nt, "Nt", 0)
         if integer(batch_size, "batch_size", 0):
@@ -226,10 +260,10 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
         """Take the steps numbered from `first` to before `end`, yielding each one's number."""
         self.validate_target()
         self.refresh()
-        accepted, line = 0.0, self._line or 0
+        accepted, line = 0.0, self._bar_line or 0
         with progress_bar(self._label, end, self.progress, initial=first, line=line) as bar:
             for index in range(first, end):
-                self._whole_step(keep=thin > 0 and index % thin == 0)
+                self._atomic_step(keep=thin > 0 and index % thin == 0)
                 accepted += self._acc[-1]
                 bar.set_postfix_str(f"accepted {accepted / (index - first + 1):.0%}", refresh=False)
                 bar.update()
@@ -239,7 +273,7 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
                     self.refresh()
                 yield index
 
-    def _whole_step(self, keep: bool) -> None:
+    def _atomic_step(self, keep: bool) -> None:
         """Step, tune and record; or, if Ctrl-C or an error strikes midway, do none of it."""
         state, warmup_end = self.get_state(), self._warmup_end
         num_samples, num_rates = len(self._samples), len(self._acc)
@@ -258,7 +292,7 @@ class Stepper(Guarded, cuqi.sampler.Sampler):
             raise
 
     def get_samples(self, *, warmup: bool = True) -> cuqi.samples.Samples:
-        """The chain so far. As in CUQIpy it includes the warm-up, unless ``warmup=False``."""
+        """Return the chain so far. As in CUQIpy it has the warm-up, unless ``warmup=False``."""
         self._ensure_initialized()
         kept = self._samples[0 if warmup else self._warmup_end[0] :]
         return cuqi.samples.Samples(np.reshape(kept, (-1, self.dim)).T, self.target.geometry)
