@@ -37,7 +37,7 @@ from .statistics import summarize
 
 __all__ = ["AET2D", "simulate"]
 
-_NOISE = {
+_NOISE = {  # each likelihood's distribution, the norm in which noise is added, and its level
     "L1": (L1Noise, "L1", 0.001),
     "L2": (L2Noise, "L2", 0.01),
     "pointwise": (PointwiseNoise, "L1", 0.001),
@@ -53,34 +53,46 @@ class AET2D(Guarded, cuqi.problem.BayesianProblem):
     Parameters
     ----------
     view : float
-        The accessible share of the boundary.
+        The share of the boundary on which voltages are applied, such as 1/4.
     likelihood : {"L1", "L2", "pointwise"}
-        The paper's misfits, or `distribution.PointwiseNoise` on the data of "L1".
+        One of the paper's two misfits, or `distribution.PointwiseNoise` with the same data as "L1".
     prior : {"sigmoid", "heaviside", "exp"}
+        The map from a Gaussian field to σ: `geometry.Sigmoid`, `geometry.Heaviside` or
+        `geometry.Exp`.
     seed : int
-        For the noise, and for sampling.
-    rings, num_inputs : int
+        The seed of the noise and of the chains.
+    rings : int
+        The resolution of the mesh, as for `mesh.unit_disc`.
     num_terms : int, optional
-        By default 300, or a third of the vertices.
+        The number of Karhunen-Loève terms; by default 300, or a third of the vertices if that
+        is fewer.
+    num_inputs : int
+        The number of boundary voltages.
     phantom : callable, optional
         The true conductivity, as a function of (x, y); by default `phantom.reference()`.
     noise_level : float, optional
-        By default the paper's: 0.01 for "L2", otherwise 0.001.
+        The noise's norm relative to the data's. By default it is the paper's: 0.01 for "L2",
+        otherwise 0.001.
     points : "vertices", None or array_like
         Where the data lie; the paper has them at the vertices, and None puts them on cells.
     corrected : bool
         Shift the prior so that the boundary has the background's conductivity, as the paper
         intends. False gives its formulas as printed.
     backend : {"sparse", "fenics"}
+        What solves the PDE: this package's sparse solver, or FEniCS.
 
     Attributes
     ----------
-    mesh, inputs
+    mesh : Mesh
+        The mesh of the inversion.
+    inputs : Inputs
+        The boundary voltages.
     exactSolution : CUQIarray
         The true conductivity on the cells.
     exactData : CUQIarray
+        The power densities without noise.
     noise_std : ndarray
-        τ, for each pair.
+        The noise's standard deviation in each of h11, h12, ..., which the paper calls τ.
 
     Examples
     --------
@@ -139,10 +151,22 @@ class AET2D(Guarded, cuqi.problem.BayesianProblem):
         self.infoString = f"AET, view {view:g}, {likelihood} likelihood, {prior} prior"
 
     def MAP(self, disp: bool = True, x0: ArrayLike | None = None) -> cuqi.array.CUQIarray:
-        """The MAP point by `solver.GaussNewton`, whose report is the result's `info`.
+        """Find the MAP point with `solver.GaussNewton`.
 
-        The Heaviside prior has no gradient and no isolated mode, so it gets that of the
-        sigmoid with the same threshold.
+        The Heaviside prior has no gradient and no isolated mode, so it gets the mode of the
+        sigmoid prior with the same threshold.
+
+        Parameters
+        ----------
+        disp : bool
+            Whether a long solve shows a progress bar.
+        x0 : array_like, optional
+            The starting point; by default the prior's mean.
+
+        Returns
+        -------
+        CUQIarray
+            The parameters. Its `funvals` is the conductivity, and its `info` the solver's report.
         """
         posterior, geometry = self.posterior, self.posterior.geometry
         if isinstance(geometry, Heaviside):
@@ -173,6 +197,20 @@ class AET2D(Guarded, cuqi.problem.BayesianProblem):
         """Draw `Ns` samples after `Nb` warm-up steps, by default a fifth as many.
 
         The sampler is `sampler.LaplaceHMC`, or `sampler.PCN` for the Heaviside prior.
+
+        Parameters
+        ----------
+        Ns, Nb : int
+            The numbers of draws and of warm-up steps.
+        callback : callable, optional
+            Called as ``callback(sampler, index, total)`` after each step.
+        legacy : bool
+            True leaves the sampling to CUQIpy's legacy samplers.
+
+        Returns
+        -------
+        Samples
+            The draws after the warm-up.
         """
         if legacy or not isinstance(self.prior, cuqi.distribution.Gaussian):
             return super().sample_posterior(Ns, Nb, callback, legacy)
@@ -193,8 +231,24 @@ class AET2D(Guarded, cuqi.problem.BayesianProblem):
         exact: Field | dict[str, Field] | None = None,
         legacy: bool = False,
     ) -> cuqi.samples.Samples:
-        """Sample, plot the truth with the mean, deviation and interval width of σ, and return
-        the samples."""
+        """Sample the posterior, and plot σ's truth, mean, deviation and interval width.
+
+        Parameters
+        ----------
+        Ns, Nb : int
+            The numbers of draws and of warm-up steps, as for `sample_posterior`.
+        percent : float
+            The share of the draws that the interval holds, in percent.
+        exact : array_like or callable, optional
+            The true conductivity; by default `exactSolution`.
+        legacy : bool
+            As for `sample_posterior`.
+
+        Returns
+        -------
+        Samples
+            The draws after the warm-up.
+        """
         exact = exact["x"] if isinstance(exact, dict) else exact
         truth = self.exactSolution if exact is None else getattr(exact, "funvals", exact)
         truth = cell_values(self.mesh, truth, "exact")
@@ -217,25 +271,34 @@ def simulate(
     psf: ArrayLike | None = None,
     coupling: Field | None = None,
 ) -> Array:
-    """Exact power densities, from a mesh whose cells are those of `mesh` split in four, or eight.
+    """Simulate power densities without noise, on a finer mesh than `mesh`.
 
-    Data made on the inversion's own mesh flatter every method. `noise.add_noise` adds noise.
+    Each triangle is split in four, or each tetrahedron in eight, because data from the inversion's
+    own mesh flatter every method (the inverse crime). `noise.add_noise` adds noise.
 
     Parameters
     ----------
     mesh : Mesh
+        The mesh on which the data will be inverted.
     conductivity : callable, array_like or path
         A function of position, such as a phantom, one value per cell of `mesh`, or a file that
         `io.read_conductivity` reads without options.
-    inputs : Inputs
+    inputs : Inputs, Currents or CurrentDensity
+        The voltages or currents that drive the body.
     points : None, "vertices" or array_like of shape (n, dimension), optional
         Where to observe; by default at the centroids of `mesh`.
     pixel, blur : float
-        Over which each value is a mean; see `geometry.PowerDensityField`.
+        The size of the pixel over which each value is a mean, and the width of a Gaussian blur;
+        see `geometry.PowerDensityField`.
     psf : array_like, optional
-        The instrument's response on the grid of the points, likewise.
+        The instrument's point spread function on the grid of the points, as for that geometry.
     coupling : callable or array_like, optional
         A positive factor on the power densities: a function of position, or one value per cell.
+
+    Returns
+    -------
+    ndarray
+        One flat vector, pair after pair: h11, h12, ..., h22, ...
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""The MAP solver."""
+"""The maximum a posteriori (MAP) estimate, by Gauss-Newton iterations."""
 
 import warnings
 from typing import TypedDict
@@ -26,7 +26,7 @@ class SolverInfo(TypedDict):
     fits: bool
 
 
-_SUSPECTS = (
+_LIKELY_CAUSES = (
     "Check the inputs (view, voltages), the units, the levels and the noise level; a body with "
     "more than two values needs the edge prior, and a coarse mesh may need refining."
 )
@@ -45,19 +45,20 @@ class GaussNewton:
     Parameters
     ----------
     posterior : Posterior
-        With a Gaussian prior or an `EdgePrior`, data from `aet.distribution` or a cuqi Gaussian,
-        and a model that has a gradient.
+        Its prior must be Gaussian or an `EdgePrior`, its noise one of `aet.distribution` or
+        CUQIpy's `Gaussian`, and its model must have a gradient.
     x0 : array_like, optional
-        The start; by default the prior's mean.
+        The starting point; by default the prior's mean.
     continuation : bool
-        False goes straight at the posterior, which suits a start that is already close.
+        Whether to solve the easier problems first. False suits an `x0` that is already close.
     max_iterations : int
-        The most Hessians to form for the posterior itself.
+        The largest number of iterations, not counting the continuation. Each forms one Hessian.
     tolerance : float
-        The fall of the negative log-posterior, in one iteration, below which to stop.
+        The solver stops when an iteration lowers the negative log-posterior by less than this.
     warn : bool
         Whether to warn of a model that does not fit, or of a stop without convergence.
     progress : bool
+        Whether a long solve shows a progress bar.
 
     Examples
     --------
@@ -94,10 +95,23 @@ class GaussNewton:
         x : CUQIarray
             The parameters; ``x.funvals`` is the conductivity.
         info : dict
-            "reason" why it stopped ("converged", "stalled" or "iteration limit"), "success"
-            and "message"; "func", the value reached; "nit" Hessians and "nfev" gradients;
-            "misfit_ratio", the mean squared residual over the expected one (NaN for the
-            paper's misfits); and "fits", False when that exceeds 2.
+            With these keys:
+
+            - "reason": why the solver stopped: "converged", "stalled" or "iteration limit".
+            - "success": whether it converged.
+            - "message": the reason as a sentence.
+            - "func": the negative log-posterior at `x`, up to a constant.
+            - "nit", "nfev": the numbers of Hessians and of gradients that were evaluated.
+            - "misfit_ratio": the mean squared residual over the expected one. It is NaN for the
+              paper's misfits, `L1Noise` and `L2Noise`.
+            - "fits": False if that ratio exceeds 2.
+
+        Warns
+        -----
+        ModelFitWarning
+            If the model does not fit the data.
+        ConvergenceWarning
+            If it fits, but the solver has not converged.
         """
         prior = prior_of(self._posterior)  # as it is now, with any new data
         with threadpool_limits(1):
@@ -116,7 +130,7 @@ class GaussNewton:
             "max_iterations.",
         }[reason]
         if self._warn and ratio > SETTINGS.poor_fit:
-            warnings.warn(poor_fit_message(ratio, _SUSPECTS), ModelFitWarning, stacklevel=2)
+            warnings.warn(poor_fit_message(ratio, _LIKELY_CAUSES), ModelFitWarning, stacklevel=2)
         elif self._warn and reason != "converged":
             warnings.warn(f"Gauss-Newton has not converged. {message}", ConvergenceWarning, 2)
         return cuqi.array.CUQIarray(x, geometry=prior.geometry), {

@@ -14,7 +14,9 @@ from ._gauss_newton import GaussNewton
 
 
 class LaplaceApproximation(Guarded, cuqi.distribution.Distribution):
-    """N(MAP point, inverse Gauss-Newton Hessian), as a CUQIpy distribution.
+    """The Gaussian approximation of a posterior, as a CUQIpy distribution.
+
+    Its mean is the MAP point, and its precision is the Gauss-Newton Hessian there.
 
     Under a `Sigmoid` prior the MAP point is not typical of the posterior: it hovers near the
     threshold and fits noise with faint blobs, and where the logistic is flat the Hessian learns
@@ -30,11 +32,7 @@ class LaplaceApproximation(Guarded, cuqi.distribution.Distribution):
     average : bool
         Whether to average as above. It has no effect under other priors.
     name : str, optional
-
-    Attributes
-    ----------
-    mean : CUQIarray
-    precision : ndarray
+        The name of the random variable; by default that of the prior.
 
     Examples
     --------
@@ -65,25 +63,35 @@ class LaplaceApproximation(Guarded, cuqi.distribution.Distribution):
 
     @property
     def mean(self) -> cuqi.array.CUQIarray:
-        """The MAP point, or the averaged fit's centre."""
+        """The mean of the parameters: the MAP point, unless averaging has moved it."""
         return cuqi.array.CUQIarray(self._fit.centre.copy(), geometry=self.geometry)
 
     @property
     def precision(self) -> Array:
-        """The Gauss-Newton Hessian of the negative log-posterior."""
+        """The Gauss-Newton Hessian of the negative log-posterior, as a dense matrix."""
         return self.curvature.dense().matrix.copy()
 
     @property
     def curvature(self) -> Curvature:
-        """The precision, as an operator."""
+        """The precision as an operator, whose `apply` and `solve` need no dense matrix."""
         return self._fit.curvature
 
     def summarize(self, percent: float = 95) -> Summary:
-        """The mean, deviation and intervals of σ under this distribution."""
+        """The mean, standard deviation and intervals of σ under this distribution.
+
+        Parameters
+        ----------
+        percent : float
+            The probability that each cell's interval holds, in percent.
+
+        Returns
+        -------
+        Summary
+        """
         return self._prior.marginals(self._fit, percent)
 
     def logpdf(self, x: ArrayLike) -> float:
-        """The normalised log-density."""
+        """The normalised log-density at the parameters `x`."""
         constant = self.curvature.dense().log_determinant() - self.dim * np.log(2 * np.pi)
         return float(constant + (np.asarray(x) - self._fit.centre) @ self._gradient(x)) / 2
 

@@ -23,14 +23,14 @@ class ConvergenceWarning(UserWarning):
 @record
 @dataclass(frozen=True, repr=False, eq=False)
 class Diagnostics:
-    """What `diagnose` returns.
+    """The convergence diagnostics of Markov chains, as `diagnose` returns them.
 
     Attributes
     ----------
     ess, rhat : ndarray
         For each parameter, the bulk effective sample size and the rank-normalised split R-hat.
-    hdi : ndarray, shape (parameters, 2)
-        Each parameter's highest-density interval.
+    hdi : ndarray
+        Each parameter's highest-density interval, with shape (parameters, 2).
     """
 
     ess: Array
@@ -51,7 +51,7 @@ class Diagnostics:
 
 
 def as_chains(samples: Chains) -> list[cuqi.samples.Samples]:
-    """One or several chains, as a list of alike ones."""
+    """Return one or several chains as a list, after checking that they can be pooled."""
     chains: list[cuqi.samples.Samples] = (
         list(samples) if isinstance(samples, list | tuple) else [samples]
     )
@@ -75,7 +75,7 @@ def _as_columns(chain: cuqi.samples.Samples) -> cuqi.samples.Samples:
 
 
 def share_of(percent: float) -> float:
-    """A percentage as a fraction."""
+    """Check the argument `percent`, and return it as a fraction."""
     if not 1 <= number(percent, "percent") < 100:
         raise ValueError(f"percent must be from 1 to below 100, such as 95, not {percent}.")
     return float(percent) / 100
@@ -87,10 +87,16 @@ def diagnose(samples: Chains, percent: float = 95) -> Diagnostics:
     Parameters
     ----------
     samples : Samples or list of Samples
-        Without the warm-up. A single chain's halves are compared with each other. A parameter
-        that some chain never moves gets an effective sample size of 0 and an infinite R-hat.
+        One or several chains, without the warm-up. The halves of a single chain are compared with
+        each other.
     percent : float
-        The mass of the intervals.
+        The share of the draws that each interval holds, in percent.
+
+    Returns
+    -------
+    Diagnostics
+        A parameter that some chain never moves has an effective sample size of 0 and an infinite
+        R-hat.
 
     Examples
     --------

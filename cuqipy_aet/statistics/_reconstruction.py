@@ -21,53 +21,68 @@ class Measured(NamedTuple):
 
     points: Array
     values: Array  # (pairs, points)
-    residual: Array  # the values less the result's, in units of their expected error
+    residual: Array  # measured minus predicted values, in units of their expected error
 
 
 @record
 @dataclass(frozen=True, repr=False, eq=False)
 class Reconstruction:
-    """A conductivity with its uncertainty. Fields have one value per cell.
+    """A conductivity with its uncertainty, as `reconstruct` returns it.
+
+    Every field on the mesh has one value per cell, in the order of ``mesh.cells``.
 
     Attributes
     ----------
     inputs : Inputs, Currents or CurrentDensity
-        With the contact impedances as given or as estimated.
+        The voltages or currents that drove the body. Electrodes have their contact impedances
+        as given or as estimated.
     mean, std : ndarray
-        The estimate and its standard deviation. The analytic method has no deviation: NaN.
+        The estimate of σ and its standard deviation. For the analytic method `std` is NaN.
     trusted : ndarray of bool
-        The cells where the result can be relied on; docs/trust.md has the rule.
+        The cells where σ should be within about 15% of `mean`. The manual's page on trust has
+        the rule.
     lower, upper : ndarray or None
-        The bounds of the pointwise 95% interval.
+        The bounds of the pointwise 95% interval, or None for the analytic method.
     inclusion_probability : ndarray or None
-        Under a level-set prior.
-    levels : (float, float) or None
+        Under a level-set prior, the probability that each cell belongs to an inclusion.
+    levels : tuple of float or None
         The background's and the inclusions' conductivity, as given or as estimated.
     noise_std : ndarray or None
-        For each pair, as given or as estimated.
+        The noise's standard deviation in each of h11, h12, ..., as given or as estimated.
     chains : list of Samples
-        The draws after the warm-up. The Laplace method has one set of independent draws.
+        The draws of the parameters after the warm-up. The Laplace method gives one set of
+        independent draws.
     diagnostics : Diagnostics or None
-        Of Markov chains.
+        The convergence diagnostics, if the draws come from Markov chains.
     settings : dict
         The arguments that gave this result, with the seed.
     info : dict
-        "warnings" that were raised, the "prior" used, "misfit_ratio" and "fits" as in
-        `solver.GaussNewton`, and what the solver reported. Also what was found in the data:
-        "pixel", "noise_growth", "noise_correlation", and under the edge prior "strength" and
-        "mesh_error". "gain_error" and "contact_error" are the relative deviations of the gain and
-        of each contact impedance, or None if those were not estimated. docs/model.md has more,
-        and docs/instruments.md has "coupling", "blur", "electrode_shifts" and "outline_shift".
+        What the solver reported and what it found in the data. The keys depend on the method:
+
+        - "warnings": the messages of the warnings that were raised.
+        - "prior": the name of the prior that was used.
+        - "misfit_ratio", "fits": as in `solver.GaussNewton`.
+        - "pixel", "noise_growth", "noise_correlation": the size of the data's pixels, how the
+          noise grows with the signal, and the length over which it is correlated.
+        - "strength", "mesh_error": the estimated strength of the edge prior, and the median
+          relative discretisation error of the data. Other priors have neither.
+        - "gain_error", "contact_error": the relative standard deviations of the gain and of each
+          contact impedance, or None if those were not estimated.
+        - "coupling", "blur", "electrode_shifts", "outline_shift": what was found of the
+          instrument; see the manual's page on real instruments.
+
+        The manual's page on the default model has more.
     systematic : ndarray or None
-        The relative deviation that the draws do not show: that of the guards in docs/trust.md.
-        `std` and the interval include it.
+        The relative standard deviation of the errors that the draws do not show, which the
+        manual's page on trust lists. `std` and the interval already include it.
     measured : tuple or None
-        The data's `points`, `values` and `residual`, the last in units of its expected error.
+        A named tuple of the data's `points`, their `values` with one row per pair, and the
+        `residual` in units of its expected error.
     coupling : ndarray or None
-        The factor on each cell's power densities, relative to `gain`: as given or as estimated.
-        None if it was taken as uniform; ``info["coupling"]`` says why.
+        The factor on each cell's power densities, relative to `gain`, as given or as estimated.
+        It is None if the coupling was taken as uniform, and ``info["coupling"]`` then says why.
     psf : ndarray or None
-        The instrument's point spread, as it was given.
+        The instrument's point spread function, as it was given.
 
     Examples
     --------
@@ -97,12 +112,12 @@ class Reconstruction:
 
     @property
     def mesh(self) -> Mesh:
-        """The mesh."""
+        """The mesh on whose cells the fields lie."""
         return self.inputs.mesh
 
     @property
     def gain(self) -> float:
-        """The data over the true power densities, as given or as estimated."""
+        """The ratio of the data to the true power densities, as given or as estimated."""
         return float(self.info.get("gain", 1.0))
 
     @property
@@ -115,7 +130,7 @@ class Reconstruction:
 
     @property
     def trusted_share(self) -> float:
-        """The share of the body's area that is trusted."""
+        """The share of the body's area, or volume, that is trusted."""
         return float(self.mesh.areas @ self.trusted / self.mesh.areas.sum())
 
     def region(self, mask: ArrayLike | Function) -> tuple[float, float, float]:
@@ -128,6 +143,12 @@ class Reconstruction:
         ----------
         mask : array_like of bool, or callable
             One value per cell, or a function of position that is true at the cells' centroids.
+
+        Returns
+        -------
+        mean, lower, upper : float
+            The mean is weighted by the cells' sizes. The bounds are NaN if there are no draws, as
+            for the analytic method.
         """
         mesh = self.mesh
         chosen = np.asarray(evaluate(mask, mesh.centroids) if callable(mask) else mask)

@@ -16,26 +16,29 @@ from ..geometry import LevelSet, MeshGeometry, cell_values, on_cells, wraps_feni
 from ._diagnostics import Chains, ConvergenceWarning, Diagnostics, as_chains, diagnose, share_of
 
 _BATCH_VALUES = 2_000_000  # field values in memory at once
-_KEPT_VALUES = 30_000_000  # in single precision, for the intervals
+_KEPT_VALUES = 30_000_000  # field values that are kept in single precision, for the intervals
 
 
 @record
 @dataclass(frozen=True, repr=False, eq=False)
 class Summary:
-    """What `summarize` returns. Fields have one value per cell.
+    """Statistics of the conductivity, as `summarize` returns them, with one value per cell.
 
     Attributes
     ----------
     mean, std : ndarray
+        The mean and the standard deviation.
     lower, upper : ndarray
         The bounds of the pointwise interval that holds `percent` of the draws.
     percent : float
+        The credibility of that interval, such as 95.
     inclusion_probability : ndarray or None
-        For a level-set prior, the share of draws nearer to the inclusion's level. Function
-        values do not tell unknown levels, and then give None.
+        For a level-set prior, the share of draws nearer to the inclusion's level. It is None for
+        other priors, and if the levels are unknown and the draws are function values.
     diagnostics : Diagnostics or None
-        None if the statistics come from a formula rather than from chains.
+        The chains' diagnostics, or None if the statistics come from a formula.
     geometry : Geometry
+        The geometry on which the fields lie.
     """
 
     mean: Array
@@ -65,7 +68,7 @@ def summarize(
     progress: bool = True,
     monitor: Callable[[Array], Array] | None = None,
 ) -> Summary:
-    """The mean, deviation and intervals of σ, rather than of the coefficients.
+    """The mean, standard deviation and intervals of σ, rather than of the coefficients.
 
     ``Samples.plot_std`` maps the coefficients' deviation, which is not the deviation of σ, and
     ``Samples.funvals`` holds every field at once. This takes the fields in batches. The moments
@@ -76,15 +79,21 @@ def summarize(
     samples : Samples or list of Samples
         One or several chains of parameters or of function values, without the warm-up.
     percent : float
-        The mass of the intervals.
+        The share of the draws that each interval holds, in percent.
     interval : {"equal-tailed", "hdi"}
-        Quantiles, or ArviZ's highest-density intervals.
+        Whether the intervals lie between two quantiles, or are ArviZ's highest-density intervals.
     warn : bool
         Whether unconverged chains raise a `ConvergenceWarning`.
     progress : bool
+        Whether a long computation shows a progress bar.
     monitor : callable, optional
-        From draws to the quantities by which convergence is judged, both as columns; by default
-        the parameters. With a parameter on every cell, give the means over some regions.
+        Maps an array with one column per draw to the quantities by which convergence is judged,
+        also with one column per draw. By default these are the parameters. With a parameter on
+        every cell, return the means over some regions.
+
+    Returns
+    -------
+    Summary
 
     Examples
     --------
@@ -98,7 +107,7 @@ def summarize(
     geometry, to_fields = _field_map(chains[0])
     is_par, total = chains[0].is_par, len(chains) * chains[0].Ns
     size = len(to_fields(np.asarray(chains[0].samples[:, :1], dtype=float)))
-    moments, thinned, inside = _Moments(size), _Thinned(size, total), np.zeros(size)
+    moments, thinned, inside = _Moments(size), _ThinnedFields(size, total), np.zeros(size)
     has_levels = isinstance(geometry, LevelSet) and (is_par or not geometry.level_spread)
     with progress_bar("Statistics", total, progress) as bar:
         for draws, counts in _batches(chains, max(_BATCH_VALUES // size, 1)):
@@ -168,7 +177,7 @@ class _Moments:
         self.count += count
 
 
-class _Thinned:
+class _ThinnedFields:
     """Evenly spaced fields in single precision, with each value's exact extremes."""
 
     def __init__(self, size: int, total: int) -> None:
