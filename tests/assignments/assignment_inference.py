@@ -73,14 +73,14 @@ def likelihood_case(kind, *scale):
     return Case(build, changes, of_likelihood, ("name",))
 
 
-def sampler_case(kind, counters=(), **changes):
+def sampler_case(kind, counters=(), settings=(), **changes):
     aliases = {"rng": "seed", "current_point": "initial_point"}
     aliases |= {"lambd": "scale", "initial_scale": "scale"}
 
     def build(target=posterior(), **options):  # noqa: B008
         state = {key: options.pop(key) for key in ("random_state", "step_size") if key in options}
         options = {aliases.get(key, key): value for key, value in options.items()}
-        sampler = kind(target, **{"seed": 0, "initial_point": X} | options)
+        sampler = kind(target, **dict(settings, seed=0, initial_point=X) | options)
         if state:
             sampler.set_state({"metadata": {"sampler_type": kind.__name__}, "state": state})
         return sampler
@@ -143,6 +143,7 @@ CASES = {
     "LaplaceHMC": lambda: sampler_case(
         aet.sampler.LaplaceHMC,
         ["num_gradients"],
+        {"duration": 0.3},  # three steps
         laplace=aet.solver.LaplaceApproximation(posterior(), X),
         **dict.fromkeys(["step_size", "duration", "target_acceptance"], 0.5),
         max_steps=2,

@@ -7,9 +7,7 @@ import assignment_inference
 import assignment_models
 import numpy as np
 import pytest
-from assignment_parts import (
-    agree,
-)
+from assignment_parts import agree
 
 import cuqipy_aet as aet
 

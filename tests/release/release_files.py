@@ -11,6 +11,7 @@ import llvmlite.binding
 import numpy as np
 import release_programs as programs
 import scipy
+from matplotlib.figure import Figure
 
 import cuqipy_aet as aet
 from cuqipy_aet.cli import main
@@ -118,7 +119,8 @@ def contents(result):
 def run_command(line, steps):
     """Run a command in the current folder, and press Ctrl-C if it wants more than `steps`.
 
-    Returns the exit status and the chain's point after each step.
+    Returns the exit status and the chain's point after each step. Figures are left blank, which
+    saves a third of the time.
     """
     points = []
 
@@ -133,6 +135,7 @@ def run_command(line, steps):
         return watch
 
     with contextlib.ExitStack() as stack:
+        stack.enter_context(mock.patch.object(Figure, "draw"))
         for kind in (aet.sampler.PCN, aet.sampler.LaplaceHMC):
             stack.enter_context(mock.patch.object(kind, "step", watched(kind.step)))
         return main([*line.split(), "--quiet", "--out", "out"]), np.array(points)
