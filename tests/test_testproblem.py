@@ -35,9 +35,9 @@ def test_the_prior_has_the_background_on_the_boundary(prior, printed):
 @pytest.mark.filterwarnings("ignore::cuqipy_aet.statistics.ConvergenceWarning")
 @pytest.mark.parametrize("likelihood", ["L1", "L2"])
 @pytest.mark.parametrize("prior", ["sigmoid", "heaviside", "exp"])
-def test_map_and_uq_beat_the_background(likelihood, prior):
+def test_map_and_uq_beat_the_background(likelihood, prior, seed):
     phantom = aet.phantom.Phantom(4, [aet.phantom.Inclusion(0.2, 0.1, 0.45, 8)], 0.03)
-    problem = AET2D(1, likelihood, prior, phantom=phantom, **SMALL)
+    problem = AET2D(1, likelihood, prior, seed, phantom=phantom, **SMALL)
     blank = error(problem, np.full(problem.mesh.num_cells, 4))
     assert error(problem, problem.MAP().funvals) < 0.6 * blank
     samples = problem.UQ(60)
@@ -47,15 +47,16 @@ def test_map_and_uq_beat_the_background(likelihood, prior):
     assert_allclose(plt.gcf().axes[2].collections[0].get_array(), summary.std)
 
 
-def test_cuqipys_own_methods_work_on_a_hand_built_problem():
+@pytest.mark.filterwarnings("ignore:Conversion of an array:DeprecationWarning:cuqi")  # its NUTS
+def test_cuqipys_own_methods_work_on_a_hand_built_problem(seed):
     phantom = aet.phantom.Phantom(4, [aet.phantom.Inclusion(0.2, 0.1, 0.45, 8)], 0.1)
-    ours = AET2D(1, "L2", "exp", rings=6, num_terms=6, phantom=phantom)
+    ours = AET2D(1, "L2", "exp", seed, rings=6, num_terms=6, phantom=phantom)
     x = cuqi.distribution.Gaussian(np.zeros(6), 1, geometry=ours.prior.geometry, name="x")
     y = aet.distribution.L2Noise(ours.model(x), scale=ours.noise_std, name="y")
     problem = cuqi.problem.BayesianProblem(y, x).set_data(y=ours.data)
     mode = ours.MAP()
     assert_allclose(problem.MAP(), mode, atol=0.01)
-    np.random.seed(0)
+    np.random.seed(seed)
     samples = problem.UQ(300, 100)
     assert np.all(np.abs(samples.mean() - np.asarray(mode)) < samples.std())
     assert samples.std().max() < 0.7

@@ -1,5 +1,6 @@
 import time
 
+import arviz
 import cuqi
 import numpy as np
 import pytest
@@ -50,6 +51,33 @@ def make(request, small):
     if request.param == "LaplaceHMC":
         options |= {"laplace": aet.solver.LaplaceApproximation(small), "max_steps": 5}
     return lambda **changes: getattr(aet.sampler, request.param)(small, **options | changes)
+
+
+@pytest.fixture(scope="session")
+def assert_means():
+    """Checks a chain against the exact means and deviations of some functions of its draws.
+
+    A run of the tests makes over a hundred such comparisons, so each may be off by five Monte Carlo
+    errors. Those are the exact deviation over the root of the effective sample size: the chain's
+    own deviation is too small just when the chain has missed a tail.
+    """
+
+    def check(series, means, deviations, largest_error):
+        sizes = np.ravel([arviz.ess(row[None].astype(float), method="mean") for row in series])
+        errors = deviations / np.sqrt(sizes)
+        assert errors.max() < largest_error
+        assert np.abs((np.mean(series, axis=1) - means) / errors).max() < 5
+
+    return check
+
+
+@pytest.fixture
+def seeded_cuqipy(seed):
+    """Seeds NumPy's global random state, from which CUQIpy's own samplers draw."""
+    state = np.random.get_state()
+    np.random.seed(seed)
+    yield
+    np.random.set_state(state)
 
 
 @pytest.fixture(scope="session")

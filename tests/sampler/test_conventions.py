@@ -76,24 +76,24 @@ def test_batches_hold_every_step(make, tmp_path):
 
 def test_global_random_state_is_neither_used_nor_changed(make):
     results = []
-    for seed in (0, 1):
-        np.random.seed(seed)
+    for state in (0, 1):
+        np.random.seed(state)
         results.append(make().run(5, 10).samples)
         make(seed=None).run(2, 2)
-        assert np.random.rand() == np.random.RandomState(seed).rand()
+        assert np.random.rand() == np.random.RandomState(state).rand()
     assert_array_equal(*results)
 
 
 @pytest.mark.parametrize(
     "failure", [np.nan, np.inf, aet.pde.ConductivityError("failed"), np.linalg.LinAlgError()]
 )
-def test_failure_is_a_rejection(custom, failure):
+def test_failure_is_a_rejection(custom, failure, seed):
     def log_likelihood(x):
         if x[0] < 0 and isinstance(failure, Exception):
             raise failure
         return failure if x[0] < 0 else 0.0
 
-    draws = PCN(custom(log_likelihood), 1.0, seed=0).run(0, 2000).samples
+    draws = PCN(custom(log_likelihood), 1.0, seed=seed).run(0, 2000).samples
     assert draws.min() >= 0
     assert draws.mean() == pytest.approx(np.sqrt(2 / np.pi), abs=0.1)  # a half-normal
     with pytest.raises(ValueError, match="zero at the start"):
@@ -101,7 +101,7 @@ def test_failure_is_a_rejection(custom, failure):
 
 
 @pytest.mark.parametrize("name", ["PCN", "LaplaceHMC"])
-def test_chains_keep_to_positive_conductivity(name):
+def test_chains_keep_to_positive_conductivity(name, seed):
     mesh = aet.mesh.unit_disc(1)
     cells = aet.geometry.CellField(mesh)
     A = aet.model.PowerDensityModel(cells, aet.boundary.limited_view(mesh, 1))
@@ -109,13 +109,13 @@ def test_chains_keep_to_positive_conductivity(name):
     y = cuqi.distribution.Gaussian(A(x), 100, name="y")  # knows nothing of failed solves
     posterior = cuqi.distribution.Posterior(y.to_likelihood(A(np.ones(6))), x, name="x")
     options = {"max_steps": 5} if name == "LaplaceHMC" else {}
-    sampler = getattr(aet.sampler, name)(posterior, seed=0, **options)
-    for samples in aet.sampler.run_chains(sampler, 30, 50, n_jobs=1):
-        assert 0 < samples.samples.min() < 0.3
+    sampler = getattr(aet.sampler, name)(posterior, seed=seed, **options)
+    chains = aet.sampler.run_chains(sampler, 30, 50, n_jobs=1)
+    assert 0 < min(chain.samples.min() for chain in chains) < 0.1
 
 
 @pytest.mark.parametrize("kind", ["dense", "sparse"])
-def test_a_motion_that_is_turned_round_retraces_its_path(kind):
+def test_an_integrator_that_is_reversed_retraces_its_path(kind):
     rng, start = np.random.default_rng(0), np.arange(3.0)
     if kind == "dense":
         motion = _SplitIntegrator(start, np.ones(3), 2 * np.eye(3), np.eye(3) / 2, rng)
@@ -131,7 +131,7 @@ def test_a_motion_that_is_turned_round_retraces_its_path(kind):
     np.testing.assert_allclose(motion.drift(0.3), start, atol=1e-12)
 
 
-def test_hmc_is_exact_and_keeps_long_steps_beside_a_wall():
+def test_hmc_is_exact_and_keeps_long_steps_beside_a_wall(seed):
     def forward(x):
         if x.min() <= 0:
             raise aet.pde.ConductivityError("not positive")
@@ -141,7 +141,7 @@ def test_hmc_is_exact_and_keeps_long_steps_beside_a_wall():
     x = cuqi.distribution.Gaussian(np.ones(6), 1, name="x")
     y = cuqi.distribution.Gaussian(model(x), 1, name="y")
     posterior = cuqi.distribution.Posterior(y.to_likelihood(np.zeros(6)), x, name="x")
-    sampler = aet.sampler.LaplaceHMC(posterior, seed=0, progress=False)
+    sampler = aet.sampler.LaplaceHMC(posterior, seed=seed, progress=False)
     draws, exact = sampler.run(100, 3000).samples, truncnorm(-1, np.inf, loc=1)
     assert sampler.step_size > 0.1  # rejections at the wall would shrink it to below 0.03
     # Each bound is over five standard errors.

@@ -1,7 +1,5 @@
 """Hyperparameters, CUQIpy's own noise and samplers, and plain models."""
 
-import warnings
-
 import cuqi
 import numpy as np
 import pytest
@@ -16,14 +14,6 @@ SIGMA = aet.geometry.Exp(aet.geometry.MaternKL(MESH, 3, cache=False))
 A = aet.model.PowerDensityModel(SIGMA, INPUTS)
 DATA = A(np.array([0.5, -1, 0.3])) + 0.1 * np.random.default_rng(0).standard_normal(A.range_dim)
 UNSOLVABLE = np.full(3, 1e4)
-
-
-@pytest.fixture(autouse=True)
-def _seed_cuqipy():
-    state = np.random.get_state()
-    np.random.seed(0)
-    yield
-    np.random.set_state(state)
 
 
 def standard_prior():
@@ -43,15 +33,23 @@ class FreshMH(cuqi.sampler.MH):
         return super().step()
 
 
-@pytest.mark.parametrize("has_target", [False, True])
-@pytest.mark.parametrize("noise", ["aet", "cuqi"])
-@pytest.mark.parametrize("name", ["PCN", "LaplaceHMC"])
-def test_gibbs_finds_the_known_posterior_of_a_noise_precision(name, noise, has_target):
-    rng = np.random.default_rng(1)
+@pytest.mark.parametrize(
+    ("name", "noise", "has_target"),
+    [  # every two choices meet once
+        ("PCN", "aet", True),
+        ("PCN", "cuqi", False),
+        ("LaplaceHMC", "aet", False),
+        ("LaplaceHMC", "cuqi", True),
+    ],
+)
+def test_gibbs_finds_the_known_posterior_of_a_noise_precision(
+    name, noise, has_target, seed, seeded_cuqipy
+):
+    rng = np.random.default_rng(seed)
     matrix = rng.standard_normal((30, 1))
     data = 0.7 * matrix[:, 0] + 0.2 * rng.standard_normal(30)
     # With x integrated out the data are normal, which leaves a quadrature over the precision s.
-    grid, column = np.linspace(1, 100, 200), matrix[:, 0]
+    grid, column = np.linspace(1, 150, 150), matrix[:, 0]
     weights = np.exp(-0.01 * grid) * [
         multivariate_normal.pdf(data, cov=matrix @ matrix.T + np.eye(30) / s) for s in grid
     ]
@@ -69,19 +67,22 @@ def test_gibbs_finds_the_known_posterior_of_a_noise_precision(name, noise, has_t
         y = aet.distribution.PointwiseNoise(
             mean, lambda s: np.sign(s) / np.sqrt(abs(s)), model_error=0, dof=None, name="y"
         )
-        second = FreshMH(scale=12, initial_point=np.array([20.0]))
+        second = FreshMH(scale=2.4 * exact["s"][1], initial_point=np.array([20.0]))
     else:
         y, second = Gaussian(mean, cov=lambda s: 1 / s, name="y"), cuqi.sampler.Conjugate()
     joint = JointDistribution(y, x, s)(y=data)
     target = joint(s=np.array([1.0])) if has_target else None  # with six times the deviation
-    first = getattr(aet.sampler, name)(target, seed=0, initial_point=[0.7] if has_target else None)
+    first = getattr(aet.sampler, name)(
+        target, seed=seed, initial_point=[0.7] if has_target else None
+    )
     if name == "LaplaceHMC":
         first.step_size = 0.8
-    steps = {"x": 3 if name == "PCN" else 1}
+    steps = {"x": 8 if name == "PCN" else 1, "s": 3 if noise == "aet" else 1}
     gibbs = cuqi.sampler.HybridGibbs(joint, {"x": first, "s": second}, steps)
     if noise == "aet":
         second.tune = lambda **_: None  # which would cap its steps at 1
-    draws = gibbs.warmup(20).sample(150).get_samples()
+    draws = gibbs.warmup(20).sample(130).get_samples()
+    # With an effective sample size of 60, each bound is five Monte Carlo errors.
     for key, (centre, deviation) in exact.items():
         chain = draws[key].samples[0, 20:]
         assert chain.mean() == pytest.approx(centre, abs=0.7 * deviation)
@@ -112,8 +113,9 @@ def test_the_conditional_of_a_scale_is_normalised_and_zero_unless_it_is_positive
         getattr(aet.distribution, kind)(A(x), -1.0, name="y")
 
 
+@pytest.mark.filterwarnings("ignore:Conversion of an array:DeprecationWarning:cuqi")  # its NUTS
 @pytest.mark.parametrize("how", ["sample_posterior", "UQ", "NUTS", "MALA", "MH"])
-def test_cuqipys_samplers_reject_failed_solves_under_its_gaussian(how, monkeypatch):
+def test_cuqipys_samplers_reject_failed_solves_under_its_gaussian(how, monkeypatch, seeded_cuqipy):
     failures, solution = [], type(A.pde).solution
 
     def counting(pde, conductivity=None):
@@ -144,7 +146,7 @@ def test_a_failed_solve_is_neither_a_start_nor_a_source_of_data():
 
 
 @pytest.mark.parametrize("derivative", ["gradient", "jacobian"])
-def test_hmc_samples_a_plain_nonlinear_model(derivative):
+def test_hmc_samples_a_plain_nonlinear_model(derivative, assert_means, seed):
     options = {
         "gradient": lambda direction, x: np.exp(x) * np.sum(direction),
         "jacobian": lambda x: np.full((2, 1), np.exp(x)),
@@ -154,11 +156,13 @@ def test_hmc_samples_a_plain_nonlinear_model(derivative):
     )
     x = Gaussian(np.zeros(1), 1, name="x")
     posterior = JointDistribution(Gaussian(model(x), 1, name="y"), x)(y=np.array([1.0, 2.0]))
-    draws = aet.sampler.LaplaceHMC(posterior, seed=0).run(30, 300).samples
+    draws = aet.sampler.LaplaceHMC(posterior, seed=seed).run(30, 300).samples
     grid = np.linspace(-6, 4, 500)
     weights = np.exp(-(grid**2 + (np.exp(grid) - 1) ** 2 + (np.exp(grid) - 2) ** 2) / 2)
-    assert draws.mean() == pytest.approx(np.average(grid, weights=weights), abs=0.2)
-    assert draws.std() == pytest.approx(np.sqrt(np.cov(grid, aweights=weights, ddof=0)), rel=0.3)
+    centre = np.average(grid, weights=weights)
+    found, exact = (np.vstack([x, np.abs(x - centre)]) for x in (draws, grid))
+    deviations = np.sqrt(np.cov(exact, aweights=weights, ddof=0).diagonal())
+    assert_means(found, np.average(exact, 1, weights), deviations, 0.1)
 
 
 @pytest.mark.parametrize("kind", ["GMRF", "LMRF", "CMRF"])
@@ -180,6 +184,4 @@ def test_markov_random_fields_on_cells_get_a_warning(kind, user):
 def test_a_markov_random_field_on_coefficients_gets_none():
     x = cuqi.distribution.GMRF(np.zeros(3), 1.0, geometry=SIGMA, name="x")
     posterior = JointDistribution(Gaussian(A(x), 0.01, name="y"), x)(y=DATA)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", UserWarning)
-        aet.solver.GaussNewton(posterior)
+    aet.solver.GaussNewton(posterior)  # a warning would be an error

@@ -17,6 +17,7 @@ import cuqipy_aet as aet
 
 resource = pytest.importorskip("resource", reason="needs POSIX signals")
 pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+short_chains = pytest.mark.filterwarnings("ignore::cuqipy_aet.statistics.ConvergenceWarning")
 LENGTHS = (40, 60)
 
 
@@ -113,7 +114,7 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(make, tmp_path):
     assert_array_equal(make().run(*LENGTHS, checkpoint=path).samples, make().run(*LENGTHS).samples)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")  # such short chains have not converged
+@short_chains
 @pytest.mark.parametrize("method", ["mcmc", "pcn"])
 def test_reconstruction_resumes(tmp_path, method):
     problem = aet.testproblem.AET2D(view=1 / 2, rings=6, num_terms=6, points=None)
@@ -167,7 +168,7 @@ if __name__ == "__main__":
 """
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")  # such short chains have not converged
+@short_chains
 def test_parallel_reconstruction_after_ctrl_c_and_a_kill(tmp_path, wait_until):
     psutil = pytest.importorskip("psutil")
     files = [tmp_path / f"chain-{k}.npz" for k in (1, 2)]

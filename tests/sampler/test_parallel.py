@@ -28,23 +28,23 @@ def draws(sampler, warmup=10, count=20, **options):
     return np.array([chain.samples for chain in run_chains(sampler, warmup, count, **options)])
 
 
-def test_streams_are_independent_and_seeded(custom):
+def test_streams_are_independent_and_seeded(custom, seed):
     posterior = custom(lambda x: 0.0)  # with a step size of 1, the draws are the stream itself
 
     def streams(template_seed=None, **options):
-        return draws(PCN(posterior, 1.0, seed=template_seed), 0, 400, **options)[:, 0]
+        return draws(PCN(posterior, 1.0, seed=template_seed), 0, 600, **options)[:, 0]
 
-    first = streams(seed=0)
-    correlations = np.corrcoef(np.vstack([first, streams(seed=1), streams(0), streams(1)]))
-    assert np.abs(correlations - np.eye(12)).max() < 0.2
-    assert_array_equal(streams(5, seed=0, chains=2), first[:2])
-    assert_array_equal(streams(0), streams(0))
+    first, from_template = streams(seed=seed), streams(seed)
+    every = np.vstack([first, from_template, streams(seed=seed + 1), streams(seed + 1)])
+    assert np.abs(np.corrcoef(every) - np.eye(12)).max() < 0.2  # five standard errors
+    assert_array_equal(streams(5, seed=seed, chains=2), first[:2])
+    assert_array_equal(streams(seed), from_template)
     unseeded = PCN(posterior, 1.0)
     assert not np.array_equal(draws(unseeded), draws(unseeded))
 
 
-def test_starts_are_dispersed_unless_one_is_given(linear):
-    assert np.ptp(draws(PCN(linear(), 1e-9, seed=0), 0, 1), axis=0).min() > 0.01
+def test_starts_are_dispersed_unless_one_is_given(linear, seed):
+    assert np.ptp(draws(PCN(linear(), 1e-9, seed=seed), 0, 1, chains=4), axis=0).min() > 0.01
     assert np.abs(draws(PCN(linear(), 1e-9, initial_point=np.zeros(3)), 0, 1)).max() < 1e-6
 
 
@@ -57,10 +57,10 @@ def test_results_do_not_depend_on_the_workers(make):
     assert "0 steps" in repr(template)
 
 
-@pytest.mark.parametrize("seed", [0, None])
-def test_more_draws_and_chains_extend_the_checkpoints(linear, tmp_path, seed):
-    first = draws(PCN(linear()), chains=2, seed=seed, checkpoint=tmp_path)
-    more = draws(PCN(linear()), count=30, seed=seed, checkpoint=tmp_path)
+@pytest.mark.parametrize("given", [0, None])
+def test_more_draws_and_chains_extend_the_checkpoints(linear, tmp_path, given):
+    first = draws(PCN(linear()), chains=2, seed=given, checkpoint=tmp_path)
+    more = draws(PCN(linear()), count=30, seed=given, checkpoint=tmp_path)
     assert_array_equal(more[:2, :, :20], first)
 
 

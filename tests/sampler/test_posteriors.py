@@ -1,6 +1,5 @@
 """The samplers against posteriors that are known exactly or by quadrature."""
 
-import arviz
 import cuqi
 import numpy as np
 import pytest
@@ -26,27 +25,23 @@ def whiten(points, mean, cov):
     return np.linalg.solve(np.linalg.cholesky(cov), points - mean[:, None])
 
 
-def assert_means(series, expected, largest_error):
-    """Each row's mean is right within four Monte Carlo errors, and those errors are small."""
-    errors = np.ravel([arviz.mcse(row[None]) for row in series])
-    assert errors.max() < largest_error
-    assert np.all(np.abs(series.mean(axis=1) - expected) < 4 * errors)
-
-
 @pytest.mark.parametrize("sampler", LENGTHS)
-@pytest.mark.parametrize(("seed", "prior"), list(enumerate(PRIORS)))
-def test_linear_gaussian_posterior(linear, sampler, seed, prior):
+@pytest.mark.parametrize("prior", PRIORS)
+def test_linear_gaussian_posterior(linear, assert_means, sampler, prior, seed):
     options, prior_cov = PRIORS[prior]
-    noise = np.diag(NOISE) + 0.5 * (seed % 2)
-    posterior = linear(noise=noise if seed % 2 else NOISE, **options)
+    correlated = prior in ("vector cov", "lower sqrtprec")
+    noise = np.diag(NOISE) + 0.5 * correlated
+    posterior = linear(noise=noise if correlated else NOISE, **options)
     A = linear.matrix
     gain = prior_cov @ A.T @ np.linalg.inv(A @ prior_cov @ A.T + noise)
     mean = linear.mean + gain @ (linear.data - A @ linear.mean)
     draws = sampler(posterior, seed=seed).run(*LENGTHS[sampler]).samples
     white = whiten(draws, mean, prior_cov - gain @ A @ prior_cov)
     rows, columns = np.triu_indices(3)
-    assert_means(white, 0, 0.15)
-    assert_means(white[rows] * white[columns], rows == columns, 0.25)
+    assert_means(white, 0, 1, 0.15)
+    assert_means(
+        white[rows] * white[columns], rows == columns, np.sqrt(1 + (rows == columns)), 0.25
+    )
 
 
 class TwoParameters:
@@ -80,8 +75,7 @@ def two():
 
 
 @pytest.mark.parametrize("sampler", LENGTHS)
-@pytest.mark.parametrize("seed", range(3))
-def test_aet_posterior_against_quadrature(two, sampler, seed):
+def test_aet_posterior_against_quadrature(two, assert_means, sampler, seed):
     weights = two.weights(1, two.data, 0.5)
     mean, cov = two.grid @ weights, np.cov(two.grid, aweights=weights, ddof=0)
     kurtosis = ((two.grid - mean[:, None]) ** 4 @ weights) / cov.diagonal() ** 2
@@ -92,12 +86,14 @@ def test_aet_posterior_against_quadrature(two, sampler, seed):
         white = whiten(points, mean, cov)
         return np.vstack([white, np.abs(white), np.abs(white.sum(axis=0))])
 
-    assert_means(features(chain.samples), features(two.grid) @ weights, 0.15)
+    exact = features(two.grid)
+    deviations = np.sqrt(np.cov(exact, aweights=weights, ddof=0).diagonal())
+    assert_means(features(chain.samples), exact @ weights, deviations, 0.15)
 
 
 @pytest.mark.parametrize("power", [1, 2])
-def test_hellinger_distance_is_linear_in_the_change_of_the_data(two, power):
-    rng = np.random.default_rng(0)
+def test_hellinger_distance_is_linear_in_the_change_of_the_data(two, power, seed):
+    rng = np.random.default_rng(seed)
     data = two.data + 0.3 * rng.standard_normal(len(two.data))
     direction, sizes = rng.standard_normal(len(data)), np.logspace(-3, -1, 5)
 
@@ -113,10 +109,10 @@ def test_hellinger_distance_is_linear_in_the_change_of_the_data(two, power):
     assert np.polyfit(np.log(sizes), np.log(distances), 1)[0] == pytest.approx(1, abs=0.05)
 
 
-@pytest.mark.parametrize(("seed", "scale"), [(0, 1e-4), (1, 0.1), (2, 1.0)])
-def test_pcn_tunes_to_the_papers_acceptance(custom, seed, scale):
+@pytest.mark.parametrize("scale", [1e-4, 0.1, 1.0])
+def test_pcn_tunes_to_the_papers_acceptance(custom, scale, seed):
     sampler = PCN(custom(lambda x: -50 * x @ x, dim=10), scale, seed=seed)
-    draws = sampler.run(1000, 2000).samples
+    draws = sampler.run(2000, 2000).samples
     moved = np.diff(draws).any(axis=0).mean()
     assert moved == pytest.approx(0.23, abs=0.06)
     assert sampler.acceptance_rate == pytest.approx(moved, abs=0.03)
@@ -124,9 +120,8 @@ def test_pcn_tunes_to_the_papers_acceptance(custom, seed, scale):
 
 @pytest.mark.parametrize("likelihood", ["L1", "L2"])
 @pytest.mark.parametrize("prior", ["sigmoid", "heaviside", "exp"])
-def test_cuqipys_own_pcn_on_every_pairing(likelihood, prior):
-    problem = aet.testproblem.AET2D(1 / 2, likelihood, prior, rings=6, num_terms=8)
-    np.random.seed(0)
+def test_cuqipys_own_pcn_on_every_pairing(likelihood, prior, seed, seeded_cuqipy):
+    problem = aet.testproblem.AET2D(1 / 2, likelihood, prior, seed, rings=6, num_terms=8)
     samples = cuqi.sampler.PCN(problem.posterior, scale=0.1).warmup(100).sample(100).get_samples()
     assert 0.05 < np.diff(samples.samples).any(axis=0).mean() < 0.98
     misfits = np.ravel([-problem.likelihood.logd(x) for x in samples.burnthin(100, 10)])

@@ -1,5 +1,7 @@
 """Every prior with every likelihood on tetrahedra, under CUQIpy's sampler and ours."""
 
+from functools import cache
+
 import cuqi
 import numpy as np
 import pytest
@@ -32,6 +34,14 @@ def make_problem(prior, noise, inputs=VOLTAGES, points=None):
     return cuqi.problem.BayesianProblem(y, x).set_data(y=data).posterior, truth
 
 
+@cache
+def solved(prior, noise):
+    """The same, with the mode and the averaged Laplace approximation there."""
+    posterior, truth = make_problem(prior, noise)
+    mode, _ = aet.solver.GaussNewton(posterior).solve()
+    return posterior, truth, mode, aet.solver.LaplaceApproximation(posterior, mode, average=True)
+
+
 def error(posterior, x, truth):
     return aet.phantom.relative_error(MESH, *map(posterior.geometry.par2fun, (x, truth)))
 
@@ -59,32 +69,27 @@ def test_taylor_remainders_are_of_second_order(prior, noise, inputs, points):
 
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("prior", PRIORS)
-def test_the_mode_and_a_chain_from_it_find_the_truth(prior, noise):
-    posterior, truth = make_problem(prior, noise)
-    mode, _ = aet.solver.GaussNewton(posterior).solve()
+def test_the_mode_and_a_chain_from_it_find_the_truth(prior, noise, seed):
+    posterior, truth, mode, laplace = solved(prior, noise)
     assert error(posterior, mode, truth) < 0.02
-    samples = aet.sampler.LaplaceHMC(posterior, initial_point=mode, seed=0, progress=False)
-    draws = samples.warmup(15).sample(15).get_samples().samples[:, 15:]
+    options = {"laplace": laplace, "initial_point": mode, "seed": seed, "max_steps": 15}
+    count = 45 if prior == "edges" else 15  # there a single draw is off by up to 9%
+    draws = aet.sampler.LaplaceHMC(posterior, **options).run(15, count).samples
     assert np.ptp(draws, axis=1).min() > 0
     assert error(posterior, draws.mean(axis=1), truth) < 0.05
 
 
-def test_a_warmup_from_the_mode_does_not_stay_on_its_kinks():
-    posterior, _ = make_problem("edges", "L1Noise")
-    laplace = aet.solver.LaplaceApproximation(posterior)
-    mode = np.asarray(laplace.mean)
-    for seed in range(5):
-        options = {"laplace": laplace, "initial_point": mode, "seed": seed, "progress": False}
-        sampler = aet.sampler.LaplaceHMC(posterior, **options).warmup(1)
-        assert posterior.logd(sampler.current_point) < posterior.logd(mode) - 10
+def test_a_warmup_from_the_mode_does_not_stay_on_its_kinks(seed):
+    posterior, _, mode, laplace = solved("edges", "L1Noise")
+    sampler = aet.sampler.LaplaceHMC(posterior, laplace=laplace, initial_point=mode, seed=seed)
+    assert posterior.logd(sampler.warmup(1).current_point) < posterior.logd(mode) - 10
 
 
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("prior", PRIORS[:2])
-def test_both_pcn_samplers_move_towards_the_truth(prior, noise):
+def test_both_pcn_samplers_move_towards_the_truth(prior, noise, seed, seeded_cuqipy):
     posterior, truth = make_problem(prior, noise)
-    np.random.seed(0)
-    ours = aet.sampler.PCN(posterior, seed=0, progress=False)
+    ours = aet.sampler.PCN(posterior, seed=seed, progress=False)
     for sampler in ours, cuqi.sampler.PCN(posterior, scale=0.15, initial_point=np.zeros(5)):
         last = sampler.warmup(150).sample(50).get_samples().samples[:, -1]
         assert error(posterior, last, truth) < 0.5 * error(posterior, 0 * truth, truth)

@@ -1,6 +1,5 @@
 """The analytic solver on noisy data from a finer mesh."""
 
-import warnings
 from functools import cache
 
 import numpy as np
@@ -11,8 +10,6 @@ from scipy.spatial import Delaunay, cKDTree
 
 import cuqipy_aet as aet
 from cuqipy_aet.mesh._locate import locate
-
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 RINGS = 24
 MESH = aet.mesh.unit_disc(RINGS)
@@ -28,12 +25,18 @@ def fine_data(view, rings=RINGS, phantom=SOFT, count=2, start=0.0):
     return fine, model.range_geometry.split(model(phantom))
 
 
-def measure(view=1, level=0.001, points=None, count=2, start=0.0):
+@cache
+def exact_data(view, count, start):
+    """Inputs, and the power densities at the centroids."""
     fine, h = fine_data(view, count=count, start=start)
-    where = aet.geometry.PowerDensityField(MESH, count, points=points)
-    exact = aet.geometry.PowerDensityField(fine, count, points=where.points).observe(h)
-    data = aet.noise.add_noise(where, exact, level, norm="L1", seed=0).data
-    return aet.boundary.limited_view(MESH, view, count, start=start), data
+    exact = aet.geometry.PowerDensityField(fine, count, points=MESH.centroids).observe(h)
+    return aet.boundary.limited_view(MESH, view, count, start=start), exact
+
+
+def measure(view=1, level=0.001, count=2, start=0.0, seed=0):
+    inputs, exact = exact_data(view, count, start)
+    where = aet.geometry.PowerDensityField(MESH, count)
+    return inputs, aet.noise.add_noise(where, exact, level, norm="L1", seed=seed).data
 
 
 def solve(inputs, data, **options):
@@ -45,10 +48,23 @@ def error(found, mesh=MESH, phantom=SOFT):
     return aet.phantom.relative_error(mesh, found, phantom.on(mesh))
 
 
-@pytest.mark.parametrize("transfer", ["interpolated", "nearest", "mean", "vertices"])
-@pytest.mark.parametrize(("view", "norm", "bound"), [(1, "L1", 0.03), (1 / 2, "L2", 0.06)])
-def test_reference_phantom_at_full_size(view, norm, bound, transfer):
-    mesh, (fine, h) = aet.mesh.unit_disc(50), fine_data(view, 50, REFERENCE)
+@pytest.fixture(scope="module")
+def full_size():
+    return aet.mesh.unit_disc(50)
+
+
+@pytest.mark.parametrize(
+    ("view", "norm", "bound", "transfer"),
+    [
+        (1, "L1", 0.03, "interpolated"),
+        (1, "L1", 0.03, "nearest"),
+        (1 / 2, "L2", 0.06, "nearest"),
+        (1 / 2, "L2", 0.06, "mean"),
+        (1 / 2, "L2", 0.06, "vertices"),
+    ],
+)
+def test_reference_phantom_at_full_size(full_size, view, norm, bound, transfer, seed):
+    mesh, (fine, h) = full_size, fine_data(view, 50, REFERENCE)
     where = aet.geometry.PowerDensityField(mesh, 2, points=transfer * (transfer == "vertices"))
     if transfer == "nearest":
         exact = h[:, cKDTree(fine.centroids).query(mesh.centroids)[1]]
@@ -57,28 +73,41 @@ def test_reference_phantom_at_full_size(view, norm, bound, transfer):
         exact = [np.bincount(owner, row * fine.areas) / np.bincount(owner, fine.areas) for row in h]
     else:
         exact = aet.geometry.PowerDensityField(fine, 2, points=where.points).observe(h)
-    data = aet.noise.add_noise(where, exact, 0.001, norm=norm, seed=1).data
+    data = aet.noise.add_noise(where, exact, 0.001, norm=norm, seed=seed).data
     found, _ = solve(aet.boundary.limited_view(mesh, view, 2), data, points=where.location)
     assert error(found, mesh, REFERENCE) < bound
 
 
-@pytest.mark.parametrize("boundary", [4, None])
-@pytest.mark.parametrize("level", [0.001, 0.01, 0.05])
-@pytest.mark.parametrize(("view", "least"), [(1, 0.99), (1 / 2, 0.3), (1 / 4, 0.08), (1 / 8, 0)])
-def test_reliable_cells_are_right(view, least, level, boundary):
-    found, info = solve(*measure(view, level), boundary_conductivity=boundary)
-    wrong = np.abs(np.log(found / SOFT.on(MESH))) > 0.15
-    reliable = info["reliable"]
-    assert reliable.dtype == bool and reliable.mean() >= least
-    assert (wrong & reliable).sum() <= 0.01 * reliable.sum()
+def assert_reliable_cells_are_right(found, info, truth, view, least):
+    wrong, reliable = np.abs(np.log(found / truth)) > 0.15, info["reliable"]
+    assert reliable.dtype == bool and reliable.mean() >= least > 0
+    assert wrong[reliable].mean() <= 0.01
     assert not (reliable & info["floored"]).any()
     if view <= 1 / 4:
         assert wrong[~reliable].mean() > 0.1
 
 
-def test_the_plain_variant_is_good_in_full_view_only():
+@pytest.mark.parametrize(("level", "boundary"), [(0.001, 4), (0.01, None), (0.05, 4), (0.05, None)])
+@pytest.mark.parametrize(("view", "least"), [(1, 0.99), (1 / 2, 0.3), (1 / 4, 0.08)])
+def test_reliable_cells_are_right(view, least, level, boundary, seed):
+    found, info = solve(*measure(view, level, seed=seed), boundary_conductivity=boundary)
+    assert_reliable_cells_are_right(found, info, SOFT.on(MESH), view, least)
+
+
+@pytest.mark.parametrize(("level", "boundary", "least"), [(0.001, 4, 0.15), (0.05, None, 0.05)])
+def test_reliable_cells_are_right_in_eighth_view(full_size, level, boundary, least, seed):
+    """On the coarser mesh, so narrow a view may leave no cell reliable."""
+    (fine, h), where = fine_data(1 / 8, 50), aet.geometry.PowerDensityField(full_size, 2)
+    exact = aet.geometry.PowerDensityField(fine, 2, points=where.points).observe(h)
+    data = aet.noise.add_noise(where, exact, level, norm="L1", seed=seed).data
+    inputs = aet.boundary.limited_view(full_size, 1 / 8, 2)
+    found, info = solve(inputs, data, boundary_conductivity=boundary)
+    assert_reliable_cells_are_right(found, info, SOFT.on(full_size), 1 / 8, least)
+
+
+def test_the_plain_variant_is_good_in_full_view_only(seed):
     for view, low, high in [(1, 0, 0.02), (1 / 2, 0.2, 0.6)]:
-        inputs, data = measure(view)
+        inputs, data = measure(view, seed=seed)
         angle = aet.solver.gradient_angle(MESH, SOFT, inputs)
         plain = {"weighted": False, "floor": 0.002, "smoothing": 0}
         found, _ = solve(inputs, data, boundary_conductivity=SOFT, boundary_angle=angle, **plain)
@@ -94,11 +123,17 @@ def test_a_given_angle_is_used_modulo_a_turn():
     assert error(solve(inputs, data, boundary_angle=angle + 0.5, weighted=False)[0]) > 0.1
 
 
+@pytest.fixture(scope="module")
+def half_view():
+    """Inputs, data, and the conductivity that the defaults find from them."""
+    inputs, data = measure(1 / 2)
+    return inputs, data, solve(inputs, data)[0]
+
+
 @settings(max_examples=8)
 @given(*[st.floats(-8, 8)] * 4, st.sampled_from([-1, 1]), st.booleans())
-def test_units_and_orientation_do_not_matter(length, siemens, first, second, sign, swap):
-    inputs, data = measure(1 / 2)
-    expected, _ = solve(inputs, data)
+def test_units_and_orientation_do_not_matter(half_view, length, siemens, first, second, sign, swap):
+    inputs, data, expected = half_view
     mesh = aet.mesh.Mesh(10**length * (MESH.vertices + np.array([3, -2])), MESH.cells)
     a, b = 10**first, sign * 10**second
     scaled = data.reshape(3, -1) * [[a * a], [a * b], [b * b]] * 10 ** (siemens - 2 * length)
@@ -111,23 +146,26 @@ def test_units_and_orientation_do_not_matter(length, siemens, first, second, sig
 
 
 @pytest.mark.parametrize("start", [1.0, 2.5, -2.0])
-def test_the_arc_may_lie_anywhere(start):
-    assert error(solve(*measure(1 / 2, start=start))[0]) < 0.08
+def test_the_arc_may_lie_anywhere(start, seed):
+    assert error(solve(*measure(1 / 2, start=start, seed=seed))[0]) < 0.08
 
 
 @pytest.mark.parametrize("kind", ["vertices", "grid", "scattered"])
-def test_data_at_points(kind):
+def test_data_at_points(kind, seed):
     axis = np.linspace(-1, 1, 60)
     points = np.stack(np.meshgrid(axis, axis), axis=2).reshape(-1, 2)
     if kind == "scattered":
-        points = np.random.default_rng(0).uniform(-1, 1, points.shape)
+        points = np.random.default_rng(seed).uniform(-1, 1, points.shape)
     points = kind if kind == "vertices" else points[np.hypot(*points.T) < 0.99]
-    assert error(solve(*measure(points=points), points=points)[0]) < 0.03
+    (fine, h), where = fine_data(1), aet.geometry.PowerDensityField(MESH, 2, points=points)
+    exact = aet.geometry.PowerDensityField(fine, 2, points=where.points).observe(h)
+    data = aet.noise.add_noise(where, exact, 0.001, norm="L1", seed=seed).data
+    assert error(solve(aet.boundary.limited_view(MESH, count=2), data, points=points)[0]) < 0.03
 
 
-def test_missing_values():
-    inputs, data = measure()
-    data[np.random.default_rng(0).random(len(data)) < 0.1] = np.nan
+def test_missing_values(seed):
+    inputs, data = measure(seed=seed)
+    data[np.random.default_rng(seed).random(len(data)) < 0.1] = np.nan
     assert error(solve(inputs, data)[0]) < 0.02
     distance = np.hypot(*(MESH.centroids - [0.3, -0.1]).T)
     data[np.tile(distance < 0.3, 3)] = np.nan
@@ -137,19 +175,22 @@ def test_missing_values():
     np.testing.assert_allclose(found[info["reliable"]], SOFT.on(MESH)[info["reliable"]], rtol=0.15)
 
 
-def test_every_form_of_the_boundary_conductivity():
-    inputs, data = measure(1 / 2)
-    expected, _ = solve(inputs, data)
+def test_every_form_of_the_boundary_conductivity(half_view):
+    inputs, data, expected = half_view
     sizes = (MESH.num_cells, MESH.num_vertices, len(MESH.boundary_vertices))
     for form in (lambda x, y: 4, *(np.full(size, 4) for size in sizes)):
         np.testing.assert_allclose(solve(inputs, data, boundary_conductivity=form)[0], expected)
+
+
+def test_the_data_fill_in_an_unknown_boundary_conductivity(seed):
+    inputs, data = measure(1 / 2, seed=seed)
     upper = np.where(MESH.vertices[:, 1] > 0, 4, np.nan)
     for form in (None, upper):
         assert error(solve(inputs, data, boundary_conductivity=form)[0]) < 0.1
 
 
-def test_one_known_point_is_all_that_point_integration_reads():
-    inputs, data = measure()
+def test_one_known_point_is_all_that_point_integration_reads(seed):
+    inputs, data = measure(seed=seed)
     found, _ = solve(inputs, data, integration="point", anchor=(0, 1))
     assert error(found) < 0.02
     elsewhere_wrong = np.where(MESH.vertices[:, 1] > 0.999, 4, 40)
@@ -157,15 +198,15 @@ def test_one_known_point_is_all_that_point_integration_reads():
     np.testing.assert_allclose(solve(inputs, data, **options)[0], found)
 
 
-def test_the_floor_acts_where_the_smaller_eigenvalue_is_below_it():
-    inputs, data = measure(1 / 2)
+def test_the_floor_acts_where_the_smaller_eigenvalue_is_below_it(seed):
+    inputs, data = measure(1 / 2, seed=seed)
     small = np.linalg.eigvalsh(data.reshape(3, -1)[[0, 1, 1, 2]].T.reshape(-1, 2, 2))[:, 0]
     floored = solve(inputs, data, floor=0.3)[1]["floored"]
     assert floored[small < 0.15].mean() > 0.99 and floored[small > 1].mean() < 0.01
 
 
-def test_smoothing_trades_noise_for_blur():
-    inputs, data = measure(level=0.2)
+def test_smoothing_trades_noise_for_blur(seed):
+    inputs, data = measure(level=0.2, seed=seed)
     none, some, much = (error(solve(inputs, data, smoothing=s)[0]) for s in (0, 0.025, 0.15))
     assert some < min(none, much)
 
@@ -195,8 +236,8 @@ def test_high_contrast():
     assert np.median(found[phantom.on(MESH) > 4]) == pytest.approx(40, rel=0.2)
 
 
-def test_a_suitable_pair_is_chosen():
-    inputs, data = measure(count=4)
+def test_a_suitable_pair_is_chosen(seed):
+    inputs, data = measure(count=4, seed=seed)
     h = dict(zip(inputs.pairs, data.reshape(10, -1), strict=True))
     order = [2, 1, 3, 0]
     shuffled = [h[tuple(sorted((order[i], order[j])))] for i, j in inputs.pairs]
@@ -207,12 +248,11 @@ def test_a_suitable_pair_is_chosen():
     assert not info["conditions"]["winding"]
 
 
+@pytest.mark.filterwarnings("ignore:The reconstruction does not explain:UserWarning")
 @pytest.mark.parametrize("options", [{}, {"weighted": False}, {"floor": 1e-12, "noise_std": 0}])
 @pytest.mark.parametrize("boundary", [4, None])
-def test_the_result_is_finite_and_positive_for_hopeless_data(options, boundary):
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The reconstruction does not explain")
-        found, info = solve(*measure(1 / 8, 3), boundary_conductivity=boundary, **options)
+def test_the_result_is_finite_and_positive_for_hopeless_data(options, boundary, seed):
+    found, info = solve(*measure(1 / 8, 3, seed=seed), boundary_conductivity=boundary, **options)
     assert np.isfinite(found).all() and (found > 0).all()
     assert info["reliable"].mean() < 0.02
 

@@ -52,9 +52,9 @@ def test_the_jacobian_of_x_and_xy_changes_sign_in_half_the_disc():
     assert found.value == pytest.approx(0.5, abs=0.03)
 
 
-def test_measured_voltages_may_ripple():
+def test_measured_voltages_may_ripple(seed):
     inputs = aet.boundary.limited_view(MESH, 1 / 2, count=2)
-    ripple = 1e-3 * np.random.default_rng(0).standard_normal((2, MESH.num_vertices))
+    ripple = 1e-3 * np.random.default_rng(seed).standard_normal((2, MESH.num_vertices))
     noisy = aet.boundary.from_values(MESH, inputs.vertex_values() + ripple)
     assert aet.solver.check_critical_points(noisy[0])
     assert aet.solver.check_winding(noisy)

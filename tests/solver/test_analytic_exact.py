@@ -8,7 +8,8 @@ from cuqipy_aet.mesh._operators import gradient_matrix, vertices_to_cells
 from cuqipy_aet.solver._analytic import _data_matrix
 from cuqipy_aet.solver._analytic._data_matrix import Frame
 
-pytestmark = pytest.mark.filterwarnings("ignore:The inputs do not meet")  # sufficient only
+# The conditions are sufficient, not necessary, and these exact solutions fail them.
+pytestmark = pytest.mark.filterwarnings("ignore:The inputs do not meet:UserWarning")
 
 J, U = np.array([[0, -1], [1, 0]]), np.diag([1, -1])
 POTENTIALS = [

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import arviz
 import cuqi
 import numpy as np
 import pytest
@@ -61,16 +62,18 @@ def test_the_curvature_is_the_dense_one(laplace, dense):
         assert_allclose(exact.solve(vectors), np.linalg.solve(dense, vectors), atol=1e-6)
 
 
-def test_draws_and_deviations_have_its_inverse_as_covariance(laplace, dense):
+def test_draws_and_deviations_have_its_inverse_as_covariance(laplace, dense, seed):
     centre = np.asarray(laplace.mean)
-    white = np.linalg.cholesky(dense).T @ (laplace.sample(2000, rng=0).samples - centre[:, None])
-    assert_allclose(white @ white.T / 2000, np.eye(len(dense)), atol=0.13)
+    white = np.linalg.cholesky(dense).T @ (laplace.sample(2000, rng=seed).samples - centre[:, None])
+    # A variance has √2 times the standard error of a covariance, which is 1 / √2000.
+    unit = np.eye(len(dense))
+    assert np.abs((white @ white.T / 2000 - unit) / np.sqrt((1 + unit) / 2000)).max() < 5.5
     assert np.mean(white**2) == pytest.approx(1, abs=0.02)
     summary = laplace.summarize()
     assert_allclose(summary.std / summary.mean, np.diag(np.linalg.inv(dense)) ** 0.5, rtol=0.25)
 
 
-def test_hmc_samples_the_posterior_of_a_linear_model():
+def test_hmc_samples_the_posterior_of_a_linear_model(seed):
     x, data = edge_prior(aet.mesh.unit_disc(1), 4, knee=0.5, rounding=0.1), np.arange(6.0) % 3 / 2
     A = cuqi.model.Model(
         lambda sigma: np.log(sigma),
@@ -80,15 +83,20 @@ def test_hmc_samples_the_posterior_of_a_linear_model():
     )
     y = cuqi.distribution.Gaussian(A(x), 0.5**2, name="y")
     target = cuqi.problem.BayesianProblem(y, x).set_data(y=data).posterior
-    draws = aet.sampler.LaplaceHMC(target, seed=0, progress=False).run(100, 1500).samples
+    draws = aet.sampler.LaplaceHMC(target, seed=seed, progress=False).run(100, 1500).samples
 
     # Draws from the likelihood, weighted by the prior of a ring of six cells.
-    proposed = data[:, None] + 0.5 * np.random.default_rng(0).standard_normal((6, 400_000))
+    proposed = data[:, None] + 0.5 * np.random.default_rng(seed).standard_normal((6, 400_000))
     jumps = np.subtract(*proposed[x.geometry.mesh.facets.neighbours.T])
     weights = np.prod(1 + np.hypot(jumps, 0.1) / 0.5, axis=0) ** -2.0
     mean, covariance = np.average(proposed, 1, weights), np.cov(proposed, aweights=weights)
-    assert_allclose(draws.mean(axis=1), mean, atol=0.05)
-    assert_allclose(np.cov(draws), covariance, atol=0.03)
+    rows, columns = np.triu_indices(6)
+    offsets = draws - mean[:, None]
+    series = np.vstack([offsets, offsets[rows] * offsets[columns]])
+    errors = np.ravel([arviz.mcse(row[None]) for row in series])
+    assert errors[:6].max() < 0.02 and errors[6:].max() < 0.012
+    expected = np.append(np.zeros(6), covariance[rows, columns])
+    assert np.abs((series.mean(axis=1) - expected) / errors).max() < 5
     assert np.trace(np.cov(draws)) == pytest.approx(np.trace(covariance), rel=0.1)
 
 

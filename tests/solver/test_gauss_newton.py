@@ -11,8 +11,8 @@ from cuqipy_aet.solver import GaussNewton, LaplaceApproximation, ModelFitWarning
 from cuqipy_aet.testproblem import AET2D
 
 
-def test_a_linear_gaussian_posterior_is_found_exactly():
-    rng = np.random.default_rng(0)
+def test_a_linear_gaussian_posterior_is_found_exactly(seed):
+    rng = np.random.default_rng(seed)
     matrix, data, mean = rng.normal(size=(9, 4)), rng.normal(size=9), rng.normal(size=4)
     x = cuqi.distribution.Gaussian(mean, prec=np.arange(1.0, 5), name="x")
     y = cuqi.distribution.Gaussian(cuqi.model.LinearModel(matrix)(x), 4.0, name="y")
@@ -24,7 +24,7 @@ def test_a_linear_gaussian_posterior_is_found_exactly():
     law = stats.multivariate_normal(np.asarray(laplace.mean), covariance)
     assert laplace.logpdf(mean) == pytest.approx(law.logpdf(mean))
     assert_allclose(laplace.gradient(mean), np.linalg.solve(covariance, law.mean - mean), rtol=1e-6)
-    assert_allclose(np.cov(laplace.sample(40_000, rng=1).samples), covariance, atol=0.01)
+    assert_allclose(np.cov(laplace.sample(100_000, rng=seed).samples), covariance, atol=0.01)
 
 
 @pytest.mark.parametrize("likelihood", ["L2", "pointwise"])
@@ -62,8 +62,8 @@ def test_unsuitable_problems_are_refused_at_once():
         GaussNewton(problem.posterior, np.ones(3))
 
 
-def level_set_posterior(level_spread):
-    problem = AET2D(1 / 4, "pointwise", rings=12, num_terms=5, noise_level=0.1)
+def level_set_posterior(level_spread, seed=0):
+    problem = AET2D(1 / 4, "pointwise", seed=seed, rings=12, num_terms=5, noise_level=0.1)
     field = aet.geometry.MaternKL(problem.mesh, 50, tau=60, boundary="neumann")
     sigma = aet.geometry.Sigmoid(field, sharpness=15, threshold=0.8, level_spread=level_spread)
     x = cuqi.distribution.Gaussian(np.zeros(sigma.par_dim), 1, geometry=sigma, name="x")
@@ -83,24 +83,24 @@ def test_the_expected_misfit_has_the_right_gradient():
 
 
 @pytest.mark.parametrize(("level_spread", "interval_tolerance"), [(0, 0.03), (0.3, 0.15)])
-def test_the_summary_formulas_match_draws(level_spread, interval_tolerance):
+def test_the_summary_formulas_match_draws(level_spread, interval_tolerance, seed):
     # With unknown levels the formulas for the intervals are approximate.
-    laplace = LaplaceApproximation(level_set_posterior(level_spread), average=True)
-    exact, drawn = laplace.summarize(80), aet.statistics.summarize(laplace.sample(8000, rng=0), 80)
+    laplace = LaplaceApproximation(level_set_posterior(level_spread, seed), average=True)
+    exact = laplace.summarize(80)
+    drawn = aet.statistics.summarize(laplace.sample(8000, rng=seed), 80, monitor=lambda x: x[:1])
     assert_allclose(exact.inclusion_probability, drawn.inclusion_probability, atol=0.03)
     for name in ("mean", "std", "lower", "upper"):
         tolerance = 0.05 if name in ("mean", "std") else interval_tolerance
         assert np.abs(getattr(exact, name) - getattr(drawn, name)).mean() < tolerance
 
 
-def test_averaging_brings_the_approximation_closer_to_mcmc():
-    posterior = level_set_posterior(0)
-    exact = aet.statistics.summarize(
-        aet.sampler.LaplaceHMC(posterior, seed=0).run(100, 400), warn=False
-    )
-    plain, averaged = (
-        LaplaceApproximation(posterior, average=a).summarize() for a in (False, True)
-    )
+def test_averaging_brings_the_approximation_closer_to_mcmc(seed):
+    posterior = level_set_posterior(0, seed)
+    mode = GaussNewton(posterior).solve()[0]
+    guides = [LaplaceApproximation(posterior, mode, average=a) for a in (False, True)]
+    plain, averaged = (guide.summarize() for guide in guides)
+    chain = aet.sampler.LaplaceHMC(posterior, laplace=guides[1], seed=seed).run(100, 400)
+    exact = aet.statistics.summarize(chain, warn=False)
     for name in ("mean", "std"):
         gaps = [np.abs(getattr(s, name) - getattr(exact, name)).mean() for s in (plain, averaged)]
         assert gaps[1] < 0.7 * gaps[0]

@@ -21,8 +21,8 @@ def result(errors, **fields):
 
 
 @pytest.mark.parametrize(("rows", "kept"), [(1, 1), (SIZE, np.linalg.norm(WEIGHTS))])
-def test_only_independent_errors_average_out(rows, kept):
-    errors = 0.05 * np.random.default_rng(0).standard_normal((rows, 4000))
+def test_only_independent_errors_average_out(rows, kept, seed):
+    errors = 0.05 * np.random.default_rng(seed).standard_normal((rows, 10_000))
     mean, lower, upper = result(errors).region(RIGHT)
     assert mean == pytest.approx(2)
     assert_allclose(np.log([mean / lower, upper / mean]), 1.96 * 0.05 * kept, rtol=0.08)
