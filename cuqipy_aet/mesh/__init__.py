@@ -6,8 +6,8 @@ the order of ``mesh.cells``.
 """
 
 from ._blocks import located_values
+from ._builtin import ball, box, cylinder, unit_disc
 from ._clean import is_flat
-from ._disc import unit_disc
 from ._grid import (
     Grid,
     PixelGrid,
@@ -45,7 +45,6 @@ from ._operators import (
 from ._read import holds_mesh, model_of, read
 from ._refine import REFINE, Refinement, refine
 from ._simplex import cell_edges, even_rule, face_normals, facet_sizes, simplex_codes, unit_vectors
-from ._solids import ball, box, cylinder
 
 __all__ = [
     "Mesh",

@@ -1,4 +1,4 @@
-"""Tetrahedral meshes of simple solids."""
+"""The built-in meshes: the paper's disc, a box, a ball and a cylinder."""
 
 from collections.abc import Sequence
 from itertools import permutations
@@ -9,10 +9,39 @@ from numpy.typing import ArrayLike
 
 from .._util.checks import check_size, frozen, integer, positive, real_array
 from .._util.types import Array
-from ._disc import unit_disc
 from ._mesh import Mesh
 
 _FACES = (("left", "right"), ("front", "back"), ("bottom", "top"))
+
+
+def unit_disc(rings: int = 50) -> Mesh:
+    """Mesh the unit disc with concentric rings of triangles; ring k has 6k vertices.
+
+    Doubling `rings` gives a mesh that holds every vertex of the coarser one.
+
+    Parameters
+    ----------
+    rings : int
+        The number of rings; the mesh size is about ``1 / rings``.
+
+    Examples
+    --------
+    >>> aet.mesh.unit_disc(50)
+    Mesh(7651 vertices, 15000 cells)
+    """
+    rings = integer(rings, "rings")
+    check_size(1 + 3 * rings * (rings + 1), 6 * rings**2)
+    vertices, cells = [np.zeros((1, 2))], []
+    for k in range(1, rings + 1):
+        step = np.arange(6 * k)
+        angle = 2 * np.pi * (step / (6 * k))
+        vertices.append(k / rings * np.column_stack([np.cos(angle), np.sin(angle)]))
+        inner = step - step // k  # each of the six sectors has one vertex fewer on ring k - 1
+        here, ahead = _ring_vertex(k, step), _ring_vertex(k, step + 1)
+        below, below_ahead = _ring_vertex(k - 1, inner), _ring_vertex(k - 1, inner + 1)
+        cells.append(np.column_stack([here, ahead, below]))
+        cells.append(np.column_stack([below, ahead, below_ahead])[step % k < k - 1])
+    return Mesh(np.vstack(vertices), np.vstack(cells))
 
 
 def box(
@@ -135,3 +164,7 @@ def _bricks(counts: list[int], *, mirrored: bool) -> tuple[Array, Array]:
 
 def _add_group(mesh: Mesh, name: str, chosen: Array) -> None:
     mesh.groups[name] = frozen(mesh.facets.outer[chosen])
+
+
+def _ring_vertex(ring: int, step: Array) -> Array:
+    return 1 + 3 * ring * (ring - 1) + step % (6 * ring) if ring else np.zeros_like(step)
