@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from cuqipy_aet import phantom
@@ -26,15 +24,14 @@ def test_rotation_overlap_and_smooth_edges():
     assert_allclose(phantom.reference()([0.72, 0.85, 0], [0.3, 0.3, -0.95]), [8, 6, 4], atol=1e-3)
 
 
-@settings(max_examples=15)
-@given(st.integers(0, 10**6))
 def test_random_inclusions_are_separate_and_inside(seed):
-    drawn = phantom.random(seed, levels=(4, 2))
-    assert drawn == phantom.random(seed, levels=(4, 2)) != phantom.random(seed + 1, levels=(4, 2))
-    assert 2 <= len(drawn.inclusions) <= 5
-    cover = sum(Phantom(4, [each])(*GRID) == 2 for each in drawn.inclusions)
-    assert cover.max() == 1
-    assert np.hypot(*GRID)[cover > 0].max() < 0.95
+    for k in range(15 * seed, 15 * seed + 15):
+        drawn = phantom.random(k, levels=(4, 2))
+        assert drawn == phantom.random(k, levels=(4, 2)) != phantom.random(k + 1, levels=(4, 2))
+        assert 2 <= len(drawn.inclusions) <= 5
+        cover = sum(Phantom(4, [each])(*GRID) == 2 for each in drawn.inclusions)
+        assert cover.max() == 1
+        assert np.hypot(*GRID)[cover > 0].max() < 0.95
 
 
 @pytest.mark.parametrize("scale", [1e-4, 1e3])

@@ -118,10 +118,12 @@ else:  # this h5py is built on dolfin's HDF5
     run(script, tmp_path)
 
 
-def test_forms_compile_when_their_cache_folder_cannot_be_written(tmp_path):
+def test_dolfin_is_imported_on_first_use_and_compiles_without_a_writable_cache(tmp_path):
     script = """
-import cuqipy_aet as aet
+import sys, cuqipy_aet as aet, cuqipy_aet.fenics
 mesh = aet.mesh.unit_disc(2)
+aet.model.PowerDensityModel(aet.geometry.CellField(mesh), aet.boundary.limited_view(mesh))
+assert not {"dolfin", "cuqipy_fenics", "ufl"} & set(sys.modules)
 assert aet.fenics.to_function(mesh, [2.0] * mesh.num_cells)(0.1, 0.1) == 2
 """
     (tmp_path / "file").touch()

@@ -1,4 +1,3 @@
-import subprocess
 import sys
 from types import SimpleNamespace
 
@@ -15,17 +14,6 @@ def install(monkeypatch):
     load_dolfin.cache_clear()
     yield lambda name, module: monkeypatch.setitem(sys.modules, name, module)
     load_dolfin.cache_clear()
-
-
-def test_the_package_and_its_sparse_model_do_not_import_dolfin():
-    script = """
-import sys, cuqipy_aet as aet, cuqipy_aet.fenics
-mesh = aet.mesh.unit_disc(2)
-aet.model.PowerDensityModel(aet.geometry.CellField(mesh), aet.boundary.limited_view(mesh))
-print(sorted({"dolfin", "cuqipy_fenics", "ufl"} & set(sys.modules)))
-"""
-    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert run.stdout.strip() == "[]"
 
 
 def test_without_dolfin_the_error_says_how_to_install(install, monkeypatch):
