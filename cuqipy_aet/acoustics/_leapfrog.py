@@ -24,7 +24,7 @@ _DAMPING = 2.0  # at the layer's far side, in units of c / Δx
 
 
 def covering_grid(low: Array, high: Array, spacing: float) -> Grid:
-    """Return a square grid whose nodes can be interpolated anywhere between two corners.
+    """Return a grid of equal spacings that can interpolate anywhere between two corners.
 
     The nodes are the centres of the grid's pixels. The absorbing layer lies around them.
     """

@@ -22,8 +22,7 @@ if TYPE_CHECKING:
 _CELL_NAMES = {2: "triangle", 3: "tetrahedron"}
 # UFL combines functions only if they live on one dolfin mesh, so each of ours has one twin.
 _TWINS: WeakKeyDictionary[Mesh, dolfin.Mesh] = WeakKeyDictionary()
-
-_MAX_SPLITS = 8
+_MAX_SPLITS = 8  # parts of a cell's edge, in the quadrature of a field from another mesh
 
 
 def to_dolfin(mesh: Mesh) -> dolfin.Mesh:

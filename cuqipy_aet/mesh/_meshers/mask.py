@@ -24,7 +24,7 @@ from .triangles import Ends, mesh_loops
 _CELLS_PER_PIXEL = {2: 1.18, 3: 2.0}  # more add unknowns that the data cannot tell apart
 # By default, enough cells for the body's shape, and few enough to reconstruct in minutes.
 _CELLS = {2: (200, 60_000), 3: (2000, 100_000)}
-_ATTEMPTS = 4  # to take in the pixels of features that are narrower than a cell
+_ATTEMPTS = 4  # meshes that are tried, to take in features that are narrower than a cell
 _MAX_LATTICE = 4_000_000  # cubes of one cell's size in the box around a solid
 
 _MAX_PIXELS = 150_000_000

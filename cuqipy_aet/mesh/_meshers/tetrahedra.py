@@ -24,9 +24,9 @@ from .cells import moved, neighbour_means, quality, without_slivers
 _WALL = 0.7  # an outermost layer with this share of the third one's voxels is a flat side
 _FILTER_WIDTH = 1.5  # in voxels: less leaves terraces, and more needs more corrections
 _CORRECTIONS = 10  # with fewer, the final clipping leaves bumps
-_SLOPE = 1.2 / _FILTER_WIDTH  # of the filtered mask across the surface, for each voxel
+_SLOPE = 1.2 / _FILTER_WIDTH  # the filtered mask's rise per voxel across the surface
 _MARGIN = 0.01  # the least value at a voxel's centre
-_PAD = 8  # voxels
+_PAD = 8  # voxels that are added around the mask
 _MAX_VOXELS = 3_000_000  # a larger mask is averaged in blocks, which are still finer than cells
 
 _EDGE = 0.923  # the mean length of the lattice's edges, over the side of its cubes
