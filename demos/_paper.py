@@ -1,4 +1,7 @@
-"""What the demos of the paper share: its 16 cases, their chains, the options and the output."""
+"""What the demos of the paper share: its 16 cases, their chains, the options and the output.
+
+Γ1 is the arc of the boundary on which the voltage is applied.
+"""
 
 import argparse
 from itertools import product
@@ -20,11 +23,13 @@ DEVIATION = {"vmin": 0, "vmax": 2, "cmap": "cividis", "colorbar": False}
 
 
 class Size(NamedTuple):
+    """The sizes of the mesh, the prior's expansion and the chains."""
+
     rings: int
     num_terms: int
     warmup: int
-    draws: dict  # for each likelihood
-    suffix: str  # of every file and folder, so that the sizes never overwrite each other
+    draws: dict  # the number of draws under each likelihood
+    suffix: str  # added to every output's name, so that a quick run never overwrites a full one
 
 
 FULL = Size(rings=50, num_terms=300, warmup=1000, draws={"L1": 20_000, "L2": 5000}, suffix="")
@@ -41,6 +46,8 @@ CASES = [Case(*case) for case in product(VIEWS, ("L1", "L2"), PRIORS)]
 
 
 class Result(NamedTuple):
+    """What the figures and tables need of one chain."""
+
     inputs: aet.boundary.Inputs
     truth: np.ndarray
     mean: np.ndarray
@@ -49,11 +56,11 @@ class Result(NamedTuple):
     leading: np.ndarray  # the draws of the first ten coefficients
     step_size: float
     acceptance: float
-    new_steps: int  # those that were not in the checkpoint
+    new_steps: int  # the number of steps that the checkpoint did not already hold
 
 
 def make_problem(case, size, **options):
-    """The paper's experiment: noisy data from a finer mesh, a likelihood and a prior."""
+    """Build the paper's experiment: noisy data from a finer mesh, a likelihood and a prior."""
     options.update(rings=size.rings, num_terms=size.num_terms)
     return aet.testproblem.AET2D(VIEWS[case.view], case.likelihood, case.prior, **options)
 
@@ -61,13 +68,14 @@ def make_problem(case, size, **options):
 def sample(case, size, folder):
     """Run one case's chain, or as much of it as its checkpoint in `folder` lacks."""
     problem, steps = make_problem(case, size), []
-    seed = np.random.SeedSequence(0, spawn_key=[CASES.index(case)])  # a stream of its own
+    seed = np.random.SeedSequence(0, spawn_key=[CASES.index(case)])  # a stream for each case
     sampler = aet.sampler.PCN(
         problem.posterior, seed=seed, progress=False, callback=lambda *_: steps.append(1)
     )
     checkpoint = folder / f"{'-'.join(case)}.npz"
     samples = sampler.run(size.warmup, size.draws[case.likelihood], checkpoint=checkpoint)
-    summary = aet.statistics.summarize(samples, warn=False, progress=False)  # `run` reports it
+    # No warning here, since `run` reports how many chains have converged.
+    summary = aet.statistics.summarize(samples, warn=False, progress=False)
     return Result(
         problem.inputs,
         np.asarray(problem.exactSolution),
@@ -82,7 +90,7 @@ def sample(case, size, folder):
 
 
 def run(cases, args):
-    """The result of each case. The chains run in parallel, and all demos share them."""
+    """Return each case's result. The chains run in parallel, and all demos share them."""
     folder = output(args, "chains").absolute()
     folder.mkdir(exist_ok=True)
     print(f"{len(cases)} cases, with checkpoints in {folder}", flush=True)
@@ -99,19 +107,22 @@ def run(cases, args):
 
 
 def near_arc(inputs):
-    """Which cells lie near Γ1."""
+    """Return a mask of the cells that lie near Γ1."""
     mesh = inputs.mesh
     return KDTree(mesh.vertices[inputs.arc.vertices]).query(mesh.centroids)[0] < NEAR
 
 
 def errors(inputs, estimate, truth):
-    """The relative L2 errors on the whole disc and near Γ1."""
-    parts = [1, near_arc(inputs)]
-    return [aet.phantom.relative_error(inputs.mesh, p * estimate, p * truth) for p in parts]
+    """Return the relative L2 errors on the whole disc and near Γ1."""
+    near = near_arc(inputs)
+    return [
+        aet.phantom.relative_error(inputs.mesh, estimate, truth),
+        aet.phantom.relative_error(inputs.mesh, near * estimate, near * truth),
+    ]
 
 
 def make_parser(description, *, chains=True):
-    """The options of every demo."""
+    """Return a parser with the options that every demo of the paper takes."""
     parser = argparse.ArgumentParser(description=description)
     quick = {"dest": "size", "action": "store_const", "const": QUICK, "default": FULL}
     parser.add_argument("--quick", help="use a coarse mesh and short chains", **quick)
@@ -122,13 +133,13 @@ def make_parser(description, *, chains=True):
 
 
 def output(args, stem, extension=""):
-    """The path of an output."""
+    """Return the path of an output, and make its folder."""
     args.out.mkdir(parents=True, exist_ok=True)
     return args.out / f"{stem}{args.size.suffix}{extension}"
 
 
 def view_grid(titles):
-    """A figure with a row of panels for each view, and a column for each title."""
+    """Make a figure with a row of panels for each view, and a column for each title."""
     figure = Figure(figsize=(2.1 * len(titles) + 0.6, 9.2), layout="constrained")
     axes = figure.subplots(len(VIEWS), len(titles))
     for ax, title in zip(axes[0], titles, strict=True):
@@ -141,7 +152,7 @@ def view_grid(titles):
 
 def save_figure(args, name, figure):
     path = output(args, f"paper-{name}", ".png")
-    figure.savefig(path, dpi=85)
+    figure.savefig(path, dpi=100)
     print(f"Wrote {path}")
 
 

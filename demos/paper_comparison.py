@@ -12,7 +12,7 @@ titles = ["analytic, plain", "analytic, default", "posterior mean", "posterior d
 figure, axes = paper.view_grid(titles)
 plot, rows = aet.plotting.plot_field, []
 for (case, result), panels in zip(results.items(), axes, strict=True):
-    # The chain's own noisy h11, and with it h12 and h22.
+    # A second input adds h12 and h22 to the same noisy h11 that the chain had.
     problem = paper.make_problem(case, args.size, num_inputs=2)
     mesh, inputs, truth = problem.mesh, problem.inputs, result.truth
 
@@ -37,7 +37,7 @@ for (case, result), panels in zip(results.items(), axes, strict=True):
         image = plot(mesh, field, inputs, ax=ax, **paper.CONDUCTIVITY)
         row[title] = "{:.3f} ({:.3f})".format(*paper.errors(inputs, field, truth))
     deviation = plot(mesh, result.std, inputs, ax=panels[3], **paper.DEVIATION)
-    guess = np.full(mesh.num_cells, 4.0)
+    guess = np.full(mesh.num_cells, 4.0)  # the background alone, as a yardstick for the errors
     rows.append(row | {"σ = 4": "{:.3f} ({:.3f})".format(*paper.errors(inputs, guess, truth))})
 
 style = {"location": "bottom", "pad": 0.02}

@@ -19,7 +19,7 @@ left.colorbar(image, cax=image.axes.inset_axes((0, -0.12, 1, 0.06)), location="b
 # The power density falls by orders of magnitude away from Γ1, so its scale is logarithmic.
 # The inclusions stand out once it is divided by that of a uniform body.
 axes = right.subplots(2, 4)
-absolute = {"cmap": "cividis", "norm": LogNorm(1e-2, 1e3), "colorbar": False}
+absolute = {"cmap": "magma", "norm": LogNorm(1e-2, 1e3), "colorbar": False}
 relative = {"cmap": "PRGn", "vmin": 0, "vmax": 2, "colorbar": False}
 for (top, bottom), (name, view) in zip(axes.T, paper.VIEWS.items(), strict=True):
     inputs = aet.boundary.limited_view(mesh, view)

@@ -12,8 +12,8 @@ BAND = 0.06  # the width of the bands on either side of an inclusion's edge
 
 
 def edge_contrast(result):
-    """How much of the jump across the true edges near Γ1 the mean has: 1 is all, 0 none."""
-    mesh, inside = result.inputs.mesh, result.truth > 6
+    """Return the share of the true jump that the mean shows across the edges near Γ1."""
+    mesh, inside = result.inputs.mesh, result.truth > 6  # halfway between the levels 4 and 8
     near, averages = paper.near_arc(result.inputs), []
     for side in (inside, ~inside):
         band = near & side & (KDTree(mesh.centroids[~side]).query(mesh.centroids)[0] < BAND)
@@ -23,6 +23,7 @@ def edge_contrast(result):
 
 
 def row(case, result):
+    """Return one row of the table, as a dictionary from heading to text."""
     whole, near = paper.errors(result.inputs, result.mean, result.truth)
     ess, rhat = result.diagnostics.ess, result.diagnostics.rhat
     return case._asdict() | {

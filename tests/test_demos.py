@@ -1,4 +1,4 @@
-"""Every demo runs in its quick mode, and the study survives a restart."""
+"""Every demo runs in its quick mode and is right, and the study survives a restart."""
 
 import re
 import runpy
@@ -54,10 +54,7 @@ def out(study, tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in DEMOS.glob("[!_]*.py")))
-def test_demo_writes_its_files(name, out, capsys):
-    run_demo(name, out, *(["--jobs", "1"] if name in USE_CHAINS else []))
-    assert capsys.readouterr().out.count("finished earlier") == USE_CHAINS.get(name, 0)
+def check_files(name, out):
     assert sorted(path.name for path in out.iterdir() if path.is_file()) == OUTPUTS[name]
     for path in out.glob("*.png"):
         pixels = plt.imread(path)[..., :3]
@@ -70,8 +67,59 @@ def test_demo_writes_its_files(name, out, capsys):
         assert "nan" not in text
 
 
+def trust(result, right):
+    """The share of the body that is trusted, and the share of that part which is right."""
+    return result.trusted_share, np.average(right, weights=result.mesh.areas * result.trusted)
+
+
+def test_every_demo_is_tested():
+    assert sorted(path.stem for path in DEMOS.glob("[!_]*.py")) == sorted(OUTPUTS)
+
+
+def test_tank_trusts_much_of_its_area_and_finds_each_material(tmp_path, seed):
+    names = run_demo("tank", tmp_path, "--seed", str(seed))
+    check_files("tank", tmp_path)
+    result = names["result"]
+    true = names["truth"].on(result.mesh)
+    share, right = trust(result, np.abs(result.mean / true - 1) <= 0.15)
+    assert share > 0.25 and right > 0.98
+    assert result.gain == pytest.approx(3e-4, rel=0.15)
+    for value in (0.25, 0.5, 1.0):
+        _, lower, upper = result.region(true == value)
+        assert lower < value < upper < 2 * lower
+
+
+def test_cylinder_trusts_much_of_its_volume_and_finds_each_tissue(tmp_path, seed):
+    names = run_demo("cylinder", tmp_path, "--seed", str(seed))
+    check_files("cylinder", tmp_path)
+    result = names["result"]
+    true = names["truth"](*result.mesh.centroids.T)
+    share, right = trust(result, np.abs(result.mean / true - 1) <= 0.15)
+    assert share > 0.2 and right > 0.98
+    for value in (0.4, 1.0, 1.8, 3.0):
+        assert np.median(result.mean[true == value]) == pytest.approx(value, rel=0.15)
+
+
+def test_acoustics_trusts_the_right_levels_in_both_views(tmp_path, seed):
+    names = run_demo("acoustics", tmp_path, "--seed", str(seed))
+    check_files("acoustics", tmp_path)
+    for view, least in {"Full": 0.5, "Quarter": 0.1}.items():
+        result = names["results"][view]
+        share, right = trust(result, (result.mean > 6) == (names["truth"] > 6))
+        assert share > least and right > 0.98
+
+
+@pytest.mark.parametrize("name", ["comparison", "posteriors", "setup", "traces"])
+def test_the_papers_figures_are_drawn_from_the_studys_chains(name, out, capsys):
+    name = f"paper_{name}"
+    run_demo(name, out, *(["--jobs", "1"] if name in USE_CHAINS else []))
+    assert capsys.readouterr().out.count("finished earlier") == USE_CHAINS.get(name, 0)
+    check_files(name, out)
+
+
 def test_first_study_runs_every_chain_on_its_own_stream(study):
     folder, names = study
+    check_files("paper_study", folder)
     assert sorted(new_steps(names).values()) == [150] * 8 + [250] * 8
     headers = []
     for path in (folder / "chains-quick").iterdir():
@@ -81,7 +129,7 @@ def test_first_study_runs_every_chain_on_its_own_stream(study):
     assert not (folder / "chains").exists()
 
 
-def test_restart_skips_finished_chains_and_resumes_the_rest(study, out):
+def test_restart_skips_finished_chains_and_resumes_the_rest(study, out, capsys):
     paper, chains = study[1]["paper"], out / "chains-quick"
     (chains / "half-L1-exp.npz").unlink()
     (chains / "full-L2-sigmoid.npz").unlink()
@@ -90,6 +138,7 @@ def test_restart_skips_finished_chains_and_resumes_the_rest(study, out):
 
     names = run_demo("paper_study", out, "--jobs", "2")
     assert new_steps(names) == {"half-L1-exp": 80, "full-L2-sigmoid": 150}
+    assert capsys.readouterr().out.count("finished earlier") == 14
     assert (out / TABLE).read_bytes() == (study[0] / TABLE).read_bytes()
 
 
