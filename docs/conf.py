@@ -26,7 +26,7 @@ extensions = [
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 highlight_language = "none"
-smartquotes_action = "qe"  # leave the dashes of --flags alone
+smartquotes_action = "D"  # quotes stay straight, since many of them enclose a Python string
 suppress_warnings = ["sphinx-argparse-cli.flags"]  # two positional arguments share the name DATA
 
 # Docstrings are in NumPy's style. They state the types, and `name` links to what it names.
@@ -35,7 +35,6 @@ add_module_names = False
 autodoc_typehints = "none"
 autodoc_preserve_defaults = True
 autosummary_generate = False
-maximum_signature_line_length = 88
 napoleon_google_docstring = False
 napoleon_use_param = napoleon_use_rtype = False  # keep "lower, upper : float" as one entry
 napoleon_custom_sections = [("Attributes", "params_style")]

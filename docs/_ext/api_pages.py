@@ -5,6 +5,7 @@ package documents. What a class only inherits from CUQIpy is left to CUQIpy's ma
 """
 
 import inspect
+import re
 import shutil
 from functools import cached_property
 from pathlib import Path
@@ -60,17 +61,21 @@ def members(kind: type) -> list[str]:
 
 
 def public_bases(kind: type) -> list[str]:
-    """References to the nearest bases that a user can import."""
-    found = []
-    for base in kind.__bases__:
-        if base in PUBLIC_NAMES:
-            found.append(f":class:`~{PUBLIC_NAMES[base]}`")
-        elif is_ours(base):
-            found += public_bases(base)
-        elif base.__module__.startswith("cuqi.") or issubclass(base, Exception):
-            path = [part for part in base.__module__.split(".") if not part.startswith("_")]
-            found.append(f"``{'.'.join([*path, base.__name__]).removeprefix('builtins.')}``")
-    return list(dict.fromkeys(found))
+    """References to the nearest bases that are public here, or are CUQIpy's, or are exceptions."""
+    bases = [
+        base
+        for base in kind.__mro__[1:]
+        if base in PUBLIC_NAMES
+        or (not is_ours(base) and issubclass(base, Exception))
+        or base.__module__.startswith("cuqi.")
+    ]
+    nearest = [base for base in bases if not any(base in other.__mro__[1:] for other in bases)]
+    return [f"`~{PUBLIC_NAMES[base]}`" if is_ours(base) else foreign(base) for base in nearest]
+
+
+def foreign(kind: type) -> str:
+    path = [part for part in kind.__module__.split(".") if part[0] != "_" and part != "builtins"]
+    return f"``{'.'.join([*path, kind.__name__])}``"
 
 
 def entry(name: str, value: object) -> str:
@@ -117,17 +122,15 @@ def resolve_short_name(
     app: Sphinx, env: BuildEnvironment, node: pending_xref, text: nodes.Element
 ) -> nodes.Element | None:
     """Link `aet.io.read_data`, `io.read_data` and `read_data` from any docstring."""
-    if node["refdomain"] != "py":
-        return None
-    ending = "." + node["reftarget"].removeprefix("aet.")
-    matches = [name for name in PUBLIC_NAMES.values() if name.endswith(ending)]
-    if len(matches) != 1 or (
-        "." not in node["reftarget"] and ending.islower() and "_" not in ending
-    ):
+    target = node["reftarget"]
+    if node["refdomain"] != "py" or re.fullmatch("[a-z]+", target):
         return None  # a plain word, such as `rings`, is more likely an argument's name
-    return env.domains["py"].resolve_xref(
-        env, node["refdoc"], app.builder, "obj", matches[0], node, text
-    )
+    python, ending = env.domains["py"], "." + target.removeprefix("aet.")
+    names = python.objects if "." in target else PUBLIC_NAMES.values()
+    matches = [name for name in names if name.endswith(ending) and "._" not in name]
+    if len(matches) != 1:
+        return None
+    return python.resolve_xref(env, node["refdoc"], app.builder, "obj", matches[0], node, text)
 
 
 def check_complete(app: Sphinx, env: BuildEnvironment) -> None:
