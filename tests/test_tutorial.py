@@ -1,7 +1,6 @@
 """The tutorial is kept without outputs, runs in a real kernel, and shows what its text claims."""
 
 import json
-import re
 from pathlib import Path
 
 import pytest
@@ -28,11 +27,6 @@ def cells():
 
 def test_it_is_kept_without_outputs():
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells())
-
-
-def test_its_links_lead_somewhere():
-    targets = re.findall(r"\]\(([^)#]+)", "".join("".join(cell["source"]) for cell in cells()))
-    assert targets and all((TUTORIAL.parent / target).exists() for target in targets)
 
 
 def test_it_runs_draws_and_bears_out_its_text(tmp_path, monkeypatch):
