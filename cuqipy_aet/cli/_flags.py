@@ -160,8 +160,9 @@ TABLE = [
              ".mha, .npy)."),
         Flag("more", RECONSTRUCT, type=path, nargs="*", default=[], metavar="DATA",
              help="Further scans of the same set-up, which make a series. Each scan gets a folder "
-             "in DIR, named after its file. A scan that fails does not stop the others, and the "
-             "same command skips those that are done."),
+             "in DIR, named after its file; monday/a.npz and tuesday/a.npz give monday-a and "
+             "tuesday-a. A scan that fails does not stop the others, and the same command skips "
+             "those that are done."),
         Flag("--at", BOTH, one_of="place", choices=["cells", "vertices"], help=Each(
             reconstruct="Whether rows without x and y belong to the mesh's cells or to its "
             "vertices. It is needed only if the number of rows does not tell.",
@@ -188,15 +189,17 @@ TABLE = [
              "or the arrays of any of these (.npz, .mat, .h5, .nc); its content tells which. The "
              "word auto meshes the pixels or voxels that are neither zero nor NaN in the file of "
              "data or of conductivities. It fills what they enclose, so a hole needs a mask or an "
-             "outline. The words ball, box and cylinder give solids from -1 to 1, and ball:24 sets "
-             "the number of divisions. The default is the mesh in the file of data or of "
-             "conductivities, or else the unit disc."),
+             "outline, and it loses a rim whose signal is rounded to zero. The words ball, box and "
+             "cylinder give solids from -1 to 1, and ball:24 sets the number of divisions. The "
+             "default is the mesh in the file of data or of conductivities, or else the unit "
+             "disc."),
         Flag("--rings", BOTH, one_of="body", type=whole(1), metavar="N",
              help=f"Use the unit disc, with N rings of cells. The default disc has {RINGS}."),
         Flag("--mesh-size", BOTH, type=positive, metavar="LENGTH",
              help="The length of the edges of a mesh that is made from an outline or from pixels, "
              "in the mesh's unit. By default an outline gets 15,000 triangles, pixels get 1.2 "
-             "triangles each up to 60,000, and voxels 2 tetrahedra each up to about 100,000."),
+             "triangles each up to 60,000, and voxels 2 tetrahedra each up to about 100,000. In a "
+             "plane, the ends of the arc or of the electrodes become vertices."),
         Flag("--refine", BOTH, type=whole(0), nargs="?", const=1, metavar="N",
              help="Halve every edge of the mesh, once or N times. Data, voltages and "
              "conductivities that were made for the unrefined mesh keep their places."),
@@ -437,7 +440,8 @@ TABLE = [
              help="The folder to write to. It is made if it does not exist."),
         Flag("--overwrite", ALL, action="store_true",
              help="Replace earlier output in DIR, which is otherwise an error before the work "
-             "starts. Checkpoints and finished scans that match the command are kept."),
+             "starts. It is replaced all or not at all: if a file is locked, the new files go to "
+             "DIR-new. Checkpoints and finished scans that match the command are kept."),
         Flag("--seed", BOTH, type=whole(0), default=0, metavar="N", help=Each(
             reconstruct="The seed of the draws and the chains. The default is 0.",
             simulate="The seed of the noise, of a random phantom and of the instrument's faults. "
@@ -450,6 +454,7 @@ TABLE = [
 ]
 # fmt: on
 
+_FLAGS = {flag.name: flag for group in TABLE for flag in group.flags}
 _DESCRIPTION = (
     "Acousto-electric tomography: the conductivity, its uncertainty and where it can be trusted, "
     "from interior power densities."
@@ -473,7 +478,11 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="cuqipy-aet", description=_DESCRIPTION, epilog=_EPILOG)
     parser.add_argument("--version", action="version", version=f"cuqipy-aet {__version__}")
     commands = parser.add_subparsers(
-        dest="command", required=True, title="commands", parser_class=_CommandParser
+        dest="command",
+        required=True,
+        title="commands",
+        metavar="{" + ",".join(COMMANDS) + "}",  # which the error for a missing command shows
+        parser_class=_CommandParser,
     )
     for name, command in COMMANDS.items():
         prog = f"cuqipy-aet {name}"
@@ -492,8 +501,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def is_default(args: argparse.Namespace, name: str) -> bool:
     """Whether the flag ``--name`` has its default value."""
-    flag = next(flag for group in TABLE for flag in group.flags if flag.name == f"--{name}")
-    return bool(getattr(args, name) == flag.keywords(args.command).get("default"))
+    return bool(getattr(args, name) == _FLAGS[f"--{name}"].keywords(args.command).get("default"))
 
 
 def _add_group(parser: argparse.ArgumentParser, command: str, group: Group) -> None:
@@ -547,6 +555,9 @@ class _CommandParser(_Parser):
 
 
 def _suggestion(flag: str, flags: list[str]) -> str:
+    """What may have been meant by a flag that is not among the command's own `flags`."""
     longer = [each for each in flags if each.startswith(flag)]
+    if flag in _FLAGS and not longer:
+        return f" (it is a flag of {' and '.join(_FLAGS[flag].commands)})"
     close = longer or get_close_matches(flag, flags, n=1, cutoff=0.7)
     return f" (did you mean {' or '.join(close[:3])}?)" if close else ""

@@ -82,7 +82,7 @@ def _run_one(args: Namespace) -> Summary:
         densities = data.densities
         require_ready(args, io.output_names(args.out, densities.grid))
         inputs = _load_inputs(args, body, densities.num_inputs)
-        options = _options(args, inputs, data) | {"coupling": _load_coupling(args, body)}
+        options = _options(args, inputs, data, _load_coupling(args, body))
     warnings.simplefilter("ignore", IgnoredOption)  # `_warn_of_unused_flags` has said it
     with _checkpoints(args, inputs, densities, options) as folder:
         result = reconstruct(inputs.mesh, inputs, densities.values, **options, checkpoint=folder)
@@ -138,8 +138,8 @@ def _load_coupling(args: Namespace, body: Body) -> str | Array:
         raise ValueError(Message(lead, message_of(error))) from error
 
 
-def _options(args: Namespace, inputs: Drive, data: Data) -> dict[str, Any]:
-    """The keywords of `reconstruct` for one scan, but for the coupling and the checkpoints."""
+def _options(args: Namespace, inputs: Drive, data: Data, coupling: str | Array) -> dict[str, Any]:
+    """The keywords of `reconstruct` for one scan, but for the folder of checkpoints."""
     points, measured = data.densities.points, data.densities.num_inputs
     if len(inputs) != measured:
         source = args.currents or args.current_density or args.voltages or "The set-up"
@@ -159,6 +159,7 @@ def _options(args: Namespace, inputs: Drive, data: Data) -> dict[str, Any]:
         "pixel": pixel,
         "blur": False if args.blur == 0 else args.blur or 0.0,  # False rules a blur out
         "psf": load_psf(args, inputs.mesh.dimension, pixel or spacing),
+        "coupling": coupling,
         "num_terms": args.terms,
         "n_jobs": args.jobs,
         "progress": not args.quiet,
@@ -312,7 +313,7 @@ def _read_series(
         coupling = _load_coupling(body_args, body)
         for file, each in data.items():
             with _recording_error(errors, file):
-                options = _options(args_of[file], inputs, each) | {"coupling": coupling}
+                options = _options(args_of[file], inputs, each, coupling)
                 folder = (args.out / outcomes.folders[file]).absolute()
                 scans[file] = _make_scan(inputs, each.densities, options, folder)
     if not scans:

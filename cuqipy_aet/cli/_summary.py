@@ -23,7 +23,8 @@ _MESH_ORIGINS = {
 def describe_mesh(args: Namespace, body: Body) -> Summary:
     """The mesh's size, origin and extent; nothing if it is just the one that the flags name."""
     fine, (kind, file) = body.mesh, body.source
-    if not body.is_new and (file is None or file == args.mesh):
+    is_named = file == args.mesh if file else args.mesh or args.rings
+    if is_named and not body.is_new:
         return {}
     ends = fine.vertices[cell_edges(fine.cells).reshape(-1, 2)]
     size = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1).mean()
@@ -66,7 +67,7 @@ def describe_result(result: Reconstruction) -> Summary:
             lines["Unmeasured"] = _first_few(absent)
     lines |= _calibration(result) | _set_up(result)
     if "strength" in info:
-        lines["Strength"] = f"{info['strength']:.3g} (estimated)"
+        lines["Strength"] = f"{info['strength']:.3g} for the edge prior (estimated)"
     if info.get("mesh_error") is not None:
         lines["Mesh error"] = f"typically {info['mesh_error']:.1%} of the power density"
     measure = "area" if result.mesh.dimension == 2 else "volume"

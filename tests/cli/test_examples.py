@@ -37,7 +37,20 @@ def test_help_explains_each_flag_in_sentences_that_name_only_real_flags(run, com
 
 def test_version_and_no_command(run):
     assert run("--version") == (0, f"cuqipy-aet {aet.__version__}\n", "")
-    assert run("").status == 2
+    status, _, err = run("")
+    assert status == 2 and "demo,reconstruct,simulate" in err
+
+
+def test_a_flag_of_another_command_is_said_to_be_so(run):
+    assert "--method (it is a flag of reconstruct)" in run("simulate --method mcmc --out a").err
+    assert "did you mean --pixels?" in run("simulate --pixel 9 --out a").err
+
+
+def test_the_summary_names_a_mesh_that_no_flag_names(run, monkeypatch):
+    monkeypatch.setattr("cuqipy_aet.cli._body.RINGS", 3)
+    assert re.search("Mesh +54 triangles .* the unit disc", run("simulate --view 1 --out a").out)
+    assert "Mesh" not in run("simulate --rings 3 --view 1 --out b").out
+    assert "Mesh" not in run("simulate --mesh box:2 --voltages linear --out c").out
 
 
 def test_the_printed_command_recovers_the_simulated_body(run, seed):
