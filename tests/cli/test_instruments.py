@@ -24,7 +24,10 @@ def test_a_faulty_instrument_from_simulation_to_the_result(run, seed):
     result = aet.io.load_result("sim/result/result.nc")
     truth = np.genfromtxt("sim/truth.csv", delimiter=",", names=True)
     assert aet.phantom.log_error(result.mesh, result.mean, truth["conductivity"]) < 0.15
-    assert np.corrcoef(result.coupling, truth["coupling"])[0, 1] > 0.8
+    # This mesh does not resolve the bones, whose coupling is random. They are not trusted.
+    trusted = result.trusted
+    assert trusted.mean() > 0.25
+    assert np.corrcoef(result.coupling[trusted], truth["coupling"][trusted])[0, 1] > 0.9
     assert result.inputs.depth == 0.5
 
 
