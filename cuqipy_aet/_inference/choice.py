@@ -1,4 +1,4 @@
-"""The fit, under the prior that was asked for or under the one that the data favour."""
+"""Fitting a job under the prior that the user named, or under the one that the data favour."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,10 +16,10 @@ from .prior import Prior
 from .settings import SETTINGS
 
 DECISIVE = 20.0  # in the logarithm of the evidence; Laplace's formula errs by less
-_STRAY = 0.025  # of the area, on neither level: more lets a small third tissue pass unseen
+_STRAY = 0.025  # the share of the area on neither level; more would miss a small third tissue
 _CONTRASTS = 1.15, 15.0  # a uniform body has no second level, and a level set fails beyond
-_ROUGH = 0.004  # of the area, at edges: a smooth body shows less, and any inclusion more
-_AFFORDABLE = 0.1  # of the limit on dense Jacobians: beyond it the edge prior is far quicker
+_ROUGH = 0.004  # the share of the area at edges: a smooth body has less, any inclusion more
+_AFFORDABLE = 0.1  # the share of the limit on Jacobians beyond which edges are far quicker
 
 
 class Choice(NamedTuple):
@@ -29,7 +29,10 @@ class Choice(NamedTuple):
 
 
 def calibrate(job: Job, prior: str) -> tuple[Job, EdgeFit | None]:
-    """The edge prior is fitted first. Given levels need that only if there are nuisances."""
+    """Fit under the edge prior, and return the job with the instrument and the noise as found.
+
+    With given levels and no nuisances there is nothing to calibrate, and no such fit is made.
+    """
     if job.levels is not None or prior not in ("auto", CellPrior.name):
         job.require_expansion()
     if job.levels is not None and not (job.nuisances or job.held) and job.voltages is None:
@@ -39,6 +42,10 @@ def calibrate(job: Job, prior: str) -> tuple[Job, EdgeFit | None]:
 
 
 def choose(job: Job, prior: str) -> Choice:
+    """Fit the job under the prior of this name.
+
+    With "auto", a simpler prior replaces the edge prior if it explains the data as well.
+    """
     job, edges = calibrate(job, prior)
     if job.levels is not None:
         fit = LevelSetPrior.fit(job)
@@ -54,7 +61,11 @@ def choose(job: Job, prior: str) -> Choice:
         return Choice(Prior.kinds[prior].fit(job, edges), job, edges)
     # The other priors take the instrument as known, which suits a gain but not a field or a pulse.
     plain = edges.is_plain and job.model.power_density_model.range_geometry.psf is None
-    kinds = _candidates(edges) if prior == "auto" and plain and job.expands(_AFFORDABLE) else []
+    kinds = (
+        _candidates(edges)
+        if prior == "auto" and plain and job.affords_expansion(_AFFORDABLE)
+        else []
+    )
     fits = [edges, *(kind.fit(job, edges) for kind in kinds)]
     # A prior of few terms may add as much misfit as the edge fit has parameters to spare.
     costs = [edges.determined + DECISIVE, *(_excess(job, fit, edges) for fit in fits[1:])]

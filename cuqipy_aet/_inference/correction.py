@@ -16,8 +16,8 @@ from ..mesh import Mesh, cells_to_vertices
 from ..model import PowerDensityModel
 from ..pde import QuadraticElements, SparseSolution
 
-_TOLERANCE = 0.03  # of the correction itself
-_REACH = 2  # facets, to a cell's layers; more takes the gap between two tissues for their mixture
+_TOLERANCE = 0.03  # of the quadratic elements' solve, relative to the correction
+_REACH = 2  # cells, within which layers are sought; more would mix tissues across a gap
 # How far cells stand out from all the smoothed values near them, as a share of those values' range.
 # Tissues one cell thick give 0.06 to 0.15: the mesh follows them, and layers would misread their
 # neighbours. Edges that cross the cells give 0.003 to 0.025.
@@ -25,7 +25,7 @@ _THIN = 0.04
 
 
 class Correction(NamedTuple):
-    """What the model's predictions lack."""
+    """What must be added to the model's predictions to match quadratic elements."""
 
     values: Array | float = 0.0
     layered: bool = False  # whether edges are taken to cross the cells
@@ -57,7 +57,10 @@ class Corrector:
 
 
 def _in_layers(mesh: Mesh, logs: Array) -> tuple[Array, Array]:
-    """Each cell as layers of the extremes near it, at its own mean: in parallel, and in series."""
+    """Each cell's conductivity along and across its layers.
+
+    The layers have the least and the greatest values near the cell, mixed to give its own log σ.
+    """
     low, high, pairs = logs.copy(), logs.copy(), mesh.facets.neighbours
     for _ in range(_REACH):
         np.minimum.at(low, pairs.ravel(), low[pairs[:, ::-1].ravel()])
@@ -68,6 +71,7 @@ def _in_layers(mesh: Mesh, logs: Array) -> tuple[Array, Array]:
 
 
 def _has_thin_tissues(mesh: Mesh, logs: Array, smooth: Array) -> bool:
+    """Whether many cells stand out from all the smoothed values near them."""
     low, high = -_greatest_near(mesh, -smooth), _greatest_near(mesh, smooth)
     beyond = logs - np.clip(logs, low, high)
     return bool(mesh.areas @ beyond**2 > _THIN**2 * (mesh.areas @ (high - low) ** 2))

@@ -1,4 +1,4 @@
-"""Minimisation by Gauss-Newton steps, each followed by cheap quasi-Newton steps."""
+"""Minimising an objective by Gauss-Newton steps, with or without quasi-Newton steps between."""
 
 from typing import NamedTuple
 
@@ -7,11 +7,14 @@ import numpy as np
 from .._util.types import Array
 from .curvature import Curvature
 from .objective import Objective
+from .settings import SETTINGS
 
 _QUASI_NEWTON_STEPS = 12  # about the cost of one Hessian
 
 
 class Descent(NamedTuple):
+    """Where a minimisation ended, and what it took."""
+
     x: Array
     value: float
     iterations: int
@@ -19,7 +22,7 @@ class Descent(NamedTuple):
     reason: str  # "converged", "stalled" or "iteration limit"
 
     def after(self, earlier: "Descent") -> "Descent":
-        """With the work of an earlier stage counted in."""
+        """Add the work of an earlier stage."""
         return self._replace(
             iterations=self.iterations + earlier.iterations,
             evaluations=self.evaluations + earlier.evaluations,
@@ -72,3 +75,24 @@ def _apply_inverse(curvature: Curvature, pairs: list[tuple[Array, Array]], vecto
     for (move, change), weight in zip(pairs, reversed(weights), strict=True):
         vector = vector + (weight - change @ vector / (move @ change)) * move
     return vector
+
+
+class Step(NamedTuple):
+    """Where one step ended."""
+
+    x: Array
+    value: float
+    gain: float  # by how much the value fell
+    evaluations: int
+
+
+def newton_step(objective: Objective, x: Array, curvature: Curvature) -> Step:
+    """One Gauss-Newton step, as exact as the curvature's solves, with a line search."""
+    value, gradient = objective(x)
+    step = -curvature.solve(gradient)
+    for count in range(1, 13):
+        # A clipped step need not descend, so it is shortened first and clipped after.
+        trial = x + np.clip(2 * 0.5**count * step, -SETTINGS.longest_step, SETTINGS.longest_step)
+        if (lower := objective.value(trial)) < value:
+            return Step(trial, lower, value - lower, count)
+    return Step(x, value, 0.0, count)

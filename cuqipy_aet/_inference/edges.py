@@ -20,14 +20,14 @@ from ..geometry import MeshGeometry
 from ..mesh import patch_means, smooth_cells
 from ..statistics import Summary, share_of
 from . import guards
-from .descent import Descent
-from .energy import EdgeEnergy, GaussianEnergy, MarkovField, newton_step
-from .experiment import Experiment
+from .curvature import OperatorCurvature
+from .descent import Descent, newton_step
+from .energy import EdgeEnergy, GaussianEnergy, MarkovField
+from .experiment import Experiment, Nuisance
 from .hierarchy import Estimate, Hierarchy
 from .job import Approximation, Check, EdgeFit, Fit, Job
 from .marginals import gaussian_summary
 from .objective import Objective
-from .operator import OperatorCurvature
 from .preconditioner import CellSystems
 from .prior import Prior, local_misfit
 from .search import find_mode
@@ -37,10 +37,13 @@ _PATCHES = 64  # whose means tell whether chains have converged
 
 
 class CellPrior(Prior):
-    """An `EdgePrior`, or the default prior with each jump's variance held. No Hessian is formed."""
+    """A prior on log σ in every cell: an `EdgePrior`, or the default one with its variances held.
+
+    Its Hessian is applied but never formed.
+    """
 
     name = "edges"
-    default_draws = 2 * LANES  # pooled over neighbours, they give each deviation to about 15%
+    default_draws = 2 * LANES  # local_rms over neighbours, they give each deviation to about 15%
     duration = 4.0  # a sparse mass is too heavy for the means of tissues
 
     def __init__(self, posterior: cuqi.distribution.Posterior) -> None:
@@ -59,7 +62,7 @@ class CellPrior(Prior):
 
     @cached_property
     def mean(self) -> Array:  # type: ignore[override]
-        """The prior has no level of its own, so this is the uniform body that fits best."""
+        """The uniform body that fits best, since the prior has no level of its own."""
         objective, ones = self.objective(), np.ones(self.posterior.dim)
         data = np.nan_to_num(objective.data)
 
@@ -82,7 +85,10 @@ class CellPrior(Prior):
     def descend(
         self, objective: Objective, x: Array, max_iterations: int, tolerance: float
     ) -> Descent:
-        """Reweighting gains a little on each facet for long, so the tolerance grows with √n."""
+        """Minimise by reweighted Gauss-Newton steps.
+
+        Reweighting goes on gaining a little on each facet, so the tolerance grows with √n.
+        """
         value, evaluations = np.inf, 1
         for iteration in range(1, max_iterations + 1):
             curvature = cast(OperatorCurvature, objective.curvature(x))
@@ -95,6 +101,7 @@ class CellPrior(Prior):
         return Descent(x, value, max_iterations, evaluations, "iteration limit")
 
     def _rounded(self, rounding: float) -> EdgeEnergy | GaussianEnergy:
+        """The energy with its kink at zero rounded over at least this size of jump."""
         if isinstance(self._energy, GaussianEnergy):
             return self._energy
         prior = copy(self._energy.distribution)
@@ -106,7 +113,10 @@ class CellPrior(Prior):
         return replace(objective, prior=self._rounded(first * (last / first) ** done))
 
     def approximate(self, mode: Array, average: bool) -> Approximation:
-        """The curvature at a kink says nothing, so kinks are always rounded over their spread."""
+        """The Laplace approximation, with each kink rounded over the spread of its jump.
+
+        The curvature at a kink says nothing of that spread, so this is done whatever `average` is.
+        """
         spread = np.sqrt(2) / getattr(self.posterior.prior, "strength", np.inf)
         objective = replace(self.objective(), averaged=True)
         return Approximation(mode, self._rounded(spread).curvature(objective, mode))
@@ -116,22 +126,19 @@ class CellPrior(Prior):
 
     @classmethod
     def fit(cls, job: Job, reference: EdgeFit | None = None) -> EdgeFit:
+        """The default method: search for the mode, draw around it, and add the guards."""
         model, best, held, other, steps, evaluations = find_mode(job)
         x, experiment, mesh = best.x, model.experiment, job.model.mesh
         objective, energy = model.objective(best), model.energy(best)
         found, curvature = experiment.predict(x), energy.curvature(objective, x)
         blocks, unseen, bias = _uncertainty(model, best, objective, curvature)
         draws, cells = np.hstack(blocks), slice(mesh.num_cells)
-        spread = guards.pooled(mesh, draws[cells])
-        regional = guards.pooled(mesh, smooth_cells(mesh, draws[cells], 4)) / spread
+        spread = guards.local_rms(mesh, draws[cells])
+        regional = guards.local_rms(mesh, smooth_cells(mesh, draws[cells], 4)) / spread
         widening = guards.deviations(mesh, x[cells], unseen, bias, other)
         squares = model.errors_at(best).squares(model.residual(best) - best.shared)
         misfits = local_misfit(found.instrument.model, squares[: len(found.data)])
-        nuisances: dict[str, object] = {}
-        for (each, values), (_, own) in zip(*map(experiment.assigned, (x, draws)), strict=True):
-            nuisances |= each.report(values, own)
-        for each, values in held:
-            nuisances |= each.report(values, np.empty((len(values), 0)))
+        nuisances = _reports(experiment, x, draws, held)
         warp, blur = cast(float, nuisances.get("warp", 0.0)), found.instrument.field.blur
         widening["resolution"] = guards.resolution(mesh, x[cells], warp, blur)
         freed = model.job.nuisances[len(job.nuisances) :]
@@ -155,17 +162,18 @@ class CellPrior(Prior):
                 np.linalg.norm(list(widening.values()), axis=0), *misfits, regional=regional
             ),
             objection=_objection(job, model, best)
-            or guards.warp_objection(mesh, warp, job.suspects),
+            or guards.warp_objection(mesh, warp, job.likely_causes),
             findings={"strength": best.strength, "mesh_error": model.errors.typical(found)},
             nuisances=nuisances,
         )
 
     def draws(self, job: Job, fit: Fit, count: int) -> Array:
+        """The fit's own draws, and further ones if more are wanted."""
         assert isinstance(fit, EdgeFit)
         x, blocks = fit.approximation.centre, [fit.draws]
         if more := range(self.default_draws // LANES, -(-count // LANES)):
             rough = cast(OperatorCurvature, fit.approximation.curvature)
-            curvature = guards.solving(job, rough, _trends(self.posterior.model))
+            curvature = guards.for_uncertainty(job, rough, _trends(self.posterior.model))
             blocks += in_parallel(
                 (partial(_draws, curvature, job.seed, k) for k in more), job.n_jobs
             )
@@ -175,7 +183,7 @@ class CellPrior(Prior):
         return super().samples(draws[: self.geometry.par_dim])
 
     def monitored(self, draws: Array) -> Array:
-        """The means over patches: single cells are many, and matter little."""
+        """The means over patches, since single cells are many and matter little."""
         return patch_means(self.geometry.mesh, _PATCHES) @ draws
 
     def check(
@@ -185,6 +193,18 @@ class CellPrior(Prior):
         return fit.check
 
 
+def _reports(
+    experiment: Experiment, x: Array, draws: Array, held: list[tuple[Nuisance, Array]]
+) -> dict[str, object]:
+    """What the fitted and the held nuisances add to the result's `info`."""
+    info: dict[str, object] = {}
+    for each, rows in experiment.rows.items():
+        info |= each.report(x[rows], draws[rows])
+    for each, values in held:
+        info |= each.report(values, np.empty((len(values), 0)))
+    return info
+
+
 def _trends(experiment: Experiment) -> Array:
     return guards.trends(experiment.mesh, 1 + len(experiment.fields), experiment.domain_dim)
 
@@ -192,14 +212,21 @@ def _trends(experiment: Experiment) -> Array:
 def _uncertainty(
     model: Hierarchy, best: Estimate, objective: Objective, curvature: OperatorCurvature
 ) -> tuple[list[Array], Array, Array]:
-    """Blocks of draws, what the fit would miss of smooth bodies, and a weak prior's step."""
+    """All solves at the mode, which run side by side.
+
+    Returns blocks of draws from the posterior; what the fit would miss of smooth bodies; and the
+    step that it would take under a weaker prior.
+    """
     job, smooth, mesh = model.job, _trends(model.experiment), model.experiment.mesh
-    drawing, count = guards.solving(job, curvature, smooth), CellPrior.default_draws // LANES
+    drawing, count = (
+        guards.for_uncertainty(job, curvature, smooth),
+        CellPrior.default_draws // LANES,
+    )
 
     def under(strength: float, rounding: float) -> tuple[Objective, OperatorCurvature]:
         energy = model.energy(best._replace(strength=strength), rounding)
         own = energy.curvature(objective, best.x, curvature.probes)
-        return replace(objective, prior=energy), guards.solving(job, own, smooth, drawing)
+        return replace(objective, prior=energy), guards.for_uncertainty(job, own, smooth, drawing)
 
     def unseen() -> Array:
         most, rounding = SETTINGS.unseen_prior
@@ -222,12 +249,13 @@ def _uncertainty(
 
 
 def _objection(job: Job, model: Hierarchy, best: Estimate) -> str | None:
+    """Why the model does not fit the voltages or the data, or None if it does."""
     found = model.experiment.predict(best.x)
     data, voltages = np.split(found.value + model.offsets(best), [len(found.data)])
     objection = None
     if job.voltages is not None:
         misfit = job.voltages.misfit(voltages, job.model.mesh)
-        objection = guards.voltage_objection(misfit, job.suspects)
+        objection = guards.voltage_objection(misfit, job.likely_causes)
     if objection is None and job.has_power_densities:
         split = job.fine.model.range_geometry.split
         objection = guards.order_objection(split(job.fine.data), split(data))
@@ -235,6 +263,7 @@ def _objection(job: Job, model: Hierarchy, best: Estimate) -> str | None:
 
 
 def _log_normal(field: MeshGeometry, logs: Array, spread: Array) -> Summary:
+    """The statistics of σ when log σ is normal, with its median in place of its mean."""
     sigma, reach = np.exp(logs), np.exp(ndtri((1 + share_of(95)) / 2) * spread)
     return Summary(sigma, sigma * spread, sigma / reach, sigma * reach, 95, None, None, field)
 
@@ -244,7 +273,7 @@ def _draws(curvature: OperatorCurvature, seed: int, block: int) -> Array:
 
 
 def posterior_of(objective: Objective) -> cuqi.distribution.Posterior:
-    """An objective of the search, as CUQIpy's samplers take it."""
+    """The objective of a search as a CUQIpy posterior, for samplers."""
     x, y = MarkovField(cast(GaussianEnergy, objective.prior)), copy(objective.noise)
     y.mean = objective.model(x)
     return cuqi.distribution.Posterior(y.to_likelihood(objective.data), x, name="x")

@@ -1,4 +1,8 @@
-"""Priors on the jumps of log σ between cells, and Gauss-Newton steps under them."""
+"""Priors on the jumps of log σ between cells, each as its energy: the negative log-density.
+
+The edge prior is a normal distribution of each jump whose variance is random. `HierarchicalPrior`
+estimates those variances at a fit, which leaves a `GaussianEnergy`.
+"""
 
 from copy import copy
 from dataclasses import dataclass, replace
@@ -12,15 +16,15 @@ from scipy.linalg import block_diag
 from .._linalg import LANES, Operator
 from .._util.types import Array
 from ..distribution import EdgePrior
+from .curvature import Linearizer, OperatorCurvature, data_loads
 from .experiment import Experiment
 from .objective import Objective
-from .operator import OperatorCurvature, PortableState, data_pulls
 from .preconditioner import CellSystems
 from .settings import SETTINGS
 
 
 class FreeSlope(NamedTuple):
-    """The last parameters, which give the body's slope. Each array has a row for each of them."""
+    """How the last parameters, the body's slope, act. Each array has a row for each of them."""
 
     jumps: Array  # that it makes by itself
     directions: Array  # along which it changes with the cells, so that no jump does
@@ -28,7 +32,11 @@ class FreeSlope(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class GaussianEnergy:
-    """Each jump is normal with the precision `springs`, and so is each parameter with `anchors`."""
+    """A Gaussian prior that is quadratic in the jumps and in the parameters.
+
+    `springs` are the precisions of the jumps about zero. `anchors` are those of the parameters
+    about their `mean`.
+    """
 
     systems: CellSystems
     jumps: sp.csr_matrix  # from the parameters, of which the cells' come first
@@ -49,10 +57,13 @@ class GaussianEnergy:
     def curvature(
         self, objective: Objective, x: Array, probes: Array | None = None
     ) -> OperatorCurvature:
-        """`probes` are those of an earlier curvature that had about the same data's part."""
+        """The Gauss-Newton Hessian of the objective under this prior, with its preconditioner.
+
+        `probes` may be those of an earlier Hessian whose data's part was about the same.
+        """
         state, residual = objective.linearize(x)
         weights, model, mesh = objective.weights(residual), objective.model, self.systems.mesh
-        probes = data_pulls(state, weights, LANES) if probes is None else probes
+        probes = data_loads(state, weights, LANES) if probes is None else probes
         by_field = self.springs.reshape(-1, len(mesh.facets.inner))
         fields = [slice(k * mesh.num_cells, (k + 1) * mesh.num_cells) for k in range(len(by_field))]
         cut, slow = fields[-1].stop, None
@@ -65,21 +76,10 @@ class GaussianEnergy:
         diagonal = information + self.anchors
         inverse, *others = map(self.systems.inverse, (diagonal[own] for own in fields), by_field)
         if isinstance(model, Experiment):
-            few = {each: rows for each, rows in model.rows.items() if rows.start >= cut}
-            block = block_diag(*(each.precision(probes[rows]) for each, rows in few.items()))
-            levels = [*fields, *(rows.start for each, rows in few.items() if each.mimics_level)]
-            slow = np.zeros((len(levels), len(x)))
-            for level, rows in zip(slow, levels, strict=True):
-                level[rows] = 1
-            if self.slope is not None:
-                tilts, d = self.slope.jumps, len(self.slope.jumps)
-                block[-d:, -d:] += (self.springs * tilts) @ tilts.T
-                slow = np.vstack([slow, self.slope.directions])
-            inverse = _Blocks(
-                [inverse, *others], np.linalg.inv(block + np.diag(self.anchors[cut:]))
-            )
+            rest, slow = self._few_parameters(model, fields, probes)
+            inverse = _Blocks([inverse, *others], rest)
         return OperatorCurvature(
-            PortableState(model, x, state),
+            Linearizer(model, x, state),
             weights,
             self.jumps,
             self.springs,
@@ -90,8 +90,28 @@ class GaussianEnergy:
             slow=slow,
         )
 
+    def _few_parameters(
+        self, model: Experiment, fields: list[slice], probes: Array
+    ) -> tuple[Array, Array]:
+        """A preconditioner for the parameters after the `fields`, and the slow directions as rows.
 
-class Hyperprior:
+        Those directions are the level of each field, whatever mimics a level, and the slope.
+        """
+        cut = fields[-1].stop
+        few = {each: rows for each, rows in model.rows.items() if rows.start >= cut}
+        block = block_diag(*(each.precision(probes[rows]) for each, rows in few.items()))
+        levels = [*fields, *(rows.start for each, rows in few.items() if each.mimics_level)]
+        slow = np.zeros((len(levels), len(probes)))
+        for level, rows in zip(slow, levels, strict=True):
+            level[rows] = 1
+        if self.slope is not None:
+            tilts, d = self.slope.jumps, len(self.slope.jumps)
+            block[-d:, -d:] += (self.springs * tilts) @ tilts.T
+            slow = np.vstack([slow, self.slope.directions])
+        return np.linalg.inv(block + np.diag(self.anchors[cut:])), slow
+
+
+class HierarchicalPrior:
     """The default prior, from which each state of the fit takes its `GaussianEnergy`.
 
     Jumps are counted from those of the body's slope, whose parameters come last.
@@ -118,6 +138,7 @@ class Hyperprior:
     def _costs(
         self, x: Array, strength: float, knee: float, rounding: float
     ) -> tuple[Array, Array]:
+        """Each jump's energy under the edge prior, and its expected precision."""
         edges, (own, *others) = copy(self._edges), (self.jumps @ x).reshape(1 + self._fields, -1)
         edges.strength, edges.knee, edges.rounding = strength, knee, rounding
         terms = [edges.costs(own), *(self._of_field(edges, each, own) for each in others)]
@@ -125,11 +146,13 @@ class Hyperprior:
         return costs, springs
 
     def _of_field(self, edges: EdgePrior, jumps: Array, own: Array) -> tuple[Array, Array]:
-        """A nuisance on cells may be smooth within a tissue, and jumps freely where σ does."""
-        share, rounding, linked = SETTINGS.field_prior
-        beside = np.hypot(rounding, linked * own)
+        """The same for the `jumps` of a nuisance field, beside σ's `own`.
+
+        The field may be smooth within a tissue, and jumps freely where σ does.
+        """
+        beside = np.hypot(SETTINGS.coupling_rounding, own)
         costs, springs = edges.costs(np.hypot(jumps, beside))
-        return share * (costs - edges.costs(beside)[0]), share * springs
+        return costs - edges.costs(beside)[0], springs
 
     def cost(self, x: Array, strength: float, knee: float) -> float:
         """The negative log-density with the jumps' variances integrated out, up to a constant."""
@@ -137,16 +160,17 @@ class Hyperprior:
         return float(edges + self._anchors @ (x - self.mean) ** 2 / 2)
 
     def near(self, x: Array, strength: float, knee: float, rounding: float) -> GaussianEnergy:
-        """With each jump's precision at its mean, given the jumps of x."""
+        """The Gaussian prior with each jump's precision at its mean, given x."""
         return self.given(self._costs(x, strength, knee, rounding)[1])
 
     def holding_slope(self, energy: GaussianEnergy, x: Array) -> GaussianEnergy:
-        """With the slope fixed at that of x. Loose data would let it stand in for organs."""
+        """Fix the slope at x's, or loose data let it stand in for organs."""
         held = np.arange(len(x)) >= len(x) - len(self._slope.jumps)
         anchors, mean = np.where(held, 1e9, energy.anchors), np.where(held, x, energy.mean)
         return replace(energy, anchors=anchors, mean=mean, slope=None)
 
     def given(self, springs: Array) -> GaussianEnergy:
+        """The Gaussian prior with these precisions of the jumps."""
         fields = self._systems, self.jumps, springs, self._anchors, self.mean, self._slope
         return GaussianEnergy(*fields)
 
@@ -211,22 +235,3 @@ class EdgeEnergy:
         jumps, zeros = self.distribution.jumps, np.zeros(len(x))
         springs = self.distribution.costs(jumps @ x)[1]
         return GaussianEnergy(self.systems, jumps, springs, zeros, zeros).curvature(objective, x)
-
-
-class Step(NamedTuple):
-    x: Array
-    value: float
-    gain: float  # by how much the value fell
-    evaluations: int
-
-
-def newton_step(objective: Objective, x: Array, curvature: OperatorCurvature) -> Step:
-    """One Gauss-Newton step, as exact as the curvature's solves, with a line search."""
-    value, gradient = objective(x)
-    step = -curvature.solve(gradient)
-    for count in range(1, 13):
-        # A clipped step need not descend, so it is shortened first and clipped after.
-        trial = x + np.clip(2 * 0.5**count * step, -SETTINGS.longest_step, SETTINGS.longest_step)
-        if (lower := objective.value(trial)) < value:
-            return Step(trial, lower, value - lower, count)
-    return Step(x, value, 0.0, count)

@@ -1,4 +1,8 @@
-"""The likelihood of the default method: noise and discretisation error, as the fit gives them."""
+"""The likelihood of the default method: noise and discretisation error, as the fit gives them.
+
+The values at one point form a group, which errs by Student's t as a whole. Further errors are
+shared between neighbours, as correlated noise is, or between all values, as a ground is.
+"""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -9,19 +13,63 @@ from scipy.linalg import block_diag
 
 from .._util.types import Array
 from ..distribution import SharedPrecision
-from ..mesh import jump_matrix, smooth_cells
+from ..mesh import Mesh, jump_matrix, smooth_cells
 from ..model import ConductivityModel, PowerDensityModel
 from ..noise import NoiseStructure, Residual, bumps
 from .experiment import Prediction
 from .settings import SETTINGS
-from .voltages import Voltages
 
-_POOLED = 0.5  # of a cell's error: those of the cells around a vertex cancel in part
-_LEAST_WHITE = 0.15  # of correlated noise: its bumps miss about a tenth of it
+_POOLED = 0.5  # the share of the cells' errors that is left in their mean around a vertex
+_LEAST_WHITE = 0.15  # the least white share of correlated noise, whose bumps miss a tenth of it
 _LONG = 3.0  # an inflation from which modelling the correlation is worth its cost
-# Values per cell. Modelling the correlation puts the weight on fine detail, which a coarser mesh
-# cannot draw; the fit then gives up the tissues' levels for it. Inflated white noise is safe.
+# From this many values in a cell, correlated noise counts as inflated white noise. To model its
+# correlation would put the weight on detail that the mesh cannot draw, at the cost of the levels.
 CROWDED = 1.5
+_GROUND = 10.0  # the deviation of each input's ground, over the voltages' root mean square
+
+
+class Voltages(NamedTuple):
+    """Potentials against an unknown ground for each input, or differences between electrodes."""
+
+    values: Array  # (inputs, leads); NaN if unmeasured. Rows of potentials are centred.
+    std: float = 0.0  # their noise, if it is known to be large
+    pairs: Array | None = None  # for differences, the two electrodes of each lead
+
+    def leads(self, electrodes: int) -> Array:
+        """For each column of `values`, the weights of the electrodes' potentials."""
+        each = np.eye(electrodes)
+        return each - 1 / electrodes if self.pairs is None else np.subtract(*each[self.pairs.T])
+
+    def aligned(self, predicted: Array) -> Array:
+        """Predicted voltages in the shape and against the ground of these; zero in gaps."""
+        values = predicted.reshape(self.values.shape) + 0 * self.values
+        present = np.maximum((~np.isnan(values)).sum(axis=1, keepdims=True), 1)
+        grounds = np.nansum(values, axis=1, keepdims=True) / present * (self.pairs is None)
+        return np.nan_to_num(values - grounds)
+
+    def _spread(self, predicted: Array, mesh: Mesh) -> tuple[Array, Array, float]:
+        """The residual about the best grounds, its variance, and the mesh's relative error."""
+        residual = self.values - predicted.reshape(self.values.shape)
+        if self.pairs is None:
+            residual -= np.ma.median(np.ma.masked_invalid(residual), 1, keepdims=True).filled(0)
+        limits = np.sqrt(np.nanmean(self.values**2)) * np.array(SETTINGS.voltage_noise)
+        noise = max(np.clip(1.5 * np.nanmedian(np.abs(residual)), *limits), self.std)
+        least, per_width = SETTINGS.voltage_error
+        relative = least + per_width * float(np.median(mesh.widths)) / mesh.radius
+        return residual.ravel(), noise**2 + (relative * predicted) ** 2, relative
+
+    def misfit(self, predicted: Array, mesh: Mesh) -> float:
+        """The mean squared residual over the expected one."""
+        residual, variances, _ = self._spread(predicted, mesh)
+        return float(np.nanmean(np.minimum(residual**2 / variances, 25)))
+
+    def errors(self, predicted: Array, mesh: Mesh) -> tuple[Array, Array]:
+        """Each voltage's own variance, and the errors that they share, as columns."""
+        (inputs, leads), (_, variances, relative) = self.values.shape, self._spread(predicted, mesh)
+        grounds = np.repeat(np.eye(inputs, inputs * (self.pairs is None)), leads, axis=0)
+        grounds *= _GROUND * np.sqrt(np.nanmean(self.values**2))
+        together = relative / 2 * np.nan_to_num(self.values).ravel()  # linear elements are stiff
+        return variances, np.column_stack([grounds, together])
 
 
 class Errors(NamedTuple):
@@ -50,9 +98,10 @@ class Errors(NamedTuple):
         return (squares / np.maximum(count, 1))[self.groups] + 0 * residual
 
     def precision(self, residual: Array) -> SharedPrecision:
-        """Student's t is a normal whose scale varies. This holds each group's likeliest scale.
+        """The Gaussian precision with each group's scale held at its likeliest.
 
-        `residual` is without the patterns' part, and NaN where data are missing.
+        Student's t is a normal distribution whose scale is random. `residual` is without the shared
+        errors' part, and NaN where data are missing.
         """
         squares, count = self._squares(residual)
         weights = ((1 + count / self.dof) / (1 + squares / self.dof))[self.groups]
@@ -64,7 +113,7 @@ class Errors(NamedTuple):
         return SharedPrecision(own, self.patterns, local, self.columns)
 
     def least_misfit(self, residual: Array) -> float:
-        """The negative log-density up to a constant, with the patterns at their likeliest."""
+        """The negative log-density up to a constant, at the likeliest shared errors."""
         shared, cost = np.zeros(len(residual)), 0.0
         for _ in range(2 * bool(self.patterns.nnz + self.columns.size)):
             near, wide = self.precision(residual - shared).amplitudes(np.nan_to_num(residual))
@@ -76,17 +125,20 @@ class Errors(NamedTuple):
         return float(cost + (self.dof + count) @ np.log1p(squares / self.dof) / 2)
 
     def carrying(self, columns: Array) -> "Errors":
-        """With further errors that all values share. Their amplitudes come first."""
+        """Add errors that all values share. Their amplitudes come before the others."""
         return self._replace(columns=np.vstack([columns.T, self.columns.T]).T)
 
     def blend(self, other: "Errors") -> "Errors":
-        """Errors under which two fits can be compared."""
+        """The mean of two fits' errors, under which they can be compared."""
         common = np.copysign(np.hypot(self.common, other.common) / np.sqrt(2), self.common)
         return self._replace(variances=(self.variances + other.variances) / 2, common=common)
 
 
 class ErrorModel:
-    """Finds the errors of one model's data. The noise of signals holds the mesh's error already."""
+    """Estimates the errors of one model's data near any prediction.
+
+    Acoustic signals get no discretisation error, because their noise includes it already.
+    """
 
     def __init__(self, model: ConductivityModel, voltages: Voltages | None = None) -> None:
         self._model, self._voltages = model, voltages
@@ -103,6 +155,7 @@ class ErrorModel:
 
     @cached_property
     def _operators(self) -> tuple[sp.csr_matrix, ...]:
+        """The matrix of jumps across facets, and that of their mean around each cell."""
         mesh = self._model.mesh
         jumps = jump_matrix(mesh)
         around = abs(jumps).T
@@ -111,7 +164,7 @@ class ErrorModel:
 
     @cached_property
     def _rim(self) -> Array:
-        """A point spread carries inwards the error of the pixels that the outline crosses."""
+        """The relative error in cells at the outline, which a point spread carries inwards."""
         mesh = self._model.mesh
         return SETTINGS.rim_error * np.isin(mesh.cells, mesh.boundary_vertices).any(axis=1)
 
@@ -146,7 +199,10 @@ class ErrorModel:
         )
 
     def residual(self, data: Array, found: Prediction) -> Residual:
-        """What a fit leaves of the data. Values that crowd the cells show noise within each."""
+        """What a fit leaves of the data, with the discretisation error that is expected in it.
+
+        Where many values lie in one cell, they share its error and show the noise within it.
+        """
         size, error, _ = self.discretisation(found)
         errors = np.hypot(SETTINGS.floor * size, error * (np.median(self._crowding) < CROWDED))
         return Residual(data[: len(size)] - found.data, size, errors)
@@ -166,12 +222,16 @@ class ErrorModel:
         return float(np.median(np.hypot(SETTINGS.floor, error / (size + 1e-300))))
 
     def _common(self, found: Prediction, jump: Array) -> Array:
-        """With one input, a factor on a point's values cannot be told from the conductivity."""
+        """The error that all pairs at a point share: an unknown factor on them.
+
+        There is none with one input, since that factor could not be told from the conductivity.
+        """
         everywhere, per_jump = SETTINGS.common
         several = self._model.range_geometry.num_inputs > 1
         return several * np.sqrt(everywhere**2 + (per_jump * jump) ** 2) * found.data
 
     def _of_power(self, found: Prediction, noise: NoiseStructure, floor: float) -> Errors:
+        """The errors of power densities."""
         field, (size, error, jump) = self._model.range_geometry, self.discretisation(found)
         std, growth = noise.std * noise.inflation, noise.growth * np.max(noise.inflation)
         (patterns, columns), tight = _none(len(size)), np.isclose(floor, SETTINGS.floor)
@@ -190,6 +250,7 @@ class ErrorModel:
         return Errors(variances, groups, common, patterns, columns)
 
     def _with_voltages(self, found: Prediction, errors: Errors) -> Errors:
+        """Append the errors of the voltages to those of the power densities."""
         assert self._voltages is not None
         cut = len(found.data)
         variances, columns = self._voltages.errors(found.value[cut:], self._model.mesh)
@@ -199,16 +260,16 @@ class ErrorModel:
             np.append(errors.groups, errors.groups.max() + 1 + np.arange(len(variances))),
             np.pad(errors.common, (0, len(variances))),
             sp.vstack([errors.patterns, sp.csr_matrix((len(variances), errors.patterns.shape[1]))]),
-            block_diag(found.along(contacts=together)[:cut].T, columns.T).T,
+            block_diag(found.change(contacts=together)[:cut].T, columns.T).T,
             errors.dof,
         )
 
 
 def per_datum(values: Array | float, size: int) -> Array:
-    """From one value, one for each pair or one for each datum."""
+    """One value for each datum, from one in all, one for each pair or one for each datum."""
     return np.repeat(values, size // np.size(values))
 
 
 def _none(rows: int) -> tuple[sp.csr_matrix, Array]:
-    """No patterns, and no columns."""
+    """Empty `patterns` and `columns`, for values that share no errors."""
     return sp.csr_matrix((rows, 0)), np.empty((rows, 0))

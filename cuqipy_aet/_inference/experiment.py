@@ -18,9 +18,10 @@ from ..pde import SparseSolution, by_displacements
 
 @dataclass(frozen=True, eq=False)
 class Instrument:
-    """It records a model's values times `factors`, and then any voltages, input after input.
+    """What turns a conductivity into a record: the model's values times `factors`, then voltages.
 
-    Each row of `leads` weights the electrodes' potentials to give one voltage.
+    The voltages come input after input. Each row of `leads` weights the electrodes' potentials to
+    give one of them; without `leads` there are none.
     """
 
     model: ConductivityModel
@@ -32,6 +33,7 @@ class Instrument:
         return self.model.power_density_model.range_geometry
 
     def observing(self, field: PowerDensityField) -> "Instrument":
+        """The same instrument with another observation of the power densities."""
         return replace(self, model=cast(PowerDensityModel, self.model).observing(field))
 
     @property
@@ -42,49 +44,57 @@ class Instrument:
 
 
 class Nuisance(ABC):
-    """Some parameters, with independent normal priors of this `mean` and `std`.
+    """Unknowns beside the conductivity, with independent normal priors of this `mean` and `std`.
 
-    A job either fits them, or holds them at their mean and carries their effect as an error. A held
-    one that the data do not ask for is then taken as exact, unless it `stays`.
+    A job either fits a nuisance or holds it at its mean. A held one is carried as an error at
+    first, as `hierarchy` explains. It is then either freed or taken as exact.
     """
 
     mean: Array
     std: Array
-    can_fit = True  # or else it is always held
-    stays = False
-    rank = 2  # of those that are asked for, the lowest is freed: the others may stand in for it
+    can_fit = True  # if False, it acts only to first order, as a carried error
+    always_carried = False  # if True, it is never taken as exact
+    priority = 2  # the lowest is freed first, since higher ones can mimic it
     mimics_level = False  # whether its first parameter can stand in for the level of σ
 
     def adjust(self, instrument: Instrument, values: Array) -> Instrument:
-        """The instrument for these values. A nuisance that is never fitted can leave this out."""
+        """Return the instrument for these values. One that is never fitted needs none."""
         return instrument
 
     @abstractmethod
     def derivative(self, prediction: "Prediction", values: Array) -> Array:
-        """Of the record, with a column for each parameter. Rows for voltages may be left out."""
+        """The derivative of the record at these values, with a column for each parameter.
 
-    def precision(self, pulls: Array) -> Array:
-        """About the data's curvature by these parameters, from draws that have it as covariance."""
-        return np.diag(np.mean(pulls**2, axis=1))
+        The rows of the voltages may be left out if they are zero.
+        """
+
+    def precision(self, probes: Array) -> Array:
+        """Estimate the data's curvature by these parameters from probes, for solves."""
+        return np.diag(np.mean(probes**2, axis=1))
 
     @abstractmethod
     def report(self, values: Array, draws: Array) -> dict[str, object]:
-        """Entries for the result's `info`. `draws` are columns of the posterior, less `values`."""
+        """Entries for the result's `info`.
+
+        `draws` has draws from the posterior, less `values`, as columns. It has none if this is
+        held.
+        """
 
     def freed(self, prediction: "Prediction", values: Array) -> "Nuisance | None":
-        """The nuisance to take the place of this held one, if the data ask for one.
+        """The nuisance to fit in place of this held one, or None if the data do not ask for one.
 
-        `values` are those that a fit without it asks for, to first order.
+        `values` are the first-order estimate of the parameters, from the residual of a fit without
+        them.
         """
         return None
 
-    def suspected(self) -> "Nuisance":
+    def if_inexact(self) -> "Nuisance":
         """What to hold in place of this one, once the data have shown the set-up to be inexact."""
         return self
 
 
 class Change(NamedTuple):
-    """Blocks of changes in the logarithms of what acts before the instrument's filter."""
+    """Changes of the logarithms of what acts before the instrument's filter, as columns."""
 
     conductivity: Array
     coupling: Array | None = None
@@ -92,13 +102,16 @@ class Change(NamedTuple):
 
 
 class InnerNuisance(Nuisance):
-    """It changes the entry `quantity` of a `Change` linearly, and so shares the solves for σ."""
+    """A nuisance that changes one entry of a `Change` linearly, and so shares the solves for σ.
+
+    `quantity` names that entry.
+    """
 
     quantity: str
 
     @abstractmethod
     def jvp(self, directions: Array) -> Array:
-        """From a block of its parameters to one of that quantity."""
+        """Map columns of changes in the parameters to changes in the quantity."""
 
     @abstractmethod
     def vjp(self, weights: Array) -> Array:
@@ -106,19 +119,23 @@ class InnerNuisance(Nuisance):
 
     def derivative(self, prediction: "Prediction", values: Array) -> Array:
         def record(block: Array) -> Array:
-            return prediction.along(**{self.quantity: self.jvp(block)})
+            return prediction.change(**{self.quantity: self.jvp(block)})
 
         return in_blocks(record, np.eye(len(values)), len(values), len(prediction.value))
 
 
 class CellNuisance(InnerNuisance):
-    """A value on each cell, whose jumps have a prior like those of log σ. It is never carried."""
+    """A field on the cells, whose jumps have a prior like log σ's. It is never carried."""
 
-    rank = 1
+    priority = 1
 
 
 class Prediction:
-    """What an experiment gives for one vector of parameters, with derivatives on demand."""
+    """What an experiment gives for one vector of parameters, with derivatives on demand.
+
+    `value` is the whole record, and `data` is its part without the voltages. `power` has the power
+    densities on the cells, before the instrument acts.
+    """
 
     def __init__(self, experiment: "Experiment", parameters: Array) -> None:
         self.parameters, self._rows = parameters, experiment.rows
@@ -135,7 +152,7 @@ class Prediction:
         self._outer = [each for each in self._rows if each not in self._inner]
 
     def _record(self, data: Array, terminals: Array) -> Array:
-        """From blocks of the model's values and of the electrodes' potentials."""
+        """Records, from columns of the model's values and the electrodes' potentials."""
         data, leads = self._times_factors(data), self.instrument.leads
         if leads is None:
             return data
@@ -147,8 +164,8 @@ class Prediction:
             return scaled(cast(Array, factors), block)
         return block if factors == 1 else factors * block
 
-    def along(self, **blocks: Array) -> Array:
-        """How the record changes with blocks of some entries of a `Change`."""
+    def change(self, **blocks: Array) -> Array:
+        """The first-order change of the record, for some entries of a `Change`."""
         if "conductivity" not in blocks:
             width = next(iter(blocks.values())).shape[1]
             blocks["conductivity"] = np.zeros((len(self.conductivity), width))
@@ -159,7 +176,7 @@ class Prediction:
         return self._record(self._observed.jvp(power), terminals)
 
     def _pull(self, weights: Array) -> Change:
-        """The transpose of `along`."""
+        """The transpose of `change`."""
         cut, leads, terminals, coupling = len(self.data), self.instrument.leads, None, None
         if leads is not None:
             terminals = leads.T @ weights[cut:].reshape(-1, len(leads), weights.shape[1])
@@ -178,7 +195,7 @@ class Prediction:
             rows[start : start + LANES] = record.T[: len(moves) - start]
         return rows.T
 
-    def by(self, nuisances: Sequence[tuple[Nuisance, Array]]) -> Array:
+    def by_nuisances(self, nuisances: Sequence[tuple[Nuisance, Array]]) -> Array:
         """The derivatives by these nuisances at their values, side by side."""
         ends = np.cumsum([0, *(len(values) for _, values in nuisances)])
         rows = np.zeros((ends[-1], len(self.value)))  # products are far quicker in this order
@@ -189,15 +206,17 @@ class Prediction:
 
     @cached_property
     def _by_outer(self) -> tuple[Array, Array]:
-        """The other nuisances' parameters that have an effect, and their columns."""
-        columns = self.by([(each, self.parameters[self._rows[each]]) for each in self._outer])
+        """The indices of the other nuisances' active parameters, and their derivatives."""
+        columns = self.by_nuisances(
+            [(each, self.parameters[self._rows[each]]) for each in self._outer]
+        )
         numbers, used = np.arange(len(self.parameters)), columns.any(axis=0)
         numbers = np.concatenate([numbers[:0], *(numbers[self._rows[e]] for e in self._outer)])
         return numbers[used], columns if used.all() else columns.T[used].T
 
     def _jvp(self, block: Array) -> Array:
         inner = {each.quantity: each.jvp(block[self._rows[each]]) for each in self._inner}
-        change = self.along(conductivity=block[: len(self.conductivity)], **inner)
+        change = self.change(conductivity=block[: len(self.conductivity)], **inner)
         numbers, columns = self._by_outer
         if len(numbers):
             add_product(columns, block[numbers], change)
@@ -213,14 +232,16 @@ class Prediction:
         return out
 
     def jvp(self, directions: Array) -> Array:
+        """The record's derivative by all parameters, times a vector or columns."""
         return in_blocks(self._jvp, directions, len(self.parameters), len(self.value))
 
     def vjp(self, weights: Array) -> Array:
+        """The transpose of `jvp`."""
         return in_blocks(self._vjp, weights, len(self.value), len(self.parameters))
 
 
 class Experiment(cuqi.model.Model):
-    """From log σ on each cell, followed by the nuisance parameters, to the instrument's record."""
+    """The forward model from log σ on each cell, then the nuisance parameters, to the record."""
 
     def __init__(self, instrument: Instrument, nuisances: Sequence[Nuisance] = ()) -> None:
         model = instrument.model
@@ -230,7 +251,7 @@ class Experiment(cuqi.model.Model):
         self.instrument = replace(instrument, model=model.with_geometry(model.domain_geometry))
         self.mesh, self.field = model.mesh, Exp(CellField(model.mesh), 0, 1).marking(model.inputs)
         ends = np.cumsum([self.mesh.num_cells, *(len(each.mean) for each in self.nuisances)])
-        self.rows = dict(zip(self.nuisances, map(slice, ends, ends[1:]), strict=True))  # of each
+        self.rows = dict(zip(self.nuisances, map(slice, ends, ends[1:]), strict=True))
         self._last: Prediction | None = None
         self.evaluations = 0  # of the forward model
         super().__init__(self._record, instrument.size, int(ends[-1]))
@@ -240,12 +261,14 @@ class Experiment(cuqi.model.Model):
         return [(each, parameters[rows]) for each, rows in self.rows.items()]
 
     def instrument_for(self, parameters: Array) -> Instrument:
+        """The instrument as these values of the nuisances make it."""
         instrument = self.instrument
         for nuisance, values in self.assigned(parameters):
             instrument = nuisance.adjust(instrument, values)
         return instrument
 
     def predict(self, parameters: Array) -> Prediction:
+        """Solve for these parameters, unless they are those of the last call."""
         last = self._last
         if last is None or not np.array_equal(last.parameters, parameters):
             self._last = last = Prediction(self, np.array(parameters, dtype=float))

@@ -18,8 +18,8 @@ from .marginals import gaussian_summary
 from .objective import Objective
 from .prior import Prior, is_close, local_misfit, prior_of
 
-# What the fit under the edge prior adds to the deviation: shares of the difference to it, beyond
-# its own deviation, and of that deviation, which is large where the data are blind.
+# The fit under the edge prior widens the deviation twice: by a share of the difference to it that
+# exceeds its own deviation, and by a share of that deviation, which is large where data are blind.
 _BEYOND, _BLIND = 0.7, 0.12
 _REFERENCE = 0.45  # the share of that deviation in the decision to trust a cell
 _LEAST_ERROR = 0.001  # of log σ: no mesh does better
@@ -29,7 +29,7 @@ _RANGE = 30.0  # of σ under the default prior: three deviations either way
 
 @dataclass(frozen=True, eq=False)
 class SmoothCheck(Check):
-    """With the smooth change of log σ that the residual still asks for."""
+    """A check that also has `shift`: the smooth change of log σ that the residual asks for."""
 
     shift: Array
     error: Array  # the standard deviation of that change
@@ -84,14 +84,17 @@ class GaussianPrior(Prior):
 
     @classmethod
     def fit(cls, job: Job, reference: EdgeFit | None = None) -> Fit:
-        """The field's variance is the one of greatest evidence."""
+        """Fit a log-Gaussian field, with the variance of greatest evidence."""
         prior = cls(job.normal(geometry := Exp(job.field, 0, job.typical)))
         first = prior.rough_mode(job)
         prior = cls(job.normal(geometry, prior._likeliest_variance(first.x)))
         return prior.fit_at(prior.rough_mode(job, first.x).after(first))
 
     def _likeliest_variance(self, mode: Array) -> float:
-        """In place of a standard normal prior's, with the model linearized at its mode."""
+        """The prior variance of greatest evidence, with the model linearized at the mode.
+
+        `mode` is that under the present prior, which must be standard normal.
+        """
         values, vectors = np.linalg.eigh(self.curvature(self.objective(), mode).matrix)
         seen, pulls = np.maximum(values - 1, 0), values * (mode @ vectors)
         variances = np.geomspace(*_VARIANCES, 21)[:, None]
@@ -99,7 +102,7 @@ class GaussianPrior(Prior):
         return float(variances[evidence.sum(axis=1).argmax(), 0])
 
     def rough_mode(self, job: Job, start: Array | None = None) -> Descent:
-        """Gains below the spread of the log-posterior itself change nothing that matters."""
+        """Minimise until the gains are below the spread of the log-posterior itself."""
         return self.mode(
             start,
             continuation=start is None,
@@ -109,6 +112,7 @@ class GaussianPrior(Prior):
         )
 
     def fit_at(self, descent: Descent) -> Fit:
+        """The fit at this mode, with its evidence by Laplace's formula."""
         found = self.approximate(descent.x, average=True)
         volume = found.curvature.dense().log_determinant() / 2 + np.log(self.spread).sum()
         return Fit(
@@ -118,7 +122,10 @@ class GaussianPrior(Prior):
     def check(
         self, job: Job, fit: Fit | None, summary: Summary, reference: EdgeFit | None
     ) -> SmoothCheck:
-        """A few hundred terms cannot draw every body, so the edge prior has its say too."""
+        """Check the result by one smooth step, and against the fit under the edge prior.
+
+        That fit counts because a few hundred terms cannot draw every body.
+        """
         check = smooth_check(job, summary.mean)
         unknown = self.check_share * check.error
         if reference is not None:
@@ -134,6 +141,7 @@ class GaussianPrior(Prior):
         return super().trusted(summary, check, centre) & agreed
 
     def objection(self, summary: Summary, check: Check, centre: Array) -> str | None:
+        """Object if σ spans more than this prior allows."""
         low, high = np.quantile(summary.mean, [0.002, 0.998])
         if high < _RANGE * low:
             return None

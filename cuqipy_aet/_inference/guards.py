@@ -1,7 +1,8 @@
 """Guards: errors that the posterior under the edge prior cannot know of. docs/trust.md lists them.
 
-Each stands against one way in which the model or the search can be wrong. It is a deviation of
-log σ on every cell, which widens the intervals, or an objection to the whole fit.
+Each stands against one way in which the model or the search can be wrong. Some give a deviation of
+log σ on every cell, which widens the intervals. The others give an objection: a message that says
+why the model does not fit at all, or None if it does.
 """
 
 from collections.abc import Iterable
@@ -14,36 +15,37 @@ from .._linalg import LANES
 from .._util.errors import Message
 from .._util.types import Array
 from ..mesh import Mesh, largest_jumps, passes_for, polynomials, smooth_cells
+from .curvature import OperatorCurvature
 from .experiment import Nuisance
 from .job import Job
-from .operator import OperatorCurvature
 from .settings import SETTINGS
 
 _WAVES = 48  # in each random body
 
 
-def pooled(mesh: Mesh, values: Array, passes: int = 4) -> Array:
+def local_rms(mesh: Mesh, values: Array, passes: int = 4) -> Array:
     """The root mean square over the columns, and over about √passes cells."""
     squares = np.square(values).reshape(len(values), -1).mean(axis=1)
     return np.sqrt(smooth_cells(mesh, squares, passes))
 
 
 def trends(mesh: Mesh, fields: int, size: int) -> Array:
-    """Polynomials of low degree in each of the first fields of so many parameters, as rows."""
+    """Rows of `size` parameters, each a polynomial of low degree in one of the first `fields`."""
     degree, roots = 4 if mesh.dimension == 2 else 2, np.sqrt(mesh.areas / mesh.areas.sum())[:, None]
     terms = np.linalg.qr(roots * polynomials(mesh, mesh.centroids, degree))[0] / roots
     terms = block_diag(*[terms.T[1:]] * fields)  # the level is slow in any case
     return np.pad(terms, ((0, 0), (0, size - terms.shape[1])))
 
 
-def solving(
+def for_uncertainty(
     job: Job, curvature: OperatorCurvature, smooth: Array, like: OperatorCurvature | None = None
 ) -> OperatorCurvature:
-    """The curvature, set up for solves whose parts along these `trends` matter.
+    """The curvature, with solves that are close enough for the uncertainty.
 
-    `like` is an earlier result, for the same data and trends under another prior.
+    They treat the `smooth` trends apart. `like` is an earlier result for the same data and trends
+    under another prior, whose work is reused.
     """
-    tolerance, max_steps = SETTINGS.draw_tolerance, job.by_inputs(SETTINGS.draw_limit)
+    tolerance, max_steps = SETTINGS.draw_tolerance, job.for_inputs(SETTINGS.draw_limit)
     if job.model.power_density_model.range_geometry.psf is not None:
         tolerance, max_steps = SETTINGS.filtered_solve
     curvature = curvature.with_slow(smooth)
@@ -69,54 +71,65 @@ def unseen(mesh: Mesh, curvature: OperatorCurvature, seed: int) -> Array:
 def deviations(
     mesh: Mesh, logs: Array, missed: Array, bias: Array, other: Array
 ) -> dict[str, Array]:
-    """From the fit, `unseen`, the step under a weaker prior and the difference to another minimum.
+    """The guards' deviations of log σ on each cell, by name.
 
-    Each is pooled over several cells, since its passing through zero vouches for nothing. On a
-    coarse mesh they are fewer, or a blind spot would spread over the whole body.
+    `logs` is the fit, `missed` the result of `unseen`, `bias` the step under a weaker prior, and
+    `other` the difference to the other search. The last three are smoothed over several cells,
+    since passing through zero vouches for nothing. On a coarse mesh those cells are fewer, or a
+    blind spot would spread over the whole body.
     """
     most, reach = SETTINGS.pooling
     passes = min(most, round(passes_for(mesh, reach * mesh.radius)))
     jumps = largest_jumps(mesh, logs)
     own, near = SETTINGS.at_edges  # a thin layer trades its conductivity against its thickness
     return {
-        "unseen": SETTINGS.unseen * pooled(mesh, missed, passes),
-        "bias": SETTINGS.bias * pooled(mesh, smooth_cells(mesh, bias, 4), passes),
-        "other": SETTINGS.other * pooled(mesh, smooth_cells(mesh, other, 4), passes),
+        "unseen": SETTINGS.unseen_weight * local_rms(mesh, missed, passes),
+        "bias": SETTINGS.bias_weight * local_rms(mesh, smooth_cells(mesh, bias, 4), passes),
+        "other": SETTINGS.minima_weight * local_rms(mesh, smooth_cells(mesh, other, 4), passes),
         "edges": own * jumps + near * smooth_cells(mesh, jumps, 2),
     }
 
 
 def resolution(mesh: Mesh, logs: Array, warp: float, blur: float) -> Array:
-    """Edges are out of place by about a warp of the image, and thin layers drown in its blur."""
-    passes = round(passes_for(mesh, float(np.hypot(warp, SETTINGS.drowned * blur))))
+    """The deviation of log σ from a warp and a blur of these widths.
+
+    A warp moves edges by about its size, and a blur hides thin layers.
+    """
+    passes = round(passes_for(mesh, float(np.hypot(warp, SETTINGS.blur_weight * blur))))
     moments = smooth_cells(mesh, np.column_stack([logs, logs**2]), passes)
     moved = np.sqrt(np.abs(moments[:, 1] - moments[:, 0] ** 2))
-    return np.hypot(moved / 2, SETTINGS.strain * warp / mesh.radius)
+    return np.hypot(moved / 2, SETTINGS.warp_weight * warp / mesh.radius)
 
 
-def warp_objection(mesh: Mesh, warp: float, suspects: str) -> str | None:
-    """A warp that leaves no cell trusted by itself is likelier to stand in for something else."""
-    if SETTINGS.margin * SETTINGS.strain * warp / mesh.radius < SETTINGS.tolerance:
+def warp_objection(mesh: Mesh, warp: float, likely_causes: str) -> str | None:
+    """Object to a warp so large that it rules out trust: it likely mimics another fault."""
+    if SETTINGS.margin * SETTINGS.warp_weight * warp / mesh.radius < SETTINGS.tolerance:
         return None
     cause = (
         f"The model does not fit the data unless the image is warped by {warp / mesh.radius:.0%} "
         "of the body's radius. Check the pixels' positions and the speed of sound. "
     )
-    return Message(cause, suspects)
+    return Message(cause, likely_causes)
 
 
-def freed_objection(freed: Iterable[Nuisance], suspects: str) -> str:
-    """For a fit that trusts nothing. Enough nuisances explain any data, even of a wrong input."""
+def freed_objection(freed: Iterable[Nuisance], likely_causes: str) -> str:
+    """The objection to a fit that has freed several nuisances and trusts nothing.
+
+    Enough nuisances explain any data, even those of a wrong input.
+    """
     names = ", ".join(type(each).__name__.lower() for each in freed)
     cause = (
         f"The model does not fit the data without further unknowns ({names}), and with them the "
         "data determine no cell. "
     )
-    return Message(cause, suspects)
+    return Message(cause, likely_causes)
 
 
 def range_objection(conductivity: Array, num_inputs: int) -> str | None:
-    """Some body explains almost any data of one input, so only that body can show a mistake."""
+    """Object if one input needs an extreme contrast.
+
+    Some body explains almost any data of one input, so only an implausible body shows a mistake.
+    """
     low, high = np.quantile(conductivity, [0.002, 0.998])
     if num_inputs > 1 or high < SETTINGS.one_input_range * low:
         return None
@@ -128,7 +141,10 @@ def range_objection(conductivity: Array, num_inputs: int) -> str | None:
 
 
 def order_objection(data: Array, fitted: Array) -> str | None:
-    """Shuffled values pass for large noise on an even power. Both have a row for each pair."""
+    """Object if the fit explains little of the data, as when the values are shuffled.
+
+    Such values pass for large noise on an even power. Both arguments have a row for each pair.
+    """
     rows, (unexplained, large) = ~np.isnan(data).all(axis=1), SETTINGS.disorder
     limits = np.nanquantile(data[rows], [0.01, 0.99], axis=1)[..., None]  # or peaks would decide
     data, fitted = np.clip(data[rows], *limits), np.clip(fitted[rows], *limits)
@@ -141,7 +157,8 @@ def order_objection(data: Array, fitted: Array) -> str | None:
     )
 
 
-def voltage_objection(misfit_ratio: float, suspects: str) -> str | None:
+def voltage_objection(misfit_ratio: float, likely_causes: str) -> str | None:
+    """Object if the voltages' squared residual is far above what is expected."""
     if misfit_ratio < SETTINGS.poor_voltage_fit:
         return None
     cause = (
@@ -149,4 +166,4 @@ def voltage_objection(misfit_ratio: float, suspects: str) -> str | None:
         f"{misfit_ratio:.1f} times what is expected. Check their unit and order, and whether they "
         "are potentials or differences. "
     )
-    return Message(cause, suspects)
+    return Message(cause, likely_causes)

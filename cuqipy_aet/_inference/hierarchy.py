@@ -1,4 +1,9 @@
-"""The hierarchical model of one job: a posterior for each estimate of its variances."""
+"""The hierarchical model of one job: a posterior for each estimate of its variances.
+
+A nuisance that the job holds is fixed at its mean. It is *carried* while its first-order effect
+counts as an error that all data share, whose amplitude the residual then gives. If that amplitude
+is large, the nuisance is *freed*: a new hierarchy fits it together with log σ.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple, cast
@@ -9,30 +14,30 @@ from .._util.types import Array
 from ..distribution import SharedNoise
 from ..noise import NoiseStructure, Residual
 from .correction import Correction
-from .energy import GaussianEnergy, Hyperprior
+from .curvature import OperatorCurvature
+from .energy import GaussianEnergy, HierarchicalPrior
 from .errors import ErrorModel, Errors
 from .experiment import CellNuisance, Experiment, Instrument, Nuisance
 from .job import Job
 from .nuisances import Slope
 from .objective import Objective
-from .operator import OperatorCurvature
 from .settings import SETTINGS
 
 
 class Estimate(NamedTuple):
-    """A fit, with all that it has estimated of the model."""
+    """The state of a search: the parameters, and all that has been estimated of the model."""
 
     x: Array  # log σ on each cell, and then the nuisance parameters
     noise: NoiseStructure
-    strength: float = 0.0
+    strength: float = 0.0  # of the edge prior
     determined: float = 0.0  # the number of parameters that the data determine
     correction: Correction = Correction()
     shared: Array | float = 0.0  # the part of the residual that shared errors make
-    carried: Array | None = None  # the effects of the held nuisances, as columns
-    amplitudes: Array = np.zeros(0)  # of those in deviations of their priors, and then of others
+    carried: Array | None = None  # the effects of the carried nuisances, as columns
+    amplitudes: Array = np.zeros(0)  # of the shared errors, those columns first
     moves: tuple[Array, ...] = ()  # the last steps
-    probes: Array | None = None  # of the data's curvature in the last step
-    information: Array = np.zeros(0)  # about what the data tell of each parameter
+    probes: Array | None = None  # random probes of the data's curvature in the last step
+    information: Array = np.zeros(0)  # roughly the diagonal of that curvature
     age: int = 0  # the steps since the end of its path
     change: float = np.inf  # the last step's mean size, where the data tell
 
@@ -52,20 +57,21 @@ class Hierarchy:
         self.experiment = Experiment(Instrument(model, 1.0, leads), fitted)
         self.data = np.append(self.form.data, [] if voltages is None else voltages.values)
         self.errors = ErrorModel(model, voltages)
-        self.prior = Hyperprior(self.experiment, job.typical)
+        self.prior = HierarchicalPrior(self.experiment, job.typical)
         self.cells = slice(mesh.num_cells)  # of the parameters
         self._carried = [each for each in job.held if not isinstance(each, CellNuisance)]
 
     def curvature(
         self, objective: Objective, state: Estimate, probes: Array | None = None
     ) -> OperatorCurvature:
-        """That of one of the objectives, with solves as rough as a step needs.
+        """The objective's Gauss-Newton Hessian, with solves that are as rough as a step allows.
 
-        They grow longer with each field on the cells, and when a fit is slow to settle.
+        The solves may take more steps with each field on the cells, and when a fit is slow to
+        settle.
         """
         curvature = cast(GaussianEnergy, objective.prior).curvature(objective, state.x, probes)
-        late = np.clip(state.age / SETTINGS.settling[0], 1, 2)
-        limit = self.job.by_inputs(SETTINGS.step_limit) * (late + len(self.experiment.fields))
+        late = np.clip(state.age / SETTINGS.settling_steps, 1, 2)
+        limit = self.job.for_inputs(SETTINGS.step_limit) * (late + len(self.experiment.fields))
         return replace(curvature, tolerance=SETTINGS.step_tolerance, max_steps=round(limit))
 
     def energy(self, state: Estimate, rounding: float | None = None) -> GaussianEnergy:
@@ -79,51 +85,62 @@ class Hierarchy:
         return data
 
     def residual(self, state: Estimate) -> Array:
+        """The corrected data less the prediction."""
         return self.corrected(state) - self.experiment.predict(state.x).value
 
     def errors_at(self, state: Estimate, floor: float | None = None) -> Errors:
+        """The errors of the data near this fit, with those of the carried nuisances."""
         noise = self.form.noise(state.noise)
         errors = self.errors.at(self.experiment.predict(state.x), noise, floor)
         return errors if state.carried is None else errors.carrying(state.carried)
 
     def carrying(self, state: Estimate, anew: bool = True) -> Estimate:
-        """With the effects of the held nuisances as they are at this fit.
+        """Compute the effects of the carried nuisances at this fit.
 
-        Older ones serve for a first look. Those that stay would lend the fit its own past detail.
+        Unless `anew`, those of an earlier fit are kept, which is enough to tell a nuisance's size.
+        Nuisances that are always carried are always updated, or they would lend the fit its own
+        past detail.
         """
-        if not any(anew or each.stays for each in self._carried):
+        if not any(anew or each.always_carried for each in self._carried):
             return state
-        columns = self.experiment.predict(state.x).by([(each, each.mean) for each in self._carried])
+        columns = self.experiment.predict(state.x).by_nuisances(
+            [(each, each.mean) for each in self._carried]
+        )
         return state._replace(carried=columns * np.concatenate([e.std for e in self._carried]))
 
-    def release(self, states: list[Estimate]) -> list[Estimate]:
-        """Take the held nuisances as exact from now on, but for those that stay."""
-        kept = np.flatnonzero([each.stays for each in self._carried for _ in each.mean])
-        self._carried = [each for each in self._carried if each.stays]
+    def drop_carried(self, states: list[Estimate]) -> list[Estimate]:
+        """Take the carried nuisances as exact, except those that are always carried."""
+        kept = np.flatnonzero([each.always_carried for each in self._carried for _ in each.mean])
+        self._carried = [each for each in self._carried if each.always_carried]
         return [
             self.carrying(each._replace(carried=None, amplitudes=each.amplitudes[kept]))
             for each in states
         ]
 
-    def held(self, state: Estimate) -> list[tuple[Nuisance, Array]]:
+    def carried_values(self, state: Estimate) -> list[tuple[Nuisance, Array]]:
         """The carried nuisances, each with the values that the residual gives it."""
         parts = np.split(state.amplitudes, np.cumsum([len(each.mean) for each in self._carried]))
         return [(e, e.mean + e.std * part) for e, part in zip(self._carried, parts, strict=False)]
 
-    def asked(self, ends: list[Estimate]) -> dict[Nuisance, Nuisance]:
+    def to_free(self, ends: list[Estimate]) -> dict[Nuisance, Nuisance]:
         """The carried nuisances that the data ask for, each with the one to fit in its place.
 
-        What one search explains without them is no evidence, so all must ask. The last gives sizes.
+        All of the `ends` must ask, since what one path explains without a nuisance is no evidence
+        for it. The last end gives the sizes.
         """
         asked: dict[Nuisance, Nuisance | None] = {}
         for state in ends:
             found = self.experiment.predict(state.x)
-            for each, values in self.held(state):
+            for each, values in self.carried_values(state):
                 asked[each] = asked.get(each, each) and each.freed(found, values)
         return {each: new for each, new in asked.items() if new}
 
-    def asked_fields(self, state: Estimate) -> dict[Nuisance, Nuisance]:
-        """The same of the held fields. They would take up whatever a fit has not yet settled."""
+    def fields_to_free(self, state: Estimate) -> dict[Nuisance, Nuisance]:
+        """The held fields on the cells that the data ask for, as in `to_free`.
+
+        `state` must have settled, because a field would take up whatever the fit has left
+        unexplained.
+        """
         found = self.experiment.predict(state.x)
         fields = (each for each in self.job.held if isinstance(each, CellNuisance))
         asked = {each: each.freed(found, self._one_step(each, state)) for each in fields}
@@ -150,7 +167,7 @@ class Hierarchy:
         )
 
     def given_residual(self, state: Estimate) -> Residual:
-        """That of the data as they were given, and not as they are pooled."""
+        """The residual of the data as the user gave them, before any pooling."""
         found, job = self.experiment.predict(state.x), self.job
         if self.form.shares is None:
             return self.errors.residual(self.corrected(state) - self.offsets(state), found)
@@ -159,13 +176,13 @@ class Hierarchy:
         return ErrorModel(job.model).residual(job.data, given.predict(state.x[self.cells]))
 
     def offsets(self, state: Estimate) -> Array:
-        """The part of the residual that the held nuisances explain."""
+        """The part of the residual that the carried nuisances explain."""
         if state.carried is None:
             return np.zeros(len(self.data))
         return state.carried @ state.amplitudes[: state.carried.shape[1]]
 
     def instrument(self, state: Estimate) -> Instrument:
-        """That of the data as they were given."""
+        """The instrument for the data as the user gave them, with the fitted nuisances."""
         given = Experiment(Instrument(self.job.model), self.experiment.nuisances)
         return given.instrument_for(state.x)
 

@@ -19,9 +19,9 @@ from ..noise import NoiseEstimator, NoiseStructure
 from ..statistics import Summary
 from .curvature import Curvature
 from .descent import Descent
+from .errors import Voltages
 from .experiment import Instrument, Nuisance
 from .pooling import FineForm, coarse_form, fine_form
-from .voltages import Voltages
 
 _TAU = 60.0  # of the default field: correlated over an eighth of the radius
 _MAX_JACOBIAN = 600_000_000  # values; a few arrays of this size are held at once
@@ -35,7 +35,7 @@ class Observations(NamedTuple):
     noise: ResidualNoise
 
     def posterior(self, x: cuqi.distribution.Distribution) -> cuqi.distribution.Posterior:
-        """The posterior of this prior."""
+        """The posterior of these data under the prior x."""
         y = copy(self.noise)
         y.mean = self.model.with_geometry(x.geometry)(x)
         return cuqi.distribution.Posterior(y.to_likelihood(self.data), x, name="x")
@@ -52,7 +52,11 @@ class Observations(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A request to `reconstruct`, ready to be fitted under any prior."""
+    """A request to `reconstruct`, ready to be fitted under any prior.
+
+    `nuisances` are fitted together with the conductivity. `held` ones stay at their means until the
+    data ask for them.
+    """
 
     model: ConductivityModel  # of the conductivity on cells
     data: Array
@@ -62,7 +66,7 @@ class Job:
     nuisances: tuple[Nuisance, ...] = ()
     voltages: Voltages | None = None
     held: tuple[Nuisance, ...] = ()  # at their means, until the data ask for more
-    suspects: str = ""  # what the user should check if the model does not fit
+    likely_causes: str = ""  # what the user should check if the model does not fit
     levels: Levels | None = None  # if they are given
     num_terms: int = 0
     seed: int = 0
@@ -70,26 +74,29 @@ class Job:
     progress: bool = False
 
     def freeing(self, asked: Mapping[Nuisance, Nuisance]) -> Job:
-        """The same request, with others in place of some held nuisances: fitted, if they can be."""
+        """The same job with some held nuisances freed.
+
+        `asked` gives each of them its replacement, which is fitted if it can be and held otherwise.
+        """
         held = [each for each in self.held if each not in asked]
         held += [each for each in asked.values() if not each.can_fit]
         fitted = (each for each in asked.values() if each.can_fit)
         return replace(self, nuisances=(*self.nuisances, *fitted), held=tuple(held))
 
     def calibrated(self, instrument: Instrument, noise: NoiseStructure) -> Job:
-        """The same request, once the instrument and the noise are taken as known."""
+        """The same job, with this instrument and this noise taken as known."""
         model, factors = instrument.model, instrument.factors
         known = replace(self, estimator=None, nuisances=(), voltages=None, held=())
         noise = noise.over(float(np.median(factors)))
         return replace(known, model=model, data=self.data / factors, noise=noise)
 
-    def by_inputs(self, settings: tuple[int, int]) -> int:
+    def for_inputs(self, settings: tuple[int, int]) -> int:
         """The first of two settings for one input, and the second for several."""
         return settings[len(self.model.inputs) > 1]
 
     @property
     def has_power_densities(self) -> bool:
-        """Whether the data are those, and not the acoustic signals behind them."""
+        """Whether the data are power densities, and not acoustic signals."""
         return isinstance(self.model, PowerDensityModel)
 
     @cached_property
@@ -107,7 +114,7 @@ class Job:
 
     @cached_property
     def field(self) -> MaternKL:
-        """Neumann modes, so that inclusions may touch the boundary."""
+        """The smooth and level-set priors' field. Its modes let inclusions touch the boundary."""
         self.require_expansion()
         return MaternKL(self.model.mesh, self.num_terms, tau=_TAU, boundary="neumann")
 
@@ -115,12 +122,13 @@ class Job:
     def _rows(self) -> int:
         return max(len(self.data), len(self.model.inputs.pairs) * self.model.mesh.num_cells)
 
-    def expands(self, share: float = 1.0) -> bool:
+    def affords_expansion(self, share: float = 1.0) -> bool:
         """Whether the Jacobian by an expansion's terms takes at most this share of the limit."""
         return self._rows * self.num_terms <= share * _MAX_JACOBIAN
 
     def require_expansion(self) -> None:
-        if not self.expands():
+        """Refuse a job whose Jacobian by an expansion's terms would be too large."""
+        if not self.affords_expansion():
             raise ValueError(
                 f"{self._rows:,} values and {self.num_terms} terms exceed the limit of "
                 f"{_MAX_JACOBIAN:,} on their product. Use the edge prior, a coarser mesh, fewer "
@@ -143,7 +151,7 @@ class Approximation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """What a prior makes of a job."""
+    """A job's posterior under one prior, with its mode and its Gaussian approximation."""
 
     posterior: cuqi.distribution.Posterior
     descent: Descent
@@ -161,27 +169,27 @@ class Fit:
 class EdgeFit(Fit):
     """The fit under the edge prior, which also starts and checks those under the others."""
 
-    instrument: Instrument  # of the data as they were given, with the nuisances as they were found
+    instrument: Instrument  # for the data as given, with the nuisances as they were found
     noise: NoiseStructure
     correction: Array | float  # the known part of the discretisation error
     is_plain: bool  # whether the instrument has no unknowns but a few that the data pin down
-    offsets: Array | float  # the part of the data as they were given that held nuisances explain
+    offsets: Array | float  # the part of the given data that carried nuisances explain
     freed: tuple[Nuisance, ...]  # those that were held until the data asked for them
     level_std: float  # the posterior's deviation of the mean of log σ, which nuisances widen
     determined: float  # the number of parameters that the data determine
     draws: Array  # from the posterior, less the mode, as columns
     guards: dict[str, Array]  # deviations of log σ that the posterior does not know of
     check: Check
-    objection: str | None  # against the set-up, which the other priors share
-    findings: dict[str, object]  # entries for the result's `info`, of the fit
-    nuisances: dict[str, object]  # and of the nuisance parameters
+    objection: str | None  # why the set-up does not fit, under any prior
+    findings: dict[str, object]  # entries for the result's `info` about the fit
+    nuisances: dict[str, object]  # and those about the nuisance parameters
 
     def report(self) -> dict[str, object]:
         return super().report() | self.findings
 
     @cached_property
     def deviation(self) -> Array:
-        """The deviation of log σ with its guards, but for that of cells on an edge."""
+        """The deviation of log σ with all guards but the one for cells on an edge."""
         guards = (each for name, each in self.guards.items() if name != "edges")
         return np.linalg.norm([self.summary.std / self.summary.mean, *guards], axis=0)
 

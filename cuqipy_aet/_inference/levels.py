@@ -39,7 +39,11 @@ _SPREADS = 0.02, 0.3  # of a level's logarithm, at least and at most
 
 
 class LevelSetPrior(GaussianPrior):
-    """Two levels, given or estimated. It softens the logistic, and averages over it."""
+    """A prior of two levels, which are given or estimated.
+
+    The continuation starts with a softer logistic, and the Gaussian approximation averages the
+    logistic over its own spread.
+    """
 
     name = "levels"
     check_share = 0.5
@@ -50,7 +54,7 @@ class LevelSetPrior(GaussianPrior):
 
     @property
     def _logistic(self) -> bool:
-        """Whether the formulas for the logistic hold, or a subclass has another map."""
+        """Whether the map is the logistic; a subclass of `Sigmoid` may have another."""
         return not overrides(self.geometry, Sigmoid, "map", "par2fun", "inclusion_share")
 
     def levels(self, x: Array) -> Levels:
@@ -96,7 +100,7 @@ class LevelSetPrior(GaussianPrior):
 
     @classmethod
     def fit(cls, job: Job, reference: EdgeFit | None = None) -> Fit:
-        """Levels that are not given are read from the `reference`, and then estimated."""
+        """Fit the given levels; or read them from the `reference`, and then estimate them."""
         if job.levels is not None:
             return cls.fit_from(job, job.levels, None)
         assert reference is not None
@@ -104,7 +108,7 @@ class LevelSetPrior(GaussianPrior):
 
     @classmethod
     def fit_from(cls, job: Job, levels: Levels, spreads: Levels | None) -> Fit:
-        """With `spreads` for their logarithms, the levels are unknowns too."""
+        """Fit from these levels. With `spreads` of their logarithms, they vary too."""
         sigmoid = partial(Sigmoid, job.field, *levels, sharpness=_SHARPNESS, threshold=_THRESHOLD)
         prior = cls(job.normal(sigmoid()))
         found = prior.rough_mode(job)
@@ -117,6 +121,7 @@ class LevelSetPrior(GaussianPrior):
         return prior.fit_at(found)
 
     def trusted(self, summary: Summary, check: Check, centre: Array) -> Array:
+        """The cells whose level is certain, and where the check would not change it."""
         levels = self.levels(centre)
         assert isinstance(check, SmoothCheck) and summary.inclusion_probability is not None
         sure = np.abs(summary.inclusion_probability - 0.5) >= _CERTAINTY - 0.5
@@ -127,6 +132,7 @@ class LevelSetPrior(GaussianPrior):
         return sure & on_level & agreed & (np.abs(check.shift) + _MARGIN * check.error < step / 2)
 
     def objection(self, summary: Summary, check: Check, centre: Array) -> str | None:
+        """Object if the residual or the fit shows a third conductivity."""
         assert isinstance(check, SmoothCheck)
         if check.pattern > _PATTERN:
             sign = "the residual has a pattern that other conductivities would remove"
@@ -154,14 +160,16 @@ class LevelSetPrior(GaussianPrior):
         return bool(mesh.areas @ (between & flat) > _PLATEAU * mesh.areas.sum())
 
 
-class Guess(NamedTuple):
+class LevelGuess(NamedTuple):
+    """Two levels that are read from a fit under the edge prior."""
+
     levels: Levels
-    spreads: Levels
+    spreads: Levels  # the deviations of their logarithms
     stray: float  # the share of the area, away from edges, that is on neither level
-    contrast: float  # of their logarithms, before it is raised to the least
+    contrast: float  # the difference of their logarithms, before any lower limit
 
 
-def two_levels(fit: EdgeFit) -> Guess:
+def two_levels(fit: EdgeFit) -> LevelGuess:
     """The two conductivities that come closest to a fit; the background is the more common."""
     logs, errors, areas = np.log(fit.summary.mean), fit.deviation, fit.summary.geometry.mesh.areas
     areas = areas * (fit.guards["edges"] < np.maximum(errors / 3, 0.01))
@@ -180,4 +188,6 @@ def two_levels(fit: EdgeFit) -> Guess:
     # The level that is better known anchors both, or they would drift with the deep interior.
     known = [weighted_quantile(errors, weights * part + 1e-300, 0.5) for part in (~inside, inside)]
     spreads = _SPREADS if known[0] <= 2 * known[1] else _SPREADS[::-1]
-    return Guess((float(np.exp(background)), float(np.exp(inclusion))), spreads, stray, contrast)
+    return LevelGuess(
+        (float(np.exp(background)), float(np.exp(inclusion))), spreads, stray, contrast
+    )

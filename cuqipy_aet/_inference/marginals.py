@@ -32,7 +32,7 @@ def gaussian_summary(
 
 
 def is_linear(field: MeshGeometry, approximation: Approximation) -> bool:
-    """Whether a field of the first parameters is Gaussian too, to judge by one draw."""
+    """Whether a field is linear in the parameters, and so Gaussian, to judge by one draw."""
     centre, curvature = approximation
     step = curvature.draw(1, np.random.default_rng(0))[: field.par_dim, 0]
     state = field.linearize(centre[: field.par_dim])

@@ -24,8 +24,11 @@ def _rms(values: Array, axis: int | None = None) -> Array:
     return np.sqrt(np.mean(np.square(values), axis))
 
 
-def _resolution(mesh: Mesh) -> float:
-    """The mesh's own error passes for shifts that grow about as the root of a cell's width."""
+def _mesh_scale(mesh: Mesh) -> float:
+    """The root of a cell's width in radii.
+
+    The mesh's own error passes for shifts of the boundary that grow about in proportion to it.
+    """
     return float(np.sqrt(np.median(mesh.widths) / mesh.radius))
 
 
@@ -66,8 +69,8 @@ class Contacts(InnerNuisance):
     def vjp(self, weights: Array) -> Array:
         return self._sums.T @ weights
 
-    def precision(self, pulls: Array) -> Array:
-        return self._sums.T @ super().precision(pulls[1:]) @ self._sums
+    def precision(self, probes: Array) -> Array:
+        return self._sums.T @ super().precision(probes[1:]) @ self._sums
 
     def report(self, values: Array, draws: Array) -> dict[str, object]:
         return {"contact_error": _rms(self._sums @ draws, 1).tolist()}
@@ -98,19 +101,20 @@ class Coupling(CellNuisance):
         return {"coupling": "free"}
 
     def freed(self, prediction: Prediction, values: Array) -> Nuisance | None:
-        """The mesh's error at edges is a factor on all pairs too, so it does not count.
+        """Free it if its estimate varies within tissues.
 
-        Some spreads beyond them, most in a solid or under a filter, so more is asked of a body with
-        many edges.
+        The mesh's error at edges is a factor on all pairs too, so edges do not count. Some of that
+        error spreads beyond them, most in a solid or under a filter, so the threshold rises with
+        the body's mean jump.
         """
         mesh = prediction.instrument.model.mesh
         jumps = smooth_cells(mesh, largest_jumps(mesh, np.log(prediction.conductivity)), 1)
         calm = 1 / (1 + (jumps / (2 * SETTINGS.knee)) ** 4)
         sums, counts = smooth_cells(mesh, np.column_stack([calm * values, calm]), 30).T
         variance = np.cov(sums / counts, aweights=calm * self._shares)
-        least, *per_jump = SETTINGS.least_coupling
         case = -1 if prediction.instrument.field.is_filtered else mesh.dimension - 2
-        least += per_jump[case] * (self._shares @ jumps)
+        per_jump = SETTINGS.least_coupling_per_jump[case]
+        least = SETTINGS.least_coupling + per_jump * (self._shares @ jumps)
         return self if variance > least**2 else None
 
 
@@ -123,7 +127,7 @@ class Fading(Nuisance):
     mean, std = np.array([0.5]), np.array([0.5])
 
     def _logs(self, field: PowerDensityField) -> Array:
-        """A point spread has its own rule at the outline."""
+        """The logarithm of each value's share in the body; zero under a point spread."""
         logs = np.log(field.coverage().clip(0.05, 1)) * (field.psf is None)
         return np.tile(logs, len(field.pairs))
 
@@ -139,9 +143,9 @@ class Fading(Nuisance):
 
 
 class Blur(Fading):
-    """A Gaussian blur that was not told: its fading, and its variance in squared radii."""
+    """A Gaussian blur that was not stated: its fading, and its variance in squared radii."""
 
-    rank = 0
+    priority = 0
 
     def __init__(self, mesh: Mesh, guess: float = 0.0) -> None:
         self._mesh, self._cell = mesh, float(np.median(mesh.widths) / mesh.radius) ** 2
@@ -149,6 +153,7 @@ class Blur(Fading):
         self.std = np.append(Fading.std, SETTINGS.blur_std**2)
 
     def width(self, variance: float) -> float:
+        """The blur's standard deviation in the mesh's unit."""
         return self._mesh.radius * float(np.sqrt(np.clip(variance, 1e-3 * self._cell, 1)))
 
     def adjust(self, instrument: Instrument, values: Array) -> Instrument:
@@ -173,7 +178,10 @@ class Blur(Fading):
         return super().report(values, draws) | {"blur": self.width(values[1])}
 
     def freed(self, prediction: Prediction, values: Array) -> Nuisance | None:
-        """A fit takes up much of a blur by widening its edges. A body's own may be soft too."""
+        """Free it if the residual shows a blur, or the fit's edges are wider than a body's own.
+
+        The edges count because a fit takes up much of a blur by widening them.
+        """
         width = edge_width(self._mesh, np.log(prediction.conductivity)) / self._mesh.radius
         variance = max(values[1], 2 * width**2 * (SETTINGS.soft_edge < width < SETTINGS.blur_std))
         return (
@@ -184,8 +192,8 @@ class Blur(Fading):
 class Places(Nuisance):
     """How far each electrode lies from where it is thought to be, along the boundary."""
 
-    def __init__(self, electrodes: Electrodes, std: float, stays: bool = False) -> None:
-        self.stays = stays
+    def __init__(self, electrodes: Electrodes, std: float, always_carried: bool = False) -> None:
+        self.always_carried = always_carried
         self._sliding, self._count = Sliding(electrodes), len(electrodes)
         self._radius = electrodes.mesh.radius  # the parameters' unit
         self.mean = np.zeros(len(electrodes) * (electrodes.mesh.dimension - 1))
@@ -207,7 +215,8 @@ class Places(Nuisance):
         return {"electrode_shifts": (self._radius * distances).tolist()}
 
     def freed(self, prediction: Prediction, values: Array) -> Nuisance | None:
-        least = SETTINGS.least_shift * _resolution(prediction.instrument.model.mesh)
+        """Free them if any electrode is off by more than the mesh's error could explain."""
+        least = SETTINGS.least_shift * _mesh_scale(prediction.instrument.model.mesh)
         return self if np.abs(values).max() > least else None
 
 
@@ -219,10 +228,10 @@ class Outline(Nuisance):
 
     can_fit = False
 
-    def __init__(self, mesh: Mesh, std: float, stays: bool = False) -> None:
-        self._mesh, self.stays = mesh, stays
+    def __init__(self, mesh: Mesh, std: float, always_carried: bool = False) -> None:
+        self._mesh, self.always_carried = mesh, always_carried
         rim, d = mesh.boundary_vertices, mesh.dimension
-        terms = polynomials(mesh, mesh.vertices[rim], degree := SETTINGS.outline_degree[d - 2])
+        terms = polynomials(mesh, mesh.vertices[rim], degree := SETTINGS.shape_degree[d - 2])
         count = terms.shape[1] - comb(degree - 2 + d, d)  # as many as a sphere has harmonics
         shapes = np.zeros((count, mesh.num_vertices, 1))
         shapes[:, rim, 0] = np.linalg.svd(terms, full_matrices=False)[0].T[:count]
@@ -236,29 +245,36 @@ class Outline(Nuisance):
         return {"outline_shift": float(np.linalg.norm(values))}
 
     def freed(self, prediction: Prediction, values: Array) -> Nuisance | None:
-        """An outline that is off in the image may be the image's fault."""
+        """Carry a `Warp` instead: an outline that seems off may be a fault of the image."""
         return Warp(self._mesh, self) if np.linalg.norm(values) > _least_shift(prediction) else None
 
-    def suspected(self) -> Nuisance:
-        """A warp may leave the outline nearly in place. It costs too much to look for always."""
-        return self if self.stays else Warp(self._mesh, self, stays=False)
+    def if_inexact(self) -> Nuisance:
+        """Look for a `Warp` too.
+
+        A warp may leave the outline nearly in place, but it costs too much to look for one always.
+        """
+        return self if self.always_carried else Warp(self._mesh, self, always_carried=False)
 
 
 def _least_shift(prediction: Prediction) -> float:
-    """Thin layers under the skin look like a shift, so more is asked of a body with many edges."""
-    mesh, (per_cell, per_jump) = prediction.instrument.model.mesh, SETTINGS.least_outline
+    """The shift of the outline from which it counts as wrong.
+
+    Thin layers under the skin look like a shift, so this is larger for a body with many edges.
+    """
+    mesh = prediction.instrument.model.mesh
     jump = mesh.areas @ largest_jumps(mesh, np.log(prediction.conductivity)) / mesh.areas.sum()
-    return max(per_cell * _resolution(mesh), per_jump * float(jump)) * mesh.radius
+    by_edges = SETTINGS.least_outline_per_jump * float(jump)
+    return max(SETTINGS.least_outline * _mesh_scale(mesh), by_edges) * mesh.radius
 
 
 class Warp(Nuisance):
-    """An outline's terms, and then those of a smooth displacement of the whole image."""
+    """A distortion of the whole image: an outline's terms, then those of a smooth displacement."""
 
     can_fit = False
 
-    def __init__(self, mesh: Mesh, outline: Outline, stays: bool = True) -> None:
-        d, self._outline, self.stays = mesh.dimension, outline, stays
-        degree = SETTINGS.warp_degree[d - 2]
+    def __init__(self, mesh: Mesh, outline: Outline, always_carried: bool = True) -> None:
+        d, self._outline, self.always_carried = mesh.dimension, outline, always_carried
+        degree = SETTINGS.shape_degree[d - 2]
         degrees = np.repeat(range(degree + 1), [comb(k + d - 1, k) for k in range(degree + 1)])
         shapes = np.linalg.qr(polynomials(mesh, mesh.vertices, degree))[0].T
         moves = np.einsum("kv,ab->kavb", shapes * np.sqrt(mesh.num_vertices), np.eye(d))
@@ -275,12 +291,15 @@ class Warp(Nuisance):
     def report(self, values: Array, draws: Array) -> dict[str, object]:
         own, warp = np.split(values, [len(self._outline.mean)])
         found = self._outline.report(own, draws)
-        return found | {"warp": float(np.linalg.norm(warp))} if self.stays else found
+        return found | {"warp": float(np.linalg.norm(warp))} if self.always_carried else found
 
     def freed(self, prediction: Prediction, values: Array) -> Nuisance | None:
-        """Its inner terms take up whatever the fit has not yet explained, so they do not count."""
+        """Keep it for good if it moves the outline.
+
+        Its inner terms take up whatever the fit has not yet explained, so they do not count.
+        """
         shift = np.linalg.norm(values[: len(self._outline.mean)])
-        if self.stays or shift < SETTINGS.least_warped * _least_shift(prediction):
+        if self.always_carried or shift < SETTINGS.least_warped * _least_shift(prediction):
             return None
         return Warp(prediction.instrument.model.mesh, self._outline)
 

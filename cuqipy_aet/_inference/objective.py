@@ -35,12 +35,12 @@ class Energy(Protocol):
         """The negative log-density up to a constant, and its gradient."""
 
     def curvature(self, objective: "Objective", x: Array) -> Curvature:
-        """That of the prior and the data together, in a form that suits the prior."""
+        """The Hessian of the prior and the data together, in a form that suits the prior."""
 
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """Φ(x) / temperature plus the prior's energy; +∞ where the solve fails."""
+    """The misfit over the temperature, plus the prior's energy; +∞ where the solve fails."""
 
     model: cuqi.model.Model
     noise: ResidualNoise
@@ -51,6 +51,7 @@ class Objective:
 
     @property
     def present(self) -> Array:
+        """Which data are not missing."""
         return ~np.isnan(self.data)
 
     def point(self, x: ArrayLike, name: str) -> Array:
@@ -61,7 +62,7 @@ class Objective:
         return point
 
     def linearize(self, x: Array) -> tuple[Linearization, Array]:
-        """The model's state, and the residual."""
+        """The model's linearization at x, and the residual."""
         state = linearize(self.model, x, self.prior.spread)
         return state, residual_of(self.data, state.value)
 
@@ -112,10 +113,10 @@ class Objective:
         return float(self.squared_errors(x)[self.present].mean())
 
 
-def poor_fit_message(ratio: float, suspects: str) -> str:
+def poor_fit_message(ratio: float, likely_causes: str) -> str:
     """What to tell the user of a large `misfit_ratio`."""
     cause = (
         f"The model does not fit the data: the squared residual is {ratio:.1f} times what noise "
         "and mesh error explain. "
     )
-    return Message(cause, suspects)
+    return Message(cause, likely_causes)

@@ -43,10 +43,10 @@ class FineForm(NamedTuple):
 
     model: ConductivityModel
     data: Array
-    shares: Array | None = None  # of the noise, that each pooled value keeps
+    shares: Array | None = None  # the share of the noise that each pooled value keeps, if pooled
 
     def noise(self, given: NoiseStructure) -> NoiseStructure:
-        """The noise of these data, from that of the given ones."""
+        """The noise of the pooled data, from the noise of the data as they were given."""
         if self.shares is None:
             return given
         std = per_datum(given.std * given.inflation, len(self.data)) * self.shares
@@ -54,7 +54,10 @@ class FineForm(NamedTuple):
 
 
 def fine_form(model: ConductivityModel, data: Array, noise: NoiseStructure) -> FineForm:
-    """Pixels stay as they are. So do solids, where two dozen cells meet at a vertex."""
+    """The model and the data for a prior on every cell, pooled if they stand for single cells.
+
+    Pixels stay as they are. So do the data of solids, where two dozen cells meet at a vertex.
+    """
     if not isinstance(model, PowerDensityModel):
         return FineForm(model, data)
     field = model.range_geometry

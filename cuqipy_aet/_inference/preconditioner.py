@@ -1,4 +1,8 @@
-"""Systems with an unknown on every cell: a diagonal, plus springs across the facets."""
+"""The preconditioner for an unknown on every cell.
+
+It inverts a diagonal, which stands in for the data, plus the prior's precisions of the jumps across
+facets (the springs).
+"""
 
 from dataclasses import dataclass
 
@@ -16,7 +20,7 @@ _DAMPING = 0.55, 1.3  # of Jacobi's sweeps; as a pair they damp the upper two th
 
 
 class CellSystems:
-    """What all such systems on one mesh share."""
+    """Builds such preconditioners on one mesh, and holds what they share."""
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
@@ -42,11 +46,14 @@ class CellSystems:
 
 
 def _entries(pairs: Array, diagonal: Array, springs: Array) -> Array:
+    """The matrix's diagonal, followed by its entry for each pair of neighbours."""
     total = np.bincount(pairs.ravel(), np.repeat(springs, 2), len(diagonal))
     return np.append(diagonal + total * (1 + 1e-10), -springs)
 
 
 class _Exact:
+    """Inverts by a sparse Cholesky factorisation."""
+
     def __init__(self, pairs: Array, size: int) -> None:
         own, self._pairs = np.arange(size), pairs
         self._analysis = analyse(np.append(own, pairs[:, 0]), np.append(own, pairs[:, 1]))
@@ -83,6 +90,8 @@ class _TwoLevel:
 
 @dataclass(frozen=True, eq=False)
 class _Cycle:
+    """One cycle of the two-level method, as an operator. `negated` is minus the matrix."""
+
     negated: sp.csr_matrix
     sweeps: list[Array]
     gather: sp.csr_matrix

@@ -1,4 +1,4 @@
-"""What a kind of prior must know."""
+"""The interface of a kind of prior: how its posterior is fitted, approximated and checked."""
 
 import warnings
 from abc import ABC, abstractmethod
@@ -59,7 +59,7 @@ class Prior(ABC):
 
     @abstractmethod
     def curvature(self, objective: Objective, x: Array) -> Curvature:
-        """That of the prior and the data together."""
+        """The Gauss-Newton Hessian of the prior and the data together."""
 
     @abstractmethod
     def marginals(self, approximation: Approximation, percent: float) -> Summary:
@@ -77,7 +77,7 @@ class Prior(ABC):
     def check(
         self, job: Job, fit: Fit | None, summary: Summary, reference: EdgeFit | None
     ) -> Check:
-        """What the data say of a summary of the fit's posterior."""
+        """Check a summary of the posterior against the data, and against any `reference`."""
 
     def trusted(self, summary: Summary, check: Check, centre: Array) -> Array:
         """The cells of which the posterior is sure, and on which the check agrees."""
@@ -89,7 +89,7 @@ class Prior(ABC):
         return centre[:, None] + curvature.draw(count, np.random.default_rng(job.seed))
 
     def samples(self, draws: Array) -> cuqi.samples.Samples:
-        """Draws of all parameters, as those of the conductivity's."""
+        """Draws of the conductivity's parameters, from draws that may hold nuisances too."""
         return cuqi.samples.Samples(draws, self.geometry)
 
     def monitored(self, draws: Array) -> Array:
@@ -97,7 +97,7 @@ class Prior(ABC):
         return draws
 
     def objection(self, summary: Summary, check: Check, centre: Array) -> str | None:
-        """Why this prior does not suit the data at all, if it does not."""
+        """Why this prior does not suit the data at all, or None if it does."""
         return None
 
     def deviation(self, rng: np.random.Generator) -> Array:
@@ -109,7 +109,7 @@ class Prior(ABC):
         return None
 
     def objective(self) -> Objective:
-        """The negative log-posterior, as it stands now."""
+        """The negative log-posterior, from the posterior's present data and noise."""
         posterior = self.posterior
         noise, data = as_misfit(posterior.likelihood), np.array(posterior.data, dtype=float)
         return Objective(posterior.model, noise, data.ravel(), self)
@@ -158,7 +158,7 @@ class Prior(ABC):
         return self.descend(objective, found.x, max_iterations, tolerance).after(found)
 
     def approximate(self, mode: Array, average: bool) -> Approximation:
-        """The Laplace approximation; with `average`, one that suits this kind better."""
+        """The Laplace approximation. With `average`, a kind may average it over its spread."""
         return Approximation(mode, self.objective().curvature(mode))
 
 
@@ -168,7 +168,10 @@ def is_close(deviation: Array | float) -> Array:
 
 
 def local_misfit(model: ConductivityModel, squares: Array) -> tuple[Array, float]:
-    """The mean of squared errors, NaN if missing: within a few cells of each, and overall."""
+    """The mean of squared errors within a few cells of each cell, and the mean over all data.
+
+    `squares` has one value for each datum, and NaN for a missing one.
+    """
     present, squares = ~np.isnan(squares), np.minimum(np.nan_to_num(squares), OUTLIER)
     total, count = (
         smooth_cells(model.mesh, model.onto_cells(v), 6) for v in (squares, 1.0 * present)

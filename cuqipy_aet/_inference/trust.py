@@ -18,43 +18,49 @@ from .prior import Prior
 from .settings import SETTINGS
 
 
-class Verdict(NamedTuple):
+class Trust(NamedTuple):
+    """The trust map, and what the check of a fit has found."""
+
     trusted: Array
     systematic: Array  # the deviation of log σ that the posterior does not know of
     misfit_ratio: float
     objection: str | None  # why the model does not fit, if it does not
 
 
-def judge(
+def assess_trust(
     job: Job, prior: Prior, centre: Array, summary: Summary, fit: Fit | None, edges: EdgeFit | None
-) -> Verdict:
-    """A cell is trusted if the posterior is sure, the data could tell, and they agree.
+) -> Trust:
+    """Trust the cells of which the posterior is sure, and where the fit explains the data.
 
-    `fit` is None for the paper's misfit, which is not meant to fit closely.
+    No cell is trusted if there is an objection to the model as a whole. `fit` is None for the
+    paper's misfit, which is not meant to fit closely.
     """
     check = prior.check(job, fit, summary, None if fit is None else edges)
     trusted = (check.local_misfit < SETTINGS.poor_local_fit) & prior.trusted(summary, check, centre)
     objection = None
     if fit is not None:
         poor = check.misfit_ratio > SETTINGS.poor_fit
-        objection = poor_fit_message(check.misfit_ratio, job.suspects) if poor else None
+        objection = poor_fit_message(check.misfit_ratio, job.likely_causes) if poor else None
         objection = (
             objection or prior.objection(summary, check, centre) or _levels_objection(job, fit)
         )
     objection = objection or (edges.objection if edges else None)
     if objection is None and edges is not None and len(edges.freed) > 1 and not trusted.any():
-        objection = freed_objection(edges.freed, job.suspects)
+        objection = freed_objection(edges.freed, job.likely_causes)
     if objection is None:
-        return Verdict(trusted, check.systematic, check.misfit_ratio, None)
+        return Trust(trusted, check.systematic, check.misfit_ratio, None)
     # Under a wrong model, the result may be off by as much as all its contrast.
     contrast = np.sqrt(np.cov(np.log(summary.mean), aweights=job.model.mesh.areas))
-    return Verdict(
+    return Trust(
         trusted & False, np.hypot(check.systematic, contrast), check.misfit_ratio, objection
     )
 
 
 def _levels_objection(job: Job, fit: Fit) -> str | None:
-    """Signals are blurred, so a fine mosaic of wrong levels fits them; but at a high prior cost."""
+    """Object to given levels if a smooth body explains acoustic signals far better.
+
+    Signals are blurred, so a fine mixture of wrong levels fits them, but at a high prior cost.
+    """
     if job.levels is None or job.has_power_densities:
         return None
     if GaussianPrior.fit(job).log_evidence < fit.log_evidence + DECISIVE:
@@ -64,7 +70,7 @@ def _levels_objection(job: Job, fit: Fit) -> str | None:
 
 
 def widened(summary: Summary, systematic: Array) -> Summary:
-    """With an independent, log-normal error added to the deviation and to the interval."""
+    """Add an independent, log-normal error to a summary's deviation and interval."""
     mean, reach = summary.mean, ndtri((1 + summary.percent / 100) / 2) * systematic
     offsets = np.log([mean / np.maximum(summary.lower, 1e-3 * mean), summary.upper / mean])
     below, above = np.exp(np.hypot(np.maximum(offsets, 0), reach))

@@ -16,11 +16,10 @@ from scipy.special import ndtr
 from .._linalg import Linearization, gram
 from .._util.types import Array
 from ..geometry import Sigmoid
-from .curvature import DenseCurvature
+from .curvature import DenseCurvature, lumped
 from .descent import descend
 from .job import Approximation
 from .objective import Objective
-from .operator import lumped
 
 _PROBIT = 1.702  # the logistic of t is within 0.01 of the normal distribution function at t/1.702
 _ROUNDS = 7  # each costs a Hessian; the spread settles in about five
@@ -90,7 +89,7 @@ class ExpectedObjective(Objective):
 
 
 def averaged_fit(objective: Objective, x: Array) -> Approximation:
-    """The centre and the precision, starting from the MAP point."""
+    """The averaged Gaussian approximation, found by starting from the MAP point x."""
     sigmoid, weights = objective.model.domain_geometry, objective.weights(objective.linearize(x)[1])
     information = objective.model.information(lumped(weights), sigmoid.par2fun(x))
     curvature = objective.curvature(x).dense()

@@ -56,7 +56,10 @@ def _estimate(points: Array, pairs: Array) -> Array:
 
 
 def calm_variance(misfits: Array, variations: Array, freedom: int) -> float:
-    """A fit and its residual are independent, so choosing patches by the fit adds no bias."""
+    """The noise's variance, from the misfits of the patches whose cubics vary least.
+
+    A fit and its residual are independent, so choosing patches by the fit adds no bias.
+    """
     calm = variations <= np.quantile(variations, _CALM_SHARE)
     return float(np.median(misfits[calm]) / chi2.median(freedom))
 

@@ -17,15 +17,15 @@ from ..geometry import PowerDensityField, pair_sizes
 from ..mesh import Grid
 from ._estimate import Patches, calm_variance, measured_together, patch_size, rounding_step
 
-_QUIET = 0.1  # the share of a residual that gives white noise; correlated noise needs half
+_QUIET = 0.1  # the share of a residual from which white noise is estimated
 _ABSORBED = 1.2  # the noise over that in the residual, at most: a fit absorbs some
-_BINS = 5  # of the signal's size, in each of which the noise is found
+_BINS = 5  # bins of the signal's size, in each of which the noise is found
 _LEAST_GROWTH = 0.02  # less is within the error that is allowed for the mesh
-_LEAST_RISE = 2.0  # of the variance, from the smallest signals to the largest
-_CORRELATED = 0.35  # between neighbours; white noise and the mesh's error leave up to 0.25
+_LEAST_RISE = 2.0  # the least ratio of the variances at the largest and the smallest signals
+_CORRELATED = 0.35  # the least correlation of neighbours; the mesh's error gives up to 0.25
 _LENGTHS = np.geomspace(0.5, 4.5, 24)  # in spacings
 _LONGEST = 0.08  # in radii; anything longer is the body, or a wrong model
-_FAINT = 0.003  # of the signal: correlated residuals below this are the mesh's
+_FAINT = 0.003  # a correlated residual below this share of the signal is the mesh's error
 _CENTRES, _NEIGHBOURS = 2000, 200  # of the sample from which correlations are found
 
 
@@ -40,12 +40,12 @@ class NoiseStructure(NamedTuple):
     white: Array | float = 0.0  # the deviation of the part of correlated noise that is independent
 
     def over(self, gain: float) -> "NoiseStructure":
-        """That of the data divided by a gain."""
+        """The noise of the data after they are divided by a gain."""
         return self._replace(std=self.std / gain, white=self.white / gain)
 
 
 class Residual(NamedTuple):
-    """Flat arrays, with a value for each datum."""
+    """What a fit leaves of the data, as flat arrays with a value for each datum."""
 
     values: Array  # the data less a fit's prediction
     sizes: Array  # √(h_ii h_jj) of that prediction
@@ -53,7 +53,11 @@ class Residual(NamedTuple):
 
 
 class _Spread(NamedTuple):
-    """For each pair: a deviation of the noise; and by bins of size, that size and a variance."""
+    """How the noise varies with the signal, with a row for each pair.
+
+    `std` is its deviation overall. `sizes` and `variances` have a column for each bin of the
+    signal's size.
+    """
 
     std: Array
     sizes: Array
@@ -70,14 +74,14 @@ class NoiseEstimator:
         self._few = counts.min() < 4 * patch_size(field.mesh.dimension)  # to tell the noise's kind
 
     def _completed(self, std: Array) -> Array:
-        """Noise is never below rounding. That of an unmeasured pair is unused, but must be set."""
+        """The deviations to use: any given ones, never zero, and set for unmeasured pairs too."""
         std = std if self.given is None else self.given
         std = np.maximum(std, 1e-9 * np.abs(np.nan_to_num(self._data)).max(axis=1))
         return np.where(self.measured & (std > 0), std, std[self.measured].max())
 
     @cached_property
     def _roughness(self) -> _Spread:
-        """The misfits of cubics in calm patches of the data."""
+        """The spread of the data about cubics, in the patches where they are calm."""
         sizes = self._field.split(pair_sizes(self._field, self._data))
         sizes = np.where(np.isnan(sizes), np.abs(self._data), sizes)
         found = _Spread(np.zeros(len(sizes)), *np.zeros((2, len(sizes), _BINS)))
@@ -94,7 +98,7 @@ class NoiseEstimator:
         return found
 
     def _spread(self, residual: Residual, share: float) -> _Spread:
-        """That of a residual, in the `share` of the values where the mesh's error is least."""
+        """The spread of a residual, in the `share` of values with least mesh error."""
         found = _Spread(np.zeros(len(self._data)), *np.zeros((2, len(self._data), _BINS)))
         for row in np.flatnonzero(self.measured):
             present = ~np.isnan(self._data[row])
@@ -147,11 +151,15 @@ class NoiseEstimator:
 
     @cached_property
     def _rounding(self) -> Array:
+        """The deviation of each pair's rounding error."""
         return np.array([rounding_step(row[~np.isnan(row)]) for row in self._data]) / np.sqrt(12)
 
     @cached_property
     def _neighbours(self) -> tuple[Array, Array, float]:
-        """Of a sample of points: the nearest ones, from itself on; their distances; the spacing."""
+        """For a sample of the points: their neighbours, the distances to those, and the spacing.
+
+        Each point is its own first neighbour.
+        """
         points = self._field.points
         centres = points[np.linspace(0, len(points) - 1, min(len(points), _CENTRES)).astype(int)]
         distances, members = cKDTree(points).query(centres, min(len(points), _NEIGHBOURS))
@@ -207,7 +215,7 @@ class NoiseEstimator:
 
 
 def _deviation(values: Array) -> float:
-    """That of normal values about zero, from their median size."""
+    """The standard deviation of normal values about zero, from their median size."""
     values = values[~np.isnan(values)]
     return 1.4826 * float(np.median(np.abs(values))) if values.size else 0.0
 

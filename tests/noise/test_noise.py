@@ -36,11 +36,11 @@ def test_the_bounds_are_the_papers_formulas():
 
 
 @pytest.mark.parametrize(("view", "level"), [(1, 0.05), (1 / 4, 0.01), (1 / 8, 0.002)])
-def test_the_noise_is_estimated_despite_edges_and_missing_values(view, level):
+def test_the_noise_is_estimated_despite_edges_and_missing_values(view, level, seed):
     mesh = aet.mesh.unit_disc(40)
     field, inputs = PowerDensityField(mesh, 2), aet.boundary.limited_view(mesh, view, 2)
     exact = aet.testproblem.simulate(mesh, aet.phantom.random(3), inputs)
-    data, scale = aet.noise.add_noise(field, exact, level, seed=0)
+    data, scale = aet.noise.add_noise(field, exact, level, seed=seed)
     assert_allclose(aet.noise.estimate_std(field, data), scale, rtol=0.15)
     data[::3] = np.nan
     assert_allclose(aet.noise.estimate_std(field, data), scale, rtol=0.15)

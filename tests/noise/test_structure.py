@@ -27,14 +27,14 @@ EXACT = signal(FIELD.points)
 RMS = np.sqrt(np.mean(EXACT**2, axis=1))
 
 
-def draws(smooth=lambda image: image, seed=0):
+def draws(seed, smooth=lambda image: image):
     images = np.random.default_rng(seed).standard_normal((3, *INSIDE.shape))
     values = np.array([smooth(image)[INSIDE] for image in images])
     return values / values.std()
 
 
-def gaussian(pixels):
-    return draws(lambda image: gaussian_filter(image, pixels, mode="wrap"))
+def gaussian(pixels, seed):
+    return draws(seed, lambda image: gaussian_filter(image, pixels, mode="wrap"))
 
 
 def sizes(exact):
@@ -62,37 +62,38 @@ def assert_plain(field, data, fitted):
 
 @pytest.mark.parametrize("level", [0, 0.001, 0.05])
 @pytest.mark.parametrize("decay", [1, 5])
-def test_white_noise_raises_no_alarm(level, decay):
+def test_white_noise_raises_no_alarm(level, decay, seed):
     exact = signal(FIELD.points, decay)
     std = level * np.sqrt(np.mean(exact**2))
-    found = assert_plain(FIELD, exact + std * draws(), exact)
+    found = assert_plain(FIELD, exact + std * draws(seed), exact)
     assert_allclose(found, std, rtol=0.15, atol=1e-3 * RMS[0])
 
 
-def test_fine_anatomy_is_not_taken_for_noise_once_it_is_fitted():
-    folded = EXACT * np.exp(0.3 * np.sign(gaussian(1)))
-    data = folded + 0.01 * draws(seed=1)
+def test_fine_anatomy_is_not_taken_for_noise_once_it_is_fitted(seed):
+    folded = EXACT * np.exp(0.3 * np.sign(gaussian(1, seed)))
+    data = folded + 0.01 * draws([seed, 1])
     assert (estimate_std(FIELD, data) > 0.02).all()
     assert_allclose(assert_plain(FIELD, data, folded), 0.01, rtol=0.3)
 
 
 def test_a_given_deviation_is_kept():
-    data, given = np.ravel(EXACT + 0.01 * draws()), np.array([0.1, 0.2, 0.3])
+    data, given = np.ravel(EXACT + 0.01 * draws(0)), np.array([0.1, 0.2, 0.3])
     left = residual(FIELD, data, EXACT)
     assert_array_equal(NoiseEstimator(FIELD, data, given).white(left).std, given)
 
 
 @pytest.mark.parametrize("pixels", [0.7, 1.5, 3])
-def test_gaussian_correlation(pixels):
-    found = analyse(FIELD, EXACT + 0.02 * RMS[:, None] * gaussian(pixels), EXACT)
+def test_gaussian_correlation(pixels, seed):
+    found = analyse(FIELD, EXACT + 0.02 * RMS[:, None] * gaussian(pixels, seed), EXACT)
     assert found.growth == 0
     assert_allclose(found.length, pixels * PIXEL, rtol=0.2)
     assert_allclose(found.std, 0.02 * RMS, rtol=0.3)
     assert_allclose(found.std * found.inflation, 0.02 * RMS * np.sqrt(4 * np.pi) * pixels, rtol=0.3)
 
 
-def test_a_box_filter_and_a_mixture_get_their_power_at_long_wavelengths():
-    box, mixture = draws(lambda image: uniform_filter(image, 4)), gaussian(1.5) + draws(seed=1)
+def test_a_box_filter_and_a_mixture_get_their_power_at_long_wavelengths(seed):
+    box = draws(seed, lambda image: uniform_filter(image, 4))
+    mixture = gaussian(1.5, seed) + draws([seed, 1])
     for noise, power in ((box, 16), (mixture, 1 + 9 * np.pi)):
         found = analyse(FIELD, EXACT + 0.02 * noise, EXACT)
         ratio = found.std * found.inflation / (0.02 * np.sqrt(power))
@@ -100,8 +101,8 @@ def test_a_box_filter_and_a_mixture_get_their_power_at_long_wavelengths():
 
 
 @pytest.mark.parametrize(("std", "growth"), [(0, 0.03), (0.05, 0.1)])
-def test_growth_at_scattered_points(std, growth):
-    rng = np.random.default_rng(0)
+def test_growth_at_scattered_points(std, growth, seed):
+    rng = np.random.default_rng(seed)
     field = PowerDensityField(MESH, 2, points=rng.uniform(-0.7, 0.7, (8000, 2)))
     exact = signal(field.points, 3)
     found = analyse(field, rng.normal(exact, np.hypot(std, growth * sizes(exact))), exact)
@@ -111,10 +112,10 @@ def test_growth_at_scattered_points(std, growth):
     assert (found.std > 0).all()
 
 
-def test_growth_with_correlation_and_gaps_in_any_units():
+def test_growth_with_correlation_and_gaps_in_any_units(seed):
     exact = signal(FIELD.points, 2)
-    data = exact + np.hypot(0.02, 0.05 * sizes(exact)) * gaussian(1)
-    data[1], data[2, np.random.default_rng(0).random(data.shape[1]) < 0.1] = np.nan, np.nan
+    data = exact + np.hypot(0.02, 0.05 * sizes(exact)) * gaussian(1, seed)
+    data[1], data[2, np.random.default_rng(seed).random(data.shape[1]) < 0.1] = np.nan, np.nan
     found = analyse(FIELD, data, exact)
     assert_allclose([found.growth, found.length], [0.05, PIXEL], rtol=0.25)
     assert_allclose(found.std[[0, 2]], 0.02, rtol=0.35)
@@ -139,10 +140,10 @@ def test_rounding_counts_as_noise():
     assert (analyse(FIELD, np.round(exact, 1), exact).std > 0.02).all()  # 0.1 / √12 is 0.029
 
 
-def test_three_dimensions():
+def test_three_dimensions(seed):
     points = (np.argwhere(np.ones((28, 28, 28))) + 0.5) / 14 - 1
     field = PowerDensityField(aet.mesh.box(4), 1, points=points)
-    exact, white = signal(points)[0], np.random.default_rng(0).standard_normal((28, 28, 28))
+    exact, white = signal(points)[0], np.random.default_rng(seed).standard_normal((28, 28, 28))
     assert_allclose(assert_plain(field, exact + 0.05 * white.ravel(), exact), 0.05, rtol=0.1)
     smooth = gaussian_filter(white, 1, mode="wrap").ravel()
     found = analyse(field, exact + 0.05 * smooth / smooth.std(), exact)

@@ -29,13 +29,13 @@ def scan(across=48, blur=0.0):
     return grid[inside], inside, np.reshape(model(CHEST.on(FINE)), (3, -1))
 
 
-def white(shape):
-    return np.random.default_rng(0).standard_normal(shape)
+def white(shape, seed):
+    return np.random.default_rng(seed).standard_normal(shape)
 
 
-def noisy(across=48, blur=0.0):
+def noisy(across=48, blur=0.0, seed=0):
     points, _, exact = scan(across, blur)
-    return points, exact + 0.003 * white(exact.shape)
+    return points, exact + 0.003 * white(exact.shape, seed)
 
 
 def reconstruct(points, data, mesh=MESH, view=1, **options):
@@ -62,8 +62,8 @@ def assert_trust_holds(result):
 
 
 @cache
-def baseline():
-    return reconstruct(*noisy())
+def baseline(seed):
+    return reconstruct(*noisy(seed=seed))
 
 
 @cache
@@ -71,8 +71,8 @@ def small():
     return reconstruct(*noisy(24), COARSE)
 
 
-def test_the_chest_is_found_trusted_and_within_its_intervals():
-    result, (sigma, even) = baseline(), truth(MESH)
+def test_the_chest_is_found_trusted_and_within_its_intervals(seed):
+    result, (sigma, even) = baseline(seed), truth(MESH)
     assert error(result) < 0.05
     assert result.trusted_share > 0.6 and not result.info["warnings"]
     assert_trust_holds(result)
@@ -83,12 +83,12 @@ def test_the_chest_is_found_trusted_and_within_its_intervals():
     assert 0.105 < lower < 0.12 < upper < 0.135
 
 
-def test_what_was_found_in_the_data_is_reported():
-    result = baseline()
+def test_what_was_found_in_the_data_is_reported(seed):
+    result = baseline(seed)
     assert_allclose(result.info["pixel"], 2 / 48)
     assert result.info["noise_growth"] == result.info["noise_correlation"] == 0
     assert_allclose(result.noise_std, 0.003, rtol=0.3)
-    assert_array_equal(result.measured.values, noisy()[1])
+    assert_array_equal(result.measured.values, noisy(seed=seed)[1])
     assert 0.3 < result.measured.residual.std() < 1.2
 
 
@@ -103,14 +103,14 @@ def test_the_result_is_the_same_in_any_units():
     assert np.median(1e6 * result.std / expected.std) == pytest.approx(1, abs=0.05)
 
 
-def test_values_on_single_cells_do_not_bias_a_narrow_view():
+def test_values_on_single_cells_do_not_bias_a_narrow_view(seed):
     inputs = aet.boundary.limited_view(MESH, 1 / 4)
-    data = aet.testproblem.simulate(MESH, CHEST, inputs) + 0.0005 * white(MESH.num_cells)
+    data = aet.testproblem.simulate(MESH, CHEST, inputs) + 0.0005 * white(MESH.num_cells, seed)
     assert error(aet.reconstruct(MESH, inputs, data, prior="edges", n_jobs=1)) < 0.06
 
 
-def test_h12_may_be_unmeasured_in_arrays_and_in_files(tmp_path):
-    points, data = noisy()
+def test_h12_may_be_unmeasured_in_arrays_and_in_files(tmp_path, seed):
+    points, data = noisy(seed=seed)
     np.savez(tmp_path / "scan.npz", x=points[:, 0], y=points[:, 1], h11=data[0], h22=data[2])
     with pytest.warns(UserWarning, match="lacks h12"):
         read = aet.io.read_data(tmp_path / "scan.npz", MESH)
@@ -122,35 +122,35 @@ def test_h12_may_be_unmeasured_in_arrays_and_in_files(tmp_path):
     assert_trust_holds(result)
 
 
-def test_a_known_blur_is_undone():
-    mesh, blurred = aet.mesh.unit_disc(14), noisy(32, 0.08)
+def test_a_known_blur_is_undone(seed):
+    mesh, blurred = aet.mesh.unit_disc(14), noisy(32, 0.08, seed)
     assert error(reconstruct(*blurred, mesh, blur=0.08)) < 0.7 * error(
         reconstruct(*blurred, mesh, blur=False)
     )
 
 
-def test_noise_that_grows_is_reported():
+def test_noise_that_grows_is_reported(seed):
     points, _, exact = scan(96)
     sizes = np.sqrt(exact[[0, 0, 2]] * exact[[0, 2, 2]])
-    result = reconstruct(points, exact + 0.05 * sizes * white(exact.shape), COARSE)
+    result = reconstruct(points, exact + 0.05 * sizes * white(exact.shape, seed), COARSE)
     assert result.info["noise_growth"] == pytest.approx(0.05, rel=0.25)
     assert result.info["noise_correlation"] == 0
 
 
-def test_correlated_noise_is_reported_and_not_fitted():
+def test_correlated_noise_is_reported_and_not_fitted(seed):
     points, inside, exact = scan(96)
-    noise = gaussian_filter(white((3, 96, 96)), (0, 2, 2))[:, inside]
+    noise = gaussian_filter(white((3, 96, 96), seed), (0, 2, 2))[:, inside]
     result = reconstruct(points, exact + 0.05 * noise / noise.std(), aet.mesh.unit_disc(14))
     assert result.info["noise_correlation"] == pytest.approx(2 * 2 / 96, rel=0.3)
     assert error(result) < 0.1
 
 
-def test_acoustic_signals_give_the_tissues():
+def test_acoustic_signals_give_the_tissues(seed):
     mesh, fine = aet.mesh.unit_disc(12), aet.mesh.unit_disc(24)
     waves = aet.acoustics.propagate(mesh, aet.acoustics.ring_sources(mesh, 8), frequency=1.5)
     applied = aet.boundary.limited_view(fine, count=2)
     signals = aet.acoustics.cross_correlation(fine, CHEST, applied, waves)
-    signals += 0.01 * signals.std() * white(signals.shape)
+    signals += 0.01 * signals.std() * white(signals.shape, seed)
     result = reconstruct(None, aet.acoustics.recover_power_density(mesh, waves, signals), mesh)
     assert error(result) < 0.12
     assert np.isnan(result.measured.residual).all()
@@ -158,10 +158,10 @@ def test_acoustic_signals_give_the_tissues():
 
 @pytest.mark.parametrize("points", [None, "vertices"])
 @pytest.mark.parametrize("noise", [0, 0.001])
-def test_the_texture_of_a_mesh_is_not_taken_for_noise(points, noise):
+def test_the_texture_of_a_mesh_is_not_taken_for_noise(points, noise, seed):
     inputs = aet.boundary.limited_view(MESH, 1 / 4)
     exact = aet.testproblem.simulate(MESH, CHEST, inputs, points=points)
-    data = exact + noise * exact.std() * white(exact.shape)
+    data = exact + noise * exact.std() * white(exact.shape, seed)
     result = aet.reconstruct(MESH, inputs, data, points=points, prior="edges", n_jobs=1)
     assert result.info["noise_correlation"] == 0 and result.info["noise_growth"] < 0.03
 
@@ -199,12 +199,12 @@ def test_the_result_is_the_same_under_dask():
 
 
 @pytest.mark.parametrize("fault", ["shuffled", "wrong view", "pure noise"])
-def test_data_that_cannot_be_explained_get_a_warning_and_no_trust(fault):
-    points, data = noisy(32)
+def test_data_that_cannot_be_explained_get_a_warning_and_no_trust(fault, seed):
+    points, data = noisy(32, seed=seed)
     if fault == "shuffled":
-        data = np.random.default_rng(0).permutation(data, axis=1)
+        data = np.random.default_rng(seed).permutation(data, axis=1)
     elif fault == "pure noise":
-        data = np.abs(white(data.shape))
+        data = np.abs(white(data.shape, seed))
     with pytest.warns(aet.solver.ModelFitWarning, match="does not fit"):
         view = 1 / 2 if fault == "wrong view" else 1
         result = reconstruct(points, data, aet.mesh.unit_disc(12), view)

@@ -14,7 +14,7 @@ import cuqipy_aet as aet
 from cuqipy_aet._inference import DenseCurvature, Fit, Prior, prior_of, smooth_check
 from cuqipy_aet._inference.marginals import gaussian_summary
 from cuqipy_aet._linalg import gram
-from cuqipy_aet._reconstruct._measurements import measure, typical_conductivity
+from cuqipy_aet._reconstruct.measurements import measure, typical_conductivity
 
 MESH = aet.mesh.unit_disc(8)
 PAGE = Path(__file__).parents[2] / "docs" / "architecture.md"

@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 import cuqipy_aet as aet
-from cuqipy_aet._reconstruct import _memory
+from cuqipy_aet._reconstruct import memory
 
 MESH = aet.mesh.unit_disc(30)
 INPUTS = aet.boundary.harmonics(aet.boundary.arc_by_angle(MESH, 0, 3), 24)  # about 1 GB
@@ -19,8 +19,8 @@ def machine(tmp_path, monkeypatch):
 
     def set_up(free, membership="", files=None):
         monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=free * GB))
-        monkeypatch.setattr(_memory, "_MEMBERSHIP", tmp_path / "membership")
-        monkeypatch.setattr(_memory, "_CGROUPS", tmp_path)
+        monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "membership")
+        monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
         for name, text in {"membership": membership, **(files or {})}.items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(str(text))
@@ -81,4 +81,4 @@ def test_a_limit_on_the_address_space_counts(machine):
 @pytest.mark.parametrize(("free", "workers"), [(0.1, 1), (3, 2), (100, 8)])
 def test_workers_share_the_free_memory(machine, free, workers):
     machine(free)
-    assert _memory.workers_that_fit(INPUTS, 8) == workers
+    assert memory.workers_that_fit(INPUTS, 8) == workers

@@ -18,7 +18,7 @@ from cuqipy_aet._inference import (
     Instrument,
     Places,
 )
-from cuqipy_aet._inference.energy import Hyperprior
+from cuqipy_aet._inference.energy import HierarchicalPrior
 from cuqipy_aet._inference.nuisances import Prediction, Slope
 from cuqipy_aet._inference.preconditioner import CellSystems
 
@@ -117,7 +117,7 @@ def test_blocks_of_directions_give_what_their_columns_give(count):
 def test_the_prior_is_proper_and_its_parabolas_lie_above_it():
     """The latter without a coupling, whose prior is conditional on the jumps of σ."""
     for name in "all", "contacts":
-        prior, rng = Hyperprior(experiment(name), 2.0), np.random.default_rng(0)
+        prior, rng = HierarchicalPrior(experiment(name), 2.0), np.random.default_rng(0)
         x = prior.mean + 0.2 * rng.standard_normal(len(prior.mean))
         energy = prior.near(x, 5.0, 0.05, 0.003)
         precision = [energy.energy(prior.mean + each)[1] for each in np.eye(len(x))]
@@ -128,27 +128,27 @@ def test_the_prior_is_proper_and_its_parabolas_lie_above_it():
 
 
 @pytest.mark.parametrize("mesh", [aet.mesh.unit_disc(12), aet.mesh.ball(4)], ids=["disc", "ball"])
-def test_probes_give_the_information_of_cells_and_more_to_those_that_act_together(mesh):
+def test_probes_give_the_information_of_cells_and_more_to_those_that_act_together(mesh, seed):
     graded = aet.mesh.Mesh(mesh.vertices * np.exp(0.4 * mesh.vertices[:, :1]), mesh.cells)
     systems, expected = CellSystems(graded), 7 * graded.areas
-    white = np.random.default_rng(0).standard_normal((mesh.num_cells, 2000))
+    white = np.random.default_rng(seed).standard_normal((mesh.num_cells, 2000))
     assert_allclose(systems.information(np.sqrt(expected)[:, None] * white), expected, rtol=0.2)
     assert (systems.information(np.sqrt(expected)[:, None] * white[0]) > 1.5 * expected).all()
 
 
 @cache
-def measured():
-    exact, rng = aet.testproblem.simulate(MESH, BODY, drive()), np.random.default_rng(0)
+def measured(seed):
+    exact, rng = aet.testproblem.simulate(MESH, BODY, drive()), np.random.default_rng(seed)
     fine = drive().refined(aet.mesh.Refinement(MESH))
     voltages = aet.model.VoltageModel(aet.geometry.CellField(fine.mesh), fine).predict(BODY)
     data = 1.3 * exact + 0.01 * np.median(np.abs(exact)) * rng.standard_normal(exact.shape)
     return data, voltages.reshape(2, 6)
 
 
-def reconstruct(**options):
-    data, voltages = measured()
+def reconstruct(seed=0, **options):
+    data, voltages = measured(seed)
     options = {"prior": "edges", "n_jobs": 1, "progress": False, "voltages": voltages} | options
-    return aet.reconstruct(MESH, drive(None), data, **options)
+    return aet.reconstruct(MESH, drive(None), data, seed=seed, **options)
 
 
 def region_means(result):
@@ -159,9 +159,12 @@ def region_means(result):
 
 
 @pytest.mark.filterwarnings("ignore:The data determine no cell")
-def test_the_deviations_of_region_means_are_those_of_converged_chains():
+def test_the_deviations_of_region_means_are_those_of_converged_chains(seed):
     """The draws are what the guards have not yet widened."""
-    default, exact = reconstruct(draws=400), reconstruct(method="mcmc", warmup=100, draws=400)
+    default, exact = (
+        reconstruct(seed, draws=400),
+        reconstruct(seed, method="mcmc", warmup=100, draws=400),
+    )
     assert len(exact.chains) == 4 and exact.diagnostics.rhat.max() <= 1.05
     found, expected = region_means(default), region_means(exact)
     assert (np.abs(np.log(found.std(axis=1) / expected.std(axis=1))) < np.log(1.5)).all()

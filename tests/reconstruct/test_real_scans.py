@@ -1,6 +1,5 @@
 """Scans as instruments record them: cross terms, a pulse, a coupling, and an inexact set-up."""
 
-import warnings
 from functools import cache
 
 import numpy as np
@@ -8,10 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cuqipy_aet as aet
-from cuqipy_aet._reconstruct._measurements import measure, typical_conductivity
+from cuqipy_aet._reconstruct.measurements import measure, typical_conductivity
 from cuqipy_aet.phantom import Inclusion, Phantom, log_error
-
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 MESH, FINE = aet.mesh.unit_disc(18), aet.mesh.unit_disc(23)  # the simulator splits the second
 BODY = Phantom(2, [Inclusion(0.35, 0.2, 0.3, 4), Inclusion(-0.35, -0.25, 0.3, 1)])
@@ -33,15 +30,18 @@ def drive(mesh, count, impedance=None, shifts=0.0, **options):
     return aet.boundary.opposite(electrodes.with_impedance(impedance), count, **options)
 
 
-def scan(count=2, shifts=0.0, noise=0.01, **response):
+def scan(count=2, shifts=0.0, noise=0.01, seed=0, **response):
     """The data with a row for each pair, and the electrodes' potentials."""
     inputs = drive(FINE, count, 0.1, shifts)
     exact = aet.testproblem.simulate(FINE, BODY, inputs, points=POINTS, pixel=PIXEL, **response)
     data = GAIN * exact.reshape(-1, len(POINTS))
-    data += noise * np.median(np.abs(data)) * np.random.default_rng(0).standard_normal(data.shape)
+    data = np.random.default_rng(seed).normal(data, noise * np.median(np.abs(data)))
     fine = inputs.refined(aet.mesh.Refinement(FINE))
     voltages = aet.model.VoltageModel(aet.geometry.CellField(fine.mesh), fine).predict(BODY)
     return data, voltages.reshape(count, 12)
+
+
+plain_scan = cache(scan)
 
 
 def reconstruct(data, voltages, inputs=None, **options):
@@ -60,31 +60,31 @@ def assert_right(result, error, trusted):
 
 
 @cache
-def exact():
-    return reconstruct(*scan())
+def exact(seed):
+    return reconstruct(*scan(seed=seed))
 
 
 @cache
-def coupled():
-    return reconstruct(*scan(coupling=coupling))
+def coupled(seed):
+    return reconstruct(*scan(coupling=coupling, seed=seed))
 
 
-def test_exact_data_ask_for_no_further_unknown():
-    assert_right(exact(), 0.04, 0.6)
-    assert exact().coupling is None and exact().info["coupling"] == "uniform"
-    assert "blur" not in exact().info
-    assert max(exact().info["electrode_shifts"]) < 0.02
+def test_exact_data_ask_for_no_further_unknown(seed):
+    assert_right(exact(seed), 0.04, 0.6)
+    assert exact(seed).coupling is None and exact(seed).info["coupling"] == "uniform"
+    assert "blur" not in exact(seed).info
+    assert max(exact(seed).info["electrode_shifts"]) < 0.02
 
 
-def test_a_coupling_that_is_not_told_is_found():
-    assert_right(coupled(), 0.05, 0.5)
-    assert coupled().info["coupling"] == "free" and "warp" not in coupled().info
-    found = coupled().gain * coupled().coupling
+def test_a_coupling_that_is_not_told_is_found(seed):
+    assert_right(coupled(seed), 0.05, 0.5)
+    assert coupled(seed).info["coupling"] == "free" and "warp" not in coupled(seed).info
+    found = coupled(seed).gain * coupled(seed).coupling
     assert log_error(MESH, found, GAIN * coupling(*MESH.centroids.T)) < 0.05
 
 
-def test_a_given_coupling_is_used_and_returned():
-    result = reconstruct(*scan(1, coupling=coupling), coupling=coupling)
+def test_a_given_coupling_is_used_and_returned(seed):
+    result = reconstruct(*scan(1, coupling=coupling, seed=seed), coupling=coupling)
     assert_right(result, 0.07, 0.1)
     assert result.info["coupling"] == "given"
     assert_array_equal(result.coupling, coupling(*MESH.centroids.T))
@@ -96,8 +96,8 @@ def test_one_input_says_that_the_coupling_was_assumed_uniform():
 
 
 @pytest.mark.parametrize(("prior", "error"), [("edges", 0.05), ("smooth", 0.12)])
-def test_cross_terms_alone(prior, error):
-    data, voltages = scan(3)
+def test_cross_terms_alone(prior, error, seed):
+    data, voltages = scan(3, seed=seed)
     data[[0, 3, 5]] = np.nan
     result = reconstruct(data, voltages, prior=prior)
     assert_right(result, error, 0.5 * (prior == "edges"))
@@ -106,8 +106,8 @@ def test_cross_terms_alone(prior, error):
     assert "Data $h_{12}$" in titles
 
 
-def test_a_pulse_that_passes_no_constant(tmp_path):
-    result = reconstruct(*scan(psf=PULSE, noise=0.1), psf=PULSE)
+def test_a_pulse_that_passes_no_constant(tmp_path, seed):
+    result = reconstruct(*scan(psf=PULSE, noise=0.1, seed=seed), psf=PULSE)
     assert_right(result, 0.08, 0.2)
     aet.io.save_result(tmp_path / "result.nc", result)
     assert_array_equal(aet.io.load_result(tmp_path / "result.nc").psf, PULSE)
@@ -120,24 +120,24 @@ def test_a_pulse_far_from_the_outline_starts_from_a_sane_level():
     assert 2 / 4 < typical_conductivity(measured.model, measured.values) < 2 * 4
 
 
-def test_a_blur_that_is_not_told_is_estimated():
-    result = reconstruct(*scan(blur=0.07))
+def test_a_blur_that_is_not_told_is_estimated(seed):
+    result = reconstruct(*scan(blur=0.07, seed=seed))
     assert_right(result, 0.06, 0.4)
     assert result.info["blur"] == pytest.approx(0.07, rel=0.15)
     assert result.coupling is None and "warp" not in result.info
 
 
-def test_misplaced_electrodes_are_found():
+def test_misplaced_electrodes_are_found(seed):
     shifts = np.zeros(12)
     shifts[[0, 3, 7]] = 0.1, -0.08, 0.09
-    result = reconstruct(*scan(shifts=shifts))
+    result = reconstruct(*scan(shifts=shifts, seed=seed))
     assert_right(result, 0.05, 0.5)
     assert_allclose(result.info["electrode_shifts"], np.abs(shifts), atol=0.035)
 
 
-def test_a_wrong_outline_is_measured_and_carried_into_the_intervals():
+def test_a_wrong_outline_is_measured_and_carried_into_the_intervals(seed):
     mesh = aet.mesh.Mesh(MESH.vertices * [1.03, 0.97], MESH.cells)
-    data, voltages = scan()
+    data, voltages = scan(seed=seed)
     options = {"points": POINTS, "voltages": voltages, "prior": "edges", "n_jobs": 1}
     result = aet.reconstruct(mesh, drive(mesh, 2), data, **options)
     assert result.info["outline_shift"] == pytest.approx(0.03 / np.sqrt(2), rel=0.4)
@@ -145,20 +145,20 @@ def test_a_wrong_outline_is_measured_and_carried_into_the_intervals():
     assert result.trusted_share > 0.4
 
 
-def test_a_warped_image_is_measured_and_carried_into_the_intervals():
+def test_a_warped_image_is_measured_and_carried_into_the_intervals(seed):
     x, y = POINTS.T
     shift = 0.03 * np.column_stack([np.sin(2 * y + 0.5), np.cos(3 * x)])
     inside = np.hypot(*(POINTS + shift).T) < 0.98
     true = drive(FINE, 2, 0.1)
     data = aet.testproblem.simulate(FINE, BODY, true, points=(POINTS + shift)[inside], pixel=PIXEL)
-    data += 0.01 * np.median(np.abs(data)) * np.random.default_rng(0).standard_normal(data.shape)
+    data = np.random.default_rng(seed).normal(data, 0.01 * np.median(np.abs(data)))
     result = reconstruct(GAIN * data, scan()[1], points=POINTS[inside])
     assert result.info["warp"] == pytest.approx(0.03, rel=0.6)
     assert_right(result, 0.08, 0.1)
 
 
-def test_differences_without_the_driving_pairs_and_whole_currents_in_a_slab():
-    data, potentials = scan()
+def test_differences_without_the_driving_pairs_and_whole_currents_in_a_slab(seed):
+    data, potentials = scan(seed=seed)
     inputs = drive(MESH, 2, amplitude=0.05, depth=0.05)
     differences = potentials[:, NEIGHBOURS[:, 0]] - potentials[:, NEIGHBOURS[:, 1]]
     with pytest.raises(ValueError, match=r"differences between neighbours.*voltage_pairs"):
@@ -170,20 +170,20 @@ def test_differences_without_the_driving_pairs_and_whole_currents_in_a_slab():
     assert result.inputs.depth == 0.05
 
 
-def test_the_outputs_hold_the_coupling(tmp_path):
-    aet.io.write_outputs(tmp_path, coupled(), grid=POINTS)
-    assert_array_equal(aet.io.load_result(tmp_path / "result.nc").coupling, coupled().coupling)
+def test_the_outputs_hold_the_coupling(tmp_path, seed):
+    aet.io.write_outputs(tmp_path, coupled(seed), grid=POINTS)
+    assert_array_equal(aet.io.load_result(tmp_path / "result.nc").coupling, coupled(seed).coupling)
     table = np.genfromtxt(tmp_path / "conductivity.csv", delimiter=",", names=True)
-    assert_array_equal(table["coupling"], coupled().coupling)
+    assert_array_equal(table["coupling"], coupled(seed).coupling)
     with np.load(tmp_path / "conductivity.npz") as grid:
         expected = GAIN * coupling(*np.meshgrid(grid["x"], grid["y"]))
-        assert np.nanmedian(np.abs(coupled().gain * grid["coupling"] / expected - 1)) < 0.05
-    titles = [ax.get_title() for ax in aet.plotting.plot_reconstruction(coupled()).axes]
+        assert np.nanmedian(np.abs(coupled(seed).gain * grid["coupling"] / expected - 1)) < 0.05
+    titles = [ax.get_title() for ax in aet.plotting.plot_reconstruction(coupled(seed)).axes]
     assert "Coupling (estimated)" in titles
 
 
-def test_the_warning_of_a_poor_fit_names_what_this_user_fixed():
-    data, voltages = scan(coupling=coupling)
+def test_the_warning_of_a_poor_fit_names_what_this_user_fixed(seed):
+    data, voltages = scan(coupling=coupling, seed=seed)
     with pytest.warns(aet.solver.ModelFitWarning) as caught:
         result = reconstruct(data, voltages, coupling="uniform", gain=3 * GAIN)
     said = str(caught[0].message)
@@ -208,13 +208,13 @@ def test_a_coupling_and_a_pulse_in_a_solid():
 
     data = aet.testproblem.simulate(mesh, body, inputs, points=points, psf=kernel, coupling=shading)
     options = {"points": points, "psf": kernel, "n_jobs": 1, "progress": False}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The data determine no cell")  # of so coarse a mesh
+    with pytest.warns(UserWarning, match="determine no cell"):  # of so coarse a mesh
         result = aet.reconstruct(mesh, inputs, data, **options)
     assert np.std(np.log(result.coupling / shading(*mesh.centroids.T))) < 0.08  # 0.15 if uniform
     inside = body(*mesh.centroids.T) > 1
     contrast = np.median(result.mean[inside]) / np.median(result.mean[~inside])
     assert contrast == pytest.approx(2, rel=0.2)
+    assert np.mean((result.lower < 1.0 + inside) & (1.0 + inside < result.upper)) > 0.9
 
 
 def only(rows):
@@ -240,6 +240,6 @@ def only(rows):
     ],
 )
 def test_bad_requests_are_refused(count, change, options, message):
-    data, voltages = scan(count)
+    data, voltages = plain_scan(count)
     with pytest.raises(ValueError, match=message):
         reconstruct(change(data), voltages, **{"prior": "auto"} | options)

@@ -18,7 +18,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import cuqipy_aet as aet
-from cuqipy_aet._reconstruct import _measurements, _memory, _series
+from cuqipy_aet._reconstruct import measurements, memory
+from cuqipy_aet._reconstruct import series as _series
 from cuqipy_aet.phantom import Inclusion, Phantom
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # the mesh is very coarse
@@ -108,11 +109,11 @@ def test_the_equation_is_set_up_once_and_the_observation_for_other_points(monkey
     made = []
     for name in ("PowerDensityModel", "PowerDensityField"):
 
-        def noting(*arguments, kind=getattr(_measurements, name), **options):  # noqa: B008
+        def noting(*arguments, kind=getattr(measurements, name), **options):  # noqa: B008
             made.append(kind.__name__)
             return kind(*arguments, **options)
 
-        monkeypatch.setattr(_measurements, name, noting)
+        monkeypatch.setattr(measurements, name, noting)
     results = series([aet.io.PowerDensities(data, points, 1) for data in scans])
     assert made == ["PowerDensityModel", "PowerDensityField"]
     for found, wanted in zip(results, expected, strict=True):
@@ -259,7 +260,7 @@ def test_a_dead_worker_costs_only_the_scan_that_kills_it(monkeypatch):
 SCRIPT = """
 import time
 import numpy as np, cuqipy_aet as aet
-from cuqipy_aet._reconstruct import _series
+from cuqipy_aet._reconstruct import series as _series
 
 def finish(scan, *arguments):
     time.sleep(600 * (scan.name == "scan-3"))
@@ -323,7 +324,7 @@ def test_on_dask_with_a_bad_scan_and_a_dead_worker(tmp_path, monkeypatch):
 
 
 def test_short_memory_means_fewer_workers(fits, monkeypatch):
-    monkeypatch.setattr(_memory, "_shared_room", lambda: [(0.5, "here")])
+    monkeypatch.setattr(memory, "_shared_room", lambda: [(0.5, "here")])
     assert_same(series(SCANS[:2], n_jobs=2)[1], alone(1))
     assert [request.n_jobs for request in fits] == [2, 2]  # in this process, with both cores
 

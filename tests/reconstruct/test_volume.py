@@ -22,11 +22,11 @@ def two_balls(x, y, z):
     return np.select(inside, [0.4, 1.6], 1.0)
 
 
-def test_tissues_are_recovered_from_voxels_of_another_method():
+def test_tissues_are_recovered_from_voxels_of_another_method(seed):
     volumes = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "_volumes.py"))
     points, exact = volumes["voxel_scan"](two_balls, 15, 2)
     mesh = aet.mesh.box(11)
-    inputs, data = aet.boundary.from_functions(mesh, VOLTAGES), volumes["noisy"](exact, 0.01)
+    inputs, data = aet.boundary.from_functions(mesh, VOLTAGES), volumes["noisy"](exact, 0.01, seed)
     result = aet.reconstruct(mesh, inputs, data, points=points, prior="edges", n_jobs=1)
     truth = two_balls(*mesh.centroids.T)
     for value in np.unique(truth):

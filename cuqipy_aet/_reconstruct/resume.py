@@ -36,7 +36,7 @@ from ..distribution import SharedNoise, SharedPrecision
 from ..geometry import FieldMap
 from ..noise import NoiseStructure
 from ..sampler import ChainSampler, read_checkpoint
-from ._settings import Running
+from .request import Sampling
 
 _HEADER = {"format": "cuqipy_aet posterior", "version": 1}
 _ENTRIES = {"request", "prior", "carried", "freed"}
@@ -47,10 +47,10 @@ _CARRIED = (
 Arrays = dict[str, Array]
 
 
-class Folder:
+class CheckpointFolder:
     """The checkpoints of one request. Without a folder, nothing is stored or restored."""
 
-    def __init__(self, job: Job, method: str, prior: str, run: Running) -> None:
+    def __init__(self, job: Job, method: str, prior: str, run: Sampling) -> None:
         self._job, self._run, self._arrays, self.prior = job, run, Arrays(), prior
         self._freed: list[str] = []  # the classes of the nuisances that the data asked for
         self._carried = 0  # the steps under an earlier release's posterior
@@ -123,7 +123,7 @@ class Folder:
 
 
 def _digest(job: Job, method: str, prior: str) -> str:
-    """Of all that the user gave and that shapes the posterior."""
+    """A hash of all that the user gave and that shapes the posterior."""
     field = job.model.power_density_model.range_geometry
     voltages = [] if job.voltages is None else [*job.voltages.values.ravel(), job.voltages.std]
     given = None if job.estimator is None else job.estimator.given
@@ -145,6 +145,7 @@ def _numbers(geometry: cuqi.geometry.Geometry) -> Arrays:
 def _estimates(
     posterior: cuqi.distribution.Posterior, job: Job, edges: EdgeFit | None, mode: Array | None
 ) -> dict[str, Any]:
+    """The arrays from which this posterior can be built again."""
     prior, data = posterior.prior, np.asarray(posterior.data)
     if isinstance(prior, MarkovField):
         energy, precision = prior.gaussian, posterior.likelihood.distribution.curvature(data)
@@ -170,6 +171,8 @@ def _estimates(
 
 
 def _edge_posterior(model: Hierarchy, arrays: Arrays) -> cuqi.distribution.Posterior:
+    """Build the posterior under the edge prior from its stored arrays."""
+
     def matrix(name: str) -> sp.csr_matrix:
         parts = tuple(arrays[f"{name}.{part}"] for part in ("data", "indices", "indptr"))
         found = sp.csr_matrix(parts, shape=tuple(arrays[f"{name}.shape"]))

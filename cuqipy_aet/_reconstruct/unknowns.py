@@ -1,4 +1,4 @@
-"""What is unknown of the instrument and the set-up: its nuisance parameters, with first guesses."""
+"""A request's nuisance parameters, their first guesses, and what to blame for a poor fit."""
 
 from typing import NamedTuple
 
@@ -23,11 +23,11 @@ from .._util.types import Field, Levels
 from ..boundary import Currents, Drive
 from ..mesh import REFINE
 from ..model import PowerDensityModel
-from ._measurements import Measurements, typical_conductivity, uniform_gain
-from ._voltages import require_plausible, uniform_fit
+from .measurements import Measurements, typical_conductivity, uniform_gain
+from .voltages import require_plausible, uniform_fit
 
 
-class Told(NamedTuple):
+class Stated(NamedTuple):
     """What the user says of the instrument and the set-up. None leaves a thing to the defaults."""
 
     voltages: Voltages | None
@@ -41,12 +41,15 @@ class Told(NamedTuple):
 
 
 class Unknowns(NamedTuple):
+    """The nuisance parameters of a job, and the first guess of its conductivity."""
+
     fitted: tuple[Nuisance, ...]
     held: tuple[Nuisance, ...]  # until the data ask for them
     typical: float  # the conductivity of the uniform body that fits best
 
 
 def coupling_kind(inputs: Drive, coupling: str | Field) -> str:
+    """One of "auto", "uniform", "free" and "given"."""
     if not isinstance(coupling, str):
         return "given"
     kind = choice(coupling, "coupling", ("auto", "uniform", "free"))
@@ -57,7 +60,7 @@ def coupling_kind(inputs: Drive, coupling: str | Field) -> str:
 
 
 def checked_std(inputs: Drive, std: float | None, name: str) -> float | None:
-    """The deviation of the electrodes' places or of the outline."""
+    """Check the deviation of the electrodes' places or of the outline."""
     if std is None:
         return None
     if (std := positive(std, name, or_zero=True)) > inputs.mesh.radius / 2:
@@ -71,17 +74,18 @@ def checked_std(inputs: Drive, std: float | None, name: str) -> float | None:
     return std
 
 
-def unknowns(inputs: Drive, measured: Measurements, told: Told, exact: bool) -> Unknowns:
-    """`measured.model` has the contacts that are given, or typical ones for a conductivity of 1.
+def list_unknowns(inputs: Drive, measured: Measurements, stated: Stated, exact: bool) -> Unknowns:
+    """List the nuisances that are fitted from the start, and those that are held.
 
-    If the set-up is taken as `exact`, only what the user asks for is held.
+    `measured.model` has the contacts that are given, or typical ones for a conductivity of 1. If
+    the set-up is taken as `exact`, only what the user asks for is held.
     """
-    model, values, voltages = measured.model, measured.values / (told.gain or 1), told.voltages
+    model, values, voltages = measured.model, measured.values / (stated.gain or 1), stated.voltages
     count = 0 if inputs.guessed(1.0) is inputs else len(model.inputs.conductances())
     fitted: list[Nuisance] = []
     if voltages is not None:
         require_plausible(model, voltages)
-    if finds_gain := voltages is not None and told.gain is None:
+    if finds_gain := voltages is not None and stated.gain is None:
         typical, contacts = uniform_fit(model, voltages, count)
         uniform = model.adjusted(np.full(count, contacts)) if count else model
         fitted.append(Gain(uniform_gain(uniform, values, typical)))
@@ -94,52 +98,52 @@ def unknowns(inputs: Drive, measured: Measurements, told: Told, exact: bool) -> 
     if measured.recovered is not None:
         return Unknowns(tuple(fitted), (), typical)
     mesh, held = inputs.mesh, list[Nuisance]()
-    doubted = told.coupling == "auto" and len(inputs) > 1 and not exact
+    may_vary = stated.coupling == "auto" and len(inputs) > 1 and not exact
     # Behind a pulse a free coupling costs little with three inputs, and much with two.
-    if told.coupling == "free" or (doubted and len(inputs) > 2 and _is_band_pass(model)):
+    if stated.coupling == "free" or (may_vary and len(inputs) > 2 and _is_band_pass(model)):
         fitted.append(Coupling(mesh, finds_gain))
-    elif doubted:
+    elif may_vary:
         held.append(Coupling(mesh, finds_gain))
-    if told.blur:
+    if stated.blur:
         fitted.append(Fading())
-    elif told.blur is None and not exact:
+    elif stated.blur is None and not exact:
         held.append(Blur(mesh))
-    if isinstance(inputs, Currents) and told.electrode_std:
-        held.append(Places(inputs.electrodes, told.electrode_std, stays=True))
-    elif isinstance(inputs, Currents) and told.electrode_std is None and not exact:
+    if isinstance(inputs, Currents) and stated.electrode_std:
+        held.append(Places(inputs.electrodes, stated.electrode_std, always_carried=True))
+    elif isinstance(inputs, Currents) and stated.electrode_std is None and not exact:
         held.append(Places(inputs.electrodes, SETTINGS.electrode_std * mesh.radius))
-    if told.outline_std:
-        held.append(Outline(mesh, told.outline_std, stays=True))
-    elif told.outline_std is None and len(inputs) > 1 and not exact:  # like the coupling
+    if stated.outline_std:
+        held.append(Outline(mesh, stated.outline_std, always_carried=True))
+    elif stated.outline_std is None and len(inputs) > 1 and not exact:  # like the coupling
         held.append(Outline(mesh, SETTINGS.outline_std * mesh.radius))
     return Unknowns(tuple(fitted), tuple(held), typical)
 
 
 def _is_band_pass(model: PowerDensityModel) -> bool:
-    """Such a filter hides much of the misfit by which data would ask for a coupling."""
+    """Whether the point spread removes the mean, and with it most signs of a coupling."""
     psf = model.range_geometry.psf
     return psf is not None and bool(abs(psf.sum()) < np.abs(psf).sum() / 4)
 
 
-def coupling_status(told: Told, held: tuple[Nuisance, ...]) -> str:
+def coupling_status(stated: Stated, held: tuple[Nuisance, ...]) -> str:
     """What the result says of a coupling that is not fitted."""
-    if told.coupling == "auto" and not any(isinstance(each, Coupling) for each in held):
+    if stated.coupling == "auto" and not any(isinstance(each, Coupling) for each in held):
         return "assumed uniform"
-    return "given" if told.coupling == "given" else "uniform"
+    return "given" if stated.coupling == "given" else "uniform"
 
 
-def suspects(inputs: Drive, measured: Measurements, told: Told) -> Message:
-    """The likeliest causes of a poor fit: first what the user fixed, then what no fit can mend."""
+def likely_causes(inputs: Drive, measured: Measurements, stated: Stated) -> Message:
+    """What to check after a poor fit: first what the user stated, then what no fit can mend."""
     field, electrodes = measured.model.range_geometry, isinstance(inputs, Currents)
     contacts = electrodes and inputs.guessed(1.0) is inputs
-    unit = told.voltages is None and (contacts or told.levels is not None)
+    unit = stated.voltages is None and (contacts or stated.levels is not None)
     causes: list[tuple[object, tuple[Part, ...]]] = [
-        (told.levels, ("the ", Option("levels"), ", or a body with more than two")),
-        (told.noise_std is not None, ("too small a ", Option("noise_std"))),
-        (told.coupling in ("uniform", "given"), ("a wrong ", Option("coupling"))),
+        (stated.levels, ("the ", Option("levels"), ", or a body with more than two")),
+        (stated.noise_std is not None, ("too small a ", Option("noise_std"))),
+        (stated.coupling in ("uniform", "given"), ("a wrong ", Option("coupling"))),
         (field.psf is not None, ("the axes, the origin or the scale of the point spread",)),
-        (told.blur is not None, ("a wrong ", Option("blur"))),
-        (told.gain is not None or unit, ("the data's unit, or a wrong ", Option("gain"))),
+        (stated.blur is not None, ("a wrong ", Option("blur"))),
+        (stated.gain is not None or unit, ("the data's unit, or a wrong ", Option("gain"))),
         (contacts, ("the contact impedances, which are estimated if they are left out",)),
         (electrodes, ("the currents, or the order and the places of the electrodes",)),
         (not electrodes, ("the inputs (the view, and what is applied on it)",)),

@@ -16,8 +16,8 @@ from .._util.types import Field, Levels, PathLike, Points
 from ..boundary import Drive, require_inputs, require_voltages
 from ..geometry import cell_values, unknowns
 from ..mesh import Mesh, as_mesh
-from ._instrument import Told, checked_std, coupling_kind
-from ._voltages import checked_voltages
+from .unknowns import Stated, checked_std, coupling_kind
+from .voltages import checked_voltages
 
 METHODS = ("laplace", "mcmc", "pcn", "analytic")
 PRIORS = ("auto", *sorted(Prior.kinds))
@@ -40,8 +40,8 @@ _UNUSED = {
 }
 
 
-class Running(NamedTuple):
-    """How the uncertainty is found."""
+class Sampling(NamedTuple):
+    """The numbers of chains, warm-up steps and draws, and the folder of their checkpoints."""
 
     chains: int
     warmup: int
@@ -81,7 +81,7 @@ class Request:
     progress: bool
 
     def checked(self) -> "Request":
-        """The same request in standard form. All but the data and the voltages is checked."""
+        """Check all but the data and the voltages, and return the request in standard form."""
         inputs = require_inputs(self.inputs, as_mesh(self.mesh))
         coupling = "auto" if self.coupling is None else self.coupling
         kind = coupling_kind(inputs, coupling)
@@ -99,7 +99,7 @@ class Request:
             means = self.pixel is not None and np.any(self.pixel)
             _require_plain(inputs, self.blur or self.psf is not None or means, kind)
         else:
-            request.running()
+            request.sampling()
             worker_count(self.n_jobs, 1)
             checked_terms(inputs.mesh, self.num_terms)
         if self.blur is True:
@@ -111,13 +111,13 @@ class Request:
         )
 
     @cached_property
-    def told(self) -> Told:
+    def stated(self) -> Stated:
         """What the request says of the instrument, with its voltages checked."""
         coupling = coupling_kind(self.inputs, self.coupling)
         if coupling == "free" and self.levels and self.voltages is None:
             cause = " needs measured voltages for its overall level. Give them, or leave out "
             raise ValueError(Message(Option("coupling", "free"), cause, Option("levels"), "."))
-        return Told(
+        return Stated(
             checked_voltages(self.inputs, self.voltages, self.voltage_std, self.voltage_pairs),
             self.gain,
             0.0 if self.blur is False else self.blur or None,
@@ -128,12 +128,12 @@ class Request:
             self.levels,
         )
 
-    def running(self) -> Running:
+    def sampling(self) -> Sampling:
         """The lengths and the folder of a Bayesian method's chains."""
         if self.method == "laplace":
-            return Running(*chain_lengths(self.method, None, None, self.draws), None)
+            return Sampling(*chain_lengths(self.method, None, None, self.draws), None)
         lengths = chain_lengths(self.method, self.chains, self.warmup, self.draws)
-        return Running(*lengths, self.checkpoint)
+        return Sampling(*lengths, self.checkpoint)
 
 
 def _check_options(request: Request) -> None:

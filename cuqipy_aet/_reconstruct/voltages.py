@@ -69,7 +69,7 @@ def _table(voltages: ArrayLike, shape: tuple[int, int], column: str) -> Array:
 
 
 def _centred(values: Array) -> Array:
-    """A lone potential tells nothing, since the ground is not known."""
+    """Potentials less each input's mean. A lone one is dropped, as its ground is unknown."""
     usable = (~np.isnan(values)).sum(axis=1, keepdims=True) > 1
     values = np.where(usable, values, np.nan)
     values -= np.nanmean(np.where(usable, values, 0), axis=1, keepdims=True)
@@ -109,7 +109,10 @@ def require_plausible(model: PowerDensityModel, voltages: Voltages) -> None:
 
 
 def uniform_fit(model: PowerDensityModel, voltages: Voltages, count: int) -> tuple[float, float]:
-    """The conductivity, and one factor for all contacts if `count` of them are unknown."""
+    """The uniform conductivity that fits the voltages best, and one factor for all contacts.
+
+    The factor is fitted only if `count`, the number of unknown contacts, is not zero.
+    """
     given = np.nan_to_num(voltages.values)
     errors = np.hypot(0.2 * given, 0.02 * np.sqrt(np.mean(given**2)))
     start = np.linalg.norm(_predicted(model, 1.0, voltages)) / np.linalg.norm(given)

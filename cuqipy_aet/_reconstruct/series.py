@@ -28,10 +28,10 @@ from ..boundary import Drive
 from ..mesh import Mesh
 from ..noise import NoisyData
 from ..statistics import Reconstruction
-from ._main import infer, make_request, prepare_job, take_measurements
-from ._measurements import Measurements, data_values, digest_of, traced
-from ._memory import require_limit, require_memory, workers_that_fit
-from ._settings import Request
+from .main import infer, make_request, prepare_job, take_measurements
+from .measurements import Measurements, data_values, digest_of, if_recovered
+from .memory import require_limit, require_memory, workers_that_fit
+from .request import Request
 
 RESULT = "result.nc"
 _DIGEST = "request"  # its key in the settings of a stored result
@@ -233,7 +233,7 @@ def _digest(request: Request) -> str:
     given = vars(request) | {"inputs": request.inputs.digest, "seed": str(request.seed)}
     given["data"] = data_values(request.data).ravel()
     shaping = {f.name: given[f.name] for f in fields(request) if f.name not in _NO_EFFECT}
-    if (recovered := traced(request.data)) is not None:
+    if (recovered := if_recovered(request.data)) is not None:
         shaping["signal_noise"] = recovered.signal_noise
     return digest_of(shaping)
 
@@ -267,10 +267,10 @@ def _require_free(scan: Scan, overwrite: bool) -> None:
 
 
 def _first_measurements(requests: Sequence[Request], is_proven: bool) -> Measurements | None:
-    """Those of the first scan that passes the checks. The other scans share their model.
+    """The measurements of the first scan that passes the checks. The others share their model.
 
-    If none passes, an error about an option or one that all scans have is the set-up's, and is
-    raised, unless the set-up `is_proven` by stored results.
+    If none passes, an error that names an option or that all scans have is a fault of the set-up.
+    It is raised, unless the set-up `is_proven` by stored results.
     """
     errors = []
     for request in requests:
@@ -311,7 +311,7 @@ def _finish(scan: Scan, overwrite: bool, like: Measurements | None, n_jobs: int)
 
 
 def _compute(request: Request, like: Measurements | None, settings: dict[str, str]) -> Finished:
-    """The stages of `reconstruct`. The result also records `settings`."""
+    """Run the stages of `reconstruct`. The result also records `settings`."""
     require_memory(request)
     measured = take_measurements(request, like)
     result, alerts = infer(request, measured, prepare_job(request, measured))

@@ -8,7 +8,7 @@ import psutil
 
 from .._util.errors import TooLarge
 from ..boundary import Drive
-from ._settings import Request
+from .request import Request
 
 MAX_MEMORY = 20.0  # GB
 # The bytes that count against that limit: for a triangle or a tetrahedron, and for each pair on it.
@@ -52,7 +52,10 @@ def workers_that_fit(inputs: Drive, workers: int) -> int:
 
 
 def _fits_edges(request: Request) -> bool:
-    """Given levels do without the edge prior, unless a gain or contacts must be estimated."""
+    """Whether the request is fitted under the edge prior.
+
+    Given levels do without that fit, unless a gain or contacts must be estimated.
+    """
     inputs = request.inputs
     calibrates = request.voltages is not None or inputs.guessed(1.0) is not inputs
     return request.method != "analytic" and (request.levels is None or calibrates)

@@ -17,11 +17,11 @@ from .._version import __version__
 from ..boundary import Drive
 from ..mesh import Mesh
 from ..statistics import Reconstruction
-from ._instrument import Told, coupling_status
-from ._measurements import Measurements, measure
-from ._memory import require_memory
-from ._methods import Outcome, analytic, bayesian, make_job
-from ._settings import Request, checked_terms
+from .measurements import Measurements, measure
+from .memory import require_memory
+from .methods import Outcome, analytic, bayesian, make_job
+from .request import Request, checked_terms
+from .unknowns import Stated, coupling_status
 
 
 def reconstruct(
@@ -162,8 +162,11 @@ def make_request(mesh: Mesh, inputs: Drive, data: ArrayLike, **options: Any) -> 
 
 
 def take_measurements(request: Request, like: Measurements | None = None) -> Measurements:
-    """The checked data and their model, which shares its set-up with that of `like`."""
-    told, coupling = request.told, request.coupling
+    """Check the data, and build the model that predicts them.
+
+    `like` may be the measurements of another scan under the same inputs, whose set-up is reused.
+    """
+    stated, coupling = request.stated, request.coupling
     measured = measure(
         request.inputs,
         request.data,
@@ -175,21 +178,21 @@ def take_measurements(request: Request, like: Measurements | None = None) -> Mea
         coupling=None if isinstance(coupling, str) else coupling,
     )
     if measured.recovered is not None:
-        if told.noise_std is not None:
+        if stated.noise_std is not None:
             cause = " has no effect on recovered power densities. Give it to recover_power_density."
             warnings.warn(Message(Option("noise_std"), cause), IgnoredOption, stacklevel=3)
-        _require_signals_alone(told, request.psf)
-    elif told.noise_std is not None:
-        noise_per_pair(told.noise_std, len(request.inputs.pairs))
+        _require_signals_alone(stated, request.psf)
+    elif stated.noise_std is not None:
+        noise_per_pair(stated.noise_std, len(request.inputs.pairs))
     return measured
 
 
 def prepare_job(request: Request, measured: Measurements) -> Job:
-    """What is fitted: the model and the data, with their noise and the nuisance parameters."""
+    """Gather what is fitted: the model, the data, their noise and the nuisance parameters."""
     is_analytic = request.method == "analytic"
     exact = is_analytic or request.levels is not None
     return replace(
-        make_job(request.inputs, measured, request.told, exact),
+        make_job(request.inputs, measured, request.stated, exact),
         num_terms=0 if is_analytic else checked_terms(request.inputs.mesh, request.num_terms),
         seed=request.seed,
         n_jobs=request.n_jobs,
@@ -198,18 +201,18 @@ def prepare_job(request: Request, measured: Measurements) -> Job:
 
 
 def infer(request: Request, measured: Measurements, job: Job) -> Outcome:
-    """The fit, its uncertainty and its check: the result, and what to warn of."""
+    """Fit the job, find the uncertainty and check it. Return the result and its warnings."""
     settings, gain = _settings(request, measured), request.gain or 1.0
     if request.method == "analytic":
         result, alerts = analytic(measured, job, gain)
     else:
-        run = request.running()
+        run = request.sampling()
         if run.checkpoint is not None:
             require_writable(run.checkpoint, "checkpoints")
         result, alerts = bayesian(measured, job, gain, request.method, request.prior, run)
         settings |= {"num_terms": job.num_terms, "chains": run.chains, "warmup": run.warmup}
         settings["draws"] = result.chains[0].Ns
-    info = {"coupling": coupling_status(request.told, job.held)} | result.info
+    info = {"coupling": coupling_status(request.stated, job.held)} | result.info
     info["warnings"] = [str(alert) for alert in alerts]
     info["pixel"] = measured.model.range_geometry.pixel.tolist()
     return replace(result, settings=settings, info=info), alerts
@@ -217,27 +220,30 @@ def infer(request: Request, measured: Measurements, job: Job) -> Outcome:
 
 def _settings(request: Request, measured: Measurements) -> dict[str, object]:
     """What the result of every method records of the request."""
-    told = request.told
-    noise_std = told.noise_std if measured.recovered is None else None
+    stated = request.stated
+    noise_std = stated.noise_std if measured.recovered is None else None
     return {
         "version": __version__,
         "method": request.method,
         "prior": "auto" if request.method == "analytic" else request.prior,
-        "levels": told.levels and list(told.levels),
+        "levels": stated.levels and list(stated.levels),
         "seed": request.seed,
         "noise_std": None if noise_std is None else np.ravel(noise_std).astype(float).tolist(),
-        "blur": float(told.blur or 0),
-        "gain": None if told.gain is None else float(told.gain),
-        "coupling": told.coupling,
-        "electrode_std": told.electrode_std,
-        "outline_std": told.outline_std,
+        "blur": float(stated.blur or 0),
+        "gain": None if stated.gain is None else float(stated.gain),
+        "coupling": stated.coupling,
+        "electrode_std": stated.electrode_std,
+        "outline_std": stated.outline_std,
     }
 
 
-def _require_signals_alone(told: Told, psf: ArrayLike | None) -> None:
-    """The waves behind recovered power densities stand for the instrument."""
-    given = {"psf": psf is not None, "coupling": told.coupling in ("free", "given")}
-    given |= {"electrode_std": bool(told.electrode_std), "outline_std": bool(told.outline_std)}
+def _require_signals_alone(stated: Stated, psf: ArrayLike | None) -> None:
+    """Refuse options of a scanner for power densities that were recovered from signals.
+
+    There the acoustic waves take the place of the instrument.
+    """
+    given = {"psf": psf is not None, "coupling": stated.coupling in ("free", "given")}
+    given |= {"electrode_std": bool(stated.electrode_std), "outline_std": bool(stated.outline_std)}
     if names := [name for name in given if given[name]]:
         cause = (
             " is for scanned power densities, but these were recovered from signals. Leave it out, "

@@ -1,4 +1,4 @@
-"""The user's data, checked."""
+"""Checking the user's power densities, and building the model that predicts them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -21,8 +21,8 @@ from ..noise import NoisyData, rounding_step
 
 MAX_VALUES = 20_000_000
 _ALIKE = 0.2  # the least correlation with a uniform body's data from which they give the scale
-_DETAIL = 0.1  # of the power density: about what edges add to a band-passed scan
-_WIDEST = 3.0  # of a scan over the body; a wider one is likelier in other units
+_DETAIL = 0.1  # about the share of the power density that edges add to a band-passed scan
+_WIDEST = 3.0  # a scan's width over the body's; a wider one is likelier in other units
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +46,9 @@ def measure(
 ) -> Measurements:
     """Check the data against the inputs and the points. Points on a grid stand for pixels.
 
-    `response` holds the blur, the point spread and the known coupling. Measurements under the same
-    inputs, as `like`, lend their equation; and their observation too, if it is the same.
+    `response` holds the blur, the point spread and the known coupling. `like` may be other
+    measurements under the same inputs: their equation is reused, and so is their observation if it
+    is the same.
     """
     mesh, values = inputs.mesh, data_values(data)
     if values.size > MAX_VALUES:
@@ -73,7 +74,7 @@ def measure(
     field = model.range_geometry
     values = PointwiseNoise(model, 1.0, name="y").checked_data(values)
     _require_power(field, values)
-    recovered = traced(data) if field.location == "cells" else None
+    recovered = if_recovered(data) if field.location == "cells" else None
     return Measurements(model, values, points, recovered, layout)
 
 
@@ -82,8 +83,8 @@ def data_values(data: ArrayLike) -> Array:
     return real_array(data.data if isinstance(data, NoisyData) else data, "The data")
 
 
-def traced(data: ArrayLike) -> RecoveredPowerDensity | None:
-    """The data, if they were recovered from signals and still remember them."""
+def if_recovered(data: ArrayLike) -> RecoveredPowerDensity | None:
+    """The data if they were recovered from signals and still hold those, or else None."""
     remembers = hasattr(data, "signal_problem")
     return data if remembers and isinstance(data, RecoveredPowerDensity) else None
 
@@ -114,7 +115,10 @@ def _drop_empty(points: Array, values: Array, pairs: int) -> tuple[Array, Array]
 
 
 def _drop_outside(mesh: Mesh, points: Array, values: Array) -> tuple[Array, Array]:
-    """A point spread reaches beyond the body. A grid that misses the body is left to be refused."""
+    """Leave out the points around the body, which a point spread fills with values.
+
+    A grid that mostly misses the body is kept whole, so that it is refused later.
+    """
     inside, pixel = locate(mesh, points).cells >= 0, grid_spacing(points)
     span = np.ptp(points, axis=0).max() / np.ptp(mesh.vertices, axis=0).max()
     if pixel is None or span > _WIDEST or inside.sum() * pixel.prod() < mesh.areas.sum() / 2:
@@ -123,6 +127,7 @@ def _drop_outside(mesh: Mesh, points: Array, values: Array) -> tuple[Array, Arra
 
 
 def _require_power(field: PowerDensityField, values: Array) -> None:
+    """Refuse values that cannot be power densities, or that cannot determine σ."""
     rows = zip(field.pairs, field.split(values), strict=True)
     measured = {pair: row for pair, row in rows if not np.isnan(row).all()}
     if unused := set(range(field.num_inputs)) - {index for pair in measured for index in pair}:
