@@ -35,6 +35,7 @@ FAULTS = {
     "outline": Faults(outline=0.02),
     "warp": Faults(warp=0.02),
     "anisotropy": Faults(anisotropy=3),
+    "mild-anisotropy": Faults(anisotropy=1.5),
 }
 SLICES = "head z 92", "abdomen z 50"
 EXACT = {"coupling": "uniform", "blur": False, "electrode_std": 0, "outline_std": 0}

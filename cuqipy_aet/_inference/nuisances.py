@@ -294,14 +294,24 @@ class Warp(Nuisance):
         return found | {"warp": float(np.linalg.norm(warp))} if self.always_carried else found
 
     def freed(self, prediction: Prediction, values: Array) -> Nuisance | None:
-        """Keep it for good if it moves the outline.
+        """Keep it for good if it moves the outline, or shears the image.
 
-        Its inner terms take up whatever the fit has not yet explained, so they do not count.
+        The inner terms' size does not count, because the data hardly see a warp that keeps angles.
+        A shear acts like an anisotropic conductivity, so it shows such a tissue too.
         """
-        shift = np.linalg.norm(values[: len(self._outline.mean)])
-        if self.always_carried or shift < SETTINGS.least_warped * _least_shift(prediction):
+        mesh, shift = prediction.instrument.model.mesh, values[: len(self._outline.mean)]
+        moved = np.linalg.norm(shift) >= SETTINGS.least_warped * _least_shift(prediction)
+        if self.always_carried or not (moved or self._shear(mesh, values) > SETTINGS.least_shear):
             return None
-        return Warp(prediction.instrument.model.mesh, self._outline)
+        return Warp(mesh, self._outline)
+
+    def _shear(self, mesh: Mesh, values: Array) -> float:
+        """The root mean square of the gap between the greatest and the least principal strain."""
+        inner = slice(len(self._outline.mean), None)
+        moves = np.tensordot(values[inner], self._moves[inner], 1)
+        slopes = np.einsum("cad,cae->cde", mesh.gradients, moves[mesh.cells])
+        gaps = np.ptp(np.linalg.eigvalsh(slopes + slopes.swapaxes(1, 2)), axis=1) / 2
+        return float(np.sqrt(np.average(gaps**2, weights=mesh.areas)))
 
 
 class Slope(Nuisance):

@@ -46,6 +46,7 @@ class Settings(NamedTuple):
     least_outline: float = 0.055  # the same for the outline
     least_outline_per_jump: float = 0.025  # or this times the body's mean jump, if that is more
     least_warped: float = 0.7  # the share of that least shift that suffices while a warp is carried
+    least_shear: float = 0.1  # of a warp that leaves the outline in place
 
     # The discretisation error, as shares of the local power density.
     floor: float = 0.02  # everywhere

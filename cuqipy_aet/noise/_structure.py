@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import nnls
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import pdist, squareform
 
 from .._util.types import Array
 from ..geometry import PowerDensityField, pair_sizes
@@ -25,6 +26,7 @@ _LEAST_RISE = 2.0  # the least ratio of the variances at the largest and the sma
 _CORRELATED = 0.35  # the least correlation of neighbours; the mesh's error gives up to 0.25
 _LENGTHS = np.geomspace(0.5, 4.5, 24)  # in spacings
 _LONGEST = 0.08  # in radii; anything longer is the body, or a wrong model
+_DISTANT = 0.1  # the greatest correlation at four times that length; noise gives up to 0.06
 _FAINT = 0.003  # a correlated residual below this share of the signal is the mesh's error
 _CENTRES, _NEIGHBOURS = 2000, 200  # of the sample from which correlations are found
 
@@ -185,7 +187,21 @@ class NoiseEstimator:
             return False
         length, nearest = self._correlation(residual)
         longest = min(_LENGTHS[-1] * self._neighbours[2], _LONGEST * self._field.mesh.radius)
-        return nearest > _CORRELATED and length < longest
+        local = length < longest and self._distant_correlation(residual) < _DISTANT
+        return nearest > _CORRELATED and local
+
+    def _distant_correlation(self, residual: Residual) -> float:
+        """The residual's correlation over distances at which even the longest noise has none.
+
+        A wrong model leaves whole regions of one sign. The agreement of signs gives the correlation
+        by the arcsine law, whatever the values' sizes.
+        """
+        centres = self._neighbours[0][:, 0]
+        distances = squareform(pdist(self._field.points[centres]))
+        distant = np.abs(distances / (_LONGEST * self._field.mesh.radius) - 4) < 1
+        signs = np.nan_to_num(np.sign(self._field.split(residual.values)[:, centres]))
+        agreement, count = (np.vdot(each, each @ distant) for each in (signs, np.abs(signs)))
+        return float(np.sin(np.pi / 2 * agreement / max(count, 1)))
 
     def _correlation(self, residual: Residual) -> tuple[float, float]:
         """The length of the filter that fits best, and the correlation of nearest neighbours."""

@@ -91,6 +91,14 @@ def test_gaussian_correlation(pixels, seed):
     assert_allclose(found.std * found.inflation, 0.02 * RMS * np.sqrt(4 * np.pi) * pixels, rtol=0.3)
 
 
+def test_a_residual_with_one_sign_over_whole_regions_is_not_noise(seed):
+    data = EXACT + 0.02 * RMS[:, None] * gaussian(1.5, seed)
+    estimator = NoiseEstimator(FIELD, data.ravel())
+    assert estimator.is_correlated(residual(FIELD, data, EXACT))
+    biased = EXACT + 0.015 * RMS[:, None] * [[1], [0], [-1]]  # as under an anisotropy
+    assert not estimator.is_correlated(residual(FIELD, data, biased))
+
+
 def test_a_box_filter_and_a_mixture_get_their_power_at_long_wavelengths(seed):
     box = draws(seed, lambda image: uniform_filter(image, 4))
     mixture = gaussian(1.5, seed) + draws([seed, 1])

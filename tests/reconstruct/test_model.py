@@ -19,7 +19,7 @@ from cuqipy_aet._inference import (
     Places,
 )
 from cuqipy_aet._inference.energy import HierarchicalPrior
-from cuqipy_aet._inference.nuisances import Prediction, Slope
+from cuqipy_aet._inference.nuisances import Outline, Prediction, Slope, Warp
 from cuqipy_aet._inference.preconditioner import CellSystems
 
 MESH = aet.mesh.unit_disc(5)
@@ -101,6 +101,25 @@ def test_the_derivative_by_the_outline_and_a_warp_is_that_of_moving_the_mesh():
     found = predicted(0).by_displacements(np.arange(11)[:, None, None] * move)
     expected = (predicted(1e-6).value - predicted(-1e-6).value) / 2e-6
     assert_allclose(found, np.outer(expected, range(11)), atol=1e-4 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize(
+    ("strain", "shear", "is_kept"),
+    [
+        ([[0.08, 0], [0, -0.08]], 0.16, True),
+        ([[0, 0.05], [0, 0]], 0.05, False),
+        ([[0.2, 0.3], [-0.3, 0.2]], 0, False),  # it turns and scales, and so keeps angles
+    ],
+)
+def test_a_warp_is_kept_if_it_shears_the_image_as_an_anisotropy_does(strain, shear, is_kept):
+    warp = Outline(MESH, 0.02).if_inexact()
+    count = len(Outline(MESH, 0.02).mean)
+    shapes = warp._moves[count:].reshape(-1, MESH.vertices.size).T
+    inner = np.linalg.lstsq(shapes, (MESH.vertices @ strain).ravel(), rcond=None)[0]
+    values = np.append(np.zeros(count), inner)
+    assert warp._shear(MESH, values) == pytest.approx(shear, abs=1e-9)
+    found = Experiment(instrument(drive())).predict(np.log(BODY.on(MESH)))
+    assert isinstance(warp.freed(found, values), Warp) == is_kept
 
 
 @pytest.mark.parametrize("count", [3, 8, 13, 40])
