@@ -165,10 +165,12 @@ def test_a_body_with_a_hole(seed):
 @pytest.mark.parametrize(("method", "draws", "limit"), [("mcmc", 20, 0.08), ("pcn", 1500, 0.3)])
 def test_short_chains_are_seeded_and_reported_as_unconverged(method, draws, limit, seed):
     inputs, data = scan(seed=seed)
-    options = {"levels": (4, 8), "method": method, "warmup": 20, "draws": draws, "n_jobs": 1}
+    options = {"levels": (4, 8), "method": method, "chains": 2, "warmup": 20, "n_jobs": 1}
     with pytest.warns(aet.statistics.ConvergenceWarning):
-        first, again = (reconstruct(inputs, data, chains=2, seed=seed, **options) for _ in range(2))
-    assert_array_equal(first.mean, again.mean)
+        first, again = (
+            reconstruct(inputs, data, draws=n, seed=seed, **options) for n in (draws, 4)
+        )
+    assert_array_equal(first.chains[1].samples[:, :4], again.chains[1].samples)
     assert first.samples.shape == (100, 2 * draws)
     assert not first.diagnostics.converged
     assert relative_error(MESH, first.mean, two_discs(4, 8).on(MESH)) < limit

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cuqipy_aet as aet
-from cuqipy_aet._inference import SETTINGS, Coupling, Places
+from cuqipy_aet._inference import SETTINGS, CellPrior, Coupling, Places, Prior
 
 pytestmark = pytest.mark.filterwarnings("ignore:The sampling has", "ignore:The data determine no")
 
@@ -24,6 +24,16 @@ REQUESTS = {
 }
 
 
+@pytest.fixture
+def brief(monkeypatch):
+    """Short searches and trajectories. What is stored and restored does not depend on them."""
+    paths = tuple(path._replace(steps=(4, 4)) for path in SETTINGS.paths)
+    for name, value in {"paths": paths, "restarts": 0, "max_settling_steps": 4}.items():
+        monkeypatch.setattr(type(SETTINGS), name, value)
+    for kind in Prior, CellPrior:
+        monkeypatch.setattr(kind, "duration", 0.05)
+
+
 def reconstruct(name, draws, folder, factor=1):
     """From stored files, with unknown contacts and gain."""
     mesh = aet.mesh.read(TANK / "tank.npz")
@@ -36,7 +46,8 @@ def reconstruct(name, draws, folder, factor=1):
 
 
 @pytest.mark.parametrize("name", REQUESTS)
-def test_another_fit_does_not_change_a_begun_chain(name, tmp_path, monkeypatch):
+@pytest.mark.filterwarnings("ignore:The model does not fit the data with the levels")  # six terms
+def test_another_fit_does_not_change_a_begun_chain(brief, name, tmp_path, monkeypatch):
     whole = reconstruct(name, 8, None).samples.samples
     reconstruct(name, 4, tmp_path)
     monkeypatch.setattr(type(SETTINGS), "per_gap", 2 * SETTINGS.per_gap)
@@ -45,7 +56,7 @@ def test_another_fit_does_not_change_a_begun_chain(name, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["edges", "smooth"])
-def test_nuisances_that_one_fit_freed_stay_free(name, tmp_path, monkeypatch):
+def test_nuisances_that_one_fit_freed_stay_free(brief, name, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         for kind in Coupling, Places:
             patch.setattr(kind, "freed", lambda self, prediction, values: self)
@@ -64,7 +75,7 @@ def test_format_1_goes_on(name, tmp_path):
     assert_array_equal(result.samples.samples[:, :4], stored[: len(result.samples.samples), 1:])
 
 
-def test_other_data_are_refused_and_nothing_changes(tmp_path):
+def test_other_data_are_refused_and_nothing_changes(brief, tmp_path):
     reconstruct("edges", 4, tmp_path)
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
     with pytest.raises(ValueError, match="other data or settings"):

@@ -22,7 +22,9 @@ from cuqipy_aet._reconstruct import measurements, memory
 from cuqipy_aet._reconstruct import series as _series
 from cuqipy_aet.phantom import Inclusion, Phantom
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # the mesh is very coarse
+pytestmark = pytest.mark.filterwarnings(  # the mesh is very coarse
+    "ignore:.*The (data determine no cell|model does not fit|sampling has|solver stopped early)"
+)
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 MESH = aet.mesh.unit_disc(6)
 INPUTS = aet.boundary.limited_view(MESH, 1 / 2)
@@ -76,12 +78,17 @@ def fits(monkeypatch):
     return seen
 
 
+@cache
+def alone_by_default(index):
+    return aet.reconstruct(MESH, INPUTS, SCANS[index])
+
+
 @pytest.mark.parametrize(("backend", "n_jobs"), [("loky", 1), ("loky", 2), ("threading", 2)])
 def test_the_default_method_gives_what_each_scan_gives_alone(backend, n_jobs):
     with joblib.parallel_config(backend):
         results = aet.reconstruct_series(MESH, INPUTS, SCANS[:2], n_jobs=n_jobs)
-    for found, data in zip(results, SCANS[:2], strict=True):
-        assert_same(found, aet.reconstruct(MESH, INPUTS, data))
+    for index, found in enumerate(results):
+        assert_same(found, alone_by_default(index))
     assert not np.array_equal(results[0].mean, results[1].mean)
 
 
@@ -315,12 +322,13 @@ def test_on_dask_with_a_bad_scan_and_a_dead_worker(tmp_path, monkeypatch):
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
         joblib.parallel_config("dask", client=client),
+        pytest.warns(UserWarning, match="scan-3 failed"),
     ):
         results = aet.reconstruct_series(MESH, INPUTS, scans, out=out)
     assert (tmp_path / "died").exists() and isinstance(results[2], ValueError)
     assert sorted(stamps(out)) == ["scan-1", "scan-2"]
     for index in (0, 1):
-        assert_same(results[index], aet.reconstruct(MESH, INPUTS, SCANS[index]))
+        assert_same(results[index], alone_by_default(index))
 
 
 def test_short_memory_means_fewer_workers(fits, monkeypatch):
