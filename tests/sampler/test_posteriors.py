@@ -95,7 +95,8 @@ def test_aet_posterior_against_quadrature(two, assert_means, sampler, seed):
 def test_hellinger_distance_is_linear_in_the_change_of_the_data(two, power, seed):
     rng = np.random.default_rng(seed)
     data = two.data + 0.3 * rng.standard_normal(len(two.data))
-    direction, sizes = rng.standard_normal(len(data)), np.logspace(-3, -1, 5)
+    # Changes far below the noise, since larger ones cross the kinks of the L1 misfit.
+    direction, sizes = rng.standard_normal(len(data)), np.logspace(-5, -3, 5)
 
     def weights(data):
         found = two.weights(power, data, 1.0)
@@ -111,11 +112,12 @@ def test_hellinger_distance_is_linear_in_the_change_of_the_data(two, power, seed
 
 @pytest.mark.parametrize("scale", [1e-4, 0.1, 1.0])
 def test_pcn_tunes_to_the_papers_acceptance(custom, scale, seed):
-    sampler = PCN(custom(lambda x: -50 * x @ x, dim=10), scale, seed=seed)
-    draws = sampler.run(2000, 2000).samples
-    moved = np.diff(draws).any(axis=0).mean()
+    # One chain's tuned rate has a deviation of 0.03, so the mean of six has one of 0.012.
+    target, streams = custom(lambda x: -50 * x @ x, dim=10), np.random.SeedSequence(seed).spawn(6)
+    samplers = [PCN(target, scale, seed=stream) for stream in streams]
+    moved = np.mean([np.diff(each.run(1000, 500).samples).any(axis=0) for each in samplers])
     assert moved == pytest.approx(0.23, abs=0.06)
-    assert sampler.acceptance_rate == pytest.approx(moved, abs=0.03)
+    assert np.mean([each.acceptance_rate for each in samplers]) == pytest.approx(moved, abs=0.03)
 
 
 @pytest.mark.parametrize("likelihood", ["L1", "L2"])

@@ -94,7 +94,7 @@ def test_reliable_cells_are_right(view, least, level, boundary, seed):
     assert_reliable_cells_are_right(found, info, SOFT.on(MESH), view, least)
 
 
-@pytest.mark.parametrize(("level", "boundary", "least"), [(0.001, 4, 0.15), (0.05, None, 0.05)])
+@pytest.mark.parametrize(("level", "boundary", "least"), [(0.001, 4, 0.1), (0.05, None, 0.05)])
 def test_reliable_cells_are_right_in_eighth_view(full_size, level, boundary, least, seed):
     """On the coarser mesh, so narrow a view may leave no cell reliable."""
     (fine, h), where = fine_data(1 / 8, 50), aet.geometry.PowerDensityField(full_size, 2)

@@ -92,12 +92,11 @@ def test_hmc_samples_the_posterior_of_a_linear_model(seed):
     mean, covariance = np.average(proposed, 1, weights), np.cov(proposed, aweights=weights)
     rows, columns = np.triu_indices(6)
     offsets = draws - mean[:, None]
-    series = np.vstack([offsets, offsets[rows] * offsets[columns]])
+    series = np.vstack([offsets, offsets[rows] * offsets[columns], np.sum(offsets**2, axis=0)])
     errors = np.ravel([arviz.mcse(row[None]) for row in series])
-    assert errors[:6].max() < 0.02 and errors[6:].max() < 0.012
-    expected = np.append(np.zeros(6), covariance[rows, columns])
+    assert errors[:6].max() < 0.02 and errors[6:-1].max() < 0.012 and errors[-1] < 0.04
+    expected = np.hstack([np.zeros(6), covariance[rows, columns], np.trace(covariance)])
     assert np.abs((series.mean(axis=1) - expected) / errors).max() < 5
-    assert np.trace(np.cov(draws)) == pytest.approx(np.trace(covariance), rel=0.1)
 
 
 def test_hmc_resumes_exactly_and_refuses_another_strength(posterior, tmp_path):
