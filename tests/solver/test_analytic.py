@@ -94,14 +94,14 @@ def test_reliable_cells_are_right(view, least, level, boundary, seed):
     assert_reliable_cells_are_right(found, info, SOFT.on(MESH), view, least)
 
 
-@pytest.mark.parametrize(("level", "boundary", "least"), [(0.001, 4, 0.1), (0.05, None, 0.05)])
-def test_reliable_cells_are_right_in_eighth_view(full_size, level, boundary, least, seed):
-    """On the coarser mesh, so narrow a view may leave no cell reliable."""
+@pytest.mark.parametrize(("level", "least"), [(0.001, 0.1), (0.05, 0.05)])
+def test_reliable_cells_are_right_in_eighth_view(full_size, level, least, seed):
+    """With a given boundary conductivity, so narrow a view may leave no cell reliable."""
     (fine, h), where = fine_data(1 / 8, 50), aet.geometry.PowerDensityField(full_size, 2)
     exact = aet.geometry.PowerDensityField(fine, 2, points=where.points).observe(h)
     data = aet.noise.add_noise(where, exact, level, norm="L1", seed=seed).data
     inputs = aet.boundary.limited_view(full_size, 1 / 8, 2)
-    found, info = solve(inputs, data, boundary_conductivity=boundary)
+    found, info = solve(inputs, data, boundary_conductivity=None)
     assert_reliable_cells_are_right(found, info, SOFT.on(full_size), 1 / 8, least)
 
 

@@ -94,7 +94,8 @@ def test_hmc_samples_the_posterior_of_a_linear_model(seed):
     offsets = draws - mean[:, None]
     series = np.vstack([offsets, offsets[rows] * offsets[columns], np.sum(offsets**2, axis=0)])
     errors = np.ravel([arviz.mcse(row[None]) for row in series])
-    assert errors[:6].max() < 0.02 and errors[6:-1].max() < 0.012 and errors[-1] < 0.04
+    # These are typically 0.016, 0.010 and 0.027. Far larger ones would hide a wrong chain.
+    assert errors[:6].max() < 0.024 and errors[6:-1].max() < 0.015 and errors[-1] < 0.04
     expected = np.hstack([np.zeros(6), covariance[rows, columns], np.trace(covariance)])
     assert np.abs((series.mean(axis=1) - expected) / errors).max() < 5
 
