@@ -8,15 +8,16 @@ import numpy as np
 from .. import boundary, phantom
 from .._reconstruct import reconstruct
 from .._util.types import Array
-from ..geometry import PowerDensityField
+from ..geometry import CellField, PowerDensityField
 from ..io import output_names, write_columns, write_together
 from ..mesh import Mesh, unit_disc
+from ..model import PowerDensityModel, VoltageModel
 from ..noise import add_noise
 from ..pde import ConductivityPDE
 from ..plotting import plot_cases, plot_summary
 from ..sampler import PCN
 from ..statistics import Reconstruction, summarize
-from ..testproblem import AET2D, simulate
+from ..testproblem import AET2D
 from ._flags import RINGS
 from ._messages import Summary
 from ._output import checkpoints, require_ready, write_result
@@ -25,10 +26,11 @@ from ._summary import describe_files, describe_result
 _LEVELS = (4, 8)  # of the reference phantom
 _OVERVIEW_HEADINGS = (
     "The paper's narrow view: one input on an eighth of the boundary (red), 0.1% noise",
-    "A chest: two currents through ten electrodes of unknown contact impedance, 1% noise",
+    "A folded head: cross terms of four currents, 1% noise; pressure, gain and contacts unknown",
 )
-_OVERVIEW_RINGS, _QUICK_OVERVIEW_RINGS = 40, 24
-_PIXELS_PER_RING = 2.5  # the chest's scan has this many pixels across for each ring of the mesh
+_OVERVIEW_RINGS, _QUICK_OVERVIEW_RINGS = (40, 56), (24, 32)  # for the narrow view and the head
+_HEAD = phantom.folded_head(seed=7, fold=0.25)
+_PIXELS_PER_RING = 2.5  # the head's scan has this many pixels across for each ring of the mesh
 
 
 def run(args: Namespace) -> Summary:
@@ -81,20 +83,23 @@ def _paper(args: Namespace) -> Summary:
 
 
 def _overview(args: Namespace) -> Summary:
-    """A narrow view and a chest through electrodes, both with the default settings."""
-    picture = "demo.png"
+    """A narrow view, and a head through electrodes, both with the default settings."""
+    picture, progress = "demo.png", not args.quiet
     require_ready(args, [picture])
-    rings = _QUICK_OVERVIEW_RINGS if args.quick else _OVERVIEW_RINGS
-    mesh, progress = unit_disc(rings), not args.quiet
-    narrow = reconstruct(mesh, *_eighth_view_scan(mesh, rings), progress=progress)
-    inputs, points, data = _chest_scan(mesh, round(_PIXELS_PER_RING * rings))
-    chest = reconstruct(mesh, inputs, data, points=points, progress=progress)
-    cases = (narrow, phantom.reference().on(mesh)), (chest, phantom.chest().on(mesh))
+    rings, head_rings = _QUICK_OVERVIEW_RINGS if args.quick else _OVERVIEW_RINGS
+    disc = unit_disc(rings)
+    narrow = reconstruct(disc, *_eighth_view_scan(disc, rings), progress=progress)
+    inputs, data, points, voltages = _head_scan(head_rings)
+    head = reconstruct(
+        inputs.mesh, inputs, data, points=points, voltages=voltages, progress=progress
+    )
+    cases = (narrow, phantom.reference().on(disc)), (head, _HEAD(*head.mesh.centroids.T))
     draw = partial(plot_cases, dict(zip(_OVERVIEW_HEADINGS, cases, strict=True)))
     if not (paths := write_together(args.out, {}, picture, draw, args.overwrite)):
         raise OSError(f"The figure {args.out / picture} could not be written.")
     return {
-        "Data": f"simulated on {4 * mesh.num_cells:,} cells, inverted on {mesh.num_cells:,}",
+        "Data": f"simulated on finer meshes, inverted on {disc.num_cells:,} and "
+        f"{head.mesh.num_cells:,} cells",
         "Narrow view": _score(*cases[0]),
         "Electrodes": _score(*cases[1]),
         **describe_files(paths),
@@ -109,16 +114,30 @@ def _eighth_view_scan(mesh: Mesh, rings: int) -> tuple[boundary.Inputs, Array]:
     return boundary.limited_view(mesh, 1 / 8), data
 
 
-def _chest_scan(mesh: Mesh, across: int) -> tuple[boundary.Currents, Array, Array]:
-    """The currents without their contact impedances, the pixels' centres, and the noisy data."""
+def _head_scan(rings: int) -> tuple[boundary.Currents, Array, Array, Array]:
+    """What an instrument would record of the head: currents, data, pixels' centres and voltages.
+
+    It sees only the cross terms, under an uneven pressure and a gain that it does not know.
+    """
+
+    def currents(rings: int, impedance: float | None) -> boundary.Currents:
+        belt = boundary.belt(unit_disc(rings), 16, contact_impedance=impedance)
+        return boundary.opposite(belt, 4)
+
+    def pressure(x: Array, y: Array) -> Array:
+        return 1.5 + 0.4 * np.sin(2 * x - y)
+
+    across, true = round(_PIXELS_PER_RING * rings), currents(round(2.7 * rings), 0.1)
     axis = (2 * np.arange(across) + 1) / across - 1
     points = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
-    points = points[np.hypot(*points.T) < 0.995]
-    true = boundary.opposite(boundary.belt(mesh, 10, contact_impedance=0.05), 2)
-    exact = simulate(mesh, phantom.chest(), true, points=points, pixel=2 / across)
-    field = PowerDensityField(mesh, len(true), points=points)
-    data = add_noise(field, exact, 0.01, norm="L2", seed=0).data
-    return boundary.opposite(boundary.belt(mesh, 10), 2), points, data
+    points = points[np.hypot(*points.T) < 0.99]
+    model = PowerDensityModel(
+        CellField(true.mesh), true, points=points, pixel=2 / across, coupling=pressure
+    )
+    field = model.range_geometry
+    data = field.split(add_noise(field, model.predict(_HEAD), 0.01, seed=0).data)
+    data[[i == j for i, j in true.pairs]] = np.nan
+    return currents(rings, None), data, points, VoltageModel.beside(model).predict(_HEAD)
 
 
 def _two_level_error(mesh: Mesh, mean: Array) -> str:

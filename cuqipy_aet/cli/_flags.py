@@ -150,7 +150,7 @@ TABLE = [
              "if it was interrupted. So short a chain does not converge, and the figure says so."),
         Flag("--overview", DEMO, one_of="demo", action="store_true",
              help="Reconstruct two bodies instead, with nothing known of their conductivities: "
-             "this phantom, and a chest through ten electrodes. It writes demo.png."),
+             "this phantom, and a folded head through electrodes. It writes demo.png."),
     ]),
     Group("the data", "", [
         Flag("data", RECONSTRUCT, type=path, metavar="DATA",

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cuqipy_aet as aet
+from cuqipy_aet.cli import _demo
 from cuqipy_aet.cli._flags import COMMANDS, TABLE, build_parser
 from cuqipy_aet.cli._summary import describe_result
 
@@ -131,14 +132,15 @@ def test_the_overview_draws_both_bodies_with_default_settings(run, monkeypatch, 
 
     calls = []
     monkeypatch.setattr("cuqipy_aet.cli._demo.reconstruct", spy)
-    monkeypatch.setattr("cuqipy_aet.cli._demo._QUICK_OVERVIEW_RINGS", 6)
+    monkeypatch.setattr("cuqipy_aet.cli._demo._QUICK_OVERVIEW_RINGS", (6, 10))
     status, out, _ = run("demo --overview --quick --out out")
     assert status == 0 and [path.name for path in Path("out").iterdir()] == ["demo.png"]
     assert figures("out/demo.png")
-    assert [options for _, options in calls] == [set(), {"points"}]
-    assert len(calls[1][0].electrodes) == 10 and calls[1][0].electrodes.contact_impedance is None
-    narrow, chest = map(float, re.findall(r"truth\)\| ([\d.]+)", out))
-    assert narrow < 0.25 and chest < 0.2
+    assert [options for _, options in calls] == [set(), {"points", "voltages"}]
+    assert len(calls[1][0].electrodes) == 16 and calls[1][0].electrodes.contact_impedance is None
+    narrow, head = map(float, re.findall(r"truth\)\| ([\d.]+)", out))
+    logs = np.log(_demo._HEAD(*calls[1][0].mesh.centroids.T))
+    assert narrow < 0.25 and head < np.mean(np.abs(logs - np.median(logs))), out  # a uniform body's
     assert "--overwrite" in run("demo --overview --quick --out out").err
     assert run("demo --overview --paper --out out").status == 2
 
