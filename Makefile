@@ -12,7 +12,7 @@ ifndef SIDE_BY_SIDE
 .NOTPARALLEL:
 endif
 
-# Reconstruct the paper's phantom and a chest, and draw both in out/demo/demo.png.
+# Reconstruct the paper's phantom and a folded head, and draw both in out/demo/demo.png.
 # Needs only Python.
 demo:
 	@.ci/venv-plain

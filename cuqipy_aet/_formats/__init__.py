@@ -12,7 +12,7 @@ They share `content` (what they return), `options` (what the caller asks for), `
 are spelt), `groups` (the labelled facets of a mesh) and `files` (size limits and errors).
 """
 
-from .content import Arrays, Blocks, Form, Groups, Image, MeshArrays, Named, Table
+from .content import Arrays, Blocks, Groups, Image, MeshArrays, Named, StoredLayout, Table
 from .files import MAX_ROWS, check_rows, head, parsing, reading, row_limit
 from .groups import VOLUMES, as_facets, by_label, dimension_of
 from .names import (
@@ -28,13 +28,13 @@ from .names import (
     TISSUES,
     Name,
     Quantity,
+    base_name,
     find_label,
     last_input,
     listed,
     may_stand_for,
     pair_name,
     pair_names,
-    short,
     standard_name,
     standard_names,
 )

@@ -21,7 +21,7 @@ _METRES |= dict.fromkeys(["µm", "μm", "um", "micron", "microns"], 1e-6)
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
+class StoredLayout:
     """How a grid was stored in its file, so that a result can be written in the same way."""
 
     suffix: str = ".npz"
@@ -93,9 +93,9 @@ class Table:
 class Arrays(dict[str, Array]):
     """Numeric arrays, named as in MATLAB: ``group.array``, ``structs(2).field``, ``cells{1}``."""
 
-    def __init__(self, arrays: Named | None = None, form: Form | None = None) -> None:
+    def __init__(self, arrays: Named | None = None, form: StoredLayout | None = None) -> None:
         super().__init__(arrays or {})
-        self.form = form or Form()
+        self.form = form or StoredLayout()
         self.units: dict[str, str] = {}
         self.dimensions: dict[str, Sequence[str]] = {}  # the name of each index, if it has one
 
@@ -120,7 +120,7 @@ class Image:
     """The one array of a file, with whatever the file says of its values and their places."""
 
     pages: Array  # the first index counts quantities, and the others count pixels
-    form: Form
+    form: StoredLayout
     axes: str | None = None  # the coordinate along each index of a page, such as "-yx"
     sides: Sequence[float] = (0, 0, 0)  # a pixel's side along each index; 0 if it is not stated
     origin: dict[str, float] = field(default_factory=dict)  # the least x, y and z of the centres
@@ -133,7 +133,7 @@ class Image:
     label_names: dict[str, int] = field(default_factory=dict)
 
     @classmethod
-    def oriented(cls, voxels: Array, form: Form, geometry: Array) -> "Image":
+    def oriented(cls, voxels: Array, form: StoredLayout, geometry: Array) -> "Image":
         """The image of voxels that an affine places, with `axes` only if they lie along x, y, z.
 
         `geometry` has a row for each spatial index, which is the step from one voxel to the next.

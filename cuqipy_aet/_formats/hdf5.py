@@ -14,7 +14,7 @@ import numpy as np
 
 from .._util.errors import TooLarge
 from .._util.types import Array
-from .content import Arrays, Form, Named
+from .content import Arrays, Named, StoredLayout
 from .files import check_unpacked, decode, head, parsing, row_limit
 from .options import Options
 
@@ -42,7 +42,7 @@ def load_hdf5(file: Path, options: Options) -> Arrays:
         small = {item for item in found.values() if item.size <= most}
         check_unpacked(sum(map(stored_bytes, small)))
         values = {item: _values(item) for item in small}  # once, even if it has many names
-        arrays = Arrays(form=Form(suffix, {"matlab": matlab}))
+        arrays = Arrays(form=StoredLayout(suffix, {"matlab": matlab}))
         for name, item in found.items():
             array = values.get(item, np.broadcast_to(np.zeros((), item.dtype), item.shape))
             # MATLAB stores arrays column by column, so HDF5 shows them transposed.
@@ -140,7 +140,7 @@ def _decoded(stored: Array, attributes: Mapping[Any, Any]) -> Array:
 
 def _load_netcdf3(file: Path) -> Arrays:
     """The numeric variables of a netCDF-3 file, which is not HDF5."""
-    arrays, xarray = Arrays(form=Form(".nc", {"engine": "scipy"})), import_module("xarray")
+    arrays, xarray = Arrays(form=StoredLayout(".nc", {"engine": "scipy"})), import_module("xarray")
     with parsing("netCDF"), file.open("rb") as stream:
         content = xarray.load_dataset(stream, engine="scipy", decode_cf=False)
         for name, item in content.variables.items():
@@ -152,7 +152,7 @@ def _load_netcdf3(file: Path) -> Arrays:
     return arrays
 
 
-def save_hdf5(path: Path, arrays: Named, form: Form) -> None:
+def save_hdf5(path: Path, arrays: Named, form: StoredLayout) -> None:
     """Write arrays as datasets and texts as attributes; transposed if the data came from MATLAB."""
     with h5py.File(path, "w") as content:
         for name, array in arrays.items():
@@ -165,7 +165,7 @@ def save_hdf5(path: Path, arrays: Named, form: Form) -> None:
                 content[name] = array
 
 
-def save_netcdf(path: Path, arrays: Named, form: Form) -> None:
+def save_netcdf(path: Path, arrays: Named, form: StoredLayout) -> None:
     """Write a grid's arrays with the dimensions and the coordinates of the one that was read."""
     axes, content = str(arrays["axes"]), import_module("xarray").Dataset()
     dimensions, labels = form.header.get("dimensions") or list(axes), form.header.get("labels", {})

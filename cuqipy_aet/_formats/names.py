@@ -134,7 +134,7 @@ def last_input(name: str) -> int:
     return int(name.partition("_")[2] or name[2] if name[0] == "h" else name[1:])
 
 
-def short(label: str) -> str:
+def base_name(label: str) -> str:
     """An array's name without its group or struct."""
     return label.rpartition(".")[2]
 

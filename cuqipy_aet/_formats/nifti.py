@@ -10,7 +10,7 @@ import numpy as np
 
 from .._util.errors import Unsupported
 from .._util.types import Array
-from .content import Form, Image
+from .content import Image, StoredLayout
 from .files import check_image, head, library, parsing
 from .options import Options
 
@@ -48,7 +48,9 @@ def load_nifti(file: Path, options: Options) -> Image:
         other = header.get_qform()[:3] if all(codes) else affine
     kept = {"block": block, "shape": shape[: min(3, len(shape) - 2)]}
     unit = _UNITS.get(int(header["xyzt_units"]) % 8, "")
-    form = Form(".nii" + ".gz" * (file.suffix.lower() == ".gz"), kept, unit=unit, frame="RAS")
+    form = StoredLayout(
+        ".nii" + ".gz" * (file.suffix.lower() == ".gz"), kept, unit=unit, frame="RAS"
+    )
     voxels = np.frombuffer(content, dtype).reshape(shape, order="F")
     image = Image.oriented(voxels, form, affine.T)
     image.scaling = (0, 1) if slope is None else (intercept, slope)
@@ -65,7 +67,7 @@ def load_nifti(file: Path, options: Options) -> Image:
     return image
 
 
-def save_nifti(path: Path, values: Array, form: Form) -> None:
+def save_nifti(path: Path, values: Array, form: StoredLayout) -> None:
     """Write a volume with the affines and the unit of the one that was read."""
     block, shape = form.header["block"], form.header["shape"]
     with library("nibabel", "NIfTI") as nibabel:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._util.errors import Unsupported
 from .._util.types import Array
-from .content import Form, Image, in_one_unit
+from .content import Image, StoredLayout, in_one_unit
 from .files import beside, check_image, decode, head, library, parsing
 from .names import LABELS
 from .options import FRAMES, Options
@@ -50,7 +50,7 @@ def load_nrrd(file: Path, options: Options) -> Image:
     words = header.get("space", "").upper().split("-")
     frame = "".join(word[:1] for word in words) if len(words) > 1 else words[0]
     frame = frame if frame in FRAMES else None
-    form = Form(".nrrd", {"fields": kept, "shape": shape}, unit=unit, frame=frame)
+    form = StoredLayout(".nrrd", {"fields": kept, "shape": shape}, unit=unit, frame=frame)
     image = Image.oriented(voxels, form, geometry)
     quantised = "old max" in header and voxels.dtype.kind in "iu"
     if quantised and "old min" in header and options.quantity is not LABELS:
@@ -78,7 +78,7 @@ def _geometry(fields: dict[str, Array], shape: list[int]) -> Array:
     return np.vstack([np.diag(np.nan_to_num(sides)), low + sides * ~nodes / 2])
 
 
-def save_nrrd(path: Path, values: Array, form: Form) -> None:
+def save_nrrd(path: Path, values: Array, form: StoredLayout) -> None:
     """Write a volume with the space of the one that was read."""
     fields = form.header["fields"] | {"kinds": ["domain"] * len(form.header["shape"])}
     with library("nrrd", "NRRD") as nrrd:
@@ -108,7 +108,7 @@ def load_metaimage(file: Path, options: Options) -> Image:
     axes = np.reshape(reader.GetDirection(), (count, count))[:3, :3]
     sides, first = np.array(reader.GetSpacing()[:3]), np.array(reader.GetOrigin()[:3])
     kept = {"shape": shape[:3], "Direction": axes, "Spacing": sides, "Origin": first}
-    form = Form(".mha", kept, unit=fields.get("DistanceUnits", "").strip("?"), frame="LPS")
+    form = StoredLayout(".mha", kept, unit=fields.get("DistanceUnits", "").strip("?"), frame="LPS")
     stated = bool(fields.keys() & {"ElementSpacing", "ElementSize"})
     voxels = np.moveaxis(voxels, range(count), range(count)[::-1])
     image = Image.oriented(voxels, form, np.vstack([(axes * sides).T * stated, first]))
@@ -116,7 +116,7 @@ def load_metaimage(file: Path, options: Options) -> Image:
     return image
 
 
-def save_metaimage(path: Path, values: Array, form: Form) -> None:
+def save_metaimage(path: Path, values: Array, form: StoredLayout) -> None:
     """Write a volume with the direction, spacing and origin of the one that was read."""
     with library("SimpleITK", "MetaImage") as itk:
         image = itk.GetImageFromArray(values.reshape(form.header["shape"]).T, isVector=False)

@@ -15,7 +15,7 @@ from scipy.io import loadmat
 
 from .._util.errors import Unsupported
 from .._util.types import Array
-from .content import Arrays, Form
+from .content import Arrays, StoredLayout
 from .files import check_unpacked, head, parsing
 from .hdf5 import load_hdf5
 from .options import Options
@@ -79,7 +79,9 @@ def _require_binary(file: Path) -> None:
 def _numeric(members: Iterable[tuple[str, Array]], suffix: str) -> Arrays:
     """Keep the numeric arrays. A text named axes, such as "yx", names the indices of every grid."""
     found = dict(members)
-    arrays = Arrays({k: v for k, v in found.items() if v.dtype.kind in _NUMERIC}, Form(suffix))
+    arrays = Arrays(
+        {k: v for k, v in found.items() if v.dtype.kind in _NUMERIC}, StoredLayout(suffix)
+    )
     if "axes" in found and re.fullmatch("[xyz]{2,3}", axes := str(found["axes"].squeeze())):
         arrays.dimensions = {k: axes for k, v in arrays.items() if v.ndim == len(axes)}
     return arrays

@@ -17,7 +17,7 @@ import numpy as np
 from .._util.checks import real_array
 from .content import Arrays, Table
 from .files import check_rows
-from .names import OUTLINE, short, standard_names
+from .names import OUTLINE, standard_names
 from .options import Options
 from .registry import TEXT, format_of, load
 from .text import (
@@ -65,7 +65,7 @@ def _known_columns(labels: Sequence[str]) -> tuple[dict[str, int], dict[str, str
 
 def _from_arrays(arrays: Arrays) -> Table:
     values = [real_array(array, label).squeeze() for label, array in arrays.items()]
-    places, units = _known_columns([*map(short, arrays)])
+    places, units = _known_columns([*map(base_name, arrays)])
     columns = {name: values[k] for name, k in places.items()}
     tables = [each for each in values if each.ndim == 2]
     if not columns and len(tables) == 1 and 2 in tables[0].shape:

@@ -34,7 +34,7 @@ _WithNotes = TypeVar("_WithNotes", bound=Any)  # anything that has a list `notes
 class Format(NamedTuple):
     """An adapter: what it gives, how it loads a file, and how it writes a result, if it can.
 
-    `save` takes a path, one image or named arrays, and the `Form` of the grid that was read.
+    `save` takes a path, one image or named arrays, and the `StoredLayout` of the given grid.
     """
 
     gives: str  # the kind of content, as `Quantity.takes` names it

@@ -17,7 +17,7 @@ from PIL.TiffImagePlugin import TiffImageFile
 
 from .._util.errors import Message, Option, Unsupported
 from .._util.types import Array
-from .content import Form, Image, in_one_unit
+from .content import Image, StoredLayout, in_one_unit
 from .files import check_image, check_unpacked, library, parsing
 from .names import LABELS
 from .options import Options
@@ -83,7 +83,7 @@ def _stated_geometry(tiff: Any) -> Image:
     ratios = [tags.valueof(name, (1, 1)) for name in ("XResolution", "YResolution")]
     turn, code = int(tags.valueof("Orientation", 1)) or 1, int(tags.valueof("ResolutionUnit", 2))
     kept: dict[str, Any] = {"extratags": [tags[k].astuple() for k in _PLACING_TAGS if k in tags]}
-    image = Image(np.empty(0), Form(".tif", kept), _ORIENTATIONS[turn - 1])
+    image = Image(np.empty(0), StoredLayout(".tif", kept), _ORIENTATIONS[turn - 1])
     image.axes_assumed = turn == 1 and "inverty" not in imagej  # 1 only repeats the default
     if turn == 1 and tags.valueof("Software") == _ITK:
         image.axes, image.axes_assumed, kept["software"] = "yx", False, _ITK
@@ -132,7 +132,7 @@ def _scaling(tiff: Any) -> list[float]:
     return [float(imagej[f"c{k}"]) for k in range(kind + 2)] if kind in _POLYNOMIALS else [0, 1]
 
 
-def save_tiff(path: Path, values: Array, form: Form) -> None:
+def save_tiff(path: Path, values: Array, form: StoredLayout) -> None:
     """Write an image or a stack of slices, with the geometry of the one that was read."""
     metadata = {"axes": "ZYX"[-values.ndim :], **form.header.get("metadata", {})}
     options = form.header | {"metadata": metadata, "photometric": "minisblack"}
@@ -217,7 +217,7 @@ def load_png(file: Path, options: Options) -> Image:
     opaque = colours[..., 3] > 127
     if not opaque.all():  # a drawing on nothing, even one in black, is the body
         values = np.where(opaque, values if values[opaque].any() else 1, 0)
-    return Image(values[None], Form(".png"), "-yx", axes_assumed=True)
+    return Image(values[None], StoredLayout(".png"), "-yx", axes_assumed=True)
 
 
 def _colour_codes(colours: Array) -> Array:

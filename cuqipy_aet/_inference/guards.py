@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 from .._linalg import LANES
 from .._util.errors import Message
 from .._util.types import Array
-from ..mesh import Mesh, largest_jumps, passes_for, polynomials, smooth_cells
+from ..mesh import Mesh, largest_jumps, polynomials, smooth_cells, smoothing_passes
 from .curvature import OperatorCurvature
 from .experiment import Nuisance
 from .job import Job
@@ -79,7 +79,7 @@ def deviations(
     blind spot would spread over the whole body.
     """
     most, reach = SETTINGS.pooling
-    passes = min(most, round(passes_for(mesh, reach * mesh.radius)))
+    passes = min(most, round(smoothing_passes(mesh, reach * mesh.radius)))
     jumps = largest_jumps(mesh, logs)
     own, near = SETTINGS.at_edges  # a thin layer trades its conductivity against its thickness
     return {
@@ -95,7 +95,7 @@ def resolution(mesh: Mesh, logs: Array, warp: float, blur: float) -> Array:
 
     A warp moves edges by about its size, and a blur hides thin layers.
     """
-    passes = round(passes_for(mesh, float(np.hypot(warp, SETTINGS.blur_weight * blur))))
+    passes = round(smoothing_passes(mesh, float(np.hypot(warp, SETTINGS.blur_weight * blur))))
     moments = smooth_cells(mesh, np.column_stack([logs, logs**2]), passes)
     moved = np.sqrt(np.abs(moments[:, 1] - moments[:, 0] ** 2))
     return np.hypot(moved / 2, SETTINGS.warp_weight * warp / mesh.radius)

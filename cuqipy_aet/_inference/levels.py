@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from .._linalg import overrides
-from .._util.checks import weighted_quantile
+from .._util.arrays import weighted_quantile
 from .._util.types import Array, Levels
 from ..geometry import Sigmoid
 from ..mesh import cells_to_vertices, gradient_matrix

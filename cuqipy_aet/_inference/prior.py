@@ -10,7 +10,7 @@ import numpy as np
 
 from .._util.progress import progress_bar
 from .._util.types import Array, Levels
-from ..distribution import as_misfit
+from ..distribution import as_residual_noise
 from ..mesh import smooth_cells
 from ..model import ConductivityModel
 from ..statistics import Summary
@@ -111,7 +111,7 @@ class Prior(ABC):
     def objective(self) -> Objective:
         """The negative log-posterior, from the posterior's present data and noise."""
         posterior = self.posterior
-        noise, data = as_misfit(posterior.likelihood), np.array(posterior.data, dtype=float)
+        noise, data = as_residual_noise(posterior.likelihood), np.array(posterior.data, dtype=float)
         return Objective(posterior.model, noise, data.ravel(), self)
 
     def eased(self, objective: Objective, done: float) -> Objective:

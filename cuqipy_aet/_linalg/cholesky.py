@@ -14,7 +14,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
-from .._util.checks import digest, require_shape
+from .._util.arrays import digest
+from .._util.checks import require_shape
 from .._util.types import Array
 from . import panels
 from .lanes import aligned_empty, in_lanes, plain

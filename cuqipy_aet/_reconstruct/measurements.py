@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import newton
 
-from .._util.checks import coordinates, digest, real_array
+from .._util.arrays import digest
+from .._util.checks import coordinates, real_array
 from .._util.types import Array, Points
 from ..acoustics import RecoveredPowerDensity
 from ..boundary import Drive

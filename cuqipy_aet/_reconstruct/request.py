@@ -14,7 +14,7 @@ from .._util.errors import Advice, IgnoredOption, Message, Option
 from .._util.parallel import worker_count
 from .._util.types import Field, Levels, PathLike, Points
 from ..boundary import Drive, require_inputs, require_voltages
-from ..geometry import cell_values, unknowns
+from ..geometry import cell_values, free_vertices
 from ..mesh import Mesh, as_mesh
 from .unknowns import Stated, checked_std, coupling_kind
 from .voltages import checked_voltages
@@ -179,7 +179,7 @@ def checked_levels(levels: Levels | None) -> Levels | None:
 def checked_terms(mesh: Mesh, num_terms: int | None) -> int:
     """The number of terms of a prior's expansion."""
     if num_terms is None:
-        return max(min(300, mesh.num_vertices // 3, len(unknowns(mesh, "dirichlet"))), 1)
+        return max(min(300, mesh.num_vertices // 3, len(free_vertices(mesh, "dirichlet"))), 1)
     if integer(num_terms, "num_terms") > mesh.num_vertices:
         rest = f" is {num_terms}, but the mesh has only {mesh.num_vertices} unknowns. Use fewer."
         raise ValueError(Message(Option("num_terms"), rest))

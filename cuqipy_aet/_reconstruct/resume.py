@@ -29,7 +29,7 @@ from .._inference import (
     posterior_of,
     prior_of,
 )
-from .._util.checks import digest
+from .._util.arrays import digest
 from .._util.storage import atomic_write
 from .._util.types import Array
 from ..distribution import SharedNoise, SharedPrecision

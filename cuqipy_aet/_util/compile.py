@@ -11,7 +11,7 @@ from typing import Any
 import numba
 
 from .._version import __version__
-from .checks import digest
+from .arrays import digest
 from .storage import atomic_write
 
 _FAST_MATH = ("arcp", "contract", "reassoc")

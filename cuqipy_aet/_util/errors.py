@@ -66,7 +66,7 @@ class MeshMismatch(ValueError):
     """Points or rows do not fit the mesh, which may well be the wrong one."""
 
 
-class OtherRun(ValueError):
+class CheckpointMismatch(ValueError):
     """A checkpoint belongs to another posterior, or to other settings."""
 
 

@@ -5,9 +5,10 @@ from math import isqrt
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._util.checks import frozen, noise_per_pair, real_array
+from .._util.arrays import frozen
+from .._util.checks import noise_per_pair, real_array
 from .._util.types import Array
-from ..geometry import PowerDensityField, local_size
+from ..geometry import PowerDensityField, error_magnitude
 from ..mesh import Mesh, as_mesh
 from ._recovered import CompressedSignals, Origin, RecoveredPowerDensity, traced
 from ._signals import Pressure, SignalOperator, as_coupling, as_pressure, require_finite
@@ -93,7 +94,7 @@ def recover_power_density(
     h = solve(problem, floors)
     sign = -1 if np.sum(h[[i == j for i, j in geometry.pairs]] @ mesh.areas) < 0 else 1
     h, rows = sign * h, sign * rows
-    size = geometry.split(local_size(geometry, h))
+    size = geometry.split(error_magnitude(geometry, h))
     # The term of second order in η is at most η² ∫ p² √(h_ii h_jj) dx, and typically half that.
     bias = np.array([np.einsum("fc,fc,c->f", weights, fields, s) for s in size]) * coupling / 2
     floors, at_peaks = np.hypot(floors, _rms(bias)), 0.0
@@ -114,7 +115,7 @@ def recover_power_density(
         signals=rows @ kept,
         noise=np.array([each.noise_bound for each in fits]),
         bias=bias @ kept,
-        size=geometry.split(local_size(geometry, h)),
+        size=geometry.split(error_magnitude(geometry, h)),
         sign=sign,
     )
     origin = Origin(frozen(h.ravel()), compressed, frozen(np.array([each.noise for each in fits])))

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._util.checks import coordinates, frozen, integer, positive, real_array
+from .._util.arrays import frozen
+from .._util.checks import coordinates, integer, positive, real_array
 from .._util.types import Array
 from ..mesh import Mesh, as_mesh
 

@@ -8,7 +8,8 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from .._linalg import multiply
-from .._util.checks import coordinates, evaluate, frozen, positive
+from .._util.arrays import evaluate, frozen
+from .._util.checks import coordinates, positive
 from .._util.errors import Message
 from .._util.guard import Guarded
 from .._util.types import Array, Function

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._util.checks import frozen, number, radians, real_array
+from .._util.arrays import frozen
+from .._util.checks import number, radians, real_array
 from .._util.errors import Advice, Message
 from .._util.guard import Guarded
 from .._util.types import Array

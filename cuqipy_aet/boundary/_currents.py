@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._util.checks import digest, frozen, integer, number, positive, real_array
+from .._util.arrays import digest, frozen
+from .._util.checks import integer, number, positive, real_array
 from .._util.errors import Message, Option
 from .._util.types import Array
 from ..mesh import Mesh, Refinement, unit_vectors

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from .._util.checks import digest, evaluate, frozen, real_array
+from .._util.arrays import digest, evaluate, frozen
+from .._util.checks import real_array
 from .._util.types import Array, Function
 from ..mesh import Mesh, Refinement, as_mesh
 from ._arc import Arc

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from .._util.checks import frozen, real_array
+from .._util.arrays import frozen
+from .._util.checks import real_array
 from .._util.errors import Message, Option
 from .._util.guard import Guarded
 from .._util.types import Array, Function
-from ..mesh import REFINE, Mesh, as_mesh, even_rule, unit_vectors
+from ..mesh import REFINE, Mesh, as_mesh, equal_weight_rule, unit_vectors
 from ._facets import chosen_facets, facet_centres, outer_sizes, vertex_normals
 from ._outline import NO_ENDS
 
@@ -201,7 +202,7 @@ class Sliding:
         mesh, shares = self._mesh, electrodes.shares.copy()
         corners, centres = mesh.vertices[mesh.facets.outer], facet_centres(mesh)
         reaches = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
-        rule = even_rule(mesh.dimension - 1, _SPLITS[mesh.dimension])
+        rule = equal_weight_rule(mesh.dimension - 1, _SPLITS[mesh.dimension])
         offsets = np.einsum("la,lad->ld", shifts.reshape(len(shares), -1), self._axes)
         for row, offset in zip(shares, offsets, strict=True):
             gaps = cKDTree(centres[row > 0]).query(centres)[0] - reaches - reaches[row > 0].max()

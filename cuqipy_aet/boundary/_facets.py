@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._formats import listed
-from .._util.checks import evaluate
+from .._util.arrays import evaluate
 from .._util.types import Array, Function
 from ..mesh import Mesh, Refinement, corner_matrix, facet_sizes, simplex_codes, unit_vectors
 

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._util.checks import frozen
+from .._util.arrays import frozen
 from .._util.errors import Advice, Message, Part
 from .._util.types import Array
 from ..mesh import Mesh, as_mesh

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from .._util.checks import coordinates, integer, positive, radians, real_array
 from .._util.errors import Advice
 from .._util.types import Array
-from ..mesh import Mesh, as_mesh, even_rule, face_normals
+from ..mesh import Mesh, as_mesh, equal_weight_rule, face_normals
 from ._electrodes import MAX_ELECTRODES, Electrodes
 from ._facets import facet_centres, facet_numbers, outer_sizes
 from ._outline import (
@@ -286,7 +286,7 @@ def _on_surface(mesh: Mesh, points: Array, sizes: Array) -> Array:
     for own, point, size in zip(shares, points, sizes, strict=True):
         apart = np.linalg.norm(middles - point, axis=1)
         near = np.flatnonzero(apart - radii <= apart.min() + size.max())
-        samples = np.vstack([even_rule(2, splits[k]) @ corners[k] for k in near]) - point
+        samples = np.vstack([equal_weight_rule(2, splits[k]) @ corners[k] for k in near]) - point
         numbers = np.concatenate([firsts[k] + np.arange(splits[k] ** 2) for k in near])
         facets, distances = np.repeat(near, splits[near] ** 2), np.linalg.norm(samples, axis=1)
         _require_near(mesh, len(taken) + 1, point, distances.min(), size.max())

@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._util.checks import digest, evaluate, frozen, integer, number, real_array
+from .._util.arrays import digest, evaluate, frozen
+from .._util.checks import integer, number, real_array
 from .._util.errors import Advice, Message, Option
 from .._util.types import Array, Function
 from ..mesh import REFINE, Mesh, Refinement, as_mesh

@@ -140,7 +140,9 @@ def _read_pixels(args: Namespace, source: BodySource, file: Path) -> io.PixelGri
     only_a_mask = source.kind == "mask" or not is_field_file(args, file)
     options = image_options(args, source, mask=only_a_mask)
     if source.kind == "conductivity":
-        return io.read_support(file, values=None if only_a_mask else args.values, **options)
+        return io.read_conducting_pixels(
+            file, values=None if only_a_mask else args.values, **options
+        )
     return (io.read_mask if source.kind == "mask" else io.read_grid)(file, **options)
 
 

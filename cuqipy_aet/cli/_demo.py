@@ -8,7 +8,7 @@ import numpy as np
 from .. import boundary, phantom
 from .._reconstruct import reconstruct
 from .._util.types import Array
-from ..geometry import CellField, PowerDensityField
+from ..geometry import CellField, PowerDensityField, cell_values
 from ..io import output_names, write_columns, write_together
 from ..mesh import Mesh, unit_disc
 from ..model import PowerDensityModel, VoltageModel
@@ -93,7 +93,7 @@ def _overview(args: Namespace) -> Summary:
     head = reconstruct(
         inputs.mesh, inputs, data, points=points, voltages=voltages, progress=progress
     )
-    cases = (narrow, phantom.reference().on(disc)), (head, _HEAD(*head.mesh.centroids.T))
+    cases = (narrow, phantom.reference().on(disc)), (head, cell_values(head.mesh, _HEAD))
     draw = partial(plot_cases, dict(zip(_OVERVIEW_HEADINGS, cases, strict=True)))
     if not (paths := write_together(args.out, {}, picture, draw, args.overwrite)):
         raise OSError(f"The figure {args.out / picture} could not be written.")

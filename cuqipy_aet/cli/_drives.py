@@ -80,7 +80,7 @@ def _profiles(args: Namespace, body: Body, source: Path | str, count: int) -> In
         return io.read_inputs(source, mesh, arc=arc, angle_unit=args.angle_unit, **options)
 
     profiles = None
-    if body.refinements and io.tied_to(source, body.coarse, **options):
+    if body.refinements and io.inputs_belong_to_mesh(source, body.coarse, **options):
         with suppress(ValueError):  # the rows may as well count the refined mesh's vertices
             profiles = _refined(read(body.coarse), body)
     profiles = profiles or read(body.mesh)

@@ -35,7 +35,7 @@ def write_result(
     except OSError as error:  # the folder has changed during the run
         spare = io.spare_folder(args.out)
         io.write_outputs(spare, result, truth=truth, grid=grid)
-        raise io.kept_in(spare, error) from error
+        raise io.with_spare_folder(spare, error) from error
     return io.write_outputs(args.out, result, overwrite=args.overwrite, truth=truth, grid=grid)
 
 

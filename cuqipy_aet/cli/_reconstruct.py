@@ -17,7 +17,7 @@ import numpy as np
 
 from .. import io, mesh
 from .._reconstruct import Finished, Scan, make_request, reconstruct, run_series
-from .._util.checks import digest
+from .._util.arrays import digest
 from .._util.errors import IgnoredOption, Message, message_of
 from .._util.storage import require_writable
 from .._util.types import Array
@@ -170,7 +170,7 @@ def _electrode_voltages(args: Namespace, inputs: Drive) -> dict[str, Any]:
     if not (file := args.electrode_voltages):
         return {}
     electrodes = cast(Currents, inputs).electrodes  # the flag is refused without them
-    voltages, pairs = io.read_voltmeter(file, electrodes, **table_options(args))
+    voltages, pairs = io.read_measured_voltages(file, electrodes, **table_options(args))
     if used_inputs(args, file, len(voltages)) != len(inputs):
         raise ValueError(
             f"{file} holds the voltages of {len(voltages)} input(s), but there are {len(inputs)}. "

@@ -13,7 +13,7 @@ from .. import io, phantom
 from .._util.types import Array, Function, Levels
 from ..boundary import loop_edges
 from ..geometry import cell_values
-from ..mesh import Mesh, even_rule
+from ..mesh import Mesh, equal_weight_rule
 from ..phantom import Phantom
 from ._body import Body, read_field
 from ._flags import LEVELS, SOLID_PHANTOMS, TISSUE_PHANTOMS
@@ -149,7 +149,7 @@ def _largest_circle(mesh: Mesh) -> tuple[Array, float]:
         start, stop = mesh.vertices[loop_edges(mesh).T]
         outline = np.linspace(start, stop, 32)
     else:
-        outline = even_rule(2, 2) @ mesh.vertices[mesh.facets.outer]
+        outline = equal_weight_rule(2, 2) @ mesh.vertices[mesh.facets.outer]
         centres = centres[:: 1 + len(centres) // _MAX_CENTRES]
     radii = cKDTree(outline.reshape(-1, mesh.dimension)).query(centres)[0]
     return centres[radii.argmax()], float(radii.max())

@@ -9,7 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._util.checks import random_source, real_array
+from .._util.arrays import random_source
+from .._util.checks import real_array
 from .._util.guard import Guarded
 from .._util.types import Array, Random
 from ..geometry import PowerDensityField

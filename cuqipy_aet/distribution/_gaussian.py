@@ -189,7 +189,7 @@ class _CUQIGaussian(_GaussianNoise):
         return np.square(self._root @ residual)
 
 
-def as_misfit(likelihood: cuqi.likelihood.Likelihood) -> ResidualNoise:
+def as_residual_noise(likelihood: cuqi.likelihood.Likelihood) -> ResidualNoise:
     """Return a likelihood's distribution as a `ResidualNoise`, which is what the solvers need."""
     noise = None if likelihood.model is None else likelihood.distribution
     if isinstance(noise, cuqi.distribution.Gaussian):

@@ -7,7 +7,7 @@ from scipy.special import betaln
 
 from .._util.checks import positive, real_array
 from .._util.types import Array, Random
-from ..geometry import PowerDensityField, local_size
+from ..geometry import PowerDensityField, error_magnitude
 from ..noise import estimate_std
 from ._base import ResidualNoise, Variable
 
@@ -102,7 +102,7 @@ class PointwiseNoise(ResidualNoise):
         geometry, size = self._geometry, self._size
         if size is None or (anew and not self._size_given):
             smooth = isinstance(geometry, PowerDensityField)
-            size = local_size(geometry, data) if smooth else np.nan_to_num(np.abs(data))
+            size = error_magnitude(geometry, data) if smooth else np.nan_to_num(np.abs(data))
         if self.scale is None or (anew and self._scale_estimated):
             scale = estimate_std(geometry, data)
             scale[np.isnan(scale)] = np.nanmax(scale)  # of unmeasured pairs, which do not count

@@ -166,14 +166,14 @@ def assign(
 ) -> dolfin.Function:
     """Set a function to `values` at `dofs` and to zero elsewhere, and return it."""
     vector = function.vector()
-    local = np.zeros(vector.local_size())
+    local = np.zeros(vector.error_magnitude())
     local[dofs] = values
     vector.set_local(local)
     vector.apply("insert")
     return function
 
 
-def assemble_sparse(form: ufl.Form) -> sp.csr_matrix:
+def assemble_sparse(form: ufl.StoredLayout) -> sp.csr_matrix:
     """The matrix of a bilinear form."""
     dl = load_dolfin()
     matrix = dl.as_backend_type(dl.assemble(form)).mat()
@@ -223,7 +223,7 @@ def _quadratic_pieces(field: ufl.core.expr.Expr, home: dolfin.Mesh) -> Array:
 def _quadratic_rule(dimension: int, splits: int) -> Array:
     """Return barycentric points of equal weight that integrate piecewise quadratics exactly.
 
-    The pieces are the ``splits ** dimension`` parts of a simplex, as in `mesh.even_rule`.
+    The pieces are the ``splits ** dimension`` parts of a simplex, as in `mesh.equal_weight_rule`.
     """
     steps = np.eye(dimension)[list(permutations(range(dimension)))]
     paths = np.pad(steps, [(0, 0), (1, 0), (0, 0)]).cumsum(axis=1)

@@ -11,7 +11,8 @@ from matplotlib.collections import Collection
 from numpy.typing import ArrayLike
 
 from .._linalg import Linearization, from_derivatives, overrides
-from .._util.checks import digest, evaluate, real_array, require_shape
+from .._util.arrays import digest, evaluate
+from .._util.checks import real_array, require_shape
 from .._util.guard import Guarded
 from .._util.types import Array, Field
 from .._util.upstream import register_identity_geometry

@@ -13,10 +13,11 @@ from scipy.optimize import brentq
 from scipy.signal import convolve
 
 from .._linalg import EachRow
-from .._util.checks import frozen, positive, real_array
+from .._util.arrays import frozen
+from .._util.checks import positive, real_array
 from .._util.errors import Message, Option
 from .._util.types import Array
-from ..mesh import Grid, Mesh, even_rule, grid_spacing, overlaps
+from ..mesh import Grid, Mesh, equal_weight_rule, grid_spacing, overlaps
 
 _SPACING_PER_BLUR = 0.7  # a finer grid adds cost, and a coarser one aliasing of over 1%
 _MAX_PIXELS = 100_000_000
@@ -215,7 +216,7 @@ class Raster:
         mesh, grid = self._mesh, self._grid
         corners = mesh.vertices[mesh.facets.outer]
         splits = min(int(4 * (np.ptp(corners, axis=1) / grid.spacing).max()) + 2, _MAX_SPLITS)
-        outline = even_rule(mesh.dimension - 1, splits) @ corners
+        outline = equal_weight_rule(mesh.dimension - 1, splits) @ corners
         totals = self._shares @ np.ones(mesh.num_cells)
         totals[grid.pixels(outline.reshape(-1, mesh.dimension))] = 1
         return sp.diags(1 / np.where(totals > 0.5, totals, 1)) @ self._shares

@@ -11,12 +11,13 @@ from scipy.optimize import brentq
 from scipy.special import betaincinv
 
 from .._linalg import combine_rows, dot_rows, multiply
-from .._util.checks import choice, fraction, frozen, integer, positive
+from .._util.arrays import frozen
+from .._util.checks import choice, fraction, integer, positive
 from .._util.errors import Message, Option
 from .._util.types import Array, PathLike
 from ..mesh import REFINE, Mesh, as_mesh, facet_sizes, vertices_to_cells
 from ._base import MeshGeometry
-from ._modes import laplace_modes, unknowns
+from ._modes import free_vertices, laplace_modes
 
 _MAX_TERMS = 5000
 _MAX_BASIS_VALUES = 500_000_000
@@ -92,7 +93,7 @@ class MaternKL(MeshGeometry):
         cache: bool | PathLike = True,
     ) -> None:
         self._configure(mesh, tau, alpha, boundary)
-        available = len(unknowns(self.mesh, self.boundary))
+        available = len(free_vertices(self.mesh, self.boundary))
         limit = min(available, _MAX_TERMS, _MAX_BASIS_VALUES // self.mesh.num_vertices)
         if variance is None:
             count = integer(300 if num_terms is None else num_terms, "num_terms")

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._linalg import Linearization, overrides, scaled
-from .._util.checks import digest, number, positive
+from .._util.arrays import digest
+from .._util.checks import number, positive
 from .._util.types import Array
 from ..mesh import Mesh
 from ._base import MeshGeometry

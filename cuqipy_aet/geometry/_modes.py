@@ -10,7 +10,7 @@ import platformdirs
 from threadpoolctl import threadpool_limits
 
 from .._linalg import lowest_eigenpairs, require_factorisable
-from .._util.checks import digest
+from .._util.arrays import digest
 from .._util.storage import atomic_write
 from .._util.types import Array, PathLike
 from ..mesh import Mesh, mass_matrix, stiffness_matrix
@@ -20,7 +20,7 @@ _CACHE_BYTES = 2 * 2**30
 _SPARE = 6  # further pairs, so that the last wanted eigenvalue has all its modes
 
 
-def unknowns(mesh: Mesh, boundary: str) -> Array:
+def free_vertices(mesh: Mesh, boundary: str) -> Array:
     """The vertices at which the modes may be nonzero, under this boundary condition."""
     every = np.arange(mesh.num_vertices)
     return np.setdiff1d(every, mesh.boundary_vertices) if boundary == "dirichlet" else every
@@ -83,7 +83,7 @@ def _trim_cache(folder: Path) -> None:
 
 def _compute(mesh: Mesh, count: int, boundary: str) -> tuple[Array, Array]:
     require_factorisable(mesh.num_vertices, mesh.dimension)
-    free = unknowns(mesh, boundary)
+    free = free_vertices(mesh, boundary)
     mass = mass_matrix(mesh)[free][:, free] / mesh.radius**mesh.dimension
     stiffness = stiffness_matrix(mesh)[free][:, free] / mesh.radius ** (mesh.dimension - 2)
     shifted = stiffness + mass  # definite for Neumann too

@@ -11,7 +11,8 @@ from matplotlib.collections import Collection
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from .._util.checks import choice, coordinates, digest, frozen, integer, real_array
+from .._util.arrays import digest, frozen
+from .._util.checks import choice, coordinates, integer, real_array
 from .._util.errors import Message, Option
 from .._util.types import Array, Field, Points
 from .._util.upstream import register_identity_geometry
@@ -323,7 +324,7 @@ def as_field(geometry: object) -> PowerDensityField:
 register_identity_geometry(PowerDensityField)
 
 
-def local_size(geometry: PowerDensityField, data: Array) -> Array:
+def error_magnitude(geometry: PowerDensityField, data: Array) -> Array:
     """Return the magnitude to which each datum's discretisation error is proportional.
 
     For h_ii it combines the mean of the 12 nearest values with their change over 10 cells, since

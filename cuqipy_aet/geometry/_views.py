@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from .._linalg import by_column
-from .._util.checks import digest
+from .._util.arrays import digest
 from .._util.types import Array
 from .._util.upstream import is_identity_geometry
 from ..fenics import assemble_sparse, entity_dofs, load_dolfin

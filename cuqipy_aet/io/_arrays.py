@@ -9,11 +9,12 @@ import numpy as np
 
 from .._formats import (
     Arrays,
-    Form,
     Image,
     Name,
     Named,
     Options,
+    StoredLayout,
+    base_name,
     check_rows,
     columns_option,
     find_label,
@@ -21,7 +22,6 @@ from .._formats import (
     may_stand_for,
     or_columns_option,
     pair_names,
-    short,
     standard_name,
     standard_names,
 )
@@ -43,14 +43,16 @@ def table_of_arrays(arrays: Arrays, options: Options, mesh: Mesh | None) -> Grid
     return table
 
 
-def _known_arrays(arrays: Arrays, options: Options) -> tuple[GridTable, Array, Form, str | None]:
+def _known_arrays(
+    arrays: Arrays, options: Options
+) -> tuple[GridTable, Array, StoredLayout, str | None]:
     """Find the arrays that the reader knows, and keep them in their own shapes.
 
     Returns the table of those arrays, the first array of values, the file's form, and the order of
     the indices if the file states it.
     """
     quantity, (labels, chosen) = options.quantity, _candidates(arrays, options)
-    names = {label: standard_name(short(label), quantity) for label in labels} | chosen
+    names = {label: standard_name(base_name(label), quantity) for label in labels} | chosen
     first = next((k for k in labels if (own := names[k]) and quantity.is_value(own.name)), None)
     if first is None:
         cause = f"The file has no array {quantity.first}. Name the arrays {quantity.example}, ..."
@@ -66,7 +68,9 @@ def _known_arrays(arrays: Arrays, options: Options) -> tuple[GridTable, Array, F
     check_rows(size, "pixels" if values.ndim > 1 else "rows", quantity.may_be_thinned)
     if values.ndim == 1:  # an array of another length says nothing of where the values lie
         labels = [k for k in labels if names[k] or size in (arrays[k].size, *arrays[k].shape)]
-    known = standard_names([chosen[k].name if k in chosen else short(k) for k in labels], quantity)
+    known = standard_names(
+        [chosen[k].name if k in chosen else base_name(k) for k in labels], quantity
+    )
     table = GridTable({}, skipped=[label for k, label in enumerate(labels) if k not in known])
     dimensions, sources = _dimensions(arrays, first), {}
     # The coordinate along each named dimension: by the dimension's name, or by the axis on it.
@@ -78,8 +82,8 @@ def _known_arrays(arrays: Arrays, options: Options) -> tuple[GridTable, Array, F
         if own_dimensions and sorted(own_dimensions) == sorted(dimensions):
             array = array.transpose([own_dimensions.index(each) for each in dimensions])
         if name in "xyz":
-            sources[name] = short(label)
-            along |= dict.fromkeys([*own_dimensions, short(label)] * (array.ndim == 1), name)
+            sources[name] = base_name(label)
+            along |= dict.fromkeys([*own_dimensions, base_name(label)] * (array.ndim == 1), name)
         if name != "z" or values.ndim == 3 or array.shape == values.shape:
             table.columns[name] = array
             table.units[name] = unit or arrays.units.get(label, "").lower()
@@ -97,7 +101,7 @@ def _candidates(arrays: Arrays, options: Options) -> tuple[list[str], dict[str, 
     An array is left out if the user chose another for its standard name, or if it belongs to
     another scan in the same file.
     """
-    quantity, labels, shorts = options.quantity, list(arrays), list(map(short, arrays))
+    quantity, labels, shorts = options.quantity, list(arrays), list(map(base_name, arrays))
     chosen: dict[str, Name] = {}
     for name, wanted in options.columns.items():
         path = wanted.strip("/").replace("/", ".")
@@ -110,12 +114,14 @@ def _candidates(arrays: Arrays, options: Options) -> tuple[list[str], dict[str, 
     asked = {group[k] for k in labels if id(arrays[k]) in picked}
     # What lies in a cell array or in an array of structs counts only if it is asked for.
     labels = [k for k in labels if not re.search(r"\)\.|\d\}", k) or group[k] in asked]
-    meanings = {k: each.name for k in labels if (each := standard_name(short(k), quantity))}
+    meanings = {k: each.name for k in labels if (each := standard_name(base_name(k), quantity))}
     # A file's only other array may be the values, whatever its name.
     others = {id(arrays[k]): k for k in labels if k not in meanings | chosen and arrays[k].size > 3}
     if len(others) == 1 and quantity.first not in [*meanings.values(), *options.columns]:
         only = others.popitem()[1]
-        chosen |= {only: Name(quantity.first, "")} if may_stand_for(short(only), quantity) else {}
+        chosen |= (
+            {only: Name(quantity.first, "")} if may_stand_for(base_name(only), quantity) else {}
+        )
     displaced = {k for k, name in meanings.items() if name in options.columns and k not in chosen}
     # Another group that holds such values is another scan, with coordinates of its own.
     scans = {group[k] for k in displaced if quantity.is_value(meanings[k])} - {"", *asked}
@@ -143,7 +149,9 @@ def _one_array_for(name: str, matches: Named, shape: tuple[int, ...], options: O
     fitting = [label for label, array in matches.items() if array.shape == shape]
     first, *others = fitting if fitting and not options.quantity.is_value(name) else matches
     array = matches[first]
-    aliases = all(short(k) == short(first) or np.shares_memory(matches[k], array) for k in others)
+    aliases = all(
+        base_name(k) == base_name(first) or np.shares_memory(matches[k], array) for k in others
+    )
     if aliases and all(np.array_equal(array, matches[k], equal_nan=True) for k in others):
         return first
     cause = f"The arrays {' and '.join(list(matches)[:12])} each stand for {name}. Keep only one"
@@ -154,14 +162,14 @@ def _one_array_for(name: str, matches: Named, shape: tuple[int, ...], options: O
 def _array_of_points(arrays: Arrays, size: int) -> Named:
     """The columns x, y (and z) from one array that holds all `size` points, if there is one."""
     for name, (label, array) in product([*_POINTS.split(), "vertices", "nodes"], arrays.items()):
-        if short(label).lower() == name:
+        if base_name(label).lower() == name:
             for layout in (array.T, array):
                 if layout.shape in ((2, size), (3, size)):
                     return dict(zip("xyz", layout, strict=False))
     return {}
 
 
-def as_image(array: Array, form: Form, options: Options, mesh: Mesh | None) -> Image:
+def as_image(array: Array, form: StoredLayout, options: Options, mesh: Mesh | None) -> Image:
     """Take an array without a name for a vector, an image or a volume, or for pages of those."""
     if not (quantity := options.quantity).is_field:
         raise ValueError(

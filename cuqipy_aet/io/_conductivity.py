@@ -11,12 +11,12 @@ from scipy.spatial import cKDTree
 
 from .. import _formats as formats
 from .._formats import CONDUCTIVITY, LABELS, Columns, Options, Sheets, Table, listed
-from .._util.checks import frozen
+from .._util.arrays import frozen
 from .._util.checks import number as finite
 from .._util.errors import Message, Option
 from .._util.types import Array, PathLike
 from ..mesh import Mesh, as_mesh
-from ._cover import covering_pixels, require_covered
+from ._coverage import covering_pixels, require_covered
 from ._grids import GridTable
 from ._positions import find_grid, matching_rows, row_points, rows_by_count, with_placement_hints
 from ._tables import open_table

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from .._util.errors import MeshMismatch, Message, Option, message_of
 from .._util.types import Array
-from ..mesh import Location, Mesh, PixelGrid, locate, require_inside, steps
+from ..mesh import Location, Mesh, PixelGrid, locate, pixel_steps, require_inside
 from ._pixels_on_mesh import Overlay, blank_pixels, border, connected_to, overlay
 
 _STRAYS = 0.05  # this share of the pixels along the outline may be hot, dead or noisy
@@ -212,7 +212,7 @@ def _frames_mesh(mesh: Mesh, grid: PixelGrid) -> bool:
     """Whether the grid holds the whole mesh, and is not much larger."""
     low, high = (grid.length_scale * np.array(list(map(end, grid.centres))) for end in (min, max))
     least, most = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
-    slack = 1.01 * steps(grid).max()
+    slack = 1.01 * pixel_steps(grid).max()
     covers = np.all(low - slack <= least) and np.all(most <= high + slack)
     return bool(covers and (high - low).max() <= _WIDEST * (most - least).max())
 

@@ -90,7 +90,7 @@ def read_electrode_voltages(
     >>> aet.io.read_electrode_voltages("measured.npz", aet.boundary.belt(aet.mesh.unit_disc(8), 4))
     array([[ 2.,  1.,  0., nan]])
     """
-    values, pairs = read_voltmeter(path, electrodes, decimal=decimal, sheet=sheet)
+    values, pairs = read_measured_voltages(path, electrodes, decimal=decimal, sheet=sheet)
     if pairs is not None:
         raise ValueError(f"{path} holds voltages between pairs. Use read_voltage_differences.")
     return values
@@ -128,7 +128,7 @@ def read_voltage_differences(
     >>> aet.io.read_voltage_differences("pairs.npz", belt)[1].tolist()
     [[0, 1], [1, 3]]
     """
-    values, pairs = read_voltmeter(path, electrodes, decimal=decimal, sheet=sheet)
+    values, pairs = read_measured_voltages(path, electrodes, decimal=decimal, sheet=sheet)
     if pairs is None:
         raise ValueError(
             f"{path} has no columns plus and minus. Add them, or use read_electrode_voltages."
@@ -136,7 +136,7 @@ def read_voltage_differences(
     return values, pairs
 
 
-def read_voltmeter(
+def read_measured_voltages(
     path: PathLike, electrodes: Electrodes, *, decimal: str | None = None, sheet: Sheets = None
 ) -> tuple[Array, Array | None]:
     """Read measured voltages of either kind.

@@ -11,7 +11,7 @@ from .._formats import ELECTRODES, Arrays, Options, Sheets, Table, format_of, lo
 from .._util.errors import MeshMismatch, Message, Option
 from .._util.types import Array, PathLike
 from ..boundary import Electrodes
-from ..mesh import Mesh, as_mesh, holds_mesh, model_of, refine, simplex_codes
+from ..mesh import Mesh, as_mesh, holds_mesh, mesh_from_arrays, refine, simplex_codes
 from ._positions import row_points
 from ._tables import (
     ANGLE_UNITS,
@@ -99,7 +99,7 @@ def _load_table_or_model(file: Path, options: Options, mesh: Mesh) -> Table:
     """
     named = format_of(file).gives == "arrays"
     arrays = cast(Arrays, load(file, options)) if named else Arrays()
-    model = model_of(arrays) if holds_mesh(arrays, surely=True) else None
+    model = mesh_from_arrays(arrays) if holds_mesh(arrays, surely=True) else None
     if not (model and model.contacts and "electrode1" in model.mesh.groups):
         return load_table(file, options, mesh)
     own, contacts = model.mesh, model.contacts

@@ -101,7 +101,7 @@ def _is_image(array: Array) -> bool:
 
 
 def _has(arrays: Named, quantity: formats.Quantity) -> bool:
-    names = formats.standard_names([*map(formats.short, arrays)], quantity).values()
+    names = formats.standard_names([*map(formats.base_name, arrays)], quantity).values()
     return any(quantity.is_value(each.name) for each in names)
 
 

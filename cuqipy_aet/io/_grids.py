@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import _formats as formats
-from .._formats import Form, Image, Options, Table, directions, row_limit
+from .._formats import Image, Options, StoredLayout, Table, directions, row_limit
 from .._util.checks import real_array
 from .._util.errors import Advice, MeshMismatch, Message, Option
 from .._util.types import Array
@@ -17,7 +17,7 @@ from ..mesh import (
     fitting_orders,
     locate,
     meshgrids,
-    steps,
+    pixel_steps,
     undecided_order,
     whole_grid,
 )
@@ -79,7 +79,7 @@ def _thinned(table: GridTable, grid: PixelGrid) -> PixelGrid:
 
     The finest axes are thinned most.
     """
-    shape, sides = np.array(grid.mask.shape), steps(grid)
+    shape, sides = np.array(grid.mask.shape), pixel_steps(grid)
     strides = np.ones(len(shape), int)
     while np.prod(np.ceil(shape / strides)) > row_limit():
         strides[np.where(shape > 4 * strides, sides * (strides + 1), np.inf).argmin()] += 1
@@ -179,7 +179,7 @@ def grid_of_arrays(
     table: GridTable,
     values: Array,
     order: str | None,
-    form: Form,
+    form: StoredLayout,
     options: Options,
     mesh: Mesh | None,
 ) -> PixelGrid | None:

@@ -109,7 +109,7 @@ def read_inputs(
         return _by_count(table, mesh, arc, values)
 
 
-def tied_to(path: PathLike, mesh: Mesh, **given: Any) -> bool:
+def inputs_belong_to_mesh(path: PathLike, mesh: Mesh, **given: Any) -> bool:
     """Whether a file of voltages belongs to this very mesh, and must be read on it before refining.
 
     That is so if its rows have no positions, lie on the vertices, or are those of `write_inputs`.

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._formats import CONDUCTIVITY, LABELS, POWER_DENSITY, Columns, Options, Sheets
 from .._util.errors import Advice, Message
 from .._util.types import Array, PathLike
-from ..mesh import PixelGrid, is_flat, masked
+from ..mesh import PixelGrid, is_flat, with_mask
 from ._conductivity import Values, label_entries, label_values
 from ._grids import GridTable
 from ._pixels_on_mesh import blank_pixels, border, connected_to
@@ -69,7 +69,7 @@ def read_grid(
                 "set the pixels outside it to NaN, or give a mask"
             )
             table.notes.append(Message(text, _AS_MESH, "."))
-    return masked(grid, np.flatnonzero(~connected_to(empty, border(empty.shape))))
+    return with_mask(grid, np.flatnonzero(~connected_to(empty, border(empty.shape))))
 
 
 def read_mask(
@@ -123,10 +123,10 @@ def read_mask(
                 f"The mask has {count:,} different values, and all but 0 are taken for the body. "
                 "If they are shades of grey, threshold it."
             )
-    return masked(grid, np.flatnonzero(mask))
+    return with_mask(grid, np.flatnonzero(mask))
 
 
-def read_support(path: PathLike, values: Values | None, **given: Any) -> PixelGrid:
+def read_conducting_pixels(path: PathLike, values: Values | None, **given: Any) -> PixelGrid:
     """Read the pixels that conduct, from a file of `read_conductivity` with the options `given`.
 
     Zero and NaN are outside the body, or are holes in it. So is the label 0, unless it has a value.
@@ -139,7 +139,7 @@ def read_support(path: PathLike, values: Values | None, **given: Any) -> PixelGr
         mask = ~(np.isnan(image) | np.isin(image, [k for k, value in known.items() if value == 0]))
         if not mask.any():
             raise ValueError("No pixel has a conductivity above 0, so there is no body.")
-    return masked(grid, np.flatnonzero(mask))
+    return with_mask(grid, np.flatnonzero(mask))
 
 
 def _images(table: GridTable, options: Options) -> tuple[PixelGrid, Array]:

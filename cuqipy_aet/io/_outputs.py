@@ -12,7 +12,7 @@ from .._formats import WRITABLE, stored_text
 from .._util.checks import coordinates
 from .._util.types import Array, Field, PathLike
 from ..boundary import Drive
-from ..mesh import Mesh, PixelGrid, grid_of_points, masked, meshgrids
+from ..mesh import Mesh, PixelGrid, grid_of_points, meshgrids, with_mask
 from ..plotting import plot_reconstruction
 from ..statistics import Reconstruction
 from ._pixels_on_mesh import pixel_means
@@ -143,7 +143,7 @@ def _as_grid(grid: PixelGrid | ArrayLike, mesh: Mesh) -> PixelGrid:
         found = grid_of_points(coordinates(grid, mesh.dimension, "grid"))
         if found is None:
             raise ValueError("grid must be data.grid, or points that lie on a grid along x and y.")
-        return masked(*found)
+        return with_mask(*found)
     if len(grid.axes) != mesh.dimension:
         raise ValueError(f"grid has the axes {grid.axes}, but the mesh has {mesh.dimension}.")
     return grid

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._util.types import Array
-from ..mesh import Mesh, PixelGrid, even_rule, locate, steps
+from ..mesh import Mesh, PixelGrid, equal_weight_rule, locate, pixel_steps
 
 # An outline in a scan and that of its mesh may differ by these many pixels, or this share of the
 # body's radius. More would hide a shift; less would refuse staircases and coarse polygons.
@@ -49,7 +49,7 @@ def overlay(mesh: Mesh, grid: PixelGrid) -> Overlay:
 
 def rim_width(mesh: Mesh, grid: PixelGrid) -> Array:
     """How many pixels along each index count as being at the outline."""
-    return np.maximum(_RIM_PIXELS, _RIM_RADIUS * mesh.radius / steps(grid))
+    return np.maximum(_RIM_PIXELS, _RIM_RADIUS * mesh.radius / pixel_steps(grid))
 
 
 def connected_to(region: Array, seeds: Array) -> Array:
@@ -91,13 +91,13 @@ def _samples(mesh: Mesh, grid: PixelGrid) -> Iterator[tuple[Array, Array, Array]
     """Split all cells into small parts, and yield each part's pixel, cell and area, in chunks."""
     dimension, along = mesh.dimension, ["xyz".index(name) for name in grid.axes]
     corners = mesh.vertices[mesh.cells][..., along]
-    wanted = _SAMPLES[dimension] * (np.ptp(corners, axis=1) / steps(grid)).max(axis=1)
+    wanted = _SAMPLES[dimension] * (np.ptp(corners, axis=1) / pixel_steps(grid)).max(axis=1)
     wanted *= min(1, (_BUDGET / np.sum(wanted**dimension)) ** (1 / dimension))
     most = int(_CHUNK ** (1 / dimension) / 2)
     # Powers of √2, so that few rules serve all cells.
     splits = np.rint(2 ** (np.rint(2 * np.log2(wanted)) / 2)).clip(_LEAST_SPLITS[dimension], most)
     for count in np.unique(splits).tolist():
-        rule, alike = even_rule(dimension, int(count)), np.flatnonzero(splits == count)
+        rule, alike = equal_weight_rule(dimension, int(count)), np.flatnonzero(splits == count)
         for some in np.array_split(alike, 1 + len(alike) * len(rule) // _CHUNK):
             points = (rule @ corners[some]).reshape(-1, dimension) / grid.length_scale
             indices = np.array(

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from .. import _formats as formats
 from .._formats import POWER_DENSITY, Columns, Options, Sheets, Table, listed, pair_names
-from .._util.checks import choice, coordinates, frozen, integer, real_array
+from .._util.arrays import frozen
+from .._util.checks import choice, coordinates, integer, real_array
 from .._util.errors import Advice, MeshMismatch, Message, Option
 from .._util.guard import record
 from .._util.types import Array, PathLike
@@ -18,9 +19,9 @@ from ..mesh import (
     PixelGrid,
     as_mesh,
     locate,
-    masked,
     require_coverage,
     require_inside,
+    with_mask,
 )
 from ._crop import pixels_in_body
 from ._grids import GridTable
@@ -301,7 +302,7 @@ def _rows_by_position(
         else:
             kept = pixels_in_body(mesh, grid, images, crop, table.notes)
         rows = rows[kept.ravel()[pixels[rows]]]
-        table.grid = masked(grid, pixels[rows])
+        table.grid = with_mask(grid, pixels[rows])
     points = points[rows]
     if scan is None:
         require_inside(mesh, points, locate(mesh, points))

@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 
 from .._formats import parsing
-from .._util.checks import digest, frozen
+from .._util.arrays import digest, frozen
 from .._util.storage import atomic_write
 from .._util.types import Array, PathLike
 from ..boundary import Drive

@@ -57,7 +57,7 @@ def write_together(
                 else:  # it came in, and could not be taken out again
                     shutil.copy(folder / name, spare)
             _save_figure(spare / figure, draw)
-            raise kept_in(spare, error) from error
+            raise with_spare_folder(spare, error) from error
     finally:
         shutil.rmtree(stage, ignore_errors=True)
     return [folder / name for name in writers] + _save_figure(folder / figure, draw)
@@ -81,7 +81,7 @@ def spare_folder(folder: Path) -> Path:
     return spare
 
 
-def kept_in(spare: Path, error: OSError) -> OSError:
+def with_spare_folder(spare: Path, error: OSError) -> OSError:
     """A copy of the error that also says in which `spare` folder the new results are."""
     text = Message(error.strerror or "", f". The new results are kept in {spare} instead")
     return OSError(error.errno, text, error.filename)

@@ -24,7 +24,7 @@ from .._formats import (
 )
 from .._util.errors import Message, Option
 from .._util.types import Array, PathLike
-from ..mesh import Mesh, holds_mesh, located_values, model_of
+from ..mesh import Mesh, holds_mesh, located_values, mesh_from_arrays
 from ._arrays import as_image, table_of_arrays, table_of_image
 from ._grids import GridTable
 
@@ -103,9 +103,9 @@ def _labels_of_model(arrays: Arrays, options: Options, mesh: Mesh | None) -> Arr
     """
     if options.quantity is not LABELS or options.columns:
         return arrays
-    if "label" in dict(standard_names([*map(formats.short, arrays)], LABELS).values()):
+    if "label" in dict(standard_names([*map(formats.base_name, arrays)], LABELS).values()):
         return arrays
-    if not holds_mesh(arrays, surely=True) or (model := model_of(arrays)).labels is None:
+    if not holds_mesh(arrays, surely=True) or (model := mesh_from_arrays(arrays)).labels is None:
         return arrays
     same = mesh is not None and np.array_equal(mesh.cells, model.mesh.cells)
     return Arrays({"label": model.labels} | ({} if same else {"xyz": model.mesh.centroids}))

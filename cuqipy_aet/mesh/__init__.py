@@ -15,12 +15,12 @@ from ._grid import (
     fitting_orders,
     grid_of_points,
     grid_spacing,
-    masked,
     meshgrids,
     overlaps,
-    steps,
+    pixel_steps,
     undecided_order,
     whole_grid,
+    with_mask,
 )
 from ._locate import Location, interpolation_matrix, locate, require_coverage, require_inside
 from ._mesh import Mesh, as_mesh, same_cells
@@ -34,17 +34,24 @@ from ._operators import (
     largest_jumps,
     mass_matrix,
     mass_root,
-    passes_for,
     patch_means,
     polynomials,
     smooth_cells,
+    smoothing_passes,
     stiffness_matrix,
     vertex_areas,
     vertices_to_cells,
 )
-from ._read import holds_mesh, model_of, read
+from ._read import holds_mesh, mesh_from_arrays, read
 from ._refine import REFINE, Refinement, refine
-from ._simplex import cell_edges, even_rule, face_normals, facet_sizes, simplex_codes, unit_vectors
+from ._simplex import (
+    cell_edges,
+    equal_weight_rule,
+    face_normals,
+    facet_sizes,
+    simplex_codes,
+    unit_vectors,
+)
 
 __all__ = [
     "Mesh",

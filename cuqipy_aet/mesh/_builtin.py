@@ -7,7 +7,8 @@ from math import prod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._util.checks import check_size, frozen, integer, positive, real_array
+from .._util.arrays import frozen
+from .._util.checks import check_size, integer, positive, real_array
 from .._util.types import Array
 from ._mesh import Mesh
 

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._formats import Form
-from .._util.checks import frozen
+from .._formats import StoredLayout
+from .._util.arrays import frozen
 from .._util.errors import Message, Option
 from .._util.guard import record
 from .._util.types import Array
 from ._mesh import Mesh
-from ._simplex import even_rule
+from ._simplex import equal_weight_rule
 
 OFF_GRID = 0.03  # a centre may be off by this share of the spacing, since files round numbers
 _FILLED = 0.2  # points that fill a smaller share of their grid lie on it by chance
@@ -86,7 +86,7 @@ def overlaps(mesh: Mesh, grid: Grid) -> sp.csr_matrix:
     splits = np.clip(np.ceil(_SAMPLES * across), 2, _MAX_SPLITS[mesh.dimension]).astype(int)
     parts = []
     for count in np.unique(splits).tolist():
-        rule, cells = even_rule(mesh.dimension, count), np.flatnonzero(splits == count)
+        rule, cells = equal_weight_rule(mesh.dimension, count), np.flatnonzero(splits == count)
         for some in np.array_split(cells, 1 + len(cells) * len(rule) // _CHUNK):
             pixels = grid.pixels((rule @ corners[some]).reshape(-1, mesh.dimension))
             areas = np.repeat(mesh.areas[some] / len(rule), len(rule))
@@ -131,7 +131,7 @@ class PixelGrid:
     axes: str
     mask: Array
     length_scale: float = 1.0
-    form: Form = field(default_factory=Form)
+    form: StoredLayout = field(default_factory=StoredLayout)
 
     def points(self) -> Array:
         """Return the pixels' centres in the mesh's unit, shaped ``(*mask.shape, dimension)``."""
@@ -149,19 +149,19 @@ def meshgrids(grid: PixelGrid) -> list[Array]:
     return [spread[grid.axes.index(name)] for name in sorted(grid.axes)]
 
 
-def steps(grid: PixelGrid) -> Array:
+def pixel_steps(grid: PixelGrid) -> Array:
     """Return the median distance between pixels along each index, in the mesh's unit."""
     along = (grid.centres["xyz".index(name)] for name in grid.axes)
     return grid.length_scale * np.array([np.median(np.abs(np.diff(each))) for each in along])
 
 
-def whole_grid(centres: list[Array], axes: str, scale: float, form: Form) -> PixelGrid:
+def whole_grid(centres: list[Array], axes: str, scale: float, form: StoredLayout) -> PixelGrid:
     """Return the grid with these centres along x, y (and z), with every pixel in its mask."""
     mask = np.broadcast_to(True, [len(centres["xyz".index(name)]) for name in axes])
     return PixelGrid(tuple(map(frozen, centres)), axes, mask, scale, form)
 
 
-def masked(grid: PixelGrid, pixels: Array) -> PixelGrid:
+def with_mask(grid: PixelGrid, pixels: Array) -> PixelGrid:
     """Return a copy of the grid whose mask holds just the pixels with these flat indices."""
     mask = np.zeros(grid.mask.shape, bool)
     mask.flat[pixels] = True
@@ -234,5 +234,5 @@ def grid_of_points(points: Array, scale: float = 1.0) -> tuple[PixelGrid, Array]
     ]
     for axis, index, values in zip(centres, indices, points.T, strict=True):
         axis[index] = values  # as they came in, to the last digit
-    grid = whole_grid(centres, "zyx"[-len(centres) :], scale, Form())
+    grid = whole_grid(centres, "zyx"[-len(centres) :], scale, StoredLayout())
     return grid, np.ravel_multi_index(tuple(indices[::-1]), grid.mask.shape)

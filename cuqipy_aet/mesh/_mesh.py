@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._formats import FRAMES
-from .._util.checks import choice, digest, frozen
+from .._util.arrays import digest, frozen
+from .._util.checks import choice
 from .._util.guard import Guarded
 from .._util.types import Array
 from ._clean import clean

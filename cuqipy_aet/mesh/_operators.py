@@ -85,7 +85,7 @@ def _smoothers(mesh: Mesh) -> tuple[sp.csr_matrix, sp.csr_matrix]:
     return vertices_to_cells(mesh), cells_to_vertices(mesh)
 
 
-def passes_for(mesh: Mesh, length: float) -> float:
+def smoothing_passes(mesh: Mesh, length: float) -> float:
     """Count the passes of `smooth_cells` that match a Gaussian filter of deviation `length`."""
     offsets = mesh.vertices[mesh.cells] - mesh.centroids[:, None]
     return float(length**2 / np.average(2 * np.mean(offsets**2, axis=(1, 2)), weights=mesh.areas))
@@ -108,7 +108,7 @@ def edge_width(mesh: Mesh, values: Array) -> float:
     sharp, smooth = (up @ each for each in (values, smooth_cells(mesh, values, passes)))
     ratio = (sharp @ stiffness @ sharp + 1e-300) / (smooth @ stiffness @ smooth + 1e-300)
     own = passes / max(ratio**2 - 1, 1e-9) - 0.7  # cells and vertices add most of a pass
-    return float(np.sqrt(max(own, 0) / passes_for(mesh, 1.0)))
+    return float(np.sqrt(max(own, 0) / smoothing_passes(mesh, 1.0)))
 
 
 def patch_means(mesh: Mesh, count: int) -> sp.csr_matrix:

@@ -17,12 +17,13 @@ from .._formats import (
     MeshArrays,
     Named,
     Options,
+    base_name,
     by_label,
     load,
     opened,
-    short,
 )
-from .._util.checks import check_size, frozen, real_array
+from .._util.arrays import frozen
+from .._util.checks import check_size, real_array
 from .._util.errors import Message, Option
 from .._util.types import Array, PathLike
 from ._blocks import from_blocks, higher_order
@@ -111,7 +112,7 @@ def read(path: PathLike, *, variable: str | None = None) -> Mesh:
 
 def _read_model(file: Path, options: Options) -> Model:
     if not isinstance(content := load(file, options), MeshArrays):
-        return model_of(cast(Arrays, content))
+        return mesh_from_arrays(cast(Arrays, content))
     mesh, notes = from_blocks(content.points, content.blocks, content.groups)
     mesh.frame = content.frame
     return Model(mesh, notes + content.notes)
@@ -122,7 +123,7 @@ def holds_mesh(arrays: Arrays, *, surely: bool = False) -> bool:
 
     Unless `surely` is set, vertices and any other table are enough.
     """
-    parts = {short(name).lower(): array for name, array in _parts(arrays).items()}
+    parts = {base_name(name).lower(): array for name, array in _parts(arrays).items()}
     tables = {name: each for name, each in parts.items() if each.ndim == 2 and each.size >= 3}
     named = [tables[name] for name in " ".join(_VERTICES).split() if name in tables]
     points = any({2, 3} & set(_without_labels(each).shape) for each in named)
@@ -135,7 +136,7 @@ def holds_mesh(arrays: Arrays, *, surely: bool = False) -> bool:
     return (cells and (points or {"x", "y"} <= parts.keys())) or (points and others and not surely)
 
 
-def model_of(arrays: Arrays) -> Model:
+def mesh_from_arrays(arrays: Arrays) -> Model:
     """Find the arrays' one mesh. EIDORS's electrodes become groups, and its materials labels."""
     mesh, notes, labels, _ = _find_mesh(_parts(arrays), arrays.describe())
     electrodes: dict[int, Named] = {}
@@ -166,7 +167,7 @@ def _parts(arrays: Arrays) -> Named:
     """
     parts = {name: array for name, array in arrays.items() if not _ELECTRODE.fullmatch(name)}
     plain = {name: array for name, array in parts.items() if not re.search("[({]", name)}
-    known = {short(name).lower() for name in plain} & {*" ".join(_VERTICES).split(), "x"}
+    known = {base_name(name).lower() for name in plain} & {*" ".join(_VERTICES).split(), "x"}
     return plain if known else parts
 
 
@@ -280,7 +281,7 @@ def _find(arrays: Named, tiers: tuple[str, ...], *, matrix: bool = True) -> Arra
         found = {
             name: real_array(array, name)
             for name, array in arrays.items()
-            if short(name).lower() in names.split()
+            if base_name(name).lower() in names.split()
             and (not matrix or (array.ndim == 2 and array.size >= 3))
         }
         if found:

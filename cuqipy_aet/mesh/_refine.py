@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._util.checks import MAX_CELLS, frozen, integer
+from .._util.arrays import frozen
+from .._util.checks import MAX_CELLS, integer
 from .._util.errors import Advice, Message, TooLarge
 from .._util.types import Array
 from ._mesh import Mesh, as_mesh

@@ -67,7 +67,7 @@ def unit_vectors(vectors: Array) -> Array:
 
 
 @cache
-def even_rule(dimension: int, splits: int) -> Array:
+def equal_weight_rule(dimension: int, splits: int) -> Array:
     """Return the barycentric points of a quadrature rule with equal weights on a simplex.
 
     They are the centres of the ``splits ** dimension`` parts of equal measure into which it is cut.

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._linalg import Linearization, from_derivatives, overrides
-from .._util.checks import frozen, real_array, require_shape
+from .._util.arrays import frozen
+from .._util.checks import real_array, require_shape
 from .._util.guard import Guarded
 from .._util.types import Array, Field
 from ..boundary import Drive

@@ -67,7 +67,7 @@ def add_noise(
 def nodal_bound(geometry: PowerDensityField, size: float, *, norm: str = "L2") -> Array:
     """The most that each value of a noise function of a given norm can be.
 
-    With M the mass matrix, the factor is √(M⁻¹)_ii for L2 and Σ_j |(M⁻¹)_ji| for L1.
+    With M the mass matrix, the factor is ``√(M⁻¹)_ii`` for L2 and ``Σ_j |(M⁻¹)_ji|`` for L1.
 
     Parameters
     ----------
@@ -104,7 +104,7 @@ def nodal_bound(geometry: PowerDensityField, size: float, *, norm: str = "L2") -
 def functional_bound(geometry: PowerDensityField, noise: Array, *, norm: str = "L2") -> Array:
     """The most that the function norm of noise with these values can be, for each pair.
 
-    That is √λ_max(M) times the values' Euclidean norm for L2, and Σ |e_n| ∫ψ_n for L1.
+    That is ``√λ_max(M)`` times the values' Euclidean norm for L2, and ``Σ |e_n| ∫ψ_n`` for L1.
 
     Parameters
     ----------

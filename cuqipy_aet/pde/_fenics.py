@@ -173,7 +173,9 @@ class FEniCSSolution:
         return gradient
 
 
-def weak_form(conductivity: ufl.Coefficient, u: ufl.Coefficient, p: ufl.Coefficient) -> ufl.Form:
+def weak_form(
+    conductivity: ufl.Coefficient, u: ufl.Coefficient, p: ufl.Coefficient
+) -> ufl.StoredLayout:
     """The form ∫ σ∇u·∇p. A piecewise constant test function as σ gives each cell's integral."""
     return conductivity * dl.inner(dl.grad(u), dl.grad(p)) * dl.dx
 

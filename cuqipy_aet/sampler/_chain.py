@@ -10,8 +10,9 @@ import cuqi
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from .._util.checks import digest, integer, positive
-from .._util.errors import OtherRun
+from .._util.arrays import digest
+from .._util.checks import integer, positive
+from .._util.errors import CheckpointMismatch
 from .._util.storage import remove_leftovers, require_writable
 from .._util.types import Array, PathLike
 from ._checkpoint import Checkpoint, as_json, read_checkpoint, write_checkpoint
@@ -127,7 +128,7 @@ class ChainSampler(SeededSampler):
         if warmup not in (None, stored.state["num_warmup"]):
             changed.append(f"a warm-up of {stored.state['num_warmup']} steps, not {warmup}")
         if changed:
-            raise OtherRun(
+            raise CheckpointMismatch(
                 f"Cannot resume from {path}: it belongs to a run with other data or settings "
                 f"({', '.join(changed)}). Repeat that run's settings, or use a new checkpoint."
             )

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._inference import prior_of
-from .._util.checks import digest, integer, real_array
+from .._util.arrays import digest
+from .._util.checks import integer, real_array
 from .._util.errors import IgnoredOption, Message, Option
 from .._util.guard import Guarded
 from .._util.progress import progress_bar

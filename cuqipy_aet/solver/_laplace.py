@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from .._inference import Approximation, Curvature, prior_of
-from .._util.checks import random_source
+from .._util.arrays import random_source
 from .._util.guard import Guarded
 from .._util.types import Array, Random
 from ..statistics import Summary

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from .._util.checks import evaluate
+from .._util.arrays import evaluate
 from .._util.guard import record
 from .._util.types import Array, Function
 from ..boundary import Drive

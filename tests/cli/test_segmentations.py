@@ -47,7 +47,7 @@ def test_that_mesh_can_be_given_again_but_not_for_a_shifted_file(run, monkeypatc
     assert run(f"{line} --mesh a/mesh.npz --out b").status == 0
     assert Path("a/truth.csv").read_text() == Path("b/truth.csv").read_text()
     save(3, shift=4)
-    monkeypatch.delattr("cuqipy_aet.io._cover.overlay")  # the long work
+    monkeypatch.delattr("cuqipy_aet.io._coverage.overlay")  # the long work
     status, _, err = run(f"{line} --mesh a/mesh.npz --out c")
     assert status == 1 and "does not cover the body" in err
 

@@ -9,7 +9,7 @@ import pytest
 
 import cuqipy_aet as aet
 from cuqipy_aet.fenics import cell_means
-from cuqipy_aet.geometry._fenics_view import FEniCSGeometryView
+from cuqipy_aet.geometry._views import FEniCSGeometryView
 
 pytestmark = pytest.mark.fenics
 MESH = aet.mesh.unit_disc(3)

@@ -127,11 +127,12 @@ def test_growth_with_correlation_and_gaps_in_any_units(seed):
     found = analyse(FIELD, data, exact)
     assert_allclose([found.growth, found.length], [0.05, PIXEL], rtol=0.25)
     assert_allclose(found.std[[0, 2]], 0.02, rtol=0.35)
-    mesh = aet.mesh.Mesh(37 * MESH.vertices, MESH.cells)
-    field = PowerDensityField(mesh, 2, points=37 * FIELD.points)
-    scaled = analyse(field, 1e-7 * data, 1e-7 * exact)
-    for value, expected, factor in zip(scaled, found, (1e-7, 1, 37, 1, 1e-7), strict=True):
-        assert_allclose(value, factor * expected, rtol=0.03)  # rounding breaks ties in size
+    length, unit = 32, 2.0**-23  # powers of two, so that rounding breaks no ties among the sizes
+    mesh = aet.mesh.Mesh(length * MESH.vertices, MESH.cells)
+    field = PowerDensityField(mesh, 2, points=length * FIELD.points)
+    scaled = analyse(field, unit * data, unit * exact)
+    for value, expected, factor in zip(scaled, found, (unit, 1, length, 1, unit), strict=True):
+        assert_allclose(value, factor * expected, rtol=1e-6)
 
 
 def test_few_constant_and_absent_values_are_plain():

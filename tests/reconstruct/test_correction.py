@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import cuqipy_aet as aet
 from cuqipy_aet._inference.correction import Corrector
-from cuqipy_aet.mesh import even_rule
+from cuqipy_aet.mesh import equal_weight_rule
 from cuqipy_aet.pde import QuadraticElements
 
 
@@ -27,7 +27,7 @@ def test_the_power_within_a_ball_that_the_mesh_does_not_follow():
     def potential(x, y, z):  # Maxwell's, outside the ball
         return x * (1 - (inner - 1) / (inner + 2) * (radius / np.sqrt(x**2 + y**2 + z**2)) ** 3)
 
-    samples = np.linalg.norm(even_rule(3, 4) @ mesh.vertices[mesh.cells], axis=-1)
+    samples = np.linalg.norm(equal_weight_rule(3, 4) @ mesh.vertices[mesh.cells], axis=-1)
     share = np.mean(samples < radius, axis=1)
     inputs = aet.boundary.from_functions(mesh, potential)
     linear, better, layered = corrected(inputs, inner**share, None)

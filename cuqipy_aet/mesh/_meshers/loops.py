@@ -44,7 +44,7 @@ def area(loop: Array) -> float:
     return float((near.conj() * np.roll(near, -1)).imag.sum() / 2)
 
 
-def steps(loop: Array) -> Array:
+def pixel_steps(loop: Array) -> Array:
     """The vector from each point to the next."""
     return np.roll(loop, -1) - loop
 
@@ -76,7 +76,7 @@ def find_contact(
 
     If each loop's `marks` are given, two of its edges may cross if they span less than 1 along it.
     """
-    starts, spans = np.concatenate(loops), np.concatenate([steps(loop) for loop in loops])
+    starts, spans = np.concatenate(loops), np.concatenate([pixel_steps(loop) for loop in loops])
     sizes = np.array([len(loop) for loop in loops])
     owners, places = repeats(sizes)
     # Long edges are looked up by pieces, so that one radius suits the whole search.
@@ -131,7 +131,7 @@ class Curve(NamedTuple):
     @property
     def marks(self) -> Array:
         """The distance along the curve to each point, and back to the first."""
-        return np.append(0, np.abs(steps(self.points)).cumsum())
+        return np.append(0, np.abs(pixel_steps(self.points)).cumsum())
 
     def at(self, marks: Array) -> Array:
         """The points at these marks."""
@@ -139,7 +139,7 @@ class Curve(NamedTuple):
 
     def nearest(self, point: complex) -> tuple[float, float]:
         """Return the distance to a point, and the mark of the curve's nearest point."""
-        spans = steps(self.points)
+        spans = pixel_steps(self.points)
         shares = nearest_share(self.points, spans, point)
         distances = np.abs(self.points + shares * spans - point)
         best = distances.argmin()
@@ -158,7 +158,7 @@ def noiseless_marks(loop: Array, size: float) -> Array:
     for index, point in enumerate(points):
         if abs(point - points[anchors[-1]]) >= size / 2 or index == len(loop):
             anchors.append(index)
-    walked = np.append(0, np.abs(steps(loop)).cumsum())
+    walked = np.append(0, np.abs(pixel_steps(loop)).cumsum())
     strides = np.maximum(np.abs(np.diff(np.array(points)[anchors])), 1e-3 * size)
     return np.interp(walked, walked[anchors], np.append(0, strides.cumsum()))
 
@@ -187,7 +187,7 @@ def smoothed(loop: Array, size: float, kept: Array) -> Curve:
 
 def _corners(loop: Array, marks: Array, size: float) -> Array:
     """Return the marks of the loop's corners, at which the mesh must have vertices."""
-    here, whole, spans = marks[:-1], marks[-1], steps(loop)
+    here, whole, spans = marks[:-1], marks[-1], pixel_steps(loop)
     turns = np.abs(np.angle(spans / np.roll(spans, 1)))
     around, total = np.concatenate([here - whole, here, here + whole]), np.tile(turns, 3).cumsum()
     first, last = (np.searchsorted(around, here + side * size) - 1 for side in (-0.75, 0.75))

@@ -10,7 +10,16 @@ from ..._util.errors import TooLarge
 from ..._util.types import Array
 from .._mesh import Mesh
 from .cells import MAX_HOLES, checked_size, size_for
-from .loops import Contact, area, as_xy, encloses, find_contact, loop_size, noiseless_marks, steps
+from .loops import (
+    Contact,
+    area,
+    as_xy,
+    encloses,
+    find_contact,
+    loop_size,
+    noiseless_marks,
+    pixel_steps,
+)
 from .triangles import TOUCHING, Ends, mesh_loops
 
 _CELLS = 15_000  # by default, as in the paper's mesh: a reconstruction takes some ten seconds
@@ -150,7 +159,7 @@ def _require_apart(loops: list[Array], size: float) -> None:
 def _doubling_back(loops: list[Array], size: float) -> Contact | None:
     """Find a point at which a long edge is followed by one that runs back along it."""
     for k, loop in enumerate(loops):
-        ahead, behind = steps(loop), np.roll(steps(loop), 1)
+        ahead, behind = pixel_steps(loop), np.roll(pixel_steps(loop), 1)
         long = np.minimum(np.abs(ahead), np.abs(behind)) > size
         if (back := np.flatnonzero(long & (np.abs(np.angle(-ahead / behind)) < TOUCHING))).size:
             return Contact(complex(loop[back[0]]), (k, k))

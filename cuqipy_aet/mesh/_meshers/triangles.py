@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from ..._util.checks import coordinates, frozen, real_array
+from ..._util.arrays import frozen
+from ..._util.checks import coordinates, real_array
 from ..._util.errors import Message, TooLarge
 from ..._util.types import Array
 from .._mesh import Mesh
 from .cells import SIZE, moved, neighbour_means
-from .loops import Curve, as_xy, encloses, find_contact, repeats, smoothed, steps
+from .loops import Curve, as_xy, encloses, find_contact, pixel_steps, repeats, smoothed
 
 Ends = ArrayLike | Mapping[str, ArrayLike] | None
 TOUCHING = 1e-4  # a gap below this share of an edge is too narrow for cells
@@ -163,7 +164,7 @@ def _near(cells: Array, boundary: Array, count: int) -> Array:
 
 def _lattice(loops: Sequence[Array]) -> Array:
     """Return the corners of regular triangles with sides of 1 that lie well within the loops."""
-    starts, spans = np.concatenate(loops), np.concatenate([steps(loop) for loop in loops])
+    starts, spans = np.concatenate(loops), np.concatenate([pixel_steps(loop) for loop in loops])
     height = starts.imag.max()
     base = (height % _ROW + _ROW) / 2 + 1e-3  # equal margins below and above
     levels = [np.ceil((loop.imag - base) / _ROW).astype(int) for loop in loops]

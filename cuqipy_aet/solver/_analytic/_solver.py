@@ -6,15 +6,8 @@ from typing import TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._util.checks import (
-    choice,
-    coordinates,
-    evaluate,
-    noise_per_pair,
-    positive,
-    real_array,
-    weighted_quantile,
-)
+from ..._util.arrays import evaluate, weighted_quantile
+from ..._util.checks import choice, coordinates, noise_per_pair, positive, real_array
 from ..._util.errors import Advice, Message
 from ..._util.types import Array, Field, Points
 from ...boundary import Drive, Inputs, require_flat, require_voltages

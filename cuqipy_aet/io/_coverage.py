@@ -5,7 +5,7 @@ from scipy.spatial import cKDTree
 
 from .._util.errors import MeshMismatch, Message, Option
 from .._util.types import Array
-from ..mesh import Mesh, PixelGrid, steps
+from ..mesh import Mesh, PixelGrid, pixel_steps
 from ._pixels_on_mesh import blank_pixels, border, connected_to, overlay, rim_width
 
 _WIDEST = 8  # values that span over this many times the mesh are in other units
@@ -28,7 +28,9 @@ def covering_pixels(
     rows.flat[pixels[placed]] = placed
     image, good = np.where(rows >= 0, raw[rows], np.nan), (rows >= 0) & valid[rows]
     reach = np.empty(mesh.dimension)
-    reach[["xyz".index(name) for name in grid.axes]] = (rim_width(mesh, grid) + 0.5) * steps(grid)
+    reach[["xyz".index(name) for name in grid.axes]] = (rim_width(mesh, grid) + 0.5) * pixel_steps(
+        grid
+    )
 
     def covering_tree(body: Array) -> cKDTree:
         """The tree of these pixels, which must come close to every vertex."""
