@@ -17,7 +17,7 @@ import numpy as np
 from .._util.checks import real_array
 from .content import Arrays, Table
 from .files import check_rows
-from .names import OUTLINE, standard_names
+from .names import OUTLINE, base_name, standard_names
 from .options import Options
 from .registry import TEXT, format_of, load
 from .text import (
