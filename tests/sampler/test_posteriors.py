@@ -80,7 +80,8 @@ def test_aet_posterior_against_quadrature(two, assert_means, sampler, seed):
     mean, cov = two.grid @ weights, np.cov(two.grid, aweights=weights, ddof=0)
     kurtosis = ((two.grid - mean[:, None]) ** 4 @ weights) / cov.diagonal() ** 2
     assert kurtosis.min() > 4  # a Gaussian's is 3
-    chain = sampler(two.posterior(1, two.data, 0.5), seed=seed).run(*LENGTHS[sampler])
+    lengths = (LENGTHS | {LaplaceHMC: (60, 800)})[sampler]  # it visits the tails seldom
+    chain = sampler(two.posterior(1, two.data, 0.5), seed=seed).run(*lengths)
 
     def features(points):  # not squares: with these tails their Monte Carlo error is unreliable
         white = whiten(points, mean, cov)

@@ -73,7 +73,8 @@ def test_the_mode_and_a_chain_from_it_find_the_truth(prior, noise, seed):
     posterior, truth, mode, laplace = solved(prior, noise)
     assert error(posterior, mode, truth) < 0.02
     options = {"laplace": laplace, "initial_point": mode, "seed": seed, "max_steps": 15}
-    count = 45 if prior == "edges" else 15  # there a single draw is off by up to 9%
+    # Under the edge prior a single draw is off by up to 9%, and the L1 chain mixes slowly.
+    count = 15 if prior != "edges" else 160 if noise == "L1Noise" else 45
     draws = aet.sampler.LaplaceHMC(posterior, **options).run(15, count).samples
     assert np.ptp(draws, axis=1).min() > 0
     assert error(posterior, draws.mean(axis=1), truth) < 0.05
