@@ -18,7 +18,7 @@ from .._util.types import Array
 from ..distribution import EdgePrior
 from ..geometry import MeshGeometry
 from ..mesh import patch_means, smooth_cells
-from ..statistics import Summary, share_of
+from ..statistics import Summary, fraction_from_percent
 from . import guards
 from .curvature import OperatorCurvature
 from .descent import Descent, newton_step
@@ -264,7 +264,7 @@ def _objection(job: Job, model: Hierarchy, best: Estimate) -> str | None:
 
 def _log_normal(field: MeshGeometry, logs: Array, spread: Array) -> Summary:
     """The statistics of σ when log σ is normal, with its median in place of its mean."""
-    sigma, reach = np.exp(logs), np.exp(ndtri((1 + share_of(95)) / 2) * spread)
+    sigma, reach = np.exp(logs), np.exp(ndtri((1 + fraction_from_percent(95)) / 2) * spread)
     return Summary(sigma, sigma * spread, sigma / reach, sigma * reach, 95, None, None, field)
 
 

@@ -15,7 +15,7 @@ from .._util.types import Array, Levels
 from ..geometry import Sigmoid
 from ..mesh import cells_to_vertices, gradient_matrix
 from ..model import ConductivityModel
-from ..statistics import Summary, share_of
+from ..statistics import Summary, fraction_from_percent
 from .gaussian import GaussianPrior, SmoothCheck
 from .job import Approximation, Check, EdgeFit, Fit, Job
 from .marginals import drawn_summary, is_linear, push
@@ -91,7 +91,9 @@ class LevelSetPrior(GaussianPrior):
         std = np.sqrt(variance * (contrast**2 + step @ covariance @ step) + by_levels)
         median = levels[0] + contrast * sigmoid.inclusion_share(field.value)
         offsets = np.sort(levels[0] + contrast * ends, axis=0) - median
-        below, above = np.sqrt(offsets**2 + ndtri((1 + share_of(percent)) / 2) ** 2 * by_levels)
+        below, above = np.sqrt(
+            offsets**2 + ndtri((1 + fraction_from_percent(percent)) / 2) ** 2 * by_levels
+        )
         probability = ndtr((field.value - sigmoid.threshold) / np.maximum(spread, 1e-12))
         mean = levels[0] + contrast * share
         return Summary(

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from .._linalg import overrides
 from .._util.types import Array
 from ..geometry import FieldMap, MeshGeometry, on_cells
-from ..statistics import Summary, share_of, summarize
+from ..statistics import Summary, fraction_from_percent, summarize
 from .job import Approximation
 
 _NODES = np.linspace(-5, 5, 201)  # close enough to resolve a sharp logistic
@@ -64,7 +64,10 @@ def push(
 ) -> tuple[Array, Array, Array]:
     """The mean, the variance and the equal-tailed interval of a function of a normal variable."""
     middle, (first, second) = function(field), np.zeros((2, len(field)))
-    weights, tails = np.exp(-(_NODES**2) / 2), (1 + share_of(percent) * np.array([-1, 1])) / 2
+    weights, tails = (
+        np.exp(-(_NODES**2) / 2),
+        (1 + fraction_from_percent(percent) * np.array([-1, 1])) / 2,
+    )
     (rises, falls), last = np.zeros((2, len(field)), dtype=bool), None
     for node, weight in zip(_NODES, weights / weights.sum(), strict=True):
         change = function(field + node * spread) - middle

@@ -74,7 +74,7 @@ def _as_columns(chain: cuqi.samples.Samples) -> cuqi.samples.Samples:
     return cuqi.samples.Samples(flat, chain.geometry, is_par=False)
 
 
-def share_of(percent: float) -> float:
+def fraction_from_percent(percent: float) -> float:
     """Check the argument `percent`, and return it as a fraction."""
     if not 1 <= number(percent, "percent") < 100:
         raise ValueError(f"percent must be from 1 to below 100, such as 95, not {percent}.")
@@ -106,7 +106,7 @@ def diagnose(samples: Chains, percent: float = 95) -> Diagnostics:
     >>> aet.statistics.diagnose(cuqi.samples.Samples(draws.cumsum(axis=1))).converged
     False
     """
-    chains, share = as_chains(samples), share_of(percent)
+    chains, share = as_chains(samples), fraction_from_percent(percent)
     size, half = chains[0].shape[0], chains[0].Ns // 2
     ess, rhat, hdi = np.zeros(size), np.full(size, np.inf), np.empty((size, 2))
     constant = np.zeros(size, dtype=bool)

@@ -13,7 +13,14 @@ from .._util.guard import record
 from .._util.progress import progress_bar
 from .._util.types import Array
 from ..geometry import LevelSet, MeshGeometry, cell_values, on_cells, wraps_fenics
-from ._diagnostics import Chains, ConvergenceWarning, Diagnostics, as_chains, diagnose, share_of
+from ._diagnostics import (
+    Chains,
+    ConvergenceWarning,
+    Diagnostics,
+    as_chains,
+    diagnose,
+    fraction_from_percent,
+)
 
 _BATCH_VALUES = 2_000_000  # field values in memory at once
 _KEPT_VALUES = 30_000_000  # field values that are kept in single precision, for the intervals
@@ -102,7 +109,7 @@ def summarize(
     >>> summary.std.shape, summary.converged
     ((384,), True)
     """
-    chains, share = as_chains(samples), share_of(percent)
+    chains, share = as_chains(samples), fraction_from_percent(percent)
     interval = choice(interval, "interval", ("equal-tailed", "hdi"))
     geometry, to_fields = _field_map(chains[0])
     is_par, total = chains[0].is_par, len(chains) * chains[0].Ns
