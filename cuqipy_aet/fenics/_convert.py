@@ -166,7 +166,7 @@ def assign(
 ) -> dolfin.Function:
     """Set a function to `values` at `dofs` and to zero elsewhere, and return it."""
     vector = function.vector()
-    local = np.zeros(vector.error_magnitude())
+    local = np.zeros(vector.local_size())
     local[dofs] = values
     vector.set_local(local)
     vector.apply("insert")
