@@ -95,6 +95,6 @@ def _excess(job: Job, fit: Fit, edges: EdgeFit) -> float:
     experiment, noise = Experiment(Instrument(model)), form.noise(job.noise)
     own, best = (experiment.predict(np.log(each.summary.mean)) for each in (fit, edges))
     first, second = (ErrorModel(model).at(each, noise) for each in (own, best))
-    errors, correction = first.blend(second), edges.correction / edges.instrument.factors
-    least = errors.least_misfit(data - correction - best.value)
+    errors = first.blend(second)
+    least = errors.least_misfit(data - edges.correction - best.value)
     return errors.least_misfit(data - own.value) - least

@@ -43,7 +43,7 @@ class CellPrior(Prior):
     """
 
     name = "edges"
-    default_draws = 2 * LANES  # local_rms over neighbours, they give each deviation to about 15%
+    default_draws = 2 * LANES  # pooled over neighbours, they give each deviation to about 15%
     duration = 4.0  # a sparse mass is too heavy for the means of tissues
 
     def __init__(self, posterior: cuqi.distribution.Posterior) -> None:
@@ -142,6 +142,7 @@ class CellPrior(Prior):
         warp, blur = cast(float, nuisances.get("warp", 0.0)), found.instrument.field.blur
         widening["resolution"] = guards.resolution(mesh, x[cells], warp, blur)
         freed = model.job.nuisances[len(job.nuisances) :]
+        correction, carried = _known_errors(model, best)
         reason = "converged" if best.change < SETTINGS.settled else "iteration limit"
         return EdgeFit(
             posterior_of(objective),
@@ -150,9 +151,9 @@ class CellPrior(Prior):
             _log_normal(experiment.field, x[cells], spread),
             instrument=model.instrument(best),
             noise=best.noise,
-            correction=best.correction.values,
+            correction=correction,
             is_plain=best.carried is None and not experiment.fields and not freed,
-            offsets=model.offsets(best)[: len(found.data)] if job.fine.shares is None else 0.0,
+            carried_effect=carried,
             freed=freed,
             level_std=float(np.sqrt(np.mean(np.average(draws[cells], 0, mesh.areas) ** 2))),
             determined=best.determined,
@@ -164,7 +165,7 @@ class CellPrior(Prior):
             objection=_objection(job, model, best)
             or guards.warp_objection(mesh, warp, job.likely_causes),
             findings={"strength": best.strength, "mesh_error": model.errors.typical(found)},
-            nuisances=nuisances,
+            nuisance_findings=nuisances,
         )
 
     def draws(self, job: Job, fit: Fit, count: int) -> Array:
@@ -203,6 +204,18 @@ def _reports(
     for each, values in held:
         info |= each.report(values, np.empty((len(values), 0)))
     return info
+
+
+def _known_errors(model: Hierarchy, best: Estimate) -> tuple[Array | float, Array | float]:
+    """The mesh's known error and the carried nuisances' effect, in the calibrated data.
+
+    Those of pooled data cannot be shared out among the values as they were given.
+    """
+    if model.form.shares is not None:
+        return 0.0, 0.0
+    found = model.experiment.predict(best.x)
+    carried, factors = model.carried_effect(best)[: len(found.data)], found.instrument.factors
+    return best.correction.values / factors, carried / factors
 
 
 def _trends(experiment: Experiment) -> Array:
@@ -251,7 +264,7 @@ def _uncertainty(
 def _objection(job: Job, model: Hierarchy, best: Estimate) -> str | None:
     """Why the model does not fit the voltages or the data, or None if it does."""
     found = model.experiment.predict(best.x)
-    data, voltages = np.split(found.value + model.offsets(best), [len(found.data)])
+    data, voltages = np.split(found.value + model.carried_effect(best), [len(found.data)])
     objection = None
     if job.voltages is not None:
         misfit = job.voltages.misfit(voltages, job.model.mesh)

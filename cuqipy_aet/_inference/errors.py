@@ -205,7 +205,7 @@ class ErrorModel:
         """
         size, error, _ = self.discretisation(found)
         errors = np.hypot(SETTINGS.floor * size, error * (np.median(self._crowding) < CROWDED))
-        return Residual(data[: len(size)] - found.data, size, errors)
+        return Residual(data[: len(size)] - found.value[: len(size)], size, errors)
 
     def deviations(self, found: Prediction, noise: NoiseStructure) -> Array:
         """The expected error of each power density by itself."""

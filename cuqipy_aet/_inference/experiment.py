@@ -18,15 +18,17 @@ from ..pde import SparseSolution, by_displacements
 
 @dataclass(frozen=True, eq=False)
 class Instrument:
-    """What turns a conductivity into a record: the model's values times `factors`, then voltages.
+    """What turns a conductivity into a record: the data, and then any voltages.
 
-    The voltages come input after input. Each row of `leads` weights the electrodes' potentials to
-    give one of them; without `leads` there are none.
+    The data are the model's values times `factors`, plus `background`. The voltages come input
+    after input. Each row of `leads` weights the electrodes' potentials to give one of them; without
+    `leads` there are none.
     """
 
     model: ConductivityModel
     factors: Array | float = 1.0
     leads: Array | None = None
+    background: Array | float = 0.0
 
     @property
     def field(self) -> PowerDensityField:
@@ -59,7 +61,7 @@ class Nuisance(ABC):
 
     def adjust(self, instrument: Instrument, values: Array) -> Instrument:
         """Return the instrument for these values. One that is never fitted needs none."""
-        return instrument
+        raise NotImplementedError(f"{type(self).__name__} is fitted, so it must define adjust.")
 
     @abstractmethod
     def derivative(self, prediction: "Prediction", values: Array) -> Array:
@@ -133,8 +135,8 @@ class CellNuisance(InnerNuisance):
 class Prediction:
     """What an experiment gives for one vector of parameters, with derivatives on demand.
 
-    `value` is the whole record, and `data` is its part without the voltages. `power` has the power
-    densities on the cells, before the instrument acts.
+    `value` is the whole record. `data` is that without the voltages and without the background.
+    `power` has the power densities on the cells, before the instrument acts.
     """
 
     def __init__(self, experiment: "Experiment", parameters: Array) -> None:
@@ -146,8 +148,8 @@ class Prediction:
         self._solution, self.power = cast(SparseSolution, solution), solution.power
         self._observed = model.linearize_power(self.power)
         record = self._record(self._observed.value[:, None], solution.terminals[..., None])
-        self.value = record[:, 0].copy()
-        self.data = self.value[: model.range_dim]  # without the voltages
+        self.data, self.value = record[: model.range_dim, 0], record[:, 0].copy()
+        self.value[: model.range_dim] += instrument.background
         self._inner = [each for each in self._rows if isinstance(each, InnerNuisance)]
         self._outer = [each for each in self._rows if each not in self._inner]
 
@@ -201,6 +203,11 @@ class Prediction:
         rows = np.zeros((ends[-1], len(self.value)))  # products are far quicker in this order
         for (each, values), start in zip(nuisances, ends, strict=False):
             columns = each.derivative(self, values)
+            if len(columns) not in (len(self.data), len(self.value)):
+                raise ValueError(
+                    f"{type(each).__name__}.derivative has {len(columns):,} rows. It needs one for "
+                    f"each of the {len(self.data):,} entries of prediction.data."
+                )
             rows[start : start + len(values), : len(columns)] = columns.T
         return rows.T
 

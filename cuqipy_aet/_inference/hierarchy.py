@@ -170,12 +170,12 @@ class Hierarchy:
         """The residual of the data as the user gave them, before any pooling."""
         found, job = self.experiment.predict(state.x), self.job
         if self.form.shares is None:
-            return self.errors.residual(self.corrected(state) - self.offsets(state), found)
+            return self.errors.residual(self.corrected(state) - self.carried_effect(state), found)
         given = Experiment(self.instrument(state))
         self.experiment.evaluations += 1
         return ErrorModel(job.model).residual(job.data, given.predict(state.x[self.cells]))
 
-    def offsets(self, state: Estimate) -> Array:
+    def carried_effect(self, state: Estimate) -> Array:
         """The part of the residual that the carried nuisances explain."""
         if state.carried is None:
             return np.zeros(len(self.data))

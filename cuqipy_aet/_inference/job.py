@@ -88,7 +88,8 @@ class Job:
         model, factors = instrument.model, instrument.factors
         known = replace(self, estimator=None, nuisances=(), voltages=None, held=())
         noise = noise.over(float(np.median(factors)))
-        return replace(known, model=model, data=self.data / factors, noise=noise)
+        data = (self.data - instrument.background) / factors
+        return replace(known, model=model, data=data, noise=noise)
 
     def for_inputs(self, settings: tuple[int, int]) -> int:
         """The first of two settings for one input, and the second for several."""
@@ -171,9 +172,9 @@ class EdgeFit(Fit):
 
     instrument: Instrument  # for the data as given, with the nuisances as they were found
     noise: NoiseStructure
-    correction: Array | float  # the known part of the discretisation error
+    correction: Array | float  # the known part of the discretisation error, once calibrated
     is_plain: bool  # whether the instrument has no unknowns but a few that the data pin down
-    offsets: Array | float  # the part of the given data that carried nuisances explain
+    carried_effect: Array | float  # the part of the calibrated data that carried nuisances explain
     freed: tuple[Nuisance, ...]  # those that were held until the data asked for them
     level_std: float  # the posterior's deviation of the mean of log σ, which nuisances widen
     determined: float  # the number of parameters that the data determine
@@ -182,7 +183,7 @@ class EdgeFit(Fit):
     check: Check
     objection: str | None  # why the set-up does not fit, under any prior
     findings: dict[str, object]  # entries for the result's `info` about the fit
-    nuisances: dict[str, object]  # and those about the nuisance parameters
+    nuisance_findings: dict[str, object]  # and those about the nuisance parameters
 
     def report(self) -> dict[str, object]:
         return super().report() | self.findings

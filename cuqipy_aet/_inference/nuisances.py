@@ -320,8 +320,11 @@ class Slope(Nuisance):
     def __init__(self, dimension: int) -> None:
         self.mean, self.std = np.zeros(dimension), np.full(dimension, SETTINGS.slope_std)
 
+    def adjust(self, instrument: Instrument, values: Array) -> Instrument:
+        return instrument
+
     def derivative(self, prediction: Prediction, values: Array) -> Array:
-        return np.zeros((0, len(values)))
+        return np.zeros((len(prediction.data), len(values)))
 
     def report(self, values: Array, draws: Array) -> dict[str, object]:
         return {}

@@ -57,7 +57,7 @@ def _fits_edges(request: Request) -> bool:
     Given levels do without that fit, unless a gain or contacts must be estimated.
     """
     inputs = request.inputs
-    calibrates = request.voltages is not None or inputs.guessed(1.0) is not inputs
+    calibrates = request.voltages is not None or inputs.has_unknown_contacts
     return request.method != "analytic" and (request.levels is None or calibrates)
 
 

@@ -202,7 +202,7 @@ def bayesian(
         "gain_error": None,
         "contact_error": None,
     }
-    info |= {} if edges is None else edges.nuisances
+    info |= {} if edges is None else edges.nuisance_findings
     if fit is not None:
         summary = widened(summary, trust.systematic)
         info |= fit.report() | {"fits": trust.objection is None}
@@ -258,7 +258,7 @@ def _compared(measured: Measurements, job: Job, conductivity: Array, fit: Fit | 
         found = Experiment(Instrument(job.model)).predict(np.log(conductivity))
         known: Array | float = 0.0
         if isinstance(fit, EdgeFit):
-            known = (fit.correction + fit.offsets) / fit.instrument.factors
+            known = fit.correction + fit.carried_effect
         errors = ErrorModel(job.model).deviations(found, job.noise)
         residual = (job.data - known - found.value) / errors
     return Measured(field.points, field.split(measured.values.copy()), field.split(residual))

@@ -81,7 +81,7 @@ def list_unknowns(inputs: Drive, measured: Measurements, stated: Stated, exact: 
     the set-up is taken as `exact`, only what the user asks for is held.
     """
     model, values, voltages = measured.model, measured.values / (stated.gain or 1), stated.voltages
-    count = 0 if inputs.guessed(1.0) is inputs else len(model.inputs.conductances())
+    count = len(model.inputs.conductances()) if inputs.has_unknown_contacts else 0
     fitted: list[Nuisance] = []
     if voltages is not None:
         require_plausible(model, voltages)
@@ -135,7 +135,7 @@ def coupling_status(stated: Stated, held: tuple[Nuisance, ...]) -> str:
 def likely_causes(inputs: Drive, measured: Measurements, stated: Stated) -> Message:
     """What to check after a poor fit: first what the user stated, then what no fit can mend."""
     field, electrodes = measured.model.range_geometry, isinstance(inputs, Currents)
-    contacts = electrodes and inputs.guessed(1.0) is inputs
+    contacts = electrodes and not inputs.has_unknown_contacts
     unit = stated.voltages is None and (contacts or stated.levels is not None)
     causes: list[tuple[object, tuple[Part, ...]]] = [
         (stated.levels, ("the ", Option("levels"), ", or a body with more than two")),

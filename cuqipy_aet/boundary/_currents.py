@@ -110,9 +110,14 @@ class Currents(Drive):
             raise ValueError(Message(cause, Option("contact_impedance"), rest))
         return 1 / self.electrodes.contact_impedance
 
+    @property
+    def has_unknown_contacts(self) -> bool:
+        """Whether the electrodes' contact impedances were not given."""
+        return self.electrodes.contact_impedance is None
+
     def guessed(self, conductivity: float) -> "Currents":
         """Return these currents, with a contact impedance typical of σ if none was given."""
-        if self.electrodes.contact_impedance is not None:
+        if not self.has_unknown_contacts:
             return self
         width = np.median(self.electrodes.sizes) ** (1 / (self.mesh.dimension - 1))
         return self.through(self.electrodes.with_impedance(_TYPICAL_CONTACT * width / conductivity))

@@ -107,6 +107,11 @@ class Drive(Guarded, ABC):
         """Return the conductance of each contact, which multiplies its matrix in `system`."""
         return np.empty(0)
 
+    @property
+    def has_unknown_contacts(self) -> bool:
+        """Whether there are contacts whose impedances were not given."""
+        return False
+
     def guessed(self, conductivity: float) -> "Drive":
         """Return these inputs, with unknown contacts set to values typical of this conductivity."""
         return self

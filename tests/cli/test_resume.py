@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The sampling has")
 
 
 @pytest.fixture
-def pixel_steps(run, example, monkeypatch):
+def steps(run, example, monkeypatch):
     """Press Ctrl-C in place of step 31; then count the steps that later runs take."""
     counter, step = itertools.count(-30), aet.sampler.PCN.step
 
@@ -43,7 +43,7 @@ def assert_uninterrupted(example):
 @pytest.mark.parametrize("flag", ["", "--overwrite"])
 def test_the_same_command_resumes_after_ctrl_c(run, example, steps, flag):
     assert run(f"{LINE} {flag}").status == 0
-    assert pixel_steps() == 20
+    assert steps() == 20
     assert_uninterrupted(example)
 
 
@@ -58,7 +58,7 @@ def test_another_run_is_refused_until_overwrite(run, example, steps):
     assert Path("out/checkpoints/chain-1.npz").read_bytes() == saved
     Path("out/checkpoints/notes.txt").write_text("mine")
     assert run(f"{LINE} --overwrite").status == 0
-    assert pixel_steps() == 50
+    assert steps() == 50
     assert [path.name for path in Path("out/checkpoints").iterdir()] == ["notes.txt"]
 
 

@@ -127,7 +127,7 @@ def test_growth_with_correlation_and_gaps_in_any_units(seed):
     found = analyse(FIELD, data, exact)
     assert_allclose([found.growth, found.length], [0.05, PIXEL], rtol=0.25)
     assert_allclose(found.std[[0, 2]], 0.02, rtol=0.35)
-    length, unit = 32, 2.0**-23  # powers of two, so that rounding breaks no ties among the sizes
+    length, unit = 32, 2.0**-24  # an exact square, so that rounding breaks no ties among the sizes
     mesh = aet.mesh.Mesh(length * MESH.vertices, MESH.cells)
     field = PowerDensityField(mesh, 2, points=length * FIELD.points)
     scaled = analyse(field, unit * data, unit * exact)

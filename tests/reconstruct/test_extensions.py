@@ -1,4 +1,4 @@
-"""A new drive, map or prior is one class: those of docs/architecture.md, and one from scratch."""
+"""A new drive, map, prior or nuisance is one class: those of docs/architecture.md, and others."""
 
 import pickle
 import re
@@ -11,9 +11,10 @@ import numpy as np
 import pytest
 
 import cuqipy_aet as aet
-from cuqipy_aet._inference import DenseCurvature, Fit, Prior, prior_of, smooth_check
+from cuqipy_aet._inference import DenseCurvature, Fit, Nuisance, Prior, prior_of, smooth_check
 from cuqipy_aet._inference.marginals import gaussian_summary
 from cuqipy_aet._linalg import gram
+from cuqipy_aet._reconstruct import methods
 from cuqipy_aet._reconstruct.measurements import measure, typical_conductivity
 
 MESH = aet.mesh.unit_disc(8)
@@ -73,6 +74,64 @@ def test_a_new_drive_works_under_two_unknown_levels(manual):
     data = aet.testproblem.simulate(MESH, phantom, flow)
     result = aet.reconstruct(MESH, flow, data, prior="levels", num_terms=30)
     assert result.levels == pytest.approx((40, 80), rel=0.2)
+
+
+class Background(Nuisance):
+    mean, std = np.zeros(1), np.ones(1)
+
+    def adjust(self, instrument, values):
+        return replace(instrument, background=instrument.background + values[0])
+
+    def derivative(self, prediction, values):
+        return np.ones((len(prediction.data), 1))
+
+    def report(self, values, draws):
+        return {"background": float(values[0])}
+
+    def freed(self, prediction, values):
+        return self if abs(values[0]) > 0.05 else None
+
+
+def reconstruct_with(monkeypatch, nuisance, role, spoil=lambda h: h, **options):
+    """Reconstruct a slope from data on cells, with one more nuisance that is fitted or held."""
+    listed = methods.list_unknowns
+
+    def with_it(*arguments):
+        unknowns = listed(*arguments)
+        return unknowns._replace(**{role: (*getattr(unknowns, role), nuisance)})
+
+    monkeypatch.setattr(methods, "list_unknowns", with_it)
+    inputs = aet.boundary.limited_view(MESH, count=2)
+    data = spoil(np.reshape(aet.testproblem.simulate(MESH, slope, inputs), (3, -1)))
+    return aet.reconstruct(MESH, inputs, data, n_jobs=1, **options)
+
+
+@pytest.mark.parametrize("role", ["fitted", "held"])
+def test_a_new_nuisance_that_multiplies_the_data_is_estimated(manual, monkeypatch, role):
+    drift = np.exp(0.2 * MESH.centroids[:, 0])
+    result = reconstruct_with(monkeypatch, manual.Drift(), role, lambda h: drift * h)
+    assert result.info["drift"] == pytest.approx(0.2, rel=0.2)
+    assert result.mean == pytest.approx(slope(*MESH.centroids.T), rel=0.1)
+
+
+@pytest.mark.parametrize(("role", "prior"), [("fitted", "smooth"), ("held", "edges")])
+def test_a_new_nuisance_that_adds_to_the_data_is_estimated(monkeypatch, role, prior):
+    result = reconstruct_with(monkeypatch, Background(), role, lambda h: h + 0.8, prior=prior)
+    assert result.info["background"] == pytest.approx(0.8, rel=0.1)
+    assert result.mean == pytest.approx(slope(*MESH.centroids.T), rel=0.1)
+    assert result.trusted_share > 0.9
+
+
+@pytest.mark.parametrize(
+    ("members", "error", "message"),
+    [
+        ({"adjust": Nuisance.adjust}, NotImplementedError, "Faulty is fitted, so it must define"),
+        ({"derivative": lambda *_: np.ones((5, 1))}, ValueError, "Faulty.derivative has 5 rows"),
+    ],
+)
+def test_an_incomplete_nuisance_is_refused(monkeypatch, members, error, message):
+    with pytest.raises(error, match=message):
+        reconstruct_with(monkeypatch, type("Faulty", (Background,), members)(), "fitted")
 
 
 @pytest.mark.parametrize("method", ["laplace", "mcmc"])
