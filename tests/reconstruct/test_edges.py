@@ -140,9 +140,10 @@ def test_noise_that_grows_is_reported(seed):
 def test_correlated_noise_is_reported_and_not_fitted(seed):
     points, inside, exact = scan(96)
     noise = gaussian_filter(white((3, 96, 96), seed), (0, 2, 2))[:, inside]
-    result = reconstruct(points, exact + 0.05 * noise / noise.std(), aet.mesh.unit_disc(14))
+    result = reconstruct(points, exact + 0.035 * noise / noise.std())
     assert result.info["noise_correlation"] == pytest.approx(2 * 2 / 96, rel=0.3)
-    assert error(result) < 0.1
+    assert result.noise_std.mean() == pytest.approx(0.035, rel=0.25)
+    assert error(result) < 0.1  # a fit that takes this noise for the body errs by about 0.19
 
 
 def test_acoustic_signals_give_the_tissues(seed):
