@@ -2,7 +2,7 @@
 
 chest    each fault on the chest, with several seeds for those of the set-up
 bodies   each fault on twenty random anatomies that had no part in choosing the defaults
-slices   each fault on a slice of a head and one of an abdomen, from --folder
+slices   each fault on a slice of a head and one of an abdomen that had none either, from --folder
 cost     exact data, with the defaults and with the set-up declared exact
 
 It is told the data, the electrodes' voltages and any pulse.
@@ -37,7 +37,7 @@ FAULTS = {
     "anisotropy": Faults(anisotropy=3),
     "mild-anisotropy": Faults(anisotropy=1.5),
 }
-SLICES = "head z 92", "abdomen z 50"
+SLICES = "head y 110", "abdomen z 8"
 EXACT = {"coupling": "uniform", "blur": False, "electrode_std": 0, "outline_std": 0}
 
 
@@ -106,7 +106,7 @@ def chest(args):
 
 
 def bodies(args):
-    seeds = range(60, 60 + (1 if args.quick else args.bodies))
+    seeds = range(80, 80 + (1 if args.quick else args.bodies))
     report({f: [(f"anatomy-{seed}", f, seed) for seed in seeds] for f in args.faults}, args)
 
 

@@ -1,7 +1,7 @@
 """`aet.reconstruct` with its defaults on public segmentations, through electrodes.
 
 slices   twelve slices that had no part in choosing the defaults
-tuning   the four slices and two folded phantoms that had
+tuning   the eight slices and two folded phantoms that had
 solid    the whole abdomen, which had too
 
 It is told only the data and the electrodes' voltages. --folder holds colin27.nii.gz and
@@ -35,13 +35,17 @@ TotalSegmentator (Wasserthal and others, Radiology: Artificial Intelligence, 202
 model-labelled."""
 BODIES = {
     "slices": [
-        *(f"head z {k}" for k in (60, 80, 92, 135, 150)),
+        *(f"head z {k}" for k in (60, 80, 143)),
         *(f"head y {k}" for k in (70, 110, 140)),
-        "head x 70",
-        *(f"abdomen z {k}" for k in (8, 50)),
+        *(f"head x {k}" for k in (70, 115)),
+        *(f"abdomen z {k}" for k in (8, 20, 40)),
         "abdomen y 100",
     ],
-    "tuning": ["head z 100", "head z 106", "head z 120", "abdomen z 30", "folded 0", "folded 1"],
+    "tuning": [
+        *(f"head z {k}" for k in (92, 100, 106, 120, 135, 150)),
+        *(f"abdomen z {k}" for k in (30, 50)),
+        *(f"folded {seed}" for seed in (0, 1)),
+    ],
     "solid": ["abdomen"],
 }
 HEADER = ["body", "error", "off edges", "trusted", "right", "covered", "noise ratio", "correlation"]
