@@ -48,7 +48,8 @@ RUNS = {  # the command, the steps before Ctrl-C, and the steps then followed
 }
 # These runs compute their mesh or their data, and a checkpoint holds a digest of every bit.
 NEED_SAME_ARITHMETIC = ("disc", "demo")
-# The posterior of these has changed since 0.2.0, so their stored steps become warm-up. That of
+BEFORE_THE_REVISION = ("release-0.1.0", "release-0.2.0")  # of the default method
+# The revision changed the posterior of these, so steps from before it become warm-up. That of
 # "disc" holds the levels that a fit estimates.
 CARRIED = ("mcmc", "edges", "electrodes", "disc")
 

@@ -16,12 +16,16 @@ from cuqipy_aet.sampler import read_checkpoint
 ROUNDING = 1e-4  # of single-precision modes, grown along a chain
 
 
+def is_carried(run):
+    return run.parent.name in files.BEFORE_THE_REVISION and run.stem[4:] in files.CARRIED
+
+
 def each(pattern, version="*", carried=None):
     """Run a test on every release's files of one kind; of runs, on those `carried` or not."""
     paths = sorted(files.FIXTURES.glob(f"release-{version}/{pattern}"))
     paths = [path for path in paths if not path.stem.endswith("-expected")]
     if carried is not None:
-        paths = [path for path in paths if (path.stem[4:] in files.CARRIED) == carried]
+        paths = [path for path in paths if is_carried(path) == carried]
     return pytest.mark.parametrize("path", paths, ids=lambda p: f"{p.parent.name}-{p.stem}")
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 import release_programs as programs
-from release_files import RELEASES, assert_close, load
+from release_files import BEFORE_THE_REVISION, RELEASES, assert_close, load
 
 import cuqipy_aet as aet
 
@@ -36,7 +36,6 @@ REVISED = {
     "reconstruct_without_levels": Demands("levels", 0.021, 0.55, 0.93, 13, 0.48, 1.25),
     "reconstruct_smooth": Demands("smooth", 0.08, 0.2, 0.6, 4, 1.45, 1.9),
 }
-BEFORE_THE_REVISION = ("release-0.1.0", "release-0.2.0")
 CASES = [
     pytest.param(release, case, id=f"{release.name}-{case}")
     for release in RELEASES
