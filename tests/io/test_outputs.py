@@ -26,7 +26,7 @@ def test_other_programs_read_the_files(tmp_path, tiny):
     ]
     expected = np.column_stack([tiny.mesh.centroids, tiny.mean, tiny.std, tiny.trusted])
     assert_array_equal(np.genfromtxt(table, delimiter=",", skip_header=1), expected)
-    assert_array_equal(pandas.read_csv(table, float_precision="round_trip"), expected)
+    assert_array_equal(pandas.read_csv(table, dtype=str).to_numpy().astype(float), expected)
     read = meshio.read(grid)
     assert_array_equal(read.cells_dict["triangle"], tiny.mesh.cells)
     assert_array_equal(read.point_data["f1"], [0, 1, 0.5, 0, 0])

@@ -35,7 +35,8 @@ def on_cells(sigma, mesh=BOX):
 def test_every_format_of_meshio_whole_and_truncated(suffix):
     mesh, kind = (DISC, "triangle") if suffix in (".obj", ".off", ".wkt") else (BOX, "tetra")
     points, path = np.pad(mesh.vertices, [(0, 0), (0, 3 - mesh.dimension)]), Path(f"a{suffix}")
-    meshio.write(path, meshio.Mesh(points, [(kind, np.array(mesh.cells))]))
+    with np.printoptions(legacy="1.21"):  # or meshio writes "np.int64(27)" into UGRID
+        meshio.write(path, meshio.Mesh(points, [(kind, np.array(mesh.cells))]))
     assert_allclose(read(path).centroids, mesh.centroids, atol=1e-6)
     content = path.read_bytes()
     counted = suffix not in (".inp", ".obj")  # these state no counts, so a late cut goes unseen
