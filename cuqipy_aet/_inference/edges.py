@@ -141,6 +141,9 @@ class CellPrior(Prior):
         nuisances = _reports(experiment, x, draws, held)
         warp, blur = cast(float, nuisances.get("warp", 0.0)), found.instrument.field.blur
         widening["resolution"] = guards.resolution(mesh, x[cells], warp, blur)
+        if found.instrument.field.psf is not None:
+            so_far = np.linalg.norm([regional * spread, *widening.values()], axis=0)
+            widening["levels"] = guards.hidden_levels(mesh, so_far)
         freed = model.job.nuisances[len(job.nuisances) :]
         correction, carried = _known_errors(model, best)
         reason = "converged" if best.change < SETTINGS.settled else "iteration limit"

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .._linalg import LANES
+from .._util.arrays import weighted_quantile
 from .._util.errors import Message
 from .._util.types import Array
 from ..mesh import Mesh, largest_jumps, polynomials, smooth_cells, smoothing_passes
@@ -99,6 +100,16 @@ def resolution(mesh: Mesh, logs: Array, warp: float, blur: float) -> Array:
     moments = smooth_cells(mesh, np.column_stack([logs, logs**2]), passes)
     moved = np.sqrt(np.abs(moments[:, 1] - moments[:, 0] ** 2))
     return np.hypot(moved / 2, SETTINGS.warp_weight * warp / mesh.radius)
+
+
+def hidden_levels(mesh: Mesh, deviation: Array) -> Array:
+    """What to add to a `deviation` so that no patch is surer than the best part of the body.
+
+    A point spread hides the levels of whole tissues. Their error is then shared far beyond the
+    reach of the other guards, which are all small in a few patches by chance.
+    """
+    least = weighted_quantile(deviation, mesh.areas, SETTINGS.surest_share)
+    return np.sqrt(np.maximum(least**2 - deviation**2, 0))
 
 
 def warp_objection(mesh: Mesh, warp: float, likely_causes: str) -> str | None:

@@ -105,6 +105,7 @@ class Settings(NamedTuple):
     at_edges: tuple[float, float] = 0.16, 0.05  # of a cell's largest jump, and of those near it
     blur_weight: float = 0.7  # the share of a blur's width within which layers are lost
     warp_weight: float = 1.5  # times the warp in radii: the strain that its polynomial may miss
+    surest_share: float = 0.1  # of the area: behind a point spread, no smaller part is surer
 
     # The signs that the model does not fit.
     poor_fit: float = 2.0  # the mean squared residual over the expected one
@@ -112,9 +113,7 @@ class Settings(NamedTuple):
     poor_voltage_fit: float = 4.0  # the same for voltages
     # Values are out of order if the residual has these shares of their variance and of their size.
     disorder: tuple[float, float] = 0.8, 0.25
-    one_input_range: float = (
-        400.0  # the ratio in σ beyond which a wrong input is the likelier cause
-    )
+    one_input_range: float = 400.0  # the ratio in σ beyond which a wrong input is likelier
 
     # Trust.
     tolerance: float = 0.15  # the error that a trusted cell may have

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cuqipy_aet as aet
+from cuqipy_aet._inference import guards
 from cuqipy_aet._reconstruct.measurements import measure, typical_conductivity
 from cuqipy_aet.phantom import Inclusion, Phantom, log_error
 
@@ -111,6 +112,19 @@ def test_a_pulse_that_passes_no_constant(tmp_path, seed):
     assert_right(result, 0.08, 0.2)
     aet.io.save_result(tmp_path / "result.nc", result)
     assert_array_equal(aet.io.load_result(tmp_path / "result.nc").psf, PULSE)
+
+
+def test_behind_a_pulse_less_than_a_tenth_of_the_body_is_never_trusted(monkeypatch):
+    result = reconstruct(*(data := scan(psf=PULSE, noise=0.1)), psf=PULSE)
+    assert result.trusted_share > 0.2
+
+    def blind_but_for_a_patch(mesh, *_):
+        return 1.0 * (np.linalg.norm(mesh.centroids - patch, axis=1) > 0.25)
+
+    patch = MESH.centroids[np.argmin(result.systematic)]
+    monkeypatch.setattr(guards, "resolution", blind_but_for_a_patch)
+    with pytest.warns(UserWarning, match="determine no cell"):
+        assert not reconstruct(*data, psf=PULSE).trusted.any()
 
 
 def test_a_pulse_far_from_the_outline_starts_from_a_sane_level():
