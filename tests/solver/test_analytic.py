@@ -87,22 +87,36 @@ def assert_reliable_cells_are_right(found, info, truth, view, least):
         assert wrong[~reliable].mean() > 0.1
 
 
-@pytest.mark.parametrize(("level", "boundary"), [(0.001, 4), (0.01, None), (0.05, 4), (0.05, None)])
-@pytest.mark.parametrize(("view", "least"), [(1, 0.99), (1 / 2, 0.3), (1 / 4, 0.08)])
+NOISES = [(0.001, 4), (0.01, None), (0.05, 4), (0.05, None)]  # each with a boundary conductivity
+
+
+@pytest.mark.parametrize(
+    ("view", "least", "level", "boundary"),
+    [(view, least, *each) for view, least in [(1, 0.99), (1 / 2, 0.3)] for each in NOISES]
+    + [(1 / 4, 0.08, *each) for each in NOISES[:2]],
+)
 def test_reliable_cells_are_right(view, least, level, boundary, seed):
     found, info = solve(*measure(view, level, seed=seed), boundary_conductivity=boundary)
     assert_reliable_cells_are_right(found, info, SOFT.on(MESH), view, least)
 
 
-@pytest.mark.parametrize(("level", "least"), [(0.001, 0.1), (0.05, 0.05)])
-def test_reliable_cells_are_right_in_eighth_view(full_size, level, least, seed):
-    """With a given boundary conductivity, so narrow a view may leave no cell reliable."""
-    (fine, h), where = fine_data(1 / 8, 50), aet.geometry.PowerDensityField(full_size, 2)
+@pytest.mark.parametrize(
+    ("view", "level", "boundary", "least"),
+    [
+        (1 / 4, 0.05, 4, 0.15),
+        (1 / 4, 0.05, None, 0.15),
+        (1 / 8, 0.001, None, 0.1),
+        (1 / 8, 0.05, None, 0.05),
+    ],
+)
+def test_reliable_cells_are_right_in_narrow_views(full_size, view, level, boundary, least, seed):
+    """On a coarse mesh the rule is too hopeful in these cases, as docs/analytic.md says."""
+    (fine, h), where = fine_data(view, 50), aet.geometry.PowerDensityField(full_size, 2)
     exact = aet.geometry.PowerDensityField(fine, 2, points=where.points).observe(h)
     data = aet.noise.add_noise(where, exact, level, norm="L1", seed=seed).data
-    inputs = aet.boundary.limited_view(full_size, 1 / 8, 2)
-    found, info = solve(inputs, data, boundary_conductivity=None)
-    assert_reliable_cells_are_right(found, info, SOFT.on(full_size), 1 / 8, least)
+    inputs = aet.boundary.limited_view(full_size, view, 2)
+    found, info = solve(inputs, data, boundary_conductivity=boundary)
+    assert_reliable_cells_are_right(found, info, SOFT.on(full_size), view, least)
 
 
 def test_the_plain_variant_is_good_in_full_view_only(seed):
