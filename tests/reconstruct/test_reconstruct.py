@@ -135,12 +135,12 @@ def test_a_slope_that_one_input_cannot_see_is_trusted_only_from_two(seed):
         return np.exp(0.35 * x)
 
     result = reconstruct(*measure(body, 1, noise=0.05, seed=seed))
-    wrong = np.abs(result.mean / body(*MESH.centroids.T) - 1) > 0.15
-    assert wrong.mean() > 0.2
-    assert not (wrong & result.trusted).any()
+    truth = body(*MESH.centroids.T)
+    wrong, sloped = (np.abs(each / truth - 1) > 0.15 for each in (result.mean, 1))
+    assert not ((wrong | sloped) & result.trusted).any()
     seen = reconstruct(*measure(body, 1, noise=0.05, count=2, seed=seed))
-    assert seen.trusted_share > 0.5
-    assert np.abs(seen.mean / body(*MESH.centroids.T) - 1)[seen.trusted].max() < 0.15
+    assert seen.trusted_share > 0.5 and seen.trusted[sloped].mean() > 0.5
+    assert np.abs(seen.mean / truth - 1)[seen.trusted].max() < 0.15
 
 
 def test_a_wrong_view_is_not_explained_away_by_the_smooth_prior(seed):
