@@ -1,6 +1,6 @@
 """Run demos at their full size, and keep their pictures and printed results for the gallery.
 
-The paper's chains take about 20 minutes of CPU time. Their checkpoints stay in out/figures, so a
+The paper's chains take about 13 minutes of CPU time. Their checkpoints stay in out/figures, so a
 second run only draws; delete that folder to sample anew.
 """
 
