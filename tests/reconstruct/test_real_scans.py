@@ -67,7 +67,7 @@ def exact(seed):
 
 @cache
 def coupled(seed):
-    return reconstruct(*scan(coupling=coupling, seed=seed))
+    return reconstruct(*scan(3, coupling=coupling, seed=seed))
 
 
 def test_exact_data_ask_for_no_further_unknown(seed):
@@ -82,6 +82,13 @@ def test_a_coupling_that_is_not_told_is_found(seed):
     assert coupled(seed).info["coupling"] == "free" and "warp" not in coupled(seed).info
     found = coupled(seed).gain * coupled(seed).coupling
     assert log_error(MESH, found, GAIN * coupling(*MESH.centroids.T)) < 0.05
+
+
+def test_two_inputs_suffice_for_the_conductivity_under_a_coupling(seed):
+    """On so coarse a mesh they may also report a warp, and the coupling is then less exact."""
+    result = reconstruct(*scan(coupling=coupling, seed=seed))
+    assert_right(result, 0.05, 0.5)
+    assert result.info["coupling"] == "free"
 
 
 def test_a_given_coupling_is_used_and_returned(seed):
