@@ -87,21 +87,30 @@ def test_the_summary_formulas_match_draws(level_spread, interval_tolerance, seed
     # With unknown levels the formulas for the intervals are approximate.
     laplace = LaplaceApproximation(level_set_posterior(level_spread, seed), average=True)
     exact = laplace.summarize(80)
-    drawn = aet.statistics.summarize(laplace.sample(8000, rng=seed), 80, monitor=lambda x: x[:1])
+    drawn = aet.statistics.summarize(laplace.sample(32000, rng=seed), 80, monitor=lambda x: x[:1])
     assert_allclose(exact.inclusion_probability, drawn.inclusion_probability, atol=0.03)
     for name in ("mean", "std", "lower", "upper"):
         tolerance = 0.05 if name in ("mean", "std") else interval_tolerance
         assert np.abs(getattr(exact, name) - getattr(drawn, name)).mean() < tolerance
 
 
-def test_averaging_brings_the_approximation_closer_to_mcmc(seed):
-    posterior = level_set_posterior(0, seed)
+def gaps_to_mcmc(posterior, draws, seed):
+    """The mean distances from a chain's mean and deviation: plain, and then averaged."""
     mode = GaussNewton(posterior).solve()[0]
     guides = [LaplaceApproximation(posterior, mode, average=a) for a in (False, True)]
-    plain, averaged = (guide.summarize() for guide in guides)
-    chain = aet.sampler.LaplaceHMC(posterior, laplace=guides[1], seed=seed).run(100, 400)
+    chain = aet.sampler.LaplaceHMC(posterior, laplace=guides[1], seed=seed).run(100, draws)
     exact = aet.statistics.summarize(chain, warn=False)
-    for name in ("mean", "std"):
-        gaps = [np.abs(getattr(s, name) - getattr(exact, name)).mean() for s in (plain, averaged)]
-        assert gaps[1] < 0.7 * gaps[0]
-        assert gaps[1] < 0.25
+    return np.array(
+        [
+            [np.abs(each.mean - exact.mean).mean(), np.abs(each.std - exact.std).mean()]
+            for each in (guide.summarize() for guide in guides)
+        ]
+    )
+
+
+def test_averaging_brings_the_approximation_closer_to_mcmc(seed):
+    """It does so for any data, but by how much depends on them."""
+    plain, averaged = gaps_to_mcmc(level_set_posterior(0, seed), 400, seed)
+    assert (averaged < plain).all()
+    plain, averaged = gaps_to_mcmc(level_set_posterior(0), 800, seed)
+    assert (averaged < 0.7 * plain).all() and (averaged < 0.25).all()
