@@ -2,7 +2,8 @@
 
 chest    each fault on the chest, with several seeds for those of the set-up
 bodies   each fault on twenty random anatomies that had no part in choosing the defaults
-slices   each fault on a slice of a head and one of an abdomen that had none either, from --folder
+slices   each fault on a slice of a head and one of an abdomen, from --folder; the head with "all"
+         faults prompted the guard of hidden levels
 cost     exact data, with the defaults and with the set-up declared exact
 
 It is told the data, the electrodes' voltages and any pulse.
